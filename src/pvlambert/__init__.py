@@ -1,0 +1,99 @@
+"""Exact solar cell, module and array models, through the Lambert W function."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from pvlambert import circuit, compat, fit, jit, papers, plot
+    from pvlambert.arrays.threads import set_threads
+    from pvlambert.devices.diodes import DoubleDiode, SingleDiode
+    from pvlambert.devices.limits import Limits
+    from pvlambert.files.curves import read_curve, read_curves
+    from pvlambert.files.module_files import load_module, save_module
+    from pvlambert.files.weather import read_weather
+    from pvlambert.modules.base import Module
+    from pvlambert.modules.catalogue import cec_module, cec_modules
+    from pvlambert.modules.desoto import CECModule, DeSotoModule
+    from pvlambert.modules.mitroi import MitroiModule
+    from pvlambert.modules.pvsyst import PVsystModule
+    from pvlambert.modules.suthar import SutharModule
+    from pvlambert.special import lambertw, wrightomega
+    from pvlambert.studies.annual import annual_yield
+    from pvlambert.studies.integration import energy
+    from pvlambert.studies.sensitivity import yield_sensitivity
+    from pvlambert.studies.sweeps import sweep
+
+# Names load on first use, so that `pvlambert --help` imports neither NumPy nor Numba.
+_SUBMODULES = ("circuit", "compat", "fit", "jit", "papers", "plot")
+_HOMES = {
+    "CECModule": "modules.desoto",
+    "DeSotoModule": "modules.desoto",
+    "DoubleDiode": "devices.diodes",
+    "Limits": "devices.limits",
+    "MitroiModule": "modules.mitroi",
+    "Module": "modules.base",
+    "PVsystModule": "modules.pvsyst",
+    "SingleDiode": "devices.diodes",
+    "SutharModule": "modules.suthar",
+    "annual_yield": "studies.annual",
+    "cec_module": "modules.catalogue",
+    "cec_modules": "modules.catalogue",
+    "energy": "studies.integration",
+    "lambertw": "special",
+    "load_module": "files.module_files",
+    "read_curve": "files.curves",
+    "read_curves": "files.curves",
+    "read_weather": "files.weather",
+    "save_module": "files.module_files",
+    "set_threads": "arrays.threads",
+    "sweep": "studies.sweeps",
+    "wrightomega": "special",
+    "yield_sensitivity": "studies.sensitivity",
+}
+
+__all__ = [
+    "CECModule",
+    "DeSotoModule",
+    "DoubleDiode",
+    "Limits",
+    "MitroiModule",
+    "Module",
+    "PVsystModule",
+    "SingleDiode",
+    "SutharModule",
+    "annual_yield",
+    "cec_module",
+    "cec_modules",
+    "circuit",
+    "compat",
+    "energy",
+    "fit",
+    "jit",
+    "lambertw",
+    "load_module",
+    "papers",
+    "plot",
+    "read_curve",
+    "read_curves",
+    "read_weather",
+    "save_module",
+    "set_threads",
+    "sweep",
+    "wrightomega",
+    "yield_sensitivity",
+]
+
+
+def __getattr__(name: str) -> object:
+    if name in _SUBMODULES:
+        return import_module(f"{__name__}.{name}")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

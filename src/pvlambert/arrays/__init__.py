@@ -1,0 +1,1 @@
+"""The one door into the kernels: checks, broadcasting, threads and labels."""

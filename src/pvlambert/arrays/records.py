@@ -1,0 +1,72 @@
+"""The base of every frozen dataclass that holds arrays."""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+
+class Record:
+    """Compares arrays by value and prints them briefly.
+
+    Decorate a subclass with ``@dataclass(frozen=True)``.
+    """
+
+    def __init_subclass__(cls) -> None:
+        # The decorator leaves a class's own methods alone, and would override inherited ones.
+        for name in ("__eq__", "__hash__", "__repr__"):
+            if name not in vars(cls):
+                setattr(cls, name, getattr(cls, name))
+
+    def __eq__(self, other: object) -> bool:
+        if type(other) is not type(self):
+            return NotImplemented
+        return _same(_compared(self), _compared(other))
+
+    def __hash__(self) -> int:
+        # NaN equals NaN here, so it must not hash by identity.
+        return hash(tuple(None if _is_nan(value) else value for value in _compared(self)))
+
+    def __repr__(self) -> str:
+        record: Any = self
+        shown = (
+            f"{field.name}={_brief(value)}"
+            for field in fields(record)
+            if field.repr and not _is_default(value := getattr(self, field.name), field.default)
+        )
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def _compared(record: Any) -> tuple[Any, ...]:
+    return tuple(getattr(record, field.name) for field in fields(record) if field.compare)
+
+
+def _is_nan(value: object) -> bool:
+    return isinstance(value, float) and value != value
+
+
+def _is_default(value: object, default: object) -> bool:
+    return value is default or (isinstance(value, float | int | str) and value == default)
+
+
+def _same(left: Any, right: Any) -> bool:
+    if left is right:
+        return True
+    if isinstance(left, dict) and isinstance(right, dict):
+        return left.keys() == right.keys() and all(_same(left[key], right[key]) for key in left)
+    if isinstance(left, tuple | list) and isinstance(right, tuple | list):
+        return len(left) == len(right) and all(map(_same, left, right))
+    if isinstance(left, Record) or isinstance(right, Record):
+        return bool(left == right)
+    if type(left) is type(right) and hasattr(left, "equals"):  # pandas and xarray: labels count
+        return bool(left.equals(right))
+    left, right = np.asarray(left), np.asarray(right)
+    return np.array_equal(left, right, equal_nan=left.dtype.kind == right.dtype.kind == "f")
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, np.ndarray) and value.size <= 6:
+        return repr(value.tolist())
+    if getattr(value, "shape", ()):
+        return f"<{type(value).__name__} of shape {value.shape}>"
+    return repr(value)

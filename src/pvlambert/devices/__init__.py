@@ -1,0 +1,1 @@
+"""Equivalent circuits at one irradiance and temperature."""

@@ -1,0 +1,1 @@
+"""All Numba code: floats and flat arrays in and out, with no messages, labels or files."""

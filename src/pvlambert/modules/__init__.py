@@ -1,0 +1,1 @@
+"""Laws from irradiance and temperature to a device, and the CEC catalogue."""

@@ -1,0 +1,1 @@
+"""Sweeps, energy and yield."""
