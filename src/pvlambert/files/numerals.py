@@ -1,0 +1,64 @@
+"""Numbers as people and spreadsheets write them."""
+
+import math
+import re
+from collections.abc import Iterable
+
+# For finding a number inside a longer text.
+NUMBER = r"[-+]?(?:\d+(?:[.,]\d+)*\.?|\.\d+)(?:[eE][-+]?\d+)?"
+
+_EXPONENT = r"(?:[eE][-+]?\d+)?"
+_WRITTEN_WITH = {
+    ".": re.compile(rf"[-+]?(?:(?:\d+|[1-9]\d?\d?(?:[, ']\d{{3}})+)(?:\.\d*)?|\.\d+){_EXPONENT}"),
+    ",": re.compile(rf"[-+]?(?:(?:\d+|[1-9]\d?\d?(?:[. ']\d{{3}})+)(?:,\d+)?|,\d+){_EXPONENT}"),
+}
+_NO_VALUE = re.compile(
+    r"|-+|—|\?|[-+]?nan|n/?a|<na>|null|none|missing|#(?:n/a|div/0!|value!|num!|ref!|name\?|null!)",
+    re.IGNORECASE,
+)
+
+
+def is_number(cell: str) -> bool:
+    return any(pattern.fullmatch(cell) for pattern in _WRITTEN_WITH.values())
+
+
+def is_missing(cell: str) -> bool:
+    """Tell whether a cell is empty, or says in some program's way that it has no value."""
+    return _NO_VALUE.fullmatch(cell) is not None
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """Return the mark that most of the cells which can be read in only one way use."""
+    lead = 0
+    for cell in cells:
+        if "," in cell or "." in cell:
+            lead += bool(_WRITTEN_WITH["."].fullmatch(cell))
+            lead -= bool(_WRITTEN_WITH[","].fullmatch(cell))
+    if lead == 0:
+        return None
+    return "." if lead > 0 else ","
+
+
+def parse_number(cell: str, mark: str | None = None) -> float:
+    """Return a cell's finite value, or NaN if it has none.
+
+    `mark` is the decimal mark of the numbers around it, which settles 1,234 and 1.234.
+    """
+    readings = {
+        decimal: float(re.sub(rf"[^-+\deE{decimal}]", "", cell).replace(",", "."))
+        for decimal, pattern in _WRITTEN_WITH.items()
+        if pattern.fullmatch(cell)
+    }
+    if not readings:
+        if is_missing(cell):
+            return math.nan
+        raise ValueError(f"{cell!r} is not a number")
+    if len(readings) == 2 and mark is None and "," in cell:
+        raise ValueError(
+            f"{cell!r} may be {readings[',']:g} or {readings['.']:g}; "
+            "save the file with decimal points and no thousands separators"
+        )
+    value = readings.get(mark or ".", next(iter(readings.values())))
+    if math.isinf(value):
+        raise ValueError(f"{cell!r} is too large a number")
+    return value

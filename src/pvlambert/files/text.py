@@ -1,0 +1,72 @@
+"""Bytes to text, and the file's name in every complaint about it."""
+
+import codecs
+import os
+import re
+import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+FilePath = str | os.PathLike[str]
+
+_BYTE_ORDER_MARKS = (  # UTF-32's little-endian mark starts with UTF-16's
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_INVISIBLE = re.compile("[\x00\x1a\u200b\ufeff]")
+
+
+@contextmanager
+def naming(source: FilePath) -> Iterator[None]:
+    """Put the name of a file, or of a part of one, before a ValueError raised in the block."""
+    try:
+        yield
+    except ValueError as error:
+        if not os.fspath(source):
+            raise
+        raise ValueError(f"{os.fspath(source)}: {error}") from None
+
+
+def read_bytes(path: FilePath) -> bytes:
+    return Path(path).expanduser().read_bytes()
+
+
+def decode(content: bytes) -> str:
+    """Return the text of a file in a Unicode or Western Windows encoding, with Unix line ends."""
+    try:
+        text = content.decode(_encoding(content))
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", errors="replace")
+    text = _INVISIBLE.sub("", text)
+    if not text.strip():
+        raise ValueError("the file is empty")
+    return re.sub(r"\r+\n|\r", "\n", text)
+
+
+def plain(text: str) -> str:
+    """Spell superscripts, wide digits, odd spaces and minus signs as a keyboard does."""
+    if text.isascii():
+        return text
+    text = unicodedata.normalize("NFKC", text.replace("º", "°"))
+    return text.replace("−", "-").replace("–", "-")
+
+
+def _encoding(content: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return encoding
+    start = content[:2048]
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 3 and min(even, odd) < len(start) / 50:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        raise ValueError("this is an old .xls or a protected workbook; save it as .xlsx or CSV")
+    if start.startswith((b"\x1f\x8b", b"PK\x03\x04")):
+        raise ValueError("the file is compressed; unpack it first")
+    if len(_CONTROL_BYTES.findall(start)) > 2 + len(start) / 50:
+        raise ValueError("this is a binary file, not text")
+    return "utf-8"
