@@ -1,0 +1,114 @@
+"""Measured I-V curves, from the text files and workbooks that tracers write."""
+
+import math
+
+from pvlambert.files.curves.blocks import FEWEST_POINTS, names_a_curve
+from pvlambert.files.curves.columns import Column, Options, option_unit
+from pvlambert.files.curves.extraction import MeasuredCurve, curves_in
+from pvlambert.files.tables import read_sheets
+from pvlambert.files.text import FilePath, naming, read_bytes
+
+__all__ = ["MeasuredCurve", "read_curve", "read_curves"]
+
+
+def read_curve(
+    path: FilePath,
+    *,
+    voltage_column: Column | None = None,
+    current_column: Column | None = None,
+    voltage_unit: str | None = None,
+    current_unit: str | None = None,
+    area: float | None = None,
+) -> MeasuredCurve:
+    """Read the one I-V curve in a text file or an .xlsx workbook.
+
+    The columns, their units, the sign of the current and the measuring conditions are taken from
+    the file. An option is needed only where the file leaves that open, and outranks the file.
+
+    Parameters
+    ----------
+    path : str or path-like
+    voltage_column, current_column : str or int, optional
+        A column's name, or its position counted from 0.
+    voltage_unit : str, optional
+        Such as "V" or "mV".
+    current_unit : str, optional
+        Such as "A", "mA", "uA" or "mA/cm2".
+    area : float, optional
+        The device's area, which turns a current density into a current. [m²]
+
+    Returns
+    -------
+    MeasuredCurve
+        ``.voltage`` [V] and ``.current`` [A], in the file's order, with generated current
+        positive. A point that lacks either value is left out. ``.irradiance`` [W/m²],
+        ``.temperature`` [°C] and ``.area`` [m²] are None where the file does not give them.
+
+    Raises
+    ------
+    ValueError
+        With the line of a fault, or the option that would settle a doubt.
+
+    See Also
+    --------
+    read_curves : For a file of several curves.
+    """
+    curves = read_curves(
+        path,
+        voltage_column=voltage_column,
+        current_column=current_column,
+        voltage_unit=voltage_unit,
+        current_unit=current_unit,
+        area=area,
+    )
+    if len(curves) > 1:
+        names = ", ".join(repr(curve.name) for curve in curves[:8])
+        raise ValueError(
+            f"{path}: the file holds {len(curves)} curves ({names}{', ...' * (len(curves) > 8)}); "
+            "use read_curves, or give current_column if each has its own"
+        )
+    return curves[0]
+
+
+def read_curves(
+    path: FilePath,
+    *,
+    voltage_column: Column | None = None,
+    current_column: Column | None = None,
+    voltage_unit: str | None = None,
+    current_unit: str | None = None,
+    area: float | None = None,
+) -> list[MeasuredCurve]:
+    """Read every I-V curve in a text file or an .xlsx workbook.
+
+    Curves may lie side by side, one table after another, on several sheets, or in one long table
+    with a column that tells them apart. The parameters are those of `read_curve`.
+
+    Returns
+    -------
+    list of MeasuredCurve
+        At least one, in the file's order, each with a ``.name``.
+    """
+    if area is not None and not 0 < area < math.inf:
+        raise ValueError(f"area must be positive and finite, in m², not {area}")
+    options = Options(
+        voltage_column,
+        current_column,
+        option_unit("voltage_unit", voltage_unit, ("voltage",), "'V' or 'mV'"),
+        option_unit("current_unit", current_unit, ("current", "density"), "'A', 'mA' or 'mA/cm2'"),
+        None if area is None else float(area),
+    )
+    content = read_bytes(path)
+    curves: list[MeasuredCurve] = []
+    with naming(path):
+        sheets = read_sheets(content)
+        # Beside a sheet that names its columns, other sheets of numbers are not curves.
+        sheets = [sheet for sheet in sheets if names_a_curve(sheet)] or sheets
+        for sheet in sheets:
+            with naming(sheet.name):
+                curves += curves_in(sheet, options, sheet.name if len(sheets) > 1 else "")
+        if not curves:
+            raise ValueError(
+                f"there is no table of voltage and current with at least {FEWEST_POINTS} rows"
+            )
+    return curves
