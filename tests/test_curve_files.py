@@ -125,6 +125,14 @@ def test_conditions(write, lines, expected, above):
     assert_is_the_cell(curve)
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_metadata_beside_the_points(write, order):
+    side = [["Area (cm2)", "Jsc (mA/cm2)", "Cell temp (C)", "", "", ""], [2, 16, 40, "", "", ""]]
+    curve = read_curve(write("V,I,x,y,note", *rows(VOLTAGE, CURRENT * 1e3, *side[::order], "ok")))
+    assert (curve.area, curve.temperature) == (2e-4, 40)
+    assert_is_the_cell(curve)
+
+
 def test_spaces_as_separators(write):
     lines = ["Cell area: 2 cm2", "Temperature = 40 C", "Voltage (V)  Current (mA)"]
     curve = read_curve(write(*lines, *rows(VOLTAGE, CURRENT * 1e3, separator="   ")))
@@ -197,6 +205,8 @@ def test_a_workbook_of_several_sheets(tmp_path):
         (["Area: 1 cm2", "V,J", *rows(VOLTAGE, CURRENT * 1e3)], {"current_unit": "mA/cm²"}),
         (["Area: 1 cm2", "V,I", *rows(VOLTAGE, CURRENT * 1e3)], {"current_unit": "mA"}),
         (["V,I (counts)", *POINTS], {"current_unit": "A"}),
+        (["V,I", "(-),(counts)", *POINTS], {"current_unit": "A"}),
+        (["V,J,I", *rows(VOLTAGE, CURRENT * 500, CURRENT * 1e3)], {"current_unit": "mA"}),
         (["Voc: 0.61 V", "V,I", *rows(VOLTAGE * 1e3, CURRENT)], {"voltage_unit": "mV"}),
         (["V,signal", *POINTS], {"current_column": "Signal"}),
         (["V set,V meas,I", *rows(0, VOLTAGE, CURRENT)], {"voltage_column": "V meas"}),

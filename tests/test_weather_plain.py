@@ -50,6 +50,7 @@ def test_the_columns_say_which_temperature_it_is(read, header, temperature, assu
     [
         (["time,poa (kW/m2),temp_air (K),wind (km/h)"], "0.8,308.15,18"),
         (["time,poa,temp_air,wind", ",Wh/m2,°F,m/s"], "400,95,5"),
+        (["time,poa,temp_air,wind", ",-,-,-"], "800,35,5"),
         (["time,poa_w_m2,temp_air_c,wind_speed_ms"], "800,35,5"),
     ],
 )

@@ -118,10 +118,11 @@ def column_labels(header: Row, below: Sequence[Row]) -> tuple[list[Label], int]:
     if not below or any(map(is_number, below[0].cells)):
         return labels, 0
     texts = [cell.lstrip("# ") for cell in below[0].cells]
-    if not any(map(parse_unit, texts)):
+    only_marks = all(_BRACKETS.fullmatch(text) or not text.strip("-") for text in texts)
+    if not only_marks and not any(map(parse_unit, texts)):
         return labels, 0
     for column, text in enumerate(texts[: len(labels)]):
-        if text and not labels[column].unit:
+        if text.strip("()[]- ") and not labels[column].unit:
             unit = parse_unit(text)
             labels[column] = labels[column]._replace(unit=unit, remark="" if unit else text)
     return labels, 1

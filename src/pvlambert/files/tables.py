@@ -18,6 +18,7 @@ from pvlambert.files.text import decode, plain
 Floats = NDArray[np.float64]
 
 _SAMPLE_LINES = 300
+_LINES_IN_A_CELL = 10
 _SUMMARY = re.compile(r"(?:grand )?(?:totals?|sum|mean|average|min|max):?", re.IGNORECASE)
 # A unit in brackets stays with the name before it.
 _SPACED_CELL = re.compile(r'"([^"]*)"|((?:#\s*)?\S+(?:\s+[(\[][^)\]]*[)\]]\S*)*)')
@@ -109,6 +110,8 @@ def split_text(text: str) -> Sheet:
     """Split text at tabs, semicolons, bars, commas or spaces, whichever part its numbers."""
     lines = plain(text).split("\n")
     delimiter = _delimiter(lines)
+    if '"' in text:
+        _join_quoted_lines(lines, delimiter)
     rows = (Row(number, _split(line, delimiter)) for number, line in enumerate(lines, 1))
     return Sheet([row for row in rows if any(row.cells) and not row.cells[0].startswith("```")])
 
@@ -123,12 +126,26 @@ def _plain_numbers(cells: list[str]) -> Floats | None:
     return None if np.isinf(values).any() or "_" in "".join(cells) else values
 
 
+def _join_quoted_lines(lines: list[str], delimiter: str) -> None:
+    """Move a quoted cell up to its first line, leaving blanks so that lines keep their numbers."""
+    edge = re.escape(delimiter)
+    opens, closes = re.compile(rf'(?:^|{edge})"[^"]*$'), re.compile(rf'[^"]*"(?:{edge}|$)')
+    for first, line in enumerate(lines):
+        if line.count('"') % 2 and opens.search(line):
+            following = range(first + 1, min(first + _LINES_IN_A_CELL, len(lines)))
+            last = next((k for k in following if '"' in lines[k]), None)
+            if last and closes.match(lines[last]):
+                lines[first : last + 1] = [" ".join(lines[first : last + 1])] + [""] * (
+                    last - first
+                )
+
+
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         return [quoted or bare for quoted, bare in _SPACED_CELL.findall(line)]
     cells = line.split(delimiter)
     if '"' in line and len(line) < csv.field_size_limit():
-        # One line at a time, so that a stray quote in a comment cannot swallow the table.
+        # One line at a time, so that a stray quote cannot swallow the table.
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     return list(map(str.strip, cells))
 

@@ -109,7 +109,8 @@ def _block(
     while points and body[points[-1]].is_summary:
         points.pop()
     if not points:
-        raise ValueError(f"{sheet.place(header)}: the chosen columns hold no numbers")
+        cells = " and ".join(repr(body[0].cell(column)) for column in pairs[0])
+        raise ValueError(f"{sheet.place(body[0])}: {cells} are not both numbers")
     first, last = points[0], points[-1]
     # A damaged number at either end must not pass for metadata.
     while first and _looks_like_a_point(body[first - 1], used):

@@ -9,7 +9,7 @@ import numpy as np
 from pvlambert.arrays.records import Record
 from pvlambert.files.curves import scales
 from pvlambert.files.curves.blocks import FEWEST_POINTS, Block, find_blocks
-from pvlambert.files.curves.columns import Options
+from pvlambert.files.curves.columns import Options, quantity
 from pvlambert.files.curves.metadata import (
     Fact,
     Reading,
@@ -180,7 +180,15 @@ def _curve(
     voltage_label, current_label = (block.labels[column] for column in block.pairs[position])
     own = sources[1]
     voltage = scales.in_volts(voltage, voltage_label, options.voltage_unit, own)
-    current = scales.in_amperes(current, voltage, current_label, options.current_unit, area, own)
+    current = scales.in_amperes(
+        current,
+        voltage,
+        current_label,
+        options.current_unit,
+        area,
+        own,
+        beside_density="density" in map(quantity, block.labels),
+    )
     voltage, current = scales.generating(voltage, current)
     if not voltage_label.text and options.voltage_column is options.current_column is None:
         scales.require_voltage_first(voltage, current)

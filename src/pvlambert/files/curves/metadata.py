@@ -3,9 +3,11 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from pvlambert.files.curves.blocks import Block
+from pvlambert.files.curves.columns import quantity
 from pvlambert.files.labels import CELSIUS, KELVIN, Label, Unit, parse_label, parse_unit
 from pvlambert.files.numerals import NUMBER, is_number, parse_number
 from pvlambert.files.tables import Row
@@ -59,7 +61,11 @@ def temperature_of(label: Label, value: float) -> float | None:
 def readings(facts: Sequence[Fact], reading: Reading) -> tuple[float, ...]:
     """Return the values of the facts that `reading` accepts, or none if they disagree."""
     found = {
-        tuple(value for raw in fact.values if (value := reading(fact.label, raw)) is not None)
+        tuple(  # to 12 digits, so that 303 K is 29.85 °C and two units can agree
+            float(f"{value:.12g}")
+            for raw in fact.values
+            if (value := reading(fact.label, raw)) is not None
+        )
         for fact in facts
         if not fact.label.has(*_NOT_THE_DEVICE)
     } - {()}
@@ -83,13 +89,19 @@ def facts_in(rows: Sequence[Row], mark: str | None) -> list[Fact]:
 
 
 def facts_beside(block: Block, mark: str | None) -> list[Fact]:
-    """Return the labelled numbers in columns to the right of the points."""
-    start = max(map(max, block.pairs)) + 1
+    """Return the labelled numbers in a pair of columns beside the points, in either order."""
+    rows = block.rows[:100]
+    side = [
+        column
+        for column, label in enumerate(block.labels)
+        if not quantity(label) and not all(is_number(row.cell(column)) for row in rows)
+    ]
     facts: list[Fact] = []
-    for row in block.rows[:100]:
-        cells = [cell for cell in row.cells[start:] if cell]
-        if len(cells) > 1:
-            facts += _facts_in_cells(sorted(cells[-2:], key=is_number), mark)
+    for row in rows:
+        for left, right in pairwise(side):
+            cells = sorted((row.cell(left), row.cell(right)), key=is_number)
+            if cells[0] and not is_number(cells[0]) and is_number(cells[1]):
+                facts += _fact(cells[0], cells[1:], "", mark)
     return facts
 
 

@@ -32,10 +32,13 @@ def in_amperes(
     unit: Unit | None,
     area: float | None,
     facts: Sequence[Fact],
+    *,
+    beside_density: bool,
 ) -> Floats:
     unit = unit or _stated(label, "current", "density")
     if unit is None:
-        unit = _unstated_unit(abs(values[np.abs(voltage).argmin()]), label, area, facts)
+        short_circuit = abs(values[np.abs(voltage).argmin()])
+        unit = _unstated_unit(short_circuit, label, area, facts, beside_density)
     if unit.kind == "current":
         return values * unit.scale
     if area is None:
@@ -96,7 +99,11 @@ def _printed(kind: str, *keys: str) -> Reading:
 
 
 def _unstated_unit(
-    short_circuit: float, label: Label, area: float | None, facts: Sequence[Fact]
+    short_circuit: float,
+    label: Label,
+    area: float | None,
+    facts: Sequence[Fact],
+    beside_density: bool,
 ) -> Unit:
     """Return the unit that a printed Isc or Jsc implies, or amperes if nothing speaks against."""
     densities = readings(facts, _printed("density", "jsc", "isc"))
@@ -109,7 +116,8 @@ def _unstated_unit(
     for unit in candidates:
         if any(abs(short_circuit * unit.scale - value) < _AGREEMENT * value for value in printed):
             return unit
-    doubtful = densities or currents or label.unit or label.remark or quantity(label) == "density"
+    # A tracer that reports densities is made for small cells, and as likely to count in mA.
+    doubtful = densities or currents or label.unit or label.remark or beside_density
     if doubtful or (area and short_circuit / area > _HIGHEST_DENSITY):
         raise ValueError(
             f"{_name(label)} has no known unit; give current_unit, such as 'A', 'mA' or 'mA/cm2'"
