@@ -1,0 +1,120 @@
+"""PVsyst .PAN files."""
+
+import pvlib
+import pytest
+
+import pvlambert as pl
+
+KEYS = {
+    "Width": 1.0,
+    "Height": 1.7,
+    "Technol": "mtSiMono",
+    "NCelS": 60,
+    "NCelP": 2,
+    "PNom": 300.0,
+    "Isc": 9.7,
+    "Voc": 40.1,
+    "muISC": 4.85,
+    "muPmpReq": -0.38,
+    "RShunt": 400,
+    "Rp_0": 1600,
+    "RSerie": 0.305,
+    "Gamma": 1.02,
+    "muGamma": -0.0004,
+}
+
+
+def pan(**changes):
+    lines = (f"  {key}={value}\n" for key, value in (KEYS | changes).items() if value is not None)
+    return f"PVObject_=pvModule\n{''.join(lines)}End of PVObject pvModule\n"
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(text, encoding="utf-8"):
+        path = tmp_path / "module.PAN"
+        path.write_text(text, encoding=encoding)
+        return pl.load_module(path)
+
+    return load
+
+
+@pytest.mark.parametrize(
+    ("name", "photocurrent", "saturation_current", "power"),
+    [
+        ("CS3W-440MB-AG_BOM.PAN", 11.531093, 3.636684e-11, 440.2637),
+        ("ET-M772BH550GL.PAN", 14.009473, 1.538466e-11, 550.6198),
+        ("FirstSolar_FS4112A-2_Sept2014.PAN", 1.755875, 9.465751e-10, 112.4570),
+        ("Sunage_SAM60_270.pan", 9.129307, 1.094397e-10, 270.0522),
+    ],
+)
+def test_real_files(data_folder, name, photocurrent, saturation_current, power):
+    module = pl.load_module(data_folder / "pan" / name)
+    found = (module.I_L_ref, module.I_o_ref, module.max_power(1000, 25))
+    # The references have seven digits.
+    assert found == pytest.approx((photocurrent, saturation_current, power), rel=5e-7, abs=0)
+
+
+def test_cadmium_telluride_has_the_power_coefficient_that_its_file_asks_for(data_folder):
+    module = pl.load_module(data_folder / "pan" / "FirstSolar_FS4112A-2_Sept2014.PAN")
+    # The file's muGamma has two digits, which is worth about 0.005 %/K.
+    assert module.temperature_coefficients().gamma_pmp == pytest.approx(-0.340, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{}, {"D2MuTau": 0.2}, {"GRef": 800, "TRef": 45}, {"Rp_0": 1e6, "Rp_Exp": 2}],
+    ids=["plain", "recombination", "other reference", "shunt above RShunt"],
+)
+def test_pvlib_finds_the_files_isc_and_voc(load, changes):
+    module = load(pan(PNom=None, **changes))
+    law = dict(vars(module))
+    recombination = {name: law.pop(name) for name in ("d2mutau", "NsVbi")}
+    del law["area"], law["noct"]
+    device = pvlib.pvsystem.calcparams_pvsyst(
+        changes.get("GRef", 1000), changes.get("TRef", 25), **law
+    )
+    i_sc = pvlib.singlediode.bishop88_i_from_v(0, *device, **recombination, method="brentq")
+    v_oc = pvlib.singlediode.bishop88_v_from_i(0, *device, **recombination, method="brentq")
+    assert (i_sc, v_oc) == pytest.approx((9.7, 40.1), rel=1e-10)  # pvlib's own tolerance
+
+
+def test_units_and_defaults(load):
+    module = load(pan())
+    assert (module.alpha_sc, module.area) == pytest.approx((0.00485, 1.7), rel=1e-15)
+    assert (module.cells_in_series, module.R_sh_exp, module.d2mutau) == (60, 5.5, 0)
+
+
+def test_a_tandem_has_two_junctions_and_a_band_gap_from_its_power_coefficient(load):
+    module = load(pan(Technol="mtuCSi_aSiH", D2MuTau=0.5))
+    assert module.NsVbi == pytest.approx(1.8 * 60)
+    assert module.temperature_coefficients().gamma_pmp == pytest.approx(-0.38, rel=1e-6)
+
+
+def test_decimal_commas_and_windows_text(load):
+    assert load(pan(Model="Été").replace(".", ",").replace("\n", "\r\n"), "cp1252") == load(pan())
+
+
+def test_parameters_that_miss_the_nameplate_warn(load):
+    with pytest.warns(UserWarning, match="its PNom is 400 W"):
+        load(pan(PNom=400))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (pan(Gamma=None, RSerie=None), "gives no RSerie, Gamma"),
+        (pan(Isc="about 9"), "line 8: Isc is 'about 9', which is not a number"),
+        (pan(NCelS=0), "line 5: NCelS must be above 0"),
+        (pan(RSerie=30), "no diode meets"),
+        (pan(NCelS=1), "no diode meets"),
+        (pan(Technol="mtCIS", muPmpReq=None), "needs muPmpReq"),
+        (pan()[:-30], "cut short"),
+        (pan().replace("=pvModule", "=pvGInverter"), "line 1: .*a pvGInverter, not a module"),
+        (bytes(range(32)).decode() * 9, "binary; save it from a newer PVsyst"),
+    ],
+    ids=lambda value: value if len(value) < 50 else "",
+)
+def test_a_fault_is_named(load, text, message):
+    with pytest.raises(ValueError, match=f"module.PAN: .*{message}"):
+        load(text)
