@@ -1,0 +1,164 @@
+"""The valid range of each argument, and the messages for values outside it.
+
+NaN is missing, which is never an error. Lazy arrays are checked when they are computed.
+"""
+
+import math
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import Context, ContextVar
+from pathlib import Path
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+
+from pvlambert.arrays.labels import Values, apply, as_floats, compact, is_lazy
+from pvlambert.arrays.pipeline import Inputs, Pipeline
+from pvlambert.kernels.stages import OUTSIDE_RANGE
+
+
+class Range(NamedTuple):
+    """A closed interval of floats."""
+
+    low: float
+    high: float
+    wording: str
+
+
+_HUGE, _TINY = sys.float_info.max, math.ulp(0.0)
+FINITE = Range(-_HUGE, _HUGE, "finite")
+POSITIVE = Range(_TINY, _HUGE, "finite and above 0")
+NOT_NEGATIVE = Range(0.0, _HUGE, "finite and at least 0")
+POSITIVE_OR_INFINITE = Range(_TINY, math.inf, "above 0")
+NOT_NEGATIVE_OR_INFINITE = Range(0.0, math.inf, "at least 0")
+FRACTION = Range(0.0, 1.0, "from 0 to 1")
+CELSIUS = Range(math.nextafter(-273.15, 0), _HUGE, "finite and above absolute zero, -273.15 °C")
+
+DEVICE_RANGES = {
+    "photocurrent": NOT_NEGATIVE,
+    "saturation_current": POSITIVE,
+    "resistance_series": NOT_NEGATIVE,
+    "resistance_shunt": POSITIVE_OR_INFINITE,
+    "nNsVth": POSITIVE,
+    "saturation_current_2": NOT_NEGATIVE,
+    "nNsVth_2": POSITIVE,
+    "d2mutau": NOT_NEGATIVE,
+    "NsVbi": POSITIVE_OR_INFINITE,
+    "breakdown_factor": FRACTION,
+    "breakdown_voltage": Range(-math.inf, -_TINY, "below 0"),
+    "breakdown_exp": POSITIVE,
+}
+
+_PLAUSIBLE_CELSIUS = Range(CELSIUS.low, 200.0, "")
+_LARGE = 50_000  # from this size, one compiled pass beats NumPy's temporaries
+_deferred = ContextVar("deferred", default=False)
+_PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
+
+
+class _Outside(Exception):
+    pass
+
+
+def _report_outside(point: dict[str, float], index: tuple[int, ...]) -> NoReturn:
+    raise _Outside(point["value"], index)
+
+
+def _first_outside(value: Any, valid: Range) -> tuple[float, tuple[int, ...]] | None:
+    if isinstance(value, float):
+        return (value, ()) if value < valid.low or value > valid.high else None
+    value = compact(value)
+    if value.size >= _LARGE:
+        inputs = {"value": value, "low": valid.low, "high": valid.high}
+        try:
+            Pipeline((OUTSIDE_RANGE,), refuse=_report_outside).evaluate(inputs, ())
+        except _Outside as outside:
+            return outside.args[0], outside.args[1]
+        return None
+    bad = (value < valid.low) | (value > valid.high)
+    if not bad.any():
+        return None
+    index = tuple(map(int, np.unravel_index(bad.argmax(), bad.shape)))
+    return float(value[index]), index
+
+
+def at_index(index: tuple[int, ...]) -> str:
+    return f" at index {index[0] if len(index) == 1 else index}" if index else ""
+
+
+def check_range(name: str, value: Values, valid: Range) -> None:
+    """Raise `ValueError` with the first value outside the range, and its index."""
+    if (type(value) is float and valid.low <= value <= valid.high) or is_lazy(value):
+        return
+    if found := _first_outside(as_floats(name, value), valid):
+        raise ValueError(f"{name} must be {valid.wording}, but is {found[0]!r}{at_index(found[1])}")
+
+
+def check_order(values: Mapping[str, Values], lesser: str, greater: str, strict: bool) -> None:
+    """Raise `ValueError` where one argument exceeds another, or with `strict` equals it."""
+
+    def compare(pair: dict[str, Any]) -> list[Any]:
+        low, high = np.broadcast_arrays(*(compact(np.asarray(pair[n])) for n in (lesser, greater)))
+        bad = low >= high if strict else low > high
+        if bad.any():
+            index = tuple(map(int, np.unravel_index(bad.argmax(), bad.shape)))
+            raise ValueError(
+                f"{lesser} must be {'below' if strict else 'at most'} {greater}, but is "
+                f"{float(low[index])!r} against {float(high[index])!r}{at_index(index)}"
+            )
+        return [np.broadcast_to(0.0, np.broadcast_shapes(*map(np.shape, pair.values())))]
+
+    low, high = values[lesser], values[greater]
+    if not (isinstance(high, float) and isinstance(low, float) and low < high):
+        apply(compare, {lesser: low, greater: high}, ["unused"])
+
+
+@contextmanager
+def deferred() -> Iterator[None]:
+    """Leave the check of devices made here to a pipeline, which knows each point's true index."""
+    token = _deferred.set(True)
+    try:
+        yield
+    finally:
+        _deferred.reset(token)
+
+
+def check_device(parameters: Mapping[str, Values]) -> None:
+    if _deferred.get():
+        return
+    for name, valid in DEVICE_RANGES.items():
+        if name in parameters:
+            check_range(name, parameters[name], valid)
+    if "NsVbi" in parameters:
+        check_order(parameters, "d2mutau", "NsVbi", strict=True)
+
+
+def refuse_device(point: dict[str, float], index: tuple[int, ...]) -> None:
+    """Explain the alarm of `CHECK_DEVICE`."""
+    try:
+        Context().run(check_device, point)  # even inside `deferred`
+    except ValueError as error:
+        cause = ""
+        if "irradiance" in point and "temperature" in point:
+            cause = (
+                f", as the module's law gives it for {point['irradiance']:g} W/m² "
+                f"and {point['temperature']:g} °C"
+            )
+        raise ValueError(f"{error}{at_index(index)}{cause}") from None
+
+
+def check_temperature(inputs: Inputs) -> None:
+    """Refuse an impossible cell temperature, and warn of one that looks like kelvin."""
+    if found := _first_outside(inputs["temperature"], _PLAUSIBLE_CELSIUS):
+        check_range("temperature", inputs["temperature"], CELSIUS)
+        warn(f"a temperature of {found[0]:g}{at_index(found[1])} looks like kelvin; give it in °C")
+
+
+def warn(message: str) -> None:
+    """Issue a `UserWarning` that points at the first caller outside this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)

@@ -1,0 +1,36 @@
+"""Refuses a result that cannot fit, before the operating system kills the process for it."""
+
+import math
+import os
+import re
+from contextlib import suppress
+from pathlib import Path
+
+_ALWAYS_FITS = 2**28
+
+WAY_OUT = (
+    "Ask for fewer points or outputs, reduce them with sweep(..., reduce=...), "
+    "or stay lazy with sweep(..., chunks=...) or Dask arrays."
+)
+
+
+def available_bytes() -> float:
+    limits = [math.inf]
+    with suppress(AttributeError, OSError, ValueError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(OSError):
+        if free := re.search(r"MemAvailable:\s*(\d+)", Path("/proc/meminfo").read_text()):
+            limits.append(1024 * int(free[1]))
+    with suppress(OSError, ValueError):  # a container's limit
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(limits)
+
+
+def require_memory(shape: tuple[int, ...], arrays: int, way_out: str = WAY_OUT) -> None:
+    """Raise `MemoryError` unless that many float64 arrays of that shape fit."""
+    size = 8 * arrays * math.prod(shape)
+    if size > _ALWAYS_FITS and size > (available := available_bytes()):
+        raise MemoryError(
+            f"the result, {arrays} × {shape} values, needs {size / 1e9:,.1f} GB, "
+            f"and {available / 1e9:,.1f} GB of memory is available. {way_out}"
+        )

@@ -1,0 +1,283 @@
+"""The single-diode and double-diode circuits."""
+
+import math
+import operator
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pvlambert.arrays import checks
+from pvlambert.arrays.labels import Values, apply, as_values, broadcast_shape, is_lazy, is_xarray
+from pvlambert.arrays.memory import require_memory
+from pvlambert.arrays.pipeline import Inputs, Pipeline
+from pvlambert.arrays.records import Record
+from pvlambert.devices.gradients import differentiate
+from pvlambert.devices.limits import Limits, limit_values
+from pvlambert.devices.results import KeyPoints, MaxPowerPoint, Points
+from pvlambert.kernels import stages
+from pvlambert.kernels.junction import Device
+from pvlambert.kernels.stage import Stage
+
+_POINT_NAMES = ("voltage", "current", "power")
+_OPTIONAL_TERMS = (("d2mutau", "NsVbi"), ("breakdown_factor", "breakdown_voltage", "breakdown_exp"))
+_CHECKED = Pipeline(())
+_UNCHECKED = Pipeline((stages.CHECK_DEVICE,), refuse=checks.refuse_device)
+
+
+@dataclass(frozen=True)
+class Diode(Record):
+    """The fields and methods that `SingleDiode` and `DoubleDiode` share."""
+
+    photocurrent: Values
+    saturation_current: Values
+    resistance_series: Values
+    resistance_shunt: Values
+    nNsVth: Values
+    _: KW_ONLY
+    d2mutau: Values = 0.0
+    NsVbi: Values = math.inf
+    breakdown_factor: Values = 0.0
+    breakdown_voltage: Values = -5.5
+    breakdown_exp: Values = 3.28
+
+    def __post_init__(self) -> None:
+        parameters = vars(self)
+        for name, value in parameters.items():
+            if type(value) is not float:
+                parameters[name] = as_values(name, value)
+        if not any(type(value) is not float and is_xarray(value) for value in parameters.values()):
+            broadcast_shape(parameters)
+        checks.check_device(parameters)
+
+    def _source(self) -> Pipeline:
+        lazy = any(type(value) is not float and is_lazy(value) for value in vars(self).values())
+        return _UNCHECKED if lazy else _CHECKED
+
+    def _solve(self, stage: Stage, given: Mapping[str, Any], *before: Stage) -> Sequence[Values]:
+        return self._source().then(*before, stage)({**vars(self), **given}, stage.outputs)
+
+    def current(self, voltage: ArrayLike) -> Values:
+        """Return the current at a terminal voltage, in the explicit form of [1]_.
+
+        Parameters
+        ----------
+        voltage : array_like
+            Broadcasts with the device. [V]
+
+        Returns
+        -------
+        float or array
+            Positive when generating; NaN where no current gives that voltage. [A]
+
+        References
+        ----------
+        .. [1] Jain and Kapoor (2004), Sol. Energy Mater. Sol. Cells 81, 269-277.
+
+        Examples
+        --------
+        >>> round(SingleDiode(5.0, 1e-9, 0.3, 300.0, 2.0).current(39.951), 3)
+        4.0
+        """
+        return self._solve(stages.CURRENT, {"voltage": voltage})[0]
+
+    def voltage(self, current: ArrayLike) -> Values:
+        """Return the terminal voltage at a current: the inverse of `current`.
+
+        Parameters
+        ----------
+        current : array_like
+            Positive when generating. Broadcasts with the device. [A]
+
+        Returns
+        -------
+        float or array
+            Negative above the short-circuit current; NaN where no voltage gives it. [V]
+
+        Examples
+        --------
+        >>> round(SingleDiode(5.0, 1e-9, 0.3, 300.0, 2.0).voltage(4.0), 3)
+        39.951
+        """
+        return self._solve(stages.VOLTAGE, {"current": current})[0]
+
+    def key_points(self) -> KeyPoints:
+        """Return `i_sc`, `v_oc`, `i_mp`, `v_mp`, `p_mp` and `fill_factor`. Darkness gives zeros."""
+        return KeyPoints(*self._solve(stages.KEY_POINTS, {}))
+
+    def max_power_point(self, *, limits: Limits | None = None) -> MaxPowerPoint:
+        """Return `i_mp`, `v_mp` and `p_mp`, or with `limits` the point that an inverter takes."""
+        if limits is None:
+            return MaxPowerPoint(*self._solve(stages.MAX_POWER_POINT, {}))
+        given = limit_values(limits)
+        return MaxPowerPoint(*self._solve(stages.WITHIN_LIMITS, given, stages.MAX_POWER_POINT))
+
+    def max_power(self) -> Values:
+        """Return the maximum power alone, by the fastest path. [W]"""
+        return self._solve(stages.MAX_POWER, {})[0]
+
+    def curve(self, *, points: int = 200) -> Points:
+        """Return `voltage`, `current` and `power`, evenly from 0 to v_oc, on a new last axis.
+
+        Series give DataFrames with one column a point, and DataArrays gain the dimension "point".
+        """
+        if operator.index(points) < 2:
+            raise ValueError(f"points must be at least 2, not {points}")
+        trace = partial(_trace, self._source(), points)
+        return Points(*apply(trace, vars(self), _POINT_NAMES, new_axis=("point", points)))
+
+    def operating_point(self, *, resistance: ArrayLike = 0.0, emf: ArrayLike = 0.0) -> Points:
+        """Return `voltage`, `current` and `power` on a load with voltage = emf + current resistance.
+
+        Parameters
+        ----------
+        resistance : array_like
+            A resistor, or the inner resistance of a battery or motor. Infinity is no load. [Ω]
+        emf : array_like
+            A battery's open-circuit voltage or a motor's back emf. [V]
+
+        Examples
+        --------
+        >>> battery = SingleDiode(5.0, 1e-9, 0.3, 300.0, 2.0).operating_point(resistance=0.1, emf=24)
+        >>> round(battery.voltage, 2)
+        24.49
+        """
+        checks.check_range("resistance", resistance, checks.NOT_NEGATIVE_OR_INFINITE)
+        checks.check_range("emf", emf, checks.FINITE)
+        return Points(*self._solve(stages.OPERATING_POINT, {"resistance": resistance, "emf": emf}))
+
+    def dynamic_resistance(self, voltage: ArrayLike) -> Values:
+        """Return -dV/dI at a terminal voltage. [Ω]"""
+        return self._solve(stages.DYNAMIC_RESISTANCE, {"voltage": voltage})[0]
+
+    def gradient(self, key: str = "p_mp") -> dict[str, Values]:
+        """Return the exact derivative of a key point by each parameter.
+
+        Parameters
+        ----------
+        key : {"i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "fill_factor"}
+
+        Returns
+        -------
+        dict
+            By parameter name. Recombination and breakdown appear unless all of the term's
+            parameters have their defaults.
+
+        Examples
+        --------
+        >>> round(SingleDiode(5.0, 1e-9, 0.3, 300.0, 2.0).gradient("p_mp")["resistance_series"], 2)
+        -21.35
+        """
+        if key not in stages.KEY_POINT_NAMES:
+            raise ValueError(f"key must be one of {', '.join(stages.KEY_POINT_NAMES)}, not {key!r}")
+        unused = [name for term in _OPTIONAL_TERMS if self._at_defaults(term) for name in term]
+        names = [name for name in Device._fields if name in vars(self) and name not in unused]
+        slopes = apply(partial(differentiate, self._source(), key, names), vars(self), names)
+        return dict(zip(names, slopes, strict=True))
+
+    def _at_defaults(self, names: Sequence[str]) -> bool:
+        values = [getattr(self, name) for name in names]
+        defaults = [Device._field_defaults[name] for name in names]
+        return all(isinstance(value, float) for value in values) and values == defaults
+
+    def scaled(self, *, series: ArrayLike = 1, parallel: ArrayLike = 1) -> Self:
+        """Return the one device that equals an array of these (Jain, Sharma and Kapoor 2006).
+
+        Parameters
+        ----------
+        series, parallel : array_like
+            Devices in each string, and strings side by side. Fractions divide a device.
+        """
+        counts = {"series": as_values("series", series), "parallel": as_values("parallel", parallel)}
+        for name, count in counts.items():
+            checks.check_range(name, count, checks.POSITIVE)
+        volts, amps = counts["series"], counts["parallel"]
+        factors = {
+            ("photocurrent", "saturation_current", "saturation_current_2"): amps,
+            ("resistance_series", "resistance_shunt"): volts / amps,
+            ("nNsVth", "nNsVth_2", "d2mutau", "NsVbi", "breakdown_voltage"): volts,
+        }
+        unused = [name for term in _OPTIONAL_TERMS if self._at_defaults(term) for name in term]
+        changes = {
+            name: vars(self)[name] * factor
+            for names, factor in factors.items()
+            for name in names
+            if name in vars(self) and name not in unused
+        }
+        return replace(self, **changes)
+
+
+def _trace(source: Pipeline, points: int, inputs: Inputs) -> Sequence[Any]:
+    require_memory((*broadcast_shape(inputs), points), len(_POINT_NAMES))
+    (v_oc,) = source.then(stages.VOLTAGE).evaluate({**inputs, "current": 0.0}, ("voltage",))
+    columns = {n: v[..., None] if np.ndim(v) else v for n, v in {**inputs, "v_oc": v_oc}.items()}
+    along = stages.product("v_oc", "share", "voltage")
+    voltage, current, power = _CHECKED.then(along, stages.CURRENT, stages.POWER).evaluate(
+        {**columns, "share": np.linspace(0, 1, points)}, _POINT_NAMES
+    )
+    current[..., -1] = power[..., -1] = 0 * v_oc  # not the rounding error of v_oc
+    return voltage, current, power
+
+
+@dataclass(frozen=True)
+class SingleDiode(Diode):
+    """A cell, module or array at one irradiance and temperature.
+
+    With the diode voltage u = V + I Rs, the current is::
+
+        I = IL - I0 expm1(u / nNsVth) - IL d2mutau / (NsVbi - u)
+               - u / Rsh (1 + breakdown_factor (1 - u / breakdown_voltage) ** -breakdown_exp)
+
+    Every parameter broadcasts. NaN in one gives NaN at that point alone.
+
+    Parameters
+    ----------
+    photocurrent : array_like
+        IL, at least 0. [A]
+    saturation_current : array_like
+        I0, above 0. [A]
+    resistance_series : array_like
+        Rs, at least 0. [Ω]
+    resistance_shunt : array_like
+        Rsh, above 0; it may be infinite. [Ω]
+    nNsVth : array_like
+        Diode factor × cells in series × thermal voltage, above 0. [V]
+    d2mutau, NsVbi : array_like, optional
+        Thin-film recombination, with 0 <= d2mutau < NsVbi. [V]
+    breakdown_factor : array_like, optional
+        The share of the shunt's current that takes part in avalanche, from 0 to 1.
+    breakdown_voltage : array_like, optional
+        Below 0. [V]
+    breakdown_exp : array_like, optional
+        Above 0.
+
+    Examples
+    --------
+    >>> round(SingleDiode(5.0, 1e-9, 0.3, 300.0, 2.0).key_points().p_mp, 2)
+    172.31
+    """
+
+
+@dataclass(frozen=True, kw_only=True)
+class DoubleDiode(Diode):
+    """A `SingleDiode` that also loses ``saturation_current_2 expm1(u / nNsVth_2)``.
+
+    Parameters
+    ----------
+    saturation_current_2 : array_like
+        At least 0. [A]
+    nNsVth_2 : array_like
+        Above 0. [V]
+
+    Examples
+    --------
+    >>> cell = DoubleDiode(9, 1e-10, 0.005, 20, 0.026, saturation_current_2=1e-6, nNsVth_2=0.052)
+    >>> round(cell.max_power(), 3)
+    4.529
+    """
+
+    saturation_current_2: Values
+    nNsVth_2: Values

@@ -1,0 +1,74 @@
+"""The one home of compiler options and of the on-disk cache."""
+
+import hashlib
+import inspect
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import register_jitable
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Only "contract": the other fast-math flags delete NaN tests and exact rounding steps.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+
+_HELPER = {**OPTIONS, "no_cfunc_wrapper": True}
+
+
+def inline(function: F) -> F:
+    """Make a small function callable from compiled code, and always inline it."""
+    return cast(F, register_jitable(forceinline=True, **_HELPER)(function))
+
+
+def jitable(function: F) -> F:
+    """Make a function callable from compiled code, and let the optimiser decide on inlining."""
+    return cast(F, register_jitable(**_HELPER)(function))
+
+
+@cache
+def _digest(folder: Path) -> str:
+    files = sorted({*Path(__file__).parent.glob("*.py"), *folder.glob("*.py")})
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
+
+
+def compile_cached(
+    function: Callable[..., Any], signature: Any, *, variant: str = "", callback: bool = False
+) -> Any:
+    """Compile `function`, or load it from disk. A `callback` has an address and a C ABI."""
+    # Numba watches only the function's own file. The digest also covers what it inlines.
+    digest = _digest(Path(inspect.getfile(function)).parent)
+    function.__qualname__ = f"{function.__name__}_{variant}_{digest}"
+    compiler: Any = numba.cfunc if callback else numba.njit
+    options = OPTIONS if callback else {**OPTIONS, "nogil": True, "no_cfunc_wrapper": True}
+    try:
+        return compiler(signature, cache=True, **options)(function)
+    except numba.core.errors.NumbaError:
+        raise
+    except Exception:  # no writable folder, or a damaged entry
+        return compiler(signature, **options)(function)
+
+
+class Kernel:
+    """An entry point from Python, compiled for one signature on first use. It frees the GIL."""
+
+    def __init__(self, function: Callable[..., Any], signature: Any) -> None:
+        self.function, self.signature = function, signature
+        self._compiled: Callable[..., Any] | None = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._compiled is None:
+            self._compiled = compile_cached(self.function, self.signature)
+        return self._compiled(*arguments)
+
+
+def kernel(signature: Any) -> Callable[[Callable[..., Any]], Kernel]:
+    """Declare a `Kernel`."""
+    return lambda function: Kernel(function, signature)
+
+
+def readonly(dtype: Any, dimensions: int = 1) -> Any:
+    """Return the type of a C-ordered input array, which accepts writable ones too."""
+    return numba.types.Array(dtype, dimensions, "C", readonly=True)

@@ -1,0 +1,159 @@
+"""A device's parameters, and the current that its junction loses at a diode voltage u.
+
+The terminal current is `net_photocurrent(device) - loss(u)` at the terminal voltage u - I Rs.
+This is the only home of the second diode, recombination (Merten et al. 1998) and avalanche
+breakdown (Bishop 1988).
+"""
+
+from typing import NamedTuple
+
+from pvlambert.kernels.compiler import inline, jitable
+from pvlambert.kernels.elementary import HUGE, INF, NAN, exp, log, scaled_exp
+from pvlambert.kernels.lanes import Mask, Real, any_lane, at_least, at_most, shaped_like, where
+
+
+class Device(NamedTuple):
+    """The defaults switch each extra term off."""
+
+    photocurrent: Real
+    saturation_current: Real
+    resistance_series: Real
+    resistance_shunt: Real
+    nNsVth: Real
+    saturation_current_2: Real = 0.0
+    nNsVth_2: Real = 1.0
+    d2mutau: Real = 0.0
+    NsVbi: Real = INF
+    breakdown_factor: Real = 0.0
+    breakdown_voltage: Real = -5.5
+    breakdown_exp: Real = 3.28
+
+
+class Junction(NamedTuple):
+    """What `loss` needs, with the divisions done. A term that is off has its pole at infinity."""
+
+    saturation: Real
+    per_volt: Real
+    saturation_2: Real
+    per_volt_2: Real
+    recombination: Real  # the current that recombination takes at u = 0
+    upper_pole: Real
+    shunt: Real
+    avalanche: Real
+    lower_pole: Real
+    exponent: Real
+
+
+@inline
+def _least(a: Real, b: Real, c: Real, d: Real) -> Real:
+    return at_most(at_most(at_most(at_most(1.0, a), b), c), d)  # this order skips NaN
+
+
+@inline
+def _greatest(a: Real, b: Real, c: Real, d: Real) -> Real:
+    return at_least(at_least(at_least(at_least(1.0, a), b), c), d)
+
+
+@inline
+def is_invalid(d: Device) -> Mask:
+    """Mark parameters that make no physical sense. NaN is missing, which is not invalid."""
+    signed = _least(d.photocurrent, d.resistance_series, d.saturation_current_2, d.d2mutau)
+    positive = _least(d.saturation_current, d.resistance_shunt, d.nNsVth, d.nNsVth_2)
+    positive = at_most(positive, _least(d.NsVbi, d.NsVbi - d.d2mutau, -d.breakdown_voltage, d.breakdown_exp))
+    finite = _greatest(d.photocurrent, d.saturation_current, d.resistance_series, d.nNsVth)
+    finite = at_least(finite, _greatest(d.saturation_current_2, d.nNsVth_2, d.d2mutau, d.breakdown_exp))
+    share = d.breakdown_factor
+    return (at_most(signed, share) < 0) | (positive <= 0) | (finite > HUGE) | (share > 1)
+
+
+@inline
+def is_plain(d: Device) -> Mask:
+    """Mark five-parameter devices: those with no extra term, and no NaN among the extras."""
+    extras = d.saturation_current_2 + d.d2mutau + d.breakdown_factor
+    return (extras == 0) & (d.nNsVth_2 + d.NsVbi - d.breakdown_voltage + d.breakdown_exp > 0)
+
+
+@inline
+def is_known(d: Device) -> Mask:
+    """Mark valid devices that hold no NaN. Each term of the sum is at least zero."""
+    total = d.photocurrent + d.saturation_current + d.resistance_series + d.resistance_shunt
+    total += d.nNsVth + d.saturation_current_2 + d.nNsVth_2 + d.d2mutau + d.NsVbi
+    return total + d.breakdown_factor - d.breakdown_voltage + d.breakdown_exp > 0
+
+
+@inline
+def screened_photocurrent(d: Device) -> Real:
+    """Return the photocurrent, or NaN for an invalid device, which makes every result NaN."""
+    return where(is_invalid(d), NAN, d.photocurrent)
+
+
+@inline
+def net_photocurrent(d: Device) -> Real:
+    """Return the current at u = 0."""
+    return d.photocurrent * (1 - d.d2mutau / d.NsVbi)
+
+
+@inline
+def junction_of(d: Device) -> Junction:
+    recombination = d.photocurrent * (d.d2mutau / d.NsVbi)
+    shunt = 1 / d.resistance_shunt
+    avalanche = where(d.breakdown_voltage > -INF, d.breakdown_factor * shunt, 0.0)
+    return Junction(
+        d.saturation_current,
+        1 / d.nNsVth,
+        d.saturation_current_2,
+        where(d.saturation_current_2 > 0, 1 / d.nNsVth_2, 0.0),
+        recombination,
+        where(recombination > 0, d.NsVbi, INF),
+        shunt + where(d.breakdown_voltage > -INF, 0.0, d.breakdown_factor * shunt),
+        avalanche,
+        where(avalanche > 0, d.breakdown_voltage, -INF),
+        d.breakdown_exp,
+    )
+
+
+@inline
+def diode_term(u: Real, saturation: Real, per_volt: Real) -> tuple[Real, Real, Real]:
+    """Like every term: the current lost, and its first two derivatives by u."""
+    whole, excess = scaled_exp(saturation, u * per_volt)
+    return excess, whole * per_volt, whole * per_volt * per_volt
+
+
+@inline
+def recombination_term(u: Real, at_zero: Real, pole: Real) -> tuple[Real, Real, Real]:
+    """Return what recombination takes beyond `at_zero`."""
+    inverse = 1 / (pole - u)
+    slope = where(at_zero > 0, at_zero * (pole * inverse) * inverse, 0.0)
+    return at_zero * (u * inverse), slope, 2 * slope * inverse
+
+
+@inline
+def avalanche_term(u: Real, at_zero: Real, pole: Real, power: Real) -> tuple[Real, Real, Real]:
+    """Return the avalanche current, whose conductance at u = 0 is `at_zero`."""
+    gap = pole - u
+    conductance = where(at_zero > 0, at_zero * exp(-power * log(gap / pole)), 0.0)
+    inverse = 1 / gap
+    nearness = u * inverse
+    bend = conductance * power * inverse * (2 + (power + 1) * nearness)
+    return conductance * u, conductance * (1 + power * nearness), bend
+
+
+@jitable
+def loss(u: Real, j: Junction) -> tuple[Real, Real, Real]:
+    """Return the current lost at u and two derivatives. It has the sign of u and rises with it."""
+    lost, slope, bend = diode_term(u, j.saturation, j.per_volt)
+    lost += j.shunt * u
+    slope += j.shunt
+    zero = shaped_like(0.0, u)
+    second = recombined = avalanche = (zero, zero, zero)
+    if any_lane(j.saturation_2 > 0):
+        second = diode_term(u, j.saturation_2, j.per_volt_2)
+    if any_lane(j.recombination > 0):
+        recombined = recombination_term(u, j.recombination, j.upper_pole)
+    if any_lane(j.avalanche > 0):
+        avalanche = avalanche_term(u, j.avalanche, j.lower_pole, j.exponent)
+    return (
+        lost + second[0] + recombined[0] + avalanche[0],
+        slope + second[1] + recombined[1] + avalanche[1],
+        bend + second[2] + recombined[2] + avalanche[2],
+    )

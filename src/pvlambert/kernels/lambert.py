@@ -1,0 +1,138 @@
+"""The Lambert W function: estimates, and the one refinement that every solver shares.
+
+W, Wright omega and the diode equation all have the form p expm1(x) + q x = r. From an estimate
+within 0.1, one exponential and `refine` give the root to rounding.
+"""
+
+import math
+
+from pvlambert.kernels.compiler import inline, jitable
+from pvlambert.kernels.elementary import (
+    HUGE,
+    INF,
+    NAN,
+    exp_curvature,
+    polynomial,
+    rough_log,
+    scaled_exp,
+)
+from pvlambert.kernels.lanes import Real, any_lane, at_least, at_most, sqrt, where
+
+REFINABLE = 0.09  # the largest Newton step that `refine` is proven for
+
+_INVERSE_E, _INVERSE_E_LOW = 0.36787944117144233, -1.2428753672788363e-17
+_NEAR_BRANCH = -0.3016  # here |p| reaches 0.6
+
+# fmt: off
+_BRANCH_TAIL = (  # (W + 1 - p) / p² for |p| <= 0.6, where p = ±sqrt(2 (e x + 1))
+    -0.3333333333333333, 0.15277777777777776, -0.07962962962963696, 0.04450231481481981,
+    -0.025984714872636563, 0.01563563253167412, -0.009616892074176953, 0.0060145432869807905,
+    -0.003811296710055037, 0.002440877087405392, -0.001576951030368431, 0.001026277430857965,
+    -0.0006718578802564578, 0.0004423340824968154, -0.00029398926208136657, 0.00019528217217835097,
+    -0.00012399741571075983, 8.284688156862818e-05, -7.349162698604975e-05, 4.95633997274605e-05,
+    -3.859033954582907e-07, 9.641437545573678e-08, -3.500098859975637e-05, 2.381124479518262e-05,
+)
+# fmt: on
+
+
+@inline
+def refine(newton: Real, share: Real) -> tuple[Real, Real]:
+    """Solve s + share (expm1(s) - s) = newton, and return s and expm1(s) - s.
+
+    `newton` is Newton's step and `share` the exponential's part of the slope. Householder's
+    fourth-order step comes first, then Halley's. Neither needs a new exponential.
+    """
+    bend = share * newton
+    first = newton * (1 + 0.5 * bend) / (1 + bend + bend * newton * (1 / 6))
+    curvature = exp_curvature(first)
+    growth = first + curvature
+    miss = (newton - first) - share * curvature
+    slope = 1 + share * growth
+    second = miss * slope / (slope * slope + 0.5 * miss * (slope - 1 + share))
+    return first + second, curvature + second * (growth + 0.5 * second * (1 + growth))
+
+
+@inline
+def _small_omega(z: Real) -> Real:
+    """Return Wright omega within 0.013 for z <= 1.5, and exactly zero below -4.5."""
+    t = at_least(z + 4.5, 0.0)
+    return t * (0.02065108 + t * (-0.0030287 + t * 0.00584386))
+
+
+@inline
+def _log_large_omega(z: Real) -> Real:
+    """Return the logarithm of Wright omega within 0.009 for z >= 1.5."""
+    return rough_log(z) * (1 - 1 / (0.89945124 * z + 0.92834654))
+
+
+@inline
+def estimate_root(p: Real, q: Real, r: Real) -> Real:
+    """Estimate the root of p expm1(x) + q x = r, for p, q >= 0, from its Lambert W form.
+
+    With t = r + p, x = t/q - w = log(w q/p), where w = W((p/q) exp(t/q)). The first cancels
+    for a large w and the second underflows for a small one. The error is under 0.015, and
+    under 6 % of x near zero, unless p/q leaves the normal floats.
+    """
+    total = r + p
+    inverse = 1 / at_least(q, 1e-18 * total)  # a smaller q cannot move the root
+    linear, offset = total * inverse, rough_log(p * inverse)
+    z = offset + linear
+    x = where(z > 1.5, _log_large_omega(z) - offset, linear - _small_omega(z))
+    faint = abs(r) < 0.1 * (p + q)
+    if any_lane(faint):
+        x = where(faint, r / (p + q), x)
+    return x
+
+
+@inline
+def _finish(w: Real, image: Real) -> Real:
+    """Refine an estimate w of W(x), given image = x exp(-w)."""
+    inverse = 1 / (1 + image)
+    return w - refine((w - image) * inverse, image * inverse)[0]
+
+
+@inline
+def _near_branch_point(x: Real, sign: float) -> Real:
+    """Return W within 2 ulp from -1/e up to `_NEAR_BRANCH`, and NaN below."""
+    # The float nearest -1/e lies just outside the domain, and counts as on its edge.
+    gap = x + _INVERSE_E
+    p = sign * sqrt(2 * math.e * where(gap == 0, gap, gap + _INVERSE_E_LOW))
+    result: Real = (p + p * p * polynomial(p, _BRANCH_TAIL)) - 1
+    return result
+
+
+@jitable
+def principal_branch(x: Real) -> Real:
+    """Return W0(x) within 4 ulp."""
+    u = rough_log(1 + x)
+    w = u * (1 - rough_log(1 + u) / (2 + u))  # Winitzki (2003), within 0.08
+    w = _finish(w, scaled_exp(x, -w)[0])
+    special = (x < _NEAR_BRANCH) | (x > HUGE)
+    if any_lane(special):
+        w = where(special, where(x > 0, x, _near_branch_point(x, 1.0)), w)
+    return w
+
+
+@jitable
+def lower_branch(x: Real) -> Real:
+    """Return W-1(x) within 4 ulp."""
+    depth = 54 * math.log(2) - rough_log(x * -(2.0**54))  # scaled clear of the subnormals
+    square = depth * depth
+    w = -depth - rough_log(depth) * (1 + 1 / (1.082025 * depth - 0.557634))
+    w -= 0.321573 / (square * square)  # now within 0.013
+    w = _finish(w, scaled_exp(x, -w)[0])
+    w = where(x < 0, w, where(x == 0, -INF, NAN))
+    if any_lane(x < _NEAR_BRANCH):
+        w = where(x < _NEAR_BRANCH, _near_branch_point(x, -1.0), w)
+    return w
+
+
+@jitable
+def wright_omega(z: Real) -> Real:
+    """Return W0(exp(z)) within 4 ulp."""
+    bounded = at_most(at_least(z, -800.0), 1e20)  # beyond these, the result is 0 or z
+    v = where(bounded > 1.5, _log_large_omega(bounded), bounded - _small_omega(bounded))
+    w = scaled_exp(1.0, v)[0]
+    inverse = 1 / (1 + w)
+    step, curvature = refine(((bounded - v) - w) * inverse, w * inverse)
+    return where(z > 1e20, z, w + w * (step + curvature))

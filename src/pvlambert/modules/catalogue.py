@@ -1,0 +1,174 @@
+"""The California Energy Commission's list of modules."""
+
+import difflib
+import re
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pvlambert.files.sam_library import REQUIRED, read_library
+from pvlambert.files.text import FilePath
+from pvlambert.modules.base import module_values
+from pvlambert.modules.desoto import CECModule
+
+BUNDLED_NOTE = (
+    "The bundled CEC catalogue dates from 2019. For a newer one, download 'CEC Modules.csv' "
+    "from the libraries of NREL's System Advisor Model (SAM)"
+)
+_PYTHON_NOTE = f"{BUNDLED_NOTE} and pass its path to cec_modules."
+_BUNDLED_FILE = "sam-library-cec-modules-2019-03-05.csv"
+_OPTIONAL = {"cells_in_series": "N_s", "area": "A_c", "noct": "T_NOCT"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Catalogue(CECModule):
+    """Many modules as one, with fields of shape (N,).
+
+    Index it with a name or a position for one `CECModule`, or with a mask, a slice or a list
+    for a smaller catalogue.
+
+    Attributes
+    ----------
+    names : numpy.ndarray
+        As the library spells them.
+    """
+
+    names: NDArray[Any]
+    _columns: dict[str, NDArray[Any]] = field(default_factory=dict, compare=False)
+    _bundled: bool = field(default=False, compare=False)
+
+    @property
+    def table(self) -> Any:
+        """A DataFrame of the library's columns, such as STC, A_c, T_NOCT and Technology."""
+        import pandas as pd
+
+        return pd.DataFrame(self._columns, index=pd.Index(self.names, name="Name"))
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __repr__(self) -> str:
+        return f"<Catalogue of {len(self):,} modules{f'. {_PYTHON_NOTE}' if self._bundled else ''}>"
+
+    def __getitem__(self, key: Any) -> Any:
+        key = key if isinstance(key, slice) else np.asarray(key)
+        if not isinstance(key, slice) and key.dtype.kind not in "biu":
+            key = np.vectorize(self._position, otypes=[int])(key)
+        names = self.names[key]
+        chosen = {
+            name: np.asarray(value)[..., key] if np.shape(value)[-1:] == (len(self),) else value
+            for name, value in module_values(self).items()
+        }
+        if isinstance(names, str):
+            cells = chosen.get("cells_in_series")
+            if cells is not None and np.ndim(cells) == 0 and float(cells).is_integer():
+                chosen["cells_in_series"] = int(cells)
+            return CECModule(**chosen)
+        if names.ndim != 1:
+            raise IndexError(f"a catalogue takes a 1-D index, not one of shape {names.shape}")
+        columns = {label: column[key] for label, column in self._columns.items()}
+        return Catalogue(**chosen, names=names, _columns=columns, _bundled=self._bundled)
+
+    def _position(self, name: object) -> int:
+        if not isinstance(name, str):
+            raise TypeError(f"a module is chosen by name, position or mask, not by {name!r}")
+        names = self.names.tolist()
+        if name in names:
+            return int(names.index(name))
+        # pvlib writes an underscore for each space and mark. Case and spacing are the last resort.
+        for spell in (_pvlib_spelling, search_key):
+            wanted, spellings = spell(name), list(map(spell, names))
+            if wanted in spellings:
+                return spellings.index(wanted)
+        near = [k for k, spelling in enumerate(spellings) if wanted and wanted in spelling][:5]
+        near = near or [spellings.index(s) for s in difflib.get_close_matches(wanted, spellings, 5)]
+        hint = f" Did you mean {' or '.join(repr(names[k]) for k in near)}?" if near else ""
+        raise UnknownModule(f"no module is named {name!r}.{hint} {_PYTHON_NOTE * self._bundled}".strip())
+
+
+class UnknownModule(KeyError, ValueError):
+    """A name that the catalogue lacks."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+def _pvlib_spelling(name: str) -> str:
+    return name.translate(_UNDERSCORES)
+
+
+_UNDERSCORES = str.maketrans(' -.()[]:+/",', "_" * 12)
+
+
+def search_key(name: str) -> str:
+    """Return a name with only its letters and digits, in lower case."""
+    return re.sub(r"[\W_]+", "", name).casefold()
+
+
+def cec_modules(path: FilePath | None = None) -> Catalogue:
+    """Return a whole catalogue as one module, with fields of shape (N,).
+
+    Parameters
+    ----------
+    path : path, optional
+        A SAM module library, such as the current "CEC Modules.csv" of NREL's System Advisor
+        Model. The default is the copy that pvlib installs, which dates from 2019.
+
+    Examples
+    --------
+    >>> catalogue = cec_modules()
+    >>> len(catalogue), len(catalogue[catalogue.table.Technology == "CdTe"])
+    (21535, 20)
+    """
+    return _bundled() if path is None else _load(path, bundled=False)
+
+
+def cec_module(name: str, *, path: FilePath | None = None) -> CECModule:
+    """Return one module of `cec_modules(path)`, by its name in SAM's spelling or pvlib's.
+
+    The default catalogue dates from 2019; `path` names a newer one.
+
+    Examples
+    --------
+    >>> round(cec_module("Canadian Solar Inc. CS5P-220M").max_power(1000, 25), 2)
+    219.96
+    """
+    catalogue = cec_modules(path)
+    module: CECModule = catalogue[catalogue._position(name)]
+    return module
+
+
+def pvlib_data(name: str) -> Path:
+    """Return the path of a file that pvlib installs, without the second it takes to import."""
+    spec = find_spec("pvlib")
+    if spec is None or spec.origin is None:
+        raise ModuleNotFoundError(f"{name} comes with pvlib, which is not installed")
+    return Path(spec.origin).parent / "data" / name
+
+
+@cache
+def _bundled() -> Catalogue:
+    return _load(pvlib_data(_BUNDLED_FILE), bundled=True)
+
+
+def _load(path: FilePath, bundled: bool) -> Catalogue:
+    library = read_library(path)
+    columns = dict(library.columns)
+    for column in columns.values():
+        column.flags.writeable = False  # the bundled catalogue is shared by every caller
+    names = columns.pop("Name")
+    chosen: dict[str, Any] = {name: columns[name] for name in REQUIRED[1:]}
+    for name, label in _OPTIONAL.items():
+        if label in columns:  # a library writes 0 for what it does not know
+            chosen[name] = np.where(columns[label] == 0, np.nan, columns[label])
+            chosen[name].flags.writeable = False
+    try:
+        return Catalogue(**chosen, names=names, _columns=columns, _bundled=bundled)
+    except ValueError as error:
+        cause, _, row = str(error).rpartition(" at index ")
+        raise ValueError(f"{path}: {library.places[int(row)]}: {cause}") from None

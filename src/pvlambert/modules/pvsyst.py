@@ -1,0 +1,57 @@
+"""The law of PVsyst version 6."""
+
+import math
+from dataclasses import dataclass, field
+
+from pvlambert.arrays.checks import check_order
+from pvlambert.arrays.labels import Values
+from pvlambert.kernels import stages
+from pvlambert.modules.base import Module
+
+
+@dataclass(frozen=True, kw_only=True)
+class PVsystModule(Module):
+    """The law of pvlib's ``calcparams_pvsyst``, with the thin-film recombination term.
+
+    Parameters
+    ----------
+    alpha_sc : array_like
+        Temperature coefficient of the photocurrent. [A/K]
+    gamma_ref, mu_gamma : array_like
+        Diode factor at the reference, and its change with temperature. [1], [1/K]
+    I_L_ref, I_o_ref : array_like
+        Photocurrent and saturation current at the reference. [A]
+    R_sh_ref, R_sh_0, R_s : array_like
+        Shunt resistance at the reference and in darkness, and series resistance. [Ω]
+    cells_in_series : array_like
+    R_sh_exp : array_like, optional
+        How fast the shunt falls with light.
+    EgRef : array_like, optional
+        Band gap. [eV]
+    irrad_ref, temp_ref : array_like, optional
+        The reference. [W/m²], [°C]
+    d2mutau, NsVbi : array_like, optional
+        Recombination, as in `SingleDiode`. [V]
+    """
+
+    alpha_sc: Values
+    gamma_ref: Values
+    mu_gamma: Values
+    I_L_ref: Values
+    I_o_ref: Values
+    R_sh_ref: Values
+    R_sh_0: Values
+    R_s: Values
+    cells_in_series: Values = field()
+    R_sh_exp: Values = 5.5
+    EgRef: Values = 1.121
+    irrad_ref: Values = 1000.0
+    temp_ref: Values = 25.0
+    d2mutau: Values = 0.0
+    NsVbi: Values = math.inf
+
+    _stages = (stages.PVSYST_LAW,)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_order(vars(self), "d2mutau", "NsVbi", strict=True)
