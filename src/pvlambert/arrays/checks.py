@@ -90,7 +90,7 @@ def at_index(index: tuple[int, ...]) -> str:
 
 def check_range(name: str, value: Values, valid: Range) -> None:
     """Raise `ValueError` with the first value outside the range, and its index."""
-    if (type(value) is float and valid.low <= value <= valid.high) or is_lazy(value):
+    if is_lazy(value):
         return
     if found := _first_outside(as_floats(name, value), valid):
         raise ValueError(f"{name} must be {valid.wording}, but is {found[0]!r}{at_index(found[1])}")
@@ -128,9 +128,10 @@ def deferred() -> Iterator[None]:
 def check_device(parameters: Mapping[str, Values]) -> None:
     if _deferred.get():
         return
-    for name, valid in DEVICE_RANGES.items():
-        if name in parameters:
-            check_range(name, parameters[name], valid)
+    for name, value in parameters.items():
+        valid = DEVICE_RANGES.get(name)
+        if valid and not (type(value) is float and valid.low <= value <= valid.high):
+            check_range(name, value, valid)
     if "NsVbi" in parameters:
         check_order(parameters, "d2mutau", "NsVbi", strict=True)
 

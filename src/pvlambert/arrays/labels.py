@@ -19,6 +19,8 @@ Floats: TypeAlias = NDArray[np.float64]
 # Takes floats and float64 arrays by name, and returns one array or float for each output.
 Function: TypeAlias = Callable[[dict[str, Any]], Sequence[Any]]
 
+_ONLY_FLOAT = frozenset([float])
+
 
 def _is(value: object, module: str, *kinds: str) -> bool:
     home = sys.modules.get(module)
@@ -37,6 +39,11 @@ def is_lazy(value: Any) -> bool:
     return _is(value, "dask.array", "Array") or (is_xarray(value) and value.chunks is not None)
 
 
+def are_floats(values: Mapping[str, Any]) -> bool:
+    """Tell whether every value is a Python float, which needs no conversion and no labels."""
+    return _ONLY_FLOAT.issuperset(map(type, values.values()))
+
+
 def compact(array: NDArray[Any]) -> NDArray[Any]:
     """Cut the axes along which an array only repeats itself."""
     if 0 not in array.strides:
@@ -47,15 +54,15 @@ def compact(array: NDArray[Any]) -> NDArray[Any]:
 def as_floats(name: str, value: Any) -> Any:
     """Return a float or a float64 NumPy array, with no labels. Masked entries become NaN."""
     kind = type(value)
-    if kind is float:
-        return value
+    if kind in (float, int, np.float64):
+        return float(value)
     if kind is np.ndarray and value.dtype == np.float64 and value.ndim and value.flags.aligned:
         return value
     try:
         if is_pandas(value) and (array := value.to_numpy()).dtype == object:
             array = value.to_numpy(np.float64, na_value=np.nan)
         elif isinstance(value, np.ma.MaskedArray) and value.dtype.kind in "fiub":
-            array = value.astype(np.float64).filled(np.nan)
+            array = np.ma.filled(value.astype(np.float64), np.nan)
         else:
             array = np.asarray(value)
         if value is None or array.dtype.kind not in "fiubO":
@@ -69,7 +76,9 @@ def as_floats(name: str, value: Any) -> Any:
 
 def as_values(name: str, value: Any) -> Values:
     """Like `as_floats`, but keep labels and laziness."""
-    if type(value) is float or is_lazy(value):
+    if type(value) in (float, int, np.float64):
+        return float(value)
+    if is_lazy(value):
         return value
     floats = as_floats(name, value)
     if is_xarray(value):
@@ -80,7 +89,11 @@ def as_values(name: str, value: Any) -> Values:
 
 
 def broadcast_shape(values: Mapping[str, Any]) -> tuple[int, ...]:
-    shapes = {name: shape for name, value in values.items() if (shape := getattr(value, "shape", ()))}
+    if are_floats(values):
+        return ()
+    shapes = {
+        name: shape for name, value in values.items() if (shape := getattr(value, "shape", ()))
+    }
     distinct = set(shapes.values())
     if len(distinct) <= 1:
         return distinct.pop() if distinct else ()
@@ -101,6 +114,8 @@ def apply(
 
     With `new_axis`, a name and a length, each result has that axis last.
     """
+    if are_floats(values):
+        return function(dict(values))
     special = [v for v in values.values() if type(v) not in (float, int, np.ndarray, np.float64)]
     if not special:
         return function({name: as_floats(name, value) for name, value in values.items()})
@@ -174,8 +189,14 @@ def _apply_by_block(
         )
         results = results if len(outputs) > 1 else [results]
         return [result.rename(name) for name, result in zip(outputs, results, strict=True)]
-    signature = ",".join(["()"] * len(arrays)) + "->" + ",".join([f"({''.join(core)})"] * len(outputs))
+    signature = (
+        ",".join(["()"] * len(arrays)) + "->" + ",".join([f"({''.join(core)})"] * len(outputs))
+    )
     results = sys.modules["dask.array"].apply_gufunc(
-        block, signature, *arrays.values(), output_dtypes=dtypes if dtypes[1:] else dtypes[0], **options
+        block,
+        signature,
+        *arrays.values(),
+        output_dtypes=dtypes if dtypes[1:] else dtypes[0],
+        **options,
     )
     return list(results) if len(outputs) > 1 else [results]

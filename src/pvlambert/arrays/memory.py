@@ -1,4 +1,4 @@
-"""Refuses a result that cannot fit, before the operating system kills the process for it."""
+"""Allocates results, and refuses one that cannot fit before the process is killed for it."""
 
 import math
 import os
@@ -6,12 +6,26 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import NDArray
+
 _ALWAYS_FITS = 2**28
+_HUGE_PAGE = 2**21
 
 WAY_OUT = (
     "Ask for fewer points or outputs, reduce them with sweep(..., reduce=...), "
     "or stay lazy with sweep(..., chunks=...) or Dask arrays."
 )
+
+
+def empty(shape: tuple[int, ...]) -> NDArray[np.float64]:
+    """Return a new array. A large one lies on whole huge pages, which halves its page faults."""
+    size = math.prod(shape)
+    if size < 2 * _HUGE_PAGE // 8:
+        return np.empty(shape)
+    padded = np.empty(size + 2 * _HUGE_PAGE // 8)
+    start = -padded.ctypes.data % _HUGE_PAGE // 8
+    return padded[start : start + size].reshape(shape)
 
 
 def available_bytes() -> float:

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, Literal, NamedTuple, NoReturn, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pvlambert.arrays.labels import Floats, Values, apply, broadcast_shape
-from pvlambert.arrays.memory import require_memory
+from pvlambert.arrays.memory import empty, require_memory
 from pvlambert.arrays.threads import share_out
 from pvlambert.kernels import driver
 from pvlambert.kernels.junction import Device
@@ -90,7 +90,7 @@ class Pipeline:
 
     def __call__(self, values: Mapping[str, Any], outputs: Sequence[str]) -> Sequence[Values]:
         """Evaluate on array-likes of any type, and label the results like them."""
-        return apply(lambda inputs: self.evaluate(inputs, outputs), values, outputs)
+        return apply(partial(self.evaluate, outputs=outputs), values, outputs)
 
     def evaluate(
         self, inputs: Inputs, outputs: Sequence[str], into: Sequence[Floats] | None = None
@@ -108,7 +108,7 @@ class Pipeline:
             prepared = {**inputs, **self.prepare(inputs)} if self.prepare else inputs
             rows = self._evaluate_point(program, prepared, ())
             return [rows[program.rows[name]] for name in outputs]
-        results = into or [np.empty(shape) for _ in outputs]
+        results = into or [empty(shape) for _ in outputs]
         sinks = [(program.rows[n], r.ctypes.data) for n, r in zip(outputs, results, strict=True)]
         size = math.prod(shape)
         chunks = max(1, round(size / _CHUNK)) if size > _CHUNK else 1 + (size > _CHUNK // 3)
@@ -142,15 +142,17 @@ class Pipeline:
             partials[[kind != "sum" for _, kind in wanted]] = np.nan
             if span:
                 job.run(_reduction_cuts(first, last, span), partials, span)
-            for (_, kind), partial, result in zip(wanted, partials, results, strict=True):
-                result[:, first:last] = _merge_blocks(kind, partial)
+            for (_, kind), blocks_done, result in zip(wanted, partials, results, strict=True):
+                result[:, first:last] = _merge_blocks(kind, blocks_done)
         return [Reduced(value.reshape(kept), detail.reshape(kept)) for value, detail in results]
 
     def _evaluate_point(self, program: _Program, point: Inputs, index: tuple[int, ...]) -> Any:
         given = [point[name] if name in point else _DEFAULTS[name] for name in program.inputs]
         rows = np.array(given + [0.0] * (program.row_count - len(given)), np.float64)
         if driver.run_point(program.code, rows):
-            self.refuse({**point, **{n: float(rows[row]) for n, row in program.rows.items()}}, index)
+            self.refuse(
+                {**point, **{n: float(rows[row]) for n, row in program.rows.items()}}, index
+            )
             _refuse(dict(point), index)
         return rows.tolist()
 
@@ -162,11 +164,14 @@ def _reduction_cuts(first: int, last: int, span: int) -> list[int]:
     """Cut the work only where a partial result begins."""
     if span <= _CHUNK:
         return [*range(first * span, last * span, _CHUNK // span * span), last * span]
-    return [*(k * span + at for k in range(first, last) for at in range(0, span, _CHUNK)), last * span]
+    return [
+        *(k * span + at for k in range(first, last) for at in range(0, span, _CHUNK)),
+        last * span,
+    ]
 
 
-def _merge_blocks(kind: Kind, partial: Floats) -> tuple[Floats, Floats]:
-    value, detail, rounding = np.moveaxis(partial, -1, 0)
+def _merge_blocks(kind: Kind, partials: Floats) -> tuple[Floats, Floats]:
+    value, detail, rounding = np.moveaxis(partials, -1, 0)
     if kind == "sum":
         with np.errstate(invalid="ignore"):
             return np.cumsum(value + rounding, axis=-1)[:, -1], detail.sum(axis=-1)
@@ -225,7 +230,16 @@ class _Job:
             sources, _scalars = self.layout or self._locate(self.inputs, chunk, start)
             code, row_count = self.program.code, self.program.row_count
             position = driver.run_range(
-                code, row_count, self.lengths, sources, self.sinks, partials, span, cuts[0], start, stop
+                code,
+                row_count,
+                self.lengths,
+                sources,
+                self.sinks,
+                partials,
+                span,
+                cuts[0],
+                start,
+                stop,
             )
             if position >= 0:
                 raise _Alarm(position, stop)

@@ -11,7 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pvlambert.arrays import checks
-from pvlambert.arrays.labels import Values, apply, as_values, broadcast_shape, is_lazy, is_xarray
+from pvlambert.arrays.labels import (
+    Values,
+    apply,
+    are_floats,
+    as_values,
+    broadcast_shape,
+    is_lazy,
+    is_xarray,
+)
 from pvlambert.arrays.memory import require_memory
 from pvlambert.arrays.pipeline import Inputs, Pipeline
 from pvlambert.arrays.records import Record
@@ -46,15 +54,14 @@ class Diode(Record):
 
     def __post_init__(self) -> None:
         parameters = vars(self)
-        for name, value in parameters.items():
-            if type(value) is not float:
-                parameters[name] = as_values(name, value)
-        if not any(type(value) is not float and is_xarray(value) for value in parameters.values()):
-            broadcast_shape(parameters)
+        if not are_floats(parameters):
+            parameters.update({name: as_values(name, value) for name, value in parameters.items()})
+            if not any(map(is_xarray, parameters.values())):
+                broadcast_shape(parameters)
         checks.check_device(parameters)
 
     def _source(self) -> Pipeline:
-        lazy = any(type(value) is not float and is_lazy(value) for value in vars(self).values())
+        lazy = not are_floats(vars(self)) and any(map(is_lazy, vars(self).values()))
         return _UNCHECKED if lazy else _CHECKED
 
     def _solve(self, stage: Stage, given: Mapping[str, Any], *before: Stage) -> Sequence[Values]:
@@ -130,7 +137,7 @@ class Diode(Record):
         return Points(*apply(trace, vars(self), _POINT_NAMES, new_axis=("point", points)))
 
     def operating_point(self, *, resistance: ArrayLike = 0.0, emf: ArrayLike = 0.0) -> Points:
-        """Return `voltage`, `current` and `power` on a load with voltage = emf + current resistance.
+        """Return `voltage`, `current` and `power` on a load: V = emf + I resistance.
 
         Parameters
         ----------
@@ -141,8 +148,8 @@ class Diode(Record):
 
         Examples
         --------
-        >>> battery = SingleDiode(5.0, 1e-9, 0.3, 300.0, 2.0).operating_point(resistance=0.1, emf=24)
-        >>> round(battery.voltage, 2)
+        >>> device = SingleDiode(5.0, 1e-9, 0.3, 300.0, 2.0)
+        >>> round(device.operating_point(resistance=0.1, emf=24).voltage, 2)
         24.49
         """
         checks.check_range("resistance", resistance, checks.NOT_NEGATIVE_OR_INFINITE)
@@ -191,7 +198,10 @@ class Diode(Record):
         series, parallel : array_like
             Devices in each string, and strings side by side. Fractions divide a device.
         """
-        counts = {"series": as_values("series", series), "parallel": as_values("parallel", parallel)}
+        counts = {
+            "series": as_values("series", series),
+            "parallel": as_values("parallel", parallel),
+        }
         for name, count in counts.items():
             checks.check_range(name, count, checks.POSITIVE)
         volts, amps = counts["series"], counts["parallel"]

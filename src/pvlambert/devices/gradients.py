@@ -20,7 +20,9 @@ _RECIPES = {
 }
 
 
-def differentiate(source: Pipeline, key: str, names: Sequence[str], inputs: Inputs) -> Sequence[Any]:
+def differentiate(
+    source: Pipeline, key: str, names: Sequence[str], inputs: Inputs
+) -> Sequence[Any]:
     """Return the derivatives of a key point by the named fields of `Device`."""
     if key == "fill_factor":
         return _differentiate_fill_factor(source, names, inputs)

@@ -1,4 +1,4 @@
-"""The solver that always converges: Halley's method on the junction, inside a bracket.
+"""The solver that always converges: Householder's method on the junction, inside a bracket.
 
 It serves devices with extra terms, and the few plain ones that Lambert W cannot certify.
 """
@@ -27,37 +27,44 @@ _FREE_STEPS = 14  # then bisection of the bit patterns ends any search within 64
 @jitable
 def _search(
     j: Junction, drive: Real, weight: Real, tilt: Real, series: Real, u: Real, wanted: Mask
-) -> tuple[Real, Real, Real, Real, Real]:
+) -> tuple[Real, Real, Real, Real]:
     """Find where drive - weight h(u) - tilt u is zero, starting from `u`.
 
-    Where `series` is not negative, u h' / (1 + 2 series h') is subtracted too, which gives the
-    maximum power point. Return the last u tried, the step that remains, and h, h' and h'' there.
+    If `series` is not negative, u h' / (1 + 2 series h') is subtracted too, which gives the
+    maximum power point. Return the last u tried, the step from there to the root, and the tangent
+    to h at the root: its value at u, and its slope, which is infinite if a pole pins the root.
     """
     sign = copysign(1.0, drive)  # the root is on this side of zero, so bracket |u|
     near, far = shaped_like(0.0, u), where(drive > 0, j.upper_pole, -j.lower_pole)
     u = where(drive == 0, 0.0, u)
     peak = any_lane(series >= 0)
-    tolerance = 1e-8 if peak else 4e-6  # the peak's curvature is a guess, so it converges as Newton
+    tolerance = 5e-5 if peak else 2e-4  # the last step is of third order, or else of fourth
+    width, pole_share = 1 / at_least(j.per_volt, j.per_volt_2), 1 / (2 + j.exponent)
     done = negate(wanted)
     stray = negate((sign * u > 0) & (sign * u < far)) & (drive != 0) & wanted
     if any_lane(stray):
-        u = where(stray, sign * at_most(0.5 * far, 1 / j.per_volt), u)
+        u = where(stray, sign * at_most(0.5 * far, width), u)
     for count in range(_FREE_STEPS + 66):
-        lost, slope, bend = loss(u, j)
-        miss, steepness = drive - weight * lost - tilt * u, weight * slope + tilt
-        sharpness = bend / slope
-        curvature = weight * bend
+        lost, slope, bend, twist = loss(u, j)
+        miss, first = drive - weight * lost - tilt * u, weight * slope + tilt
+        second, third = weight * bend, weight * twist
         if peak:
             inverse = 1 / (1 + 2 * series * slope)
             miss -= u * slope * inverse
-            pull = u * bend * inverse * inverse
-            steepness += slope * inverse + pull
-            curvature += 2 * bend * inverse * inverse + pull * sharpness * (2 * inverse - 1)
-        newton = miss / steepness
-        step = newton / at_least(1 + 0.5 * newton * (curvature / steepness), 0.5)
-        room = at_most(at_most(abs(u), j.upper_pole - u), u - j.lower_pole)
-        small = (abs(newton) <= tolerance * room) & negate(abs(newton * sharpness) > 3 * tolerance)
-        done |= (small & (steepness < INF)) | (miss == 0)
+            first += inverse * (slope + u * bend * inverse)
+            bent = 2 * bend + u * (twist - 4 * series * bend * bend * inverse)
+            second += bent * inverse * inverse
+        inverse = 1 / first
+        newton = miss * inverse
+        second *= newton * inverse
+        third = second * second if peak else third * inverse * newton * newton
+        gain = (1 + 0.5 * second) / (1 + second + third * (1 / 6))  # Householder's
+        step = newton * where((gain > 0) & (gain < 4), gain, 1.0)
+        # The span over which every term of h is smooth. Far in reverse, no diode conducts.
+        gap = at_most(0.3 * (j.upper_pole - u), pole_share * (u - j.lower_pole))
+        span = at_most(at_most(8 * abs(u), width + 1e-6 * abs(u)), gap)
+        close = (abs(newton) <= tolerance * span) & (inverse > 0)
+        done |= close | (miss == 0)
         if all_lanes(done):
             break
         short = sign * miss > 0
@@ -69,9 +76,12 @@ def _search(
             done |= stray & ((middle == near) | (middle == far))
             trial = where(stray, middle, trial)
         u = where(done, u, sign * trial)
+    lost -= where(close, step * step * (0.5 * bend + step * twist * (1 / 3)), 0.0)
+    slope += where(close, step * (bend + 0.5 * step * twist), 0.0)
     # A closed bracket leaves no step, unless it closed on infinity: then there is no root.
-    step = where(small & (steepness < INF), step, where((miss == 0) | (far < INF), 0.0, NAN))
-    return u, where(miss == 0, 0.0, step), lost, slope, bend
+    step = where(close, step, where((miss == 0) | (far < INF), 0.0, NAN))
+    pinned = negate(close | (miss == 0)) & (gap <= 1e-15 * abs(u))
+    return u, step, lost, where(pinned, INF, slope)
 
 
 @jitable
@@ -98,23 +108,17 @@ def current(d: Device, voltage: Real, wanted: Mask) -> tuple[Real, Real]:
     j, light, series = junction_of(d), net_photocurrent(d), d.resistance_series
     drive, one = voltage + light * series, shaped_like(1.0, voltage)
     explicit = series == 0
-    start = where(explicit, voltage, _estimate(j, drive, series, one))
-    u, step, lost, slope, bend = _search(
-        j, drive, series, one, -one, start, wanted & negate(explicit)
-    )
-    delivered = light - lost - 0.5 * bend * step * step
-    result = (delivered + slope * (u - voltage)) / (1 + series * slope)
-    # Against a pole the junction is a voltage source, and only the resistor knows the current.
-    pinned = (at_most(j.upper_pole - u, u - j.lower_pole) <= 1e-15 * abs(u)) | (slope == INF)
-    result = where(pinned, (u - voltage) / series, result)
+    start = _estimate(j, drive, series, one)
+    u, step, lost, slope = _search(j, drive, series, one, -one, start, wanted & negate(explicit))
+    # The junction and the resistor each give the current, and this blend of the two cannot cancel.
+    result = (light - lost + slope * (u - voltage)) / (1 + series * slope)
+    result = where(series * slope > 1e30, (u + step - voltage) / series, result)
     inside = (voltage > j.lower_pole) & (voltage < j.upper_pole)
-    step = where(explicit, 0.0, step)
-    return where(explicit, where(inside, light - lost, NAN), result), slope + _change(bend, step)
-
-
-@inline
-def _change(bend: Real, step: Real) -> Real:
-    return where(step == 0, 0.0, bend * step)
+    if any_lane(explicit):
+        lost, explicit_slope, _, _ = loss(voltage, j)
+        result = where(explicit, where(inside, light - lost, NAN), result)
+        slope = where(explicit, where(inside, explicit_slope, NAN), slope)
+    return result, slope
 
 
 @inline
@@ -125,9 +129,10 @@ def voltage(d: Device, current: Real, wanted: Mask) -> tuple[Real, Real]:
     reverse_limit = j.saturation + j.saturation_2 + j.recombination
     reachable = (j.shunt > 0) | (drive > -reverse_limit)
     start = _estimate(j, drive, one, 0 * one)
-    u, step, _, slope, bend = _search(j, drive, one, 0 * one, -one, start, wanted & reachable)
-    step = where(reachable, step, NAN)
-    return u + step - current * d.resistance_series, slope + _change(bend, step)
+    u, step, _, slope = _search(j, drive, one, 0 * one, -one, start, wanted & reachable)
+    return where(reachable, u + step, NAN) - current * d.resistance_series, where(
+        reachable, slope, NAN
+    )
 
 
 @inline
@@ -137,8 +142,8 @@ def maximum(d: Device, wanted: Mask) -> tuple[Real, Real]:
     one = shaped_like(1.0, light)
     x_oc = _estimate(j, light, one, 0 * one) * j.per_volt
     x = at_least(estimate_maximum(x_oc, series * light * j.per_volt), 0.5 * x_oc)
-    u, step, _, slope, bend = _search(j, light, one, 0 * one, series, x * d.nNsVth, wanted)
+    u, step, lost, slope = _search(j, light, one, 0 * one, series, x * d.nNsVth, wanted)
     u += step
-    slope += _change(bend, step)
-    i_mp = u * slope / (1 + 2 * series * slope)
+    i_mp = light - lost - where(step == 0, 0.0, slope * step)
+    i_mp = where(i_mp > 0.2 * light, i_mp, u * slope / (1 + 2 * series * slope))  # or it cancelled
     return i_mp, u - series * i_mp

@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numba
 from numba.extending import register_jitable
@@ -20,12 +20,17 @@ _HELPER = {**OPTIONS, "no_cfunc_wrapper": True}
 
 def inline(function: F) -> F:
     """Make a small function callable from compiled code, and always inline it."""
-    return cast(F, register_jitable(forceinline=True, **_HELPER)(function))
+    return register_jitable(forceinline=True, **_HELPER)(function)
 
 
 def jitable(function: F) -> F:
     """Make a function callable from compiled code, and let the optimiser decide on inlining."""
-    return cast(F, register_jitable(**_HELPER)(function))
+    return register_jitable(**_HELPER)(function)
+
+
+def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """Numba's `intrinsic`, typed so that callers leave out the typing context."""
+    return numba.extending.intrinsic(definition)
 
 
 @cache

@@ -31,7 +31,7 @@ def weights(d: Device, voltage: Real, current: Real, key: Real) -> Four:
     """Return the weights of one of `I_SC`, `V_OC`, `I_MP` and `V_MP`, given its point."""
     series = d.resistance_series
     u = voltage + current * series
-    _, g, bend = loss(u, junction_of(d))
+    _, g, bend, _ = loss(u, junction_of(d))
     divider, ratio = 1 + series * g, current / g
     sharp = ratio * (bend / g)
     # The maximum is the root in u of I / g + 2 Rs I - u, whose slope is -1 / scale.
@@ -65,10 +65,10 @@ def _by_diode(
 ) -> tuple[Real, Real]:
     per_volt = 1 / nNsVth
     # The derivative by the saturation current is the term of a unit diode.
-    lost, slope, bend = diode_term(u, shaped_like(1.0, u), per_volt)
+    lost, slope, bend, _ = diode_term(u, shaped_like(1.0, u), per_volt)
     by_width = _weigh(by_current, by_slope, u * slope * saturation, (slope + u * bend) * saturation)
     if any_lane(bend == INF):  # the unit diode overflows where the real one does not
-        _, real_slope, real_bend = diode_term(u, saturation, per_volt)
+        _, real_slope, real_bend, _ = diode_term(u, saturation, per_volt)
         safe = _weigh(by_current, by_slope, u * real_slope, real_slope + u * real_bend)
         by_width = where(bend == INF, safe, by_width)
     slope = where(by_slope == 0, 0.0, slope)
@@ -83,7 +83,7 @@ def by_five_parameters(
     by_light = by_current
     if any_lane(d.d2mutau > 0):
         share = d.d2mutau / d.NsVbi
-        lost, slope, _ = recombination_term(u, share, where(share > 0, d.NsVbi, INF))
+        lost, slope, _, _ = recombination_term(u, share, where(share > 0, d.NsVbi, INF))
         by_light += _weigh(by_current, by_slope, share + lost, slope)
     by_conductance = _weigh(by_current, by_slope, u, shaped_like(1.0, u))
     if any_lane(d.breakdown_factor > 0):
@@ -96,7 +96,7 @@ def by_five_parameters(
 
 @inline
 def _unit_avalanche(d: Device, u: Real) -> tuple[Real, Real]:
-    lost, slope, _ = avalanche_term(u, shaped_like(1.0, u), d.breakdown_voltage, d.breakdown_exp)
+    lost, slope, _, _ = avalanche_term(u, shaped_like(1.0, u), d.breakdown_voltage, d.breakdown_exp)
     endless = d.breakdown_voltage == -INF
     return where(endless, u, lost), where(endless, 1.0, slope)
 
@@ -115,7 +115,11 @@ def by_extra_parameters(
 
     lost, slope = _unit_avalanche(d, u)
     by_factor = _weigh(by_current, by_slope, lost, slope) / d.resistance_shunt
-    scale, pole, power = d.breakdown_factor / d.resistance_shunt, d.breakdown_voltage, d.breakdown_exp
+    scale, pole, power = (
+        d.breakdown_factor / d.resistance_shunt,
+        d.breakdown_voltage,
+        d.breakdown_exp,
+    )
     inverse = 1 / (pole - u)
     # Each parameter scales the term by a factor whose logarithmic derivative depends on u.
     rate, rate_slope = -power * u * inverse / pole, -power * inverse * inverse

@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from pvlambert.kernels.compiler import inline, jitable, kernel, readonly
+from pvlambert.kernels.compiler import inline, intrinsic, jitable, kernel, readonly
 from pvlambert.kernels.elementary import INF, NAN
 from pvlambert.kernels.lanes import (
     LANES,
@@ -87,7 +86,10 @@ def _gather(
             for k in range(0, run, LANES):
                 store(tile, scratch + filled + k, spread(_pointer(address)[0]))
         else:
-            values, target = address + stride * index, _pointer(tile.ctypes.data + 8 * (scratch + filled))
+            values, target = (
+                address + stride * index,
+                _pointer(tile.ctypes.data + 8 * (scratch + filled)),
+            )
             for k in range(run):
                 target[k] = _pointer(values + stride * k)[0]
         filled, index = filled + run, 0
@@ -144,7 +146,9 @@ def _fold(kind: int, tile: Floats, first: int, count: int, position: int, state:
     sign = 1.0 if kind == MAX else -1.0
     highest = spread(-INF)
     for k in range(0, count, LANES):
-        highest = at_least(highest, where(lane_numbers() < count - k, sign * load(tile, first + k), NAN))
+        highest = at_least(
+            highest, where(lane_numbers() < count - k, sign * load(tile, first + k), NAN)
+        )
     best = sign * max_lanes(highest)
     if not sign * best <= sign * state[0]:
         for k in range(count):
@@ -170,11 +174,11 @@ def run_range(
     start: int,
     stop: int,
 ) -> int:
-    """Evaluate the flat positions from `start` to `stop`. Return -1, or where an alarm's tile began.
+    """Evaluate flat positions `start` to `stop`. Return -1, or where an alarm's tile began.
 
     `sources` holds each input's address and strides. With `span` zero, `sinks` holds each
-    output's row and address. Otherwise it holds a row and a kind of reduction, over every `span`
-    consecutive points, into `partials[sink, (position - origin) // span, position % span // BLOCK]`.
+    output's row and address. Otherwise it holds a row and a kind of reduction over every `span`
+    points from `origin` on, and `partials` has the axes sink, span, block and state.
     """
     inputs = sources.shape[0]
     tile = np.empty(row_count * _PITCH + 8)

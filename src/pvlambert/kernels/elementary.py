@@ -8,9 +8,8 @@ import sys
 from typing import Any
 
 import numpy as np
-from numba.extending import intrinsic
 
-from pvlambert.kernels.compiler import inline
+from pvlambert.kernels.compiler import inline, intrinsic
 from pvlambert.kernels.lanes import (
     Real,
     as_bits,

@@ -7,9 +7,11 @@ breakdown (Bishop 1988).
 
 from typing import NamedTuple
 
-from pvlambert.kernels.compiler import inline, jitable
+from pvlambert.kernels.compiler import inline
 from pvlambert.kernels.elementary import HUGE, INF, NAN, exp, log, scaled_exp
-from pvlambert.kernels.lanes import Mask, Real, any_lane, at_least, at_most, shaped_like, where
+from pvlambert.kernels.lanes import Mask, Real, any_lane, at_least, at_most, where
+
+Loss = tuple[Real, Real, Real, Real]  # a current, and its first three derivatives by u
 
 
 class Device(NamedTuple):
@@ -59,9 +61,13 @@ def is_invalid(d: Device) -> Mask:
     """Mark parameters that make no physical sense. NaN is missing, which is not invalid."""
     signed = _least(d.photocurrent, d.resistance_series, d.saturation_current_2, d.d2mutau)
     positive = _least(d.saturation_current, d.resistance_shunt, d.nNsVth, d.nNsVth_2)
-    positive = at_most(positive, _least(d.NsVbi, d.NsVbi - d.d2mutau, -d.breakdown_voltage, d.breakdown_exp))
+    positive = at_most(
+        positive, _least(d.NsVbi, d.NsVbi - d.d2mutau, -d.breakdown_voltage, d.breakdown_exp)
+    )
     finite = _greatest(d.photocurrent, d.saturation_current, d.resistance_series, d.nNsVth)
-    finite = at_least(finite, _greatest(d.saturation_current_2, d.nNsVth_2, d.d2mutau, d.breakdown_exp))
+    finite = at_least(
+        finite, _greatest(d.saturation_current_2, d.nNsVth_2, d.d2mutau, d.breakdown_exp)
+    )
     share = d.breakdown_factor
     return (at_most(signed, share) < 0) | (positive <= 0) | (finite > HUGE) | (share > 1)
 
@@ -113,47 +119,46 @@ def junction_of(d: Device) -> Junction:
 
 
 @inline
-def diode_term(u: Real, saturation: Real, per_volt: Real) -> tuple[Real, Real, Real]:
-    """Like every term: the current lost, and its first two derivatives by u."""
+def diode_term(u: Real, saturation: Real, per_volt: Real) -> Loss:
     whole, excess = scaled_exp(saturation, u * per_volt)
-    return excess, whole * per_volt, whole * per_volt * per_volt
+    slope = whole * per_volt
+    return excess, slope, slope * per_volt, slope * per_volt * per_volt
 
 
 @inline
-def recombination_term(u: Real, at_zero: Real, pole: Real) -> tuple[Real, Real, Real]:
+def recombination_term(u: Real, at_zero: Real, pole: Real) -> Loss:
     """Return what recombination takes beyond `at_zero`."""
     inverse = 1 / (pole - u)
     slope = where(at_zero > 0, at_zero * (pole * inverse) * inverse, 0.0)
-    return at_zero * (u * inverse), slope, 2 * slope * inverse
+    return at_zero * (u * inverse), slope, 2 * slope * inverse, 6 * slope * inverse * inverse
 
 
 @inline
-def avalanche_term(u: Real, at_zero: Real, pole: Real, power: Real) -> tuple[Real, Real, Real]:
+def avalanche_term(u: Real, at_zero: Real, pole: Real, power: Real) -> Loss:
     """Return the avalanche current, whose conductance at u = 0 is `at_zero`."""
     gap = pole - u
     conductance = where(at_zero > 0, at_zero * exp(-power * log(gap / pole)), 0.0)
     inverse = 1 / gap
-    nearness = u * inverse
-    bend = conductance * power * inverse * (2 + (power + 1) * nearness)
-    return conductance * u, conductance * (1 + power * nearness), bend
+    nearness, rate = u * inverse, conductance * power * inverse
+    bend = rate * (2 + (power + 1) * nearness)
+    twist = rate * (power + 1) * inverse * (3 + (power + 2) * nearness)
+    return conductance * u, conductance * (1 + power * nearness), bend, twist
 
 
-@jitable
-def loss(u: Real, j: Junction) -> tuple[Real, Real, Real]:
-    """Return the current lost at u and two derivatives. It has the sign of u and rises with it."""
-    lost, slope, bend = diode_term(u, j.saturation, j.per_volt)
-    lost += j.shunt * u
-    slope += j.shunt
-    zero = shaped_like(0.0, u)
-    second = recombined = avalanche = (zero, zero, zero)
+@inline
+def _add(left: Loss, right: Loss) -> Loss:
+    return left[0] + right[0], left[1] + right[1], left[2] + right[2], left[3] + right[3]
+
+
+@inline
+def loss(u: Real, j: Junction) -> Loss:
+    """Return the current lost at u, which has the sign of u and rises with it."""
+    lost, slope, bend, twist = diode_term(u, j.saturation, j.per_volt)
+    total = (lost + j.shunt * u, slope + j.shunt, bend, twist)
     if any_lane(j.saturation_2 > 0):
-        second = diode_term(u, j.saturation_2, j.per_volt_2)
+        total = _add(total, diode_term(u, j.saturation_2, j.per_volt_2))
     if any_lane(j.recombination > 0):
-        recombined = recombination_term(u, j.recombination, j.upper_pole)
+        total = _add(total, recombination_term(u, j.recombination, j.upper_pole))
     if any_lane(j.avalanche > 0):
-        avalanche = avalanche_term(u, j.avalanche, j.lower_pole, j.exponent)
-    return (
-        lost + second[0] + recombined[0] + avalanche[0],
-        slope + second[1] + recombined[1] + avalanche[1],
-        bend + second[2] + recombined[2] + avalanche[2],
-    )
+        total = _add(total, avalanche_term(u, j.avalanche, j.lower_pole, j.exponent))
+    return total

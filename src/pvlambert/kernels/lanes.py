@@ -16,7 +16,9 @@ from numba import types
 from numba.core import cgutils, config
 from numba.core.codegen import get_host_cpu_features
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
-from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model
+from numba.extending import lower_builtin, lower_cast, models, register_model
+
+from pvlambert.kernels.compiler import intrinsic
 
 Real: TypeAlias = float
 Mask: TypeAlias = bool
@@ -53,7 +55,7 @@ masks = _Wide(f"Masks{LANES}", types.boolean, (types.Boolean,))
 class _WideModel(models.PrimitiveModel):
     def __init__(self, manager: Any, wide: _Wide) -> None:
         register = ir.VectorType(manager.lookup(wide.scalar).get_value_type(), _WIDTH)
-        super().__init__(manager, wide, ir.ArrayType(register, _REGISTERS))
+        super().__init__(manager, wide, ir.ArrayType(register, _REGISTERS))  # type: ignore[no-untyped-call]
 
 
 def _registers(builder: Any, value: Any) -> list[Any]:
@@ -69,14 +71,16 @@ def by_register(emit: Emit, builder: Any, *values: Any) -> Any:
     return cgutils.pack_array(builder, results) if results[1:] else results[0]
 
 
-@lower_cast(types.Number, _Wide)
-@lower_cast(types.Boolean, _Wide)
 def _fill_lanes(context: Any, builder: Any, source: Any, wide: _Wide, value: Any) -> Any:
     empty = context.get_value_type(wide).element(ir.Undefined)
     scalar = context.cast(builder, value, source, wide.scalar)
     first = builder.insert_element(empty, scalar, _INT32(0))
     filled = builder.shuffle_vector(first, empty, ir.VectorType(_INT32, _WIDTH)(None))
     return cgutils.pack_array(builder, [filled] * _REGISTERS)
+
+
+lower_cast(types.Number, _Wide)(_fill_lanes)
+lower_cast(types.Boolean, _Wide)(_fill_lanes)
 
 
 def _define(function: Any, takes: str, gives: str, emit: Emit, scalars: bool) -> None:
@@ -260,11 +264,15 @@ def _pointers(builder: Any, address: Any) -> list[Any]:
 
 
 def read_vector(builder: Any, address: Any) -> Any:
-    return cgutils.pack_array(builder, [builder.load(p, align=8) for p in _pointers(builder, address)])
+    return cgutils.pack_array(
+        builder, [builder.load(p, align=8) for p in _pointers(builder, address)]
+    )
 
 
 def write_vector(builder: Any, address: Any, value: Any) -> None:
-    for register, pointer in zip(_registers(builder, value), _pointers(builder, address), strict=True):
+    for register, pointer in zip(
+        _registers(builder, value), _pointers(builder, address), strict=True
+    ):
         builder.store(register, pointer, align=8)
 
 
@@ -307,4 +315,6 @@ def spread(_: Any, value: Any) -> Any:
 def lane_numbers(_: Any) -> Any:
     """Return the vector 0, 1, 2 and so on."""
     registers = [[float(k + j) for j in range(_WIDTH)] for k in range(0, LANES, _WIDTH)]
-    return reals(), lambda _, builder, *__: cgutils.pack_array(builder, [*map(_REGISTER, registers)])
+    return reals(), lambda _, builder, *__: cgutils.pack_array(
+        builder, [*map(_REGISTER, registers)]
+    )

@@ -1,4 +1,4 @@
-"""Module laws: irradiance in W/m², cell temperature in °C and a module's fields to five parameters."""
+"""Module laws: from irradiance in W/m², cell temperature in °C and fields to five parameters."""
 
 from pvlambert.kernels.compiler import inline
 from pvlambert.kernels.elementary import INF, exp, scaled_exp

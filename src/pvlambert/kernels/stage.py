@@ -9,9 +9,8 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
-from pvlambert.kernels.compiler import compile_cached
+from pvlambert.kernels.compiler import compile_cached, intrinsic
 from pvlambert.kernels.junction import Device
 from pvlambert.kernels.lanes import LANES, emit_any_lane, masks, read_vector, reals, write_vector
 
@@ -75,16 +74,20 @@ def _vector_address(builder: Any, table: Any, row: int, offset: Any) -> Any:
 @intrinsic
 def _read(_: Any, table: Any, offset: Any, layout: Any) -> Any:
     def widen(kind: Any) -> Any:
-        if not isinstance(kind, types.BaseTuple):
+        if kind == types.float64:
             return reals
-        return types.BaseTuple.from_types([*map(widen, kind)], getattr(kind, "instance_class", None))
+        return types.BaseTuple.from_types(
+            [*map(widen, kind)], getattr(kind, "instance_class", None)
+        )
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         rows = iter(range(1000))
 
         def read(kind: Any) -> Any:
             if kind == reals:
-                return read_vector(builder, _vector_address(builder, values[0], next(rows), values[1]))
+                return read_vector(
+                    builder, _vector_address(builder, values[0], next(rows), values[1])
+                )
             return context.make_tuple(builder, kind, [read(part) for part in kind])
 
         return read(signature.return_type)
@@ -97,7 +100,9 @@ def _write(_: Any, table: Any, offset: Any, results: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         several = isinstance(results, types.BaseTuple)
         parts = cgutils.unpack_tuple(builder, values[2]) if several else [values[2]]
-        for row, (kind, part) in enumerate(zip(results if several else [results], parts, strict=True)):
+        for row, (kind, part) in enumerate(
+            zip(results if several else [results], parts, strict=True)
+        ):
             if kind == masks:
                 return emit_any_lane(builder, part)
             write_vector(builder, _vector_address(builder, values[0], row, values[1]), part)

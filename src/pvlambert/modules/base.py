@@ -20,7 +20,11 @@ from pvlambert.kernels import stages
 from pvlambert.kernels.junction import Device
 from pvlambert.kernels.stage import Stage
 
-_SHARED_RANGES = {"cells_in_series": checks.POSITIVE, "area": checks.POSITIVE, "noct": checks.CELSIUS}
+_SHARED_RANGES = {
+    "cells_in_series": checks.POSITIVE,
+    "area": checks.POSITIVE,
+    "noct": checks.CELSIUS,
+}
 # A field of a built-in law that is not listed must be finite.
 _LAW_RANGES = {
     **dict.fromkeys(("a_ref", "gamma_ref", "gamma_2", "I_o_ref", "irrad_ref"), checks.POSITIVE),
@@ -65,7 +69,9 @@ class Module(Record):
                 continue
             if name in _SHARED_RANGES or (law and name in compiled):
                 value = value if type(value) is int else as_values(name, value)
-                checks.check_range(name, value, (_SHARED_RANGES | _LAW_RANGES).get(name, checks.FINITE))
+                checks.check_range(
+                    name, value, (_SHARED_RANGES | _LAW_RANGES).get(name, checks.FINITE)
+                )
             elif isinstance(value, list) and np.asarray(value).dtype.kind in "fiu":
                 value = as_values(name, value)
             object.__setattr__(self, name, value)
@@ -88,7 +94,9 @@ class Module(Record):
         """
         law = self._law()
         if not law:
-            raise NotImplementedError(f"{type(self).__name__} must define at(irradiance, temperature)")
+            raise NotImplementedError(
+                f"{type(self).__name__} must define at(irradiance, temperature)"
+            )
         names = [name for stage in law for name in stage.outputs if name in Device._fields]
         values = {**module_values(self), "irradiance": irradiance, "temperature": temperature}
         parameters = dict(zip(names, _compiled(law)(values, names), strict=True))
@@ -151,7 +159,9 @@ def module_pipeline(module: Module) -> Pipeline:
 
 
 def _compiled(law: tuple[Stage, ...]) -> Pipeline:
-    return Pipeline((*law, stages.CHECK_DEVICE), checks.check_temperature, None, checks.refuse_device)
+    return Pipeline(
+        (*law, stages.CHECK_DEVICE), checks.check_temperature, None, checks.refuse_device
+    )
 
 
 def _call_own_law(module: Module, chunk: Inputs) -> Mapping[str, Any]:
@@ -160,7 +170,10 @@ def _call_own_law(module: Module, chunk: Inputs) -> Mapping[str, Any]:
         if np.ndim(chunk[name]) or np.ndim(value) or chunk[name] != value:  # keep an int an int
             object.__setattr__(part, name, chunk[name])
     # NumPy scalars, so that a division by zero irradiance gives infinity as it does in an array.
-    irradiance, temperature = np.maximum(chunk["irradiance"], 0.0) + 0.0, np.float64(chunk["temperature"])
+    irradiance, temperature = (
+        np.maximum(chunk["irradiance"], 0.0) + 0.0,
+        np.float64(chunk["temperature"]),
+    )
     with np.errstate(divide="ignore"), checks.deferred():
         device = part.at(irradiance, temperature)
     if not isinstance(device, Diode):

@@ -88,14 +88,14 @@ class Catalogue(CECModule):
         near = [k for k, spelling in enumerate(spellings) if wanted and wanted in spelling][:5]
         near = near or [spellings.index(s) for s in difflib.get_close_matches(wanted, spellings, 5)]
         hint = f" Did you mean {' or '.join(repr(names[k]) for k in near)}?" if near else ""
-        raise UnknownModule(f"no module is named {name!r}.{hint} {_PYTHON_NOTE * self._bundled}".strip())
+        raise UnknownModule(f"no module is named {name!r}.{hint}", _PYTHON_NOTE * self._bundled)
 
 
 class UnknownModule(KeyError, ValueError):
     """A name that the catalogue lacks."""
 
     def __str__(self) -> str:
-        return str(self.args[0])
+        return " ".join(self.args).strip()
 
 
 def _pvlib_spelling(name: str) -> str:

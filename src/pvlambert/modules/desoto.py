@@ -1,9 +1,11 @@
 """The five-parameter law of De Soto, Klein and Beckman (2006), and the CEC's form of it."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from pvlambert.arrays.labels import Values
 from pvlambert.kernels import stages
+from pvlambert.kernels.stage import Stage
 from pvlambert.modules.base import Module
 
 
@@ -38,7 +40,7 @@ class DeSotoModule(Module):
     irrad_ref: Values = 1000.0
     temp_ref: Values = 25.0
 
-    _stages = (stages.DESOTO_LAW,)
+    _stages: ClassVar[tuple[Stage, ...]] = (stages.DESOTO_LAW,)
 
 
 @dataclass(frozen=True, kw_only=True)

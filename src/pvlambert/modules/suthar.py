@@ -60,5 +60,10 @@ class SutharModule(Module):
         37.5888
         """
         return cls(
-            I_sc_ref=2.4, V_oc_ref=21.8, alpha_sc=0.00192, gamma_ref=1.3, cells_in_series=36, R_s=0.79
+            I_sc_ref=2.4,
+            V_oc_ref=21.8,
+            alpha_sc=0.00192,
+            gamma_ref=1.3,
+            cells_in_series=36,
+            R_s=0.79,
         )

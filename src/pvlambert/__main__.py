@@ -1,0 +1,6 @@
+"""`python -m pvlambert`."""
+
+from pvlambert.cli import main
+
+if __name__ == "__main__":
+    main(prog_name="pvlambert")

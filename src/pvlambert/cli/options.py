@@ -1,0 +1,131 @@
+"""Options that several commands share."""
+
+import math
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+
+import click
+
+if TYPE_CHECKING:
+    from pvlambert.modules.base import Module
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_MODULE_SUFFIXES = (".json", ".pan")
+
+
+def parse_numbers(text: str) -> Any:
+    """Return the array that `start:stop:count`, with both ends, or a comma list stands for."""
+    import numpy as np
+
+    from pvlambert.arrays.memory import require_memory
+
+    try:
+        values = [float(part) for part in text.split(":" if ":" in text else ",")]
+    except ValueError:
+        values = []
+    if not values or (":" in text and len(values) != 3) or any(map(math.isnan, values)):
+        raise ValueError(f"{text!r} is neither start:stop:count nor numbers with commas between")
+    if ":" not in text:
+        return np.array(values)
+    start, stop, count = values
+    if not math.isfinite(stop - start):
+        raise ValueError(f"the ends of {text!r} must be finite")
+    if not count.is_integer() or count < (1 if start == stop else 2):
+        raise ValueError(f"the last part of {text!r} is a count: a whole number, at least 2")
+    require_memory((int(count),), 2, "Ask for fewer points.")
+    return np.linspace(start, stop, int(count))
+
+
+class _Numbers(click.ParamType[Any]):
+    name = "range"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return parse_numbers(value) if isinstance(value, str) else value
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
+
+
+class OutputFile(click.ParamType[Path]):
+    """A path with one of some suffixes, checked before the work starts."""
+
+    name = "file"
+
+    def __init__(self, *suffixes: str) -> None:
+        self.suffixes = suffixes
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Path:
+        path = Path(value).expanduser()
+        if path.suffix.lower() not in self.suffixes:
+            self.fail(f"{value} must end in {' or '.join(self.suffixes)}", param, ctx)
+        if not path.parent.is_dir():
+            self.fail(f"there is no folder {path.parent}", param, ctx)
+        if not os.access(path.parent, os.W_OK):
+            self.fail(f"the folder {path.parent} is not writable", param, ctx)
+        return path
+
+
+NUMBERS = _Numbers()
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+plot_option = click.option(
+    "--plot", type=OutputFile(".png", ".svg", ".pdf", ".jpg"), help="Draw the result to this file."
+)
+catalogue_option = click.option(
+    "--catalogue",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="A SAM module library (CSV) to use in place of the bundled one, which dates from 2019.",
+)
+
+
+def module_options(allow_all: bool) -> Callable[[F], F]:
+    """Add `--module` and `--catalogue`, for `choose_module`."""
+    option = click.option(
+        "--module",
+        metavar="NAME|FILE" + "|all" * allow_all,
+        help=f"A catalogue name, a .json or .PAN file{', or all' * allow_all}.  "
+        "[default: the module of Mitroi et al. 2019]",
+    )
+    return lambda command: option(catalogue_option(command))
+
+
+class Chosen(NamedTuple):
+    """A module, its name for a title, and a note on its source to show with it, if any."""
+
+    module: "Module"
+    name: str
+    note: str = ""
+
+
+def catalogue_note(catalogue: Path | None) -> str:
+    from pvlambert.modules.catalogue import BUNDLED_NOTE
+
+    return "" if catalogue else f"{BUNDLED_NOTE} and pass it as --catalogue."
+
+
+def choose_module(text: str | None, catalogue: Path | None, allow_all: bool = False) -> Chosen:
+    import pvlambert as pl
+    from pvlambert.modules.base import module_values
+    from pvlambert.modules.catalogue import UnknownModule
+
+    if text is None:
+        if catalogue:
+            raise ValueError("--catalogue needs --module, to say which of its modules to use")
+        return Chosen(pl.MitroiModule.example(), "Module of Mitroi et al. (2019)")
+    note = catalogue_note(catalogue)
+    if text.casefold() == "all":
+        modules = pl.cec_modules(catalogue)
+        chosen = Chosen(modules, f"All {len(modules):,} CEC modules", note)
+    elif text.casefold().endswith(_MODULE_SUFFIXES) or os.path.isfile(text):  # noqa: PTH113
+        chosen = Chosen(pl.load_module(text), Path(text).name)
+    else:
+        try:
+            chosen = Chosen(pl.cec_module(text, path=catalogue), text, note)
+        except UnknownModule as error:
+            raise ValueError(f"{error.args[0]} {note}".strip()) from None
+    if not allow_all and any(getattr(v, "ndim", 0) for v in module_values(chosen.module).values()):
+        raise ValueError(f"this command takes one module, and {text!r} holds many")
+    return chosen
