@@ -40,14 +40,18 @@ def _digest(folder: Path) -> str:
 
 
 def compile_cached(
-    function: Callable[..., Any], signature: Any, *, variant: str = "", callback: bool = False
+    function: Callable[..., Any], signature: Any, *, around: Callable[..., Any] | None = None
 ) -> Any:
-    """Compile `function`, or load it from disk. A `callback` has an address and a C ABI."""
+    """Compile `function`, or load it from disk.
+
+    A loop `around` another function is named after that, and gets an address and a C ABI.
+    """
     # Numba watches only the function's own file. The digest also covers what it inlines.
-    digest = _digest(Path(inspect.getfile(function)).parent)
-    function.__qualname__ = f"{function.__name__}_{variant}_{digest}"
-    compiler: Any = numba.cfunc if callback else numba.njit
-    options = OPTIONS if callback else {**OPTIONS, "nogil": True, "no_cfunc_wrapper": True}
+    subject = around or function
+    digest = _digest(Path(inspect.getfile(subject)).parent)
+    function.__qualname__ = f"{subject.__module__.rpartition('.')[2]}_{subject.__name__}_{digest}"
+    compiler: Any = numba.cfunc if around else numba.njit
+    options = OPTIONS if around else {**OPTIONS, "nogil": True, "no_cfunc_wrapper": True}
     try:
         return compiler(signature, cache=True, **options)(function)
     except numba.core.errors.NumbaError:

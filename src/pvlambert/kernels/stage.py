@@ -59,8 +59,7 @@ class Stage:
     def address(self) -> int:
         """Compile the loop on first use, and return its address."""
         if self.function not in _loops:
-            variant = f"{self.function.__module__.rpartition('.')[2]}_{self.function.__name__}"
-            loop = compile_cached(self.loop(), SIGNATURE, variant=variant, callback=True)
+            loop = compile_cached(self.loop(), SIGNATURE, around=self.function)
             _loops.setdefault(self.function, loop)  # if two threads raced, keep the one in use
         return int(_loops[self.function].address)
 
