@@ -1,0 +1,18 @@
+"""Parameters from a datasheet, measured curves or an IEC 61853-1 matrix, with no starting guess."""
+
+from pvlambert.fit.curve_results import CurveFit
+from pvlambert.fit.curves import curve
+from pvlambert.fit.datasheets import DatasheetFit, datasheet
+from pvlambert.fit.landmarks import MeasuredKeyPoints, key_points
+from pvlambert.fit.matrices import MatrixFit, matrix
+
+__all__ = [
+    "CurveFit",
+    "DatasheetFit",
+    "MatrixFit",
+    "MeasuredKeyPoints",
+    "curve",
+    "datasheet",
+    "key_points",
+    "matrix",
+]

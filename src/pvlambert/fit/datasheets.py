@@ -1,0 +1,205 @@
+"""Fits a module to the values on its datasheet."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pvlambert.arrays import checks
+from pvlambert.arrays.labels import Floats, Values, apply, broadcast_shape
+from pvlambert.arrays.memory import require_memory
+from pvlambert.arrays.pipeline import Pipeline
+from pvlambert.arrays.records import Record
+from pvlambert.fit.labels import computed, labelled
+from pvlambert.kernels.fit.datasheet import SOLVE
+from pvlambert.modules.desoto import CECModule
+
+_ALPHA_PLAY = 1e-3  # how far alpha_sc may move to meet gamma_pmp, as a share of i_sc per kelvin
+_SUSPECT, _REFUSED = 0.6, 1.0  # %/K
+_UNITS = {"alpha_sc": "A/K", "beta_voc": "V/K", "gamma_pmp": "%/K"}
+_STATUSES = np.array(["exact", "adjusted", "impossible"])
+
+
+@dataclass(frozen=True, kw_only=True)
+class DatasheetFit(Record):
+    """A module that meets a datasheet. A batch has one value for each sheet.
+
+    Attributes
+    ----------
+    module : CECModule
+        NaN for an impossible sheet.
+    status : str or array
+        "exact"; "adjusted", if `beta_voc` was met by moving `EgRef`; or "impossible".
+    reason : str or array
+        Why a sheet is adjusted or impossible, and any miss of `gamma_pmp`. Otherwise empty.
+    gamma_pmp_miss : float or array, or None
+        The module's power coefficient minus the sheet's, if that was given. [%/K]
+    alpha_sc_miss : float or array, or None
+        How far `Adjust` then moves the photocurrent's coefficient from the sheet's. [A/K]
+    """
+
+    module: CECModule
+    status: Any
+    reason: Any
+    gamma_pmp_miss: Values = None
+    alpha_sc_miss: Values = None
+
+
+def datasheet(
+    *,
+    i_sc: ArrayLike,
+    v_oc: ArrayLike,
+    i_mp: ArrayLike,
+    v_mp: ArrayLike,
+    alpha_sc: ArrayLike,
+    beta_voc: ArrayLike,
+    cells_in_series: ArrayLike | None = None,
+    gamma_pmp: ArrayLike | None = None,
+) -> DatasheetFit:
+    """Return the module that meets a datasheet's three points and `beta_voc` exactly [1]_.
+
+    Every argument broadcasts, for many sheets at once.
+
+    Parameters
+    ----------
+    i_sc, v_oc, i_mp, v_mp : array_like
+        At 1000 W/m² and 25 °C. [A], [V]
+    alpha_sc, beta_voc : array_like
+        Slopes of `i_sc` and `v_oc` by temperature, at 25 °C. [A/K], [V/K]
+    cells_in_series : array_like, optional
+        Kept on the module. It plays no part in the fit.
+    gamma_pmp : array_like, optional
+        Slope of the power. `Adjust` meets it as closely as it can by moving `alpha_sc`, by up to
+        0.1 % of `i_sc` per kelvin. [%/K]
+
+    Returns
+    -------
+    DatasheetFit
+        `module`, `status`, `reason`, `gamma_pmp_miss` and `alpha_sc_miss`.
+
+    Raises
+    ------
+    ValueError
+        For a single sheet that is impossible. In a batch, its row is NaN and has a reason.
+
+    References
+    ----------
+    .. [1] De Soto, Klein and Beckman (2006), Solar Energy 80, 78-88.
+
+    Examples
+    --------
+    >>> fit = datasheet(i_sc=9.3, v_oc=38.3, i_mp=8.7, v_mp=31.3, alpha_sc=0.005, beta_voc=-0.12)
+    >>> fit.status, round(fit.module.max_power(1000, 25), 6)
+    ('exact', 272.31)
+    """
+    given = {"i_sc": i_sc, "v_oc": v_oc, "i_mp": i_mp, "v_mp": v_mp}
+    given |= {"alpha_sc": alpha_sc, "beta_voc": beta_voc}
+    optional = {"gamma_pmp": gamma_pmp, "cells_in_series": cells_in_series}
+    given |= {name: value for name, value in optional.items() if value is not None}
+    given = {name: computed(value) for name, value in given.items()}
+    aligned = apply(_broadcast, given, list(given))
+    shape = np.shape(aligned[0])
+    require_memory(shape, 32, "Fit fewer datasheets at a time.")
+    sheets = {name: np.ravel(value) for name, value in zip(given, aligned, strict=True)}
+    sheets.pop("cells_in_series", None)
+
+    fields, reasons, impossible = _solve(sheets)
+    if not shape and impossible[0] and not np.isnan(list(sheets.values())).any():
+        raise ValueError(f"this datasheet is impossible: {reasons[0]}")
+    _warn_of_units(sheets, ~impossible, shape)
+    adjusted = ~impossible & (fields["EgRef"] != CECModule.EgRef)
+    reasons[adjusted] = [
+        f"beta_voc needs an effective band gap of {gap:.3f} eV, not silicon's {CECModule.EgRef}"
+        for gap in fields["EgRef"][adjusted].tolist()
+    ]
+    miss = fields.pop("gamma_pmp") - sheets.get("gamma_pmp", np.nan)
+    for k in np.flatnonzero(abs(miss) > 1e-9).tolist():
+        reasons[k] += f"{'; ' * bool(reasons[k])}gamma_pmp is missed by {miss[k]:+.2g} %/K"
+
+    def shaped(flat: NDArray[Any], name: str) -> Any:
+        return labelled(flat.reshape(shape), aligned[0], name)
+
+    misses = {"gamma_pmp_miss": miss, "alpha_sc_miss": fields["alpha_sc"] * fields["Adjust"] / -100}
+
+    return DatasheetFit(
+        module=CECModule(
+            **{name: shaped(flat, name) for name, flat in fields.items()},
+            cells_in_series=given.get("cells_in_series"),
+        ),
+        status=shaped(_STATUSES[adjusted + 2 * impossible], "status"),
+        reason=shaped(reasons, "reason"),
+        **{name: shaped(flat, name) for name, flat in misses.items() if gamma_pmp is not None},
+    )
+
+
+def _broadcast(values: dict[str, Any]) -> list[Any]:
+    shape = broadcast_shape(values)
+    return [np.broadcast_to(value, shape) for value in values.values()]
+
+
+def _percentages(sheets: dict[str, Floats]) -> dict[str, Floats]:
+    """Return the size of each coefficient, in % of its STC value per kelvin."""
+    wholes = {"alpha_sc": sheets["i_sc"], "beta_voc": sheets["v_oc"], "gamma_pmp": 100.0}
+    with np.errstate(all="ignore"):
+        return {n: abs(100 * sheets[n] / whole) for n, whole in wholes.items() if n in sheets}
+
+
+def _faults(s: dict[str, Floats]) -> list[tuple[NDArray[np.bool_], str]]:
+    """Return each rule's offenders, with a template for the reason. The first that applies counts."""
+    faults = [(np.isnan(value), f"{name} is missing") for name, value in s.items()]
+    faults += [(np.isinf(value), f"{name} is infinite") for name, value in s.items()]
+    for part, whole in (("i_mp", "i_sc"), ("v_mp", "v_oc")):
+        left, right = f"{part} ({{{part}:g}})", f"{whole} ({{{whole}:g}})"
+        faults += [
+            (s[whole] <= 0, f"{right} must be above 0"),
+            (s[part] >= s[whole], f"{left} must be below {right}"),
+            (s[part] <= s[whole] / 2, f"{left} must be above half of {right}, as on any diode"),
+        ]
+    for name, size in _percentages(s).items():
+        stated = f"{name} ({{{name}:g}})"
+        slip = f"{stated} is over {_REFUSED:g}% of its STC value per kelvin; give it in "
+        faults.append((size > _REFUSED, slip + _UNITS[name]))
+        if name != "alpha_sc":
+            faults.append((s[name] >= 0, f"{stated} must be below 0, since heat lowers it"))
+    return faults
+
+
+def _solve(sheets: dict[str, Floats]) -> tuple[dict[str, Floats], NDArray[Any], NDArray[np.bool_]]:
+    """Return the module's fields and gamma_pmp, the reasons for refusal, and who was refused."""
+    reasons = np.full(len(sheets["i_sc"]), "", object)
+    refused = np.zeros(len(reasons), bool)
+
+    def refuse(offenders: NDArray[np.bool_], template: str) -> None:
+        for k in np.flatnonzero(offenders & ~refused):
+            reasons[k] = template.format_map({name: value[k] for name, value in sheets.items()})
+        refused[offenders] = True
+
+    for offenders, template in _faults(sheets):
+        refuse(offenders, template)
+    inputs = {"gamma_pmp": 0.0, **sheets, "i_sc": np.where(refused, np.nan, sheets["i_sc"])}
+    inputs["alpha_play"] = _ALPHA_PLAY if "gamma_pmp" in sheets else 0.0
+    inputs |= {"EgRef": CECModule.EgRef, "dEgdT": CECModule.dEgdT}
+    solved = Pipeline((SOLVE,)).evaluate(inputs, SOLVE.outputs)
+    fields = dict(zip(SOLVE.outputs, solved, strict=True), alpha_sc=sheets["alpha_sc"])
+    refuse(
+        ~(fields["I_o_ref"] > 0),
+        "no diode with physical resistances has its maximum at i_mp ({i_mp:g}) and v_mp ({v_mp:g}) "
+        "between i_sc ({i_sc:g}) and v_oc ({v_oc:g}), with this beta_voc ({beta_voc:g})",
+    )
+    return {name: np.where(refused, np.nan, x) for name, x in fields.items()}, reasons, refused
+
+
+def _warn_of_units(
+    sheets: dict[str, Floats], accepted: NDArray[np.bool_], shape: tuple[int, ...]
+) -> None:
+    for name, size in _percentages(sheets).items():
+        suspect = accepted & ((size > _SUSPECT) | ((size < 0.01) & (name == "gamma_pmp")))
+        if suspect.any():
+            first, others = suspect.argmax(), int(suspect.sum()) - 1
+            index = tuple(map(int, np.unravel_index(first, shape)))
+            checks.warn(
+                f"{name}{checks.at_index(index)} is {size[first]:.2g}% of its STC value per "
+                f"kelvin, which is unusual{f' (as for {others:,} more)' * bool(others)}; "
+                f"check that it is in {_UNITS[name]}"
+            )

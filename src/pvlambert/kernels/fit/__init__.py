@@ -1,0 +1,1 @@
+"""Compiled fits: datasheets, measured curves and their key points."""
