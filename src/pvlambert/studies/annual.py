@@ -146,7 +146,7 @@ def annual_yield(
     """
     import pandas as pd
 
-    weather = as_weather(weather)
+    weather = _as_weather(weather)
     installation = install(weather, cell_temperature, tracker, iam)
     tilt = (0.0 if installation.tracker else _PLANE["tilt"]) if tilt is None else tilt
     given = {"tilt": tilt, "azimuth": azimuth, "albedo": albedo}
@@ -190,7 +190,7 @@ def annual_yield(
     )
 
 
-def as_weather(weather: Weather | FilePath) -> Weather:
+def _as_weather(weather: Weather | FilePath) -> Weather:
     if isinstance(weather, Weather):
         return weather
     if isinstance(weather, str) or hasattr(weather, "__fspath__"):

@@ -1,0 +1,95 @@
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_array_equal
+
+import pvlambert as pl
+from pvlambert.arrays.threads import thread_count
+from pvlambert.modules.catalogue import pvlib_data
+from tests.cluster import cluster  # noqa: F401
+
+da = pytest.importorskip("dask.array")
+
+MODULES = pl.cec_modules()[::500]
+
+
+def sites():
+    rng = np.random.default_rng(1)
+    coords = {"time": np.arange(900), "site": np.arange(12)}
+    light = xr.DataArray(rng.uniform(-900, 1100, (900, 12)), coords)
+    light[100, 5] = np.nan
+    return light, 20 + light / 32
+
+
+@dataclass(frozen=True, kw_only=True)
+class FatalLaw(pl.Module):
+    """Ends the first worker that calls it, and never the process that made it."""
+
+    marker: str
+    owner: str
+
+    def at(self, irradiance, temperature):
+        if str(os.getpid()) != self.owner:
+            assert thread_count() == 1
+            try:
+                Path(self.marker).touch(exist_ok=False)
+            except FileExistsError:
+                pass
+            else:
+                os._exit(1)
+        return pl.SingleDiode(irradiance / 125, 1e-9, 0.3, 400, 1.5 + temperature / 200)
+
+
+@pytest.mark.parametrize("chunks", [(5, -1), (1, 128)])
+def test_dask_arrays_stay_lazy_and_give_the_same_bits(chunks):
+    light, heat = (values.to_numpy().T for values in sites())
+    lazy = pl.energy(MODULES, da.from_array(light, chunks), heat)
+    assert isinstance(lazy, da.Array)
+    assert_array_equal(lazy.compute(scheduler="threads"), pl.energy(MODULES, light, heat))
+    one = pl.energy(MODULES[0], da.from_array(light[0], 100), 25)
+    assert one.compute(scheduler="sync") == pl.energy(MODULES[0], light[0], 25)
+
+
+def test_a_chunked_field_divides_the_modules():
+    light, heat = sites()
+    chunked = replace(MODULES, R_s=da.from_array(MODULES.R_s, 10))
+    lazy = pl.energy(chunked, light.chunk(site=6), heat)
+    assert lazy.data.numblocks == (5, 2)
+    xr.testing.assert_identical(lazy.compute(scheduler="sync"), pl.energy(MODULES, light, heat))
+
+
+def test_lazy_input_is_checked_when_it_is_computed():
+    lazy = pl.energy(MODULES[0], 500, da.from_array(np.array([20.0, -400.0])))
+    with pytest.raises(ValueError, match="absolute zero"):
+        lazy.compute(scheduler="sync")
+
+
+def test_annual_yield_stays_lazy():
+    weather, tilts = pl.read_weather(pvlib_data("723170TYA.CSV")), np.array([10.0, 30.0, 50.0])
+    lazy = pl.annual_yield(MODULES[:2], weather, tilt=da.from_array(tilts, 2))
+    eager = pl.annual_yield(MODULES[:2], weather, tilt=tilts)
+    assert_array_equal(lazy.monthly.compute(scheduler="sync"), eager.monthly)
+    assert_array_equal(lazy.power().compute(scheduler="sync"), eager.power())
+
+
+@pytest.mark.usefixtures("cluster")
+def test_a_cluster_writes_the_same_bits_to_zarr(tmp_path):
+    light, heat = sites()
+    expected = pl.energy(MODULES, light, heat)
+    lazy = pl.energy(MODULES, light.chunk(site=5, time=400), heat.chunk(site=5))
+    lazy.to_zarr(tmp_path / "energy.zarr", consolidated=False)
+    with xr.open_zarr(tmp_path / "energy.zarr", consolidated=False, chunks=None) as stored:
+        xr.testing.assert_identical(stored.energy, expected)
+
+
+@pytest.mark.usefixtures("cluster")
+def test_the_death_of_a_worker_changes_nothing(tmp_path):
+    module = FatalLaw(marker=str(tmp_path / "died"), owner=str(os.getpid()))
+    light, heat = sites()
+    total = pl.energy(module, light.chunk(site=2), heat).compute()
+    assert (tmp_path / "died").exists()
+    xr.testing.assert_identical(total, pl.energy(module, light, heat))
