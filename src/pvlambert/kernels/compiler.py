@@ -3,11 +3,13 @@
 import hashlib
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -26,6 +28,12 @@ def inline(function: F) -> F:
 def jitable(function: F) -> F:
     """Make a function callable from compiled code, and let the optimiser decide on inlining."""
     return register_jitable(**_HELPER)(function)
+
+
+def for_users(function: F) -> F:
+    """Compile a function on first use, from Python or from a user's own compiled code."""
+    compiled: F = numba.njit(nogil=True, **OPTIONS)(function)
+    return compiled
 
 
 def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
@@ -57,6 +65,8 @@ def compile_cached(
     except numba.core.errors.NumbaError:
         raise
     except Exception:  # no writable folder, or a damaged entry
+        with suppress(Exception):
+            FunctionCache(function).flush()  # so that the next process saves a sound one
         return compiler(signature, **options)(function)
 
 

@@ -47,10 +47,15 @@ def weights(d: Device, voltage: Real, current: Real, key: Real) -> Four:
 
 
 @inline
-def power_weights(resistance_series: Real, i_mp: Real, v_mp: Real) -> Four:
-    """Return the weights of p_mp. There g = I / (V - I Rs), so no exponential is needed."""
-    drop = i_mp * resistance_series
-    return v_mp + drop, v_mp - drop, 0 * drop, -i_mp * i_mp
+def power_weights(d: Device, i_mp: Real, v_mp: Real) -> Four:
+    """Return the weights of p_mp. There g = I / (V - I Rs), which mostly saves an exponential."""
+    drop = i_mp * d.resistance_series
+    by_current = v_mp - drop
+    cancelled = by_current < 0.01 * v_mp
+    if any_lane(cancelled):
+        g = loss(v_mp + drop, junction_of(d))[1]
+        by_current = where(cancelled, i_mp / g, by_current)
+    return v_mp + drop, by_current, 0 * drop, -i_mp * i_mp
 
 
 @inline

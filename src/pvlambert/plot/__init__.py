@@ -1,0 +1,6 @@
+"""Matplotlib figures. Each function draws on the given axes, or new ones, and returns them."""
+
+from pvlambert.plot.curves import curve
+from pvlambert.plot.grids import sweep
+
+__all__ = ["curve", "sweep"]

@@ -1,0 +1,88 @@
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pvlib import pvsystem
+
+import pvlambert as pl
+
+FIELDS = ("alpha_sc", "a_ref", "I_L_ref", "I_o_ref", "R_sh_ref", "R_s", "Adjust")
+LIBRARY = """\
+Name,Manufacturer,Technology,STC,A_c,N_s,alpha_sc,T_NOCT,a_ref,I_L_ref,I_o_ref,R_s,R_sh_ref,Adjust
+Units,,,,m2,,A/K,C,V,A,A,Ohm,Ohm,%
+[0],lib_manufacturer,cec_material,,cec_area,cec_n_s,cec_alpha_sc,,,,,,,
+"Sunny, Inc. S-400",Sunny,Mono-c-Si,400,1.9,72,0.004,45,1.8,10.4,2e-11,0.25,500,7.5
+Sunny S-410,Sunny,Mono-c-Si,410,0,72,0.004,45,1.8,10.6,2e-11,0.24,550,7
+"""
+
+
+@pytest.fixture(scope="module")
+def peer():
+    return pvsystem.retrieve_sam("CECMod").T
+
+
+def test_the_catalogue_equals_pvlibs(peer):
+    catalogue = pl.cec_modules()
+    assert len(catalogue) == 21_535
+    for name, column in {n: n for n in FIELDS}.items() | {"area": "A_c", "noct": "T_NOCT"}.items():
+        np.testing.assert_allclose(getattr(catalogue, name), peer[column].astype(float), rtol=1e-15)
+    assert catalogue.table.Technology.tolist() == peer.Technology.tolist()
+    device = pvsystem.calcparams_cec(
+        800, np.array(45.0), *(peer[n].to_numpy(float) for n in FIELDS)
+    )
+    expected = pvsystem.max_power_point(*device, method="newton")["p_mp"]
+    np.testing.assert_allclose(catalogue.max_power(800, 45), expected, rtol=1e-12)
+
+
+def test_either_spelling_finds_a_module(peer):
+    catalogue = pl.cec_modules()
+    for k in range(0, len(catalogue), 2500):
+        assert pl.cec_module(catalogue.names[k]) == pl.cec_module(peer.index[k]) == catalogue[k]
+    module = pl.cec_module("canadian solar inc cs5p-220m")
+    assert (type(module), module.cells_in_series, module.area) == (pl.CECModule, 96, 1.7)
+
+
+def test_a_miss_suggests_names_and_a_newer_catalogue():
+    with pytest.raises(KeyError, match=r"Did you mean 'Canadian Solar Inc. CS5P-220M'.*2019.*path"):
+        pl.cec_module("Canadian Solar CS5P-220M")
+
+
+def test_indexing_keeps_fields_names_and_table_together():
+    catalogue = pl.cec_modules()
+    large = catalogue[catalogue.table.STC > 450]
+    assert 0 < len(large) == len(large.R_s) < 1000
+    assert (large.table.STC > 450).all()
+    assert large[[2, 0]] == catalogue[[large.names[2], large.names[0]]]
+    assert pickle.loads(pickle.dumps(large[:3])) == large[:3]
+    assert replace(large, R_s=0.1)[1] == replace(large[1], R_s=0.1)
+    assert "2019" in repr(large)
+
+
+def test_the_shared_catalogue_cannot_be_changed():
+    with pytest.raises(ValueError, match="read-only"):
+        pl.cec_modules().R_s[0] = 0
+
+
+def test_a_newer_library_loads(tmp_path):
+    (path := tmp_path / "CEC Modules.csv").write_text(LIBRARY)
+    catalogue = pl.cec_modules(path)
+    assert catalogue.names.tolist() == ["Sunny, Inc. S-400", "Sunny S-410"]
+    np.testing.assert_array_equal(catalogue.area, [1.9, np.nan])
+    assert pl.cec_module("Sunny_S_410", path=path).R_sh_ref == 550
+    assert "2019" not in repr(catalogue)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("0.24", "-0.24", "line 5: R_s must be"),
+        ("10.6", "ten", "line 5: I_L_ref"),
+        (",Adjust", ",Other", "lacks Adjust"),
+        (",550,7", "", "line 5 is cut short"),
+    ],
+)
+def test_a_damaged_library_is_refused_with_the_line(tmp_path, old, new, message):
+    (path := tmp_path / "library.csv").write_text(LIBRARY.replace(old, new))
+    with pytest.raises(ValueError, match=message):
+        pl.cec_modules(path)

@@ -1,0 +1,65 @@
+"""The examples in docstrings, in the manual and in examples/ all run."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+import runpy
+from pathlib import Path
+
+import matplotlib
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import pvlambert as pl
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+SOURCES = {
+    module.name: Path(module.module_finder.find_spec(module.name).origin)
+    for module in pkgutil.walk_packages(pl.__path__, "pvlambert.")
+}
+
+
+def blocks(page):
+    return re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+
+
+@pytest.fixture(autouse=True)
+def scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    matplotlib.use("agg")
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize(
+    "name", [n for n, path in SOURCES.items() if ">>>" in path.read_text("utf-8")]
+)
+def test_docstring_examples(name):
+    results = doctest.testmod(importlib.import_module(name), extraglobs={"pl": pl, "np": np})
+    assert results.attempted
+    assert not results.failed
+
+
+@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=lambda page: page.name)
+def test_code_in_the_manual_runs(page):
+    namespace = {"__name__": __name__}
+    for block in blocks(page):
+        exec(compile(block, page.name, "exec"), namespace)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_in_the_manual_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
+def test_examples_print_their_results(script, capsys, monkeypatch):
+    monkeypatch.setattr("sys.argv", [str(script)])
+    runpy.run_path(str(script), run_name="__main__")
+    printed = capsys.readouterr().out
+    assert re.search(r"\d", printed)
+    assert not re.search(r"\bnan\b", printed)

@@ -1,0 +1,112 @@
+"""The hot loops are vector code, here and on other CPUs, and the cache is never a hazard."""
+
+import math
+import os
+import platform
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numba
+import pytest
+
+from pvlambert.kernels import compiler, stage, stages
+
+HOT = ["PRINCIPAL_BRANCH", "LOWER_BRANCH", "WRIGHT_OMEGA", "CURRENT", "VOLTAGE", "KEY_POINTS"]
+HOT += ["MAX_POWER", "DESOTO_LAW", "PVSYST_LAW", "MITROI_LAW", "SUTHAR_LAW", "GRADIENT"]
+x86_only = pytest.mark.skipif(
+    platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 code"
+)
+
+
+def assembly(name):
+    """Compile a twin of a stage's loop, since cached code cannot be inspected."""
+    twin = numba.njit(stage.SIGNATURE, no_cfunc_wrapper=True, **compiler.OPTIONS)
+    return twin(getattr(stages, name).loop()).inspect_asm(stage.SIGNATURE.args)
+
+
+def assert_vector_code(code, register="[xyz]mm"):
+    packed = re.findall(r"\bv?(?:div|mul|add|fn?madd\d+)pd\b", code)
+    scalar = re.findall(r"\bv?(?:div|mul|add|fn?madd\d+)sd\b", code)
+    assert re.search(rf"divpd.*%{register}", code)
+    assert len(scalar) <= len(packed) / 50
+    assert not re.search(r"[$\s]_?(exp|expm1|log|log1p|pow|fma)(@PLT)?(,|$)", code, re.MULTILINE)
+
+
+@x86_only
+@pytest.mark.parametrize("name", HOT)
+def test_hot_loops_are_packed_and_call_no_math_library(name):
+    assert_vector_code(assembly(name))
+
+
+@x86_only
+def test_the_check_notices_a_library_call_or_a_scalar_loop():
+    def with_library(x, out):
+        for k in range(x.size):
+            out[k] = math.exp(x[k]) / (1 + x[k])
+
+    def with_chain(x, out):
+        for k in range(1, x.size):
+            out[k] = x[k] / out[k - 1]
+
+    for function in (with_library, with_chain):
+        loop = numba.njit("void(f8[::1], f8[::1])", **compiler.OPTIONS)(function)
+        with pytest.raises(AssertionError):
+            assert_vector_code(loop.inspect_asm(loop.signatures[0]))
+
+
+def run_python(script, **environment):
+    done = subprocess.run(
+        [sys.executable, "-W", "error", "-c", script],
+        env=os.environ | environment,
+        cwd=Path(__file__).parents[1],
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@x86_only
+@pytest.mark.parametrize(("cpu", "register"), [("haswell", "ymm"), ("generic", "xmm")])
+def test_kernels_pass_when_compiled_for_another_cpu(cpu, register):
+    if cpu == "haswell" and "+avx2" not in numba.core.codegen.get_host_cpu_features():
+        pytest.skip("this CPU cannot run AVX2")
+    script = f"""
+from tests import regimes, test_accuracy as accuracy, test_special as special
+from tests.test_vectorisation import assembly, assert_vector_code
+
+assert_vector_code(assembly("PRINCIPAL_BRANCH"), "{register}")
+for name in special.NEGATIVE:
+    special.test_lambertw_is_within_4_ulp(0, name)
+    special.test_lambertw_is_within_4_ulp(-1, name)
+special.test_wrightomega_is_within_4_ulp(-5, 5)
+for name in regimes.REGIMES:
+    bound = 2e-13 if name == "cryogenic" else 1e-13
+    accuracy.check_against_oracle(regimes.draw(name, 5), 1e-14, bound, 1e-14)
+    accuracy.check_against_oracle(regimes.draw_extended(name, 2), 1e-12, 2e-13, 1e-13)
+"""
+    run_python(script, NUMBA_CPU_NAME=cpu, NUMBA_CPU_FEATURES="")
+
+
+@x86_only
+def test_avx512_gets_its_full_width():
+    """Compiled only, so that it runs on any x86 machine."""
+    script = "from tests.test_vectorisation import assembly; print(assembly('PRINCIPAL_BRANCH'))"
+    code = run_python(script, NUMBA_CPU_NAME="skylake-avx512", NUMBA_CPU_FEATURES="+avx512f")
+    assert_vector_code(code, "zmm")
+
+
+def test_the_cache_is_used_and_a_damaged_one_mends_itself(tmp_path):
+    script = """
+import pvlambert as pl
+from numba.core import event
+with event.install_recorder("numba:compile") as compiled:
+    print(round(pl.wrightomega(1.0), 12), bool(compiled.buffer))
+"""
+    runs = [run_python(script, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)]
+    for entry in tmp_path.rglob("*.nbc"):
+        entry.write_bytes(entry.read_bytes()[:100])
+    runs += [run_python(script, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(3)]
+    assert [run.strip() for run in runs] == [f"1.0 {bool(cold)}" for cold in (1, 0, 1, 1, 0)]
