@@ -43,7 +43,7 @@ def test_docstring_examples(name):
     assert not results.failed
 
 
-@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*filter(blocks, PAGES)], ids=lambda page: page.name)
 def test_code_in_the_manual_runs(page):
     namespace = {"__name__": __name__}
     for block in blocks(page):
