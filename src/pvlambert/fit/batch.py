@@ -76,6 +76,19 @@ class Batch:
         curves = self.tidy(slice(None))
         return Batch(*(curves[:, row].ravel() for row in range(3)))
 
+    def for_each_curve(self, name: str, value: Any, valid: checks.Range) -> Any:
+        """Check an argument that has one value, or one for each curve, and return its floats."""
+        floats = as_floats(name, value)
+        checks.check_range(name, floats, valid)
+        try:
+            np.broadcast_to(floats, self.shape)
+        except ValueError:
+            raise ValueError(
+                f"{name} must be one value, or one for each curve, but has shape "
+                f"{np.shape(floats)} against {self.shape}"
+            ) from None
+        return floats
+
     def result(self, flat: NDArray[Any], name: str) -> Any:
         """Shape and label one value for each curve."""
         return labelled(flat.reshape(self.shape), self._like, name)

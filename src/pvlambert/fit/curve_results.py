@@ -28,7 +28,7 @@ class CurveFit(Record):
     stderr : dict
         Each parameter's standard error, in its own unit; 0 for a fixed one.
     undetermined : dict
-        For each parameter, whether its standard error exceeds half of its value.
+        For each parameter, whether its standard error exceeds a third of its value.
     correlation : numpy.ndarray
         Between the parameters, in the order of `stderr`, on the last two axes.
     points : int or array

@@ -7,25 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pvlambert.arrays import checks
-from pvlambert.arrays.labels import Floats, as_floats
+from pvlambert.arrays.labels import Floats
 from pvlambert.devices.diodes import DoubleDiode, SingleDiode
 from pvlambert.fit.batch import Batch, Integers
+from pvlambert.fit.conditions import checked_conditions, ideality, module_of
 from pvlambert.fit.curve_results import CurveFit
 from pvlambert.kernels.fit import curves as kernels
 from pvlambert.kernels.fit.points import COUNT, STEPPED
 from pvlambert.kernels.junction import Device
-from pvlambert.kernels.laws import VOLTS_PER_KELVIN, ZERO_CELSIUS
-from pvlambert.modules.desoto import DeSotoModule
 
 _PARAMETERS = {"single": Device._fields[:5], "double": Device._fields[:7]}
 _OTHER_DIODE_FIRST = [0, 5, 2, 3, 6, 1, 4]
-_CONDITION_RANGES = {
-    "irradiance": checks.POSITIVE,
-    "temperature": checks.CELSIUS,
-    "cells_in_series": checks.POSITIVE,
-    "alpha_sc": checks.FINITE,
-    "EgRef": checks.NOT_NEGATIVE,
-}
 
 
 def curve(
@@ -41,7 +33,7 @@ def curve(
     temperature: ArrayLike | None = None,
     cells_in_series: ArrayLike | None = None,
     alpha_sc: ArrayLike | None = None,
-    EgRef: ArrayLike = DeSotoModule.EgRef,
+    beta_voc: ArrayLike | None = None,
 ) -> CurveFit:
     """Fit a diode model to measured curves, lit or dark, with no starting guess.
 
@@ -54,7 +46,8 @@ def curve(
         batch, and points with NaN are left out. [V], [A]
     model : {"single", "double"}
     weights : array_like, optional
-        Each point's residual is multiplied by its weight, which is best 1/σ. Zero leaves it out.
+        Each point's residual is multiplied by its weight, best the reciprocal of its noise.
+        Zero leaves a point out.
     fixed : dict, optional
         Values to hold, by the device's field names. Each may have one value for each curve.
     loss : {"linear", "cauchy"}
@@ -65,8 +58,8 @@ def curve(
         With all three, a single-diode fit also gives a module. [W/m²], [°C], [A/K]
     cells_in_series : array_like, optional
         With `temperature`, it gives the diode factor.
-    EgRef : array_like, optional
-        The band gap of that module's law; silicon's by default. [eV]
+    beta_voc : array_like, optional
+        The module meets it by an effective band gap, which is otherwise silicon's. [V/K]
 
     Returns
     -------
@@ -89,8 +82,9 @@ def curve(
     if loss not in ("linear", "cauchy"):
         raise ValueError(f"loss must be 'linear' or 'cauchy', not {loss!r}")
     names, measured = _PARAMETERS[model], Batch(voltage, current, weights)
-    given = (irradiance, temperature, cells_in_series, alpha_sc, EgRef)
-    conditions = _conditions(dict(zip(_CONDITION_RANGES, given, strict=True)), measured, joint)
+    given = {"irradiance": irradiance, "temperature": temperature, "alpha_sc": alpha_sc}
+    given |= {"beta_voc": beta_voc, "cells_in_series": cells_in_series}
+    conditions = checked_conditions(given, measured, joint)
     if model == "double" and "irradiance" in conditions:
         raise ValueError("only model='single' gives a module; leave out irradiance and alpha_sc")
     batch = measured.pooled() if joint else measured
@@ -107,7 +101,7 @@ def curve(
         )
 
     values, errors = results[:, kernels.VALUE], results[:, kernels.ERROR]
-    vague = np.isnan(held) & ~((errors <= 0.5 * values) & np.isfinite(errors))
+    vague = np.isnan(held) & ~((3 * errors <= values) & np.isfinite(errors))
     parameters, stderr, undetermined = (
         {name: batch.result(column, name) for name, column in zip(names, x.T.copy(), strict=True)}
         for x in (values, errors, vague)
@@ -121,45 +115,9 @@ def curve(
         correlation=results[:, kernels.CORRELATION :].reshape(*batch.shape, *[len(names)] * 2),
         points=batch.result(batch.notes[:, COUNT].copy(), "points"),
         stepped=bool(stepped.any()) if joint else batch.result(stepped, "stepped"),
-        module=_module(parameters, conditions) if "irradiance" in conditions else None,
-        ideality=_ideality(parameters, conditions),
+        module=module_of(parameters, conditions) if "irradiance" in conditions else None,
+        ideality=ideality(parameters, conditions),
     )
-
-
-def _for_each_curve(name: str, value: Any, valid: checks.Range, batch: Batch) -> Any:
-    floats = as_floats(name, value)
-    checks.check_range(name, floats, valid)
-    try:
-        np.broadcast_to(floats, batch.shape)
-    except ValueError:
-        raise ValueError(
-            f"{name} must be one value, or one for each fit, but has shape {np.shape(floats)} "
-            f"against {batch.shape}"
-        ) from None
-    return floats
-
-
-def _conditions(given: dict[str, Any], batch: Batch, joint: bool) -> dict[str, Any]:
-    conditions = {
-        name: value if type(value) is int else _for_each_curve(name, value, valid, batch)
-        for name, valid in _CONDITION_RANGES.items()
-        if (value := given[name]) is not None
-    }
-    for name, value in conditions.items():
-        checks.check_range(name, value, _CONDITION_RANGES[name])
-        if joint and np.size(value) and np.ndim(value):
-            if np.unique(value).size > 1:
-                raise ValueError(
-                    f"a joint fit is of one device at one {name}, but it runs from {value.min():g} "
-                    f"to {value.max():g}; for one module, give the curves' key points to fit.matrix"
-                )
-            conditions[name] = float(value.flat[0])
-    missing = [name for name in ("irradiance", "temperature", "alpha_sc") if name not in conditions]
-    if missing and conditions.keys() & {"irradiance", "alpha_sc"}:
-        raise ValueError(f"a module also needs {' and '.join(missing)}")
-    if "temperature" in conditions:
-        checks.check_temperature({"temperature": as_floats("", conditions["temperature"])})
-    return conditions
 
 
 def _held(fixed: Mapping[str, Any], names: tuple[str, ...], batch: Batch) -> Floats:
@@ -168,9 +126,8 @@ def _held(fixed: Mapping[str, Any], names: tuple[str, ...], batch: Batch) -> Flo
     for name, value in fixed.items():
         if name not in names:
             raise ValueError(f"cannot fix {name!r}; the parameters are {', '.join(names)}")
-        held[..., names.index(name)] = _for_each_curve(
-            name, value, checks.DEVICE_RANGES[name], batch
-        )
+        valid = checks.DEVICE_RANGES[name]
+        held[..., names.index(name)] = batch.for_each_curve(name, value, valid)
     return held.reshape(-1, len(names))
 
 
@@ -201,31 +158,3 @@ def _complain(batch: Batch, held: Floats, outcomes: Integers) -> None:
         )
     if (failed := outcomes == kernels.UNCONVERGED).any():
         checks.warn(f"the fit of {batch.which(failed)} did not converge, so its results are NaN")
-
-
-def _module(device: dict[str, Any], conditions: dict[str, Any]) -> DeSotoModule:
-    """Return the module that gives the device at the conditions."""
-    gap, alpha_sc = conditions["EgRef"], conditions["alpha_sc"]
-    # The law is proportional to each of these fields, so a unit module gives its factors.
-    unit = DeSotoModule(alpha_sc=0, a_ref=1, I_L_ref=1, I_o_ref=1, R_sh_ref=1, R_s=0, EgRef=gap)
-    factors = unit.at(conditions["irradiance"], conditions["temperature"])
-    warming = alpha_sc * (conditions["temperature"] - unit.temp_ref)
-    return DeSotoModule(
-        alpha_sc=alpha_sc,
-        a_ref=device["nNsVth"] / factors.nNsVth,
-        I_L_ref=device["photocurrent"] / factors.photocurrent - warming,
-        I_o_ref=device["saturation_current"] / factors.saturation_current,
-        R_sh_ref=device["resistance_shunt"] / factors.resistance_shunt,
-        R_s=device["resistance_series"],
-        EgRef=gap,
-        cells_in_series=conditions.get("cells_in_series"),
-    )
-
-
-def _ideality(device: dict[str, Any], conditions: dict[str, Any]) -> dict[str, Any]:
-    if not conditions.keys() >= {"temperature", "cells_in_series"}:
-        return {}
-    kelvin = conditions["temperature"] + ZERO_CELSIUS
-    ideal = conditions["cells_in_series"] * VOLTS_PER_KELVIN * kelvin
-    diodes = {"n": "nNsVth", "n_2": "nNsVth_2"}
-    return {factor: device[name] / ideal for factor, name in diodes.items() if name in device}

@@ -140,13 +140,17 @@ def _broadcast(values: dict[str, Any]) -> list[Any]:
 
 def _percentages(sheets: dict[str, Floats]) -> dict[str, Floats]:
     """Return the size of each coefficient, in % of its STC value per kelvin."""
-    wholes = {"alpha_sc": sheets["i_sc"], "beta_voc": sheets["v_oc"], "gamma_pmp": 100.0}
+    wholes: dict[str, Any] = {
+        "alpha_sc": sheets["i_sc"],
+        "beta_voc": sheets["v_oc"],
+        "gamma_pmp": 100.0,
+    }
     with np.errstate(all="ignore"):
         return {n: abs(100 * sheets[n] / whole) for n, whole in wholes.items() if n in sheets}
 
 
 def _faults(s: dict[str, Floats]) -> list[tuple[NDArray[np.bool_], str]]:
-    """Return each rule's offenders, with a template for the reason. The first that applies counts."""
+    """Return each rule's offenders, and a template for the reason. A sheet's first one counts."""
     faults = [(np.isnan(value), f"{name} is missing") for name, value in s.items()]
     faults += [(np.isinf(value), f"{name} is infinite") for name, value in s.items()]
     for part, whole in (("i_mp", "i_sc"), ("v_mp", "v_oc")):

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 _CONDITIONS = ("irradiance", "temperature")
 # The weight of each relative error. Power is what a module is modelled for.
-_WEIGHTS = {"i_sc": 1.0, "v_oc": 1.0, "i_mp": 0.5, "v_mp": 0.5, "p_mp": 4.0}
+_WEIGHTS = {"i_sc": 1.0, "v_oc": 2.0, "i_mp": 0.5, "v_mp": 0.5, "p_mp": 3.0}
 _KELVIN = ZERO_CELSIUS + 25.0
 _STEP = 1e-6
 
@@ -81,7 +81,8 @@ def matrix(
     Examples
     --------
     >>> irradiance, temperature = [200, 600, 1000] * 2, [25] * 3 + [60] * 3
-    >>> measured = pl.cec_module("Canadian Solar Inc. CS5P-220M").key_points(irradiance, temperature)
+    >>> module = pl.cec_module("Canadian Solar Inc. CS5P-220M")
+    >>> measured = module.key_points(irradiance, temperature)
     >>> table = {"irradiance": irradiance, "temperature": temperature, **vars(measured)}
     >>> round(matrix(table, cells_in_series=96, model="desoto").module.R_s, 4)
     1.066
@@ -100,12 +101,12 @@ def matrix(
     fields_of = _parametrise(rows, model, cells)
     law: Any = PVsystModule if model == "pvsyst" else DeSotoModule
 
-    def errors(x: Floats) -> Floats:
+    def errors(x: Floats) -> Any:
         module = law(**fields_of(x[..., None]), cells_in_series=cells)
         points = module.key_points(irradiance, temperature)
         return np.stack([getattr(points, name) for name in _WEIGHTS], axis=-2) / measured - 1
 
-    def residuals(x: Floats) -> Floats:
+    def residuals(x: Floats) -> Any:
         return (errors(x) * weights).reshape(*x.shape[1:], -1)
 
     start, low, high = np.transpose(list(_UNKNOWNS[model].values()))

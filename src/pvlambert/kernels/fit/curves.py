@@ -29,9 +29,9 @@ from pvlambert.kernels.fit.points import COUNT, CURRENT, VOLTAGE, WEIGHT, despik
 FITTED, TOO_FEW_POINTS, UNCONVERGED = 0, 1, 2
 VALUE, ERROR, CORRELATION = 0, 1, 2  # rows of a result; the last is the first of a matrix
 
-_SINGLE = np.int64(5)  # not a literal, for which Numba would compile a copy of each callee
-_GLANCE, _PATIENCE = np.int64(60), np.int64(3000)  # steps from each start, and from the best
-_LOWEST = (0.0, -600.0, 0.0, 0.0, 0.1, -600.0, 0.1)
+_SINGLE = 5  # unknowns
+_GLANCE, _PATIENCE = 60, 3000  # steps from each start, and from the best
+_LOWEST = (0.0, -690.0, 0.0, 0.0, 0.1, -690.0, 0.1)
 _HIGHEST = (INF, 20.0, INF, INF, 1e4, 20.0, 1e4)
 _CAUCHY_WIDTH = 2.385 / 0.6745  # median residuals; 95 % efficient for normal noise
 
@@ -249,7 +249,7 @@ def fit_curves(
     rows, length = MOST_UNKNOWNS + 1, curves.shape[2]
     bounds, columns, box = np.zeros((2, rows)), np.zeros((rows, length)), np.zeros((5, rows))
     gram, trial_gram = np.zeros((rows, rows)), np.zeros((rows, rows))
-    trial, system = np.zeros((1, rows))[0], np.zeros((rows, rows))
+    trial, system = np.zeros(rows), np.zeros((rows, rows))
     spare, grid = np.zeros((3, length)), np.zeros((starts.COST + 1, starts.NODES))
     for k in range(len(curves)):
         p = Problem(curves[k], bounds, columns, gram, trial_gram, trial, box, system)

@@ -135,7 +135,7 @@ def descend(p: Problem, count: int, x: Array, size: int, width: float, steps: in
         else:
             damping *= 10
         if step % 25 == 0:  # a valley with no lowest point flattens out
-            if milestone - cost <= 1e-7 * cost:
+            if milestone - cost <= 1e-7 * cost + (1e-17 * count if step > 200 else 0.0):
                 return True
             milestone = cost
     return False

@@ -14,7 +14,7 @@ from pvlambert.kernels.lanes import LANES, lane_numbers, load, store, where
 
 NAMES = ("i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "fill_factor", "r_sc", "r_oc")
 
-_QUARTIC = 5  # terms
+_MOST_TERMS = 7
 _REACH = 0.3  # how far an end may be from the nearest point, as a share of i_sc or v_oc
 _PEAK_WINDOW = 0.85  # the share of v_mp and of i_mp down to which the peak is fitted
 
@@ -23,8 +23,8 @@ _PEAK_WINDOW = 0.85  # the share of v_mp and of i_mp down to which the peak is f
 def _fit_polynomial(
     x: Array, y: Array, count: int, centre: float, radius: float, terms: int, work: Array
 ) -> Array:
-    """Fit y in (x - centre) / radius, over the points within the radius. Return the coefficients."""
-    columns, system = work, work[_QUARTIC + 1 :]
+    """Return the coefficients of y in (x - centre) / radius, from the points within the radius."""
+    columns, system = work, work[_MOST_TERMS + 1 :]
     stride = work.shape[1]
     for at in range(0, count, LANES):
         t = (load(x, at) - centre) * (1 / radius)
@@ -34,7 +34,7 @@ def _fit_polynomial(
             store(columns, j * stride + at, power)
             power *= t
     inner_products(columns, terms + 1, count, system)
-    coefficients: Array = system[_QUARTIC + 1]
+    coefficients: Array = system[_MOST_TERMS + 1]
     solve_symmetric(system, terms, coefficients)
     return coefficients
 
@@ -43,7 +43,7 @@ def _fit_polynomial(
 def _crossing(
     x: Array, y: Array, count: int, scale: float, share: float, most_terms: int, work: Array
 ) -> tuple[float, float]:
-    """Return y and its slope at x = 0, from the points within a share of `scale`, or the nearest."""
+    """Return y and its slope at x = 0, from points within a share of `scale`, or the nearest."""
     nearest = INF
     for k in range(count):
         if abs(x[k]) < abs(nearest):
@@ -86,18 +86,17 @@ def _peak(
             distinct, previous = distinct + 1, v[k]
     if widest > _REACH * v[top] or distinct < 3:  # too sparse to interpolate
         return v[top], power[top]
-    terms = min(distinct, _QUARTIC)
+    terms = min(distinct, 5 if distinct < 12 else _MOST_TERMS)
     c = _fit_polynomial(v, power, count, centre, radius, terms, work)
-    for j in range(terms, _QUARTIC):
-        c[j] = 0.0
     t = (v[top] - centre) / radius
     for _ in range(30):
-        slope = c[1] + t * (2 * c[2] + t * (3 * c[3] + t * 4 * c[4]))
-        bend = 2 * c[2] + t * (6 * c[3] + t * 12 * c[4])
+        value, slope, bend = 0.0, 0.0, 0.0
+        for j in range(terms - 1, -1, -1):
+            value, slope, bend = value * t + c[j], slope * t + value, bend * t + 2 * slope
         step = clip(-slope / bend, -0.25, 0.25) if bend < 0 else math.copysign(0.25, slope)
         t += step
         if abs(step) < 1e-9 and abs(t) < 1:
-            return centre + radius * t, c[0] + t * (c[1] + t * (c[2] + t * (c[3] + t * c[4])))
+            return centre + radius * t, value
     return v[top], power[top]  # noise hides the peak's shape
 
 
@@ -105,7 +104,7 @@ def _peak(
 def find_key_points(curves: Array, notes: NDArray[np.int64], results: Array) -> None:
     """Write a row of `NAMES` for each curve. That of a curve of under three points is left."""
     length = curves.shape[2]
-    work, power = np.zeros((2 * _QUARTIC + 3, length)), np.zeros((1, length))[0]
+    work, power = np.zeros((2 * _MOST_TERMS + 3, length)), np.zeros(length)
     for row in range(len(curves)):
         v, i, count = curves[row, VOLTAGE], curves[row, CURRENT], notes[row, COUNT]
         if count < 3:
@@ -115,8 +114,8 @@ def find_key_points(curves: Array, notes: NDArray[np.int64], results: Array) -> 
             power[k] = v[k] * i[k] if v[k] > 0 else 0.0
             top = k if power[k] > power[top] else top
         if power[top] > 0:
-            i_sc, by_voltage = _crossing(v, i, count, v[top], 0.25, np.int64(2), work)
-            v_oc, by_current = _crossing(i, v, count, i[top], 0.3, np.int64(3), work)
+            i_sc, by_voltage = _crossing(v, i, count, v[top], 0.25, 2, work)
+            v_oc, by_current = _crossing(i, v, count, i[top], 0.3, 3, work)
             v_mp, p_mp = _peak(v, i, power, count, top, work)
             fill_factor, r_sc = p_mp / (i_sc * v_oc), 1 / (0.0 - by_voltage)
             found = (i_sc, v_oc, p_mp / v_mp, v_mp, p_mp, fill_factor, r_sc, -by_current)

@@ -21,7 +21,7 @@ def clip(x: float, low: float, high: float) -> float:
 
 @jitable
 def inner_products(columns: Array, size: int, count: int, gram: Array) -> None:
-    """Multiply the first `size` rows by each other. They hold zeros from `count` to a whole vector."""
+    """Multiply the first `size` rows by each other. Zeros must pad `count` to whole vectors."""
     stride = columns.shape[1]
     for j in range(size):
         for k in range(j + 1):

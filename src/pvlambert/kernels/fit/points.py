@@ -32,12 +32,16 @@ def despike(curve: Array, count: int, smooth: Array) -> None:
     for k in range(2, count - 2):
         a, b, c, d = i[k - 2], i[k - 1], i[k + 1], i[k + 2]
         smooth[k] = _median_of_three(i[k], max(min(a, b), min(c, d)), min(max(a, b), max(c, d)))
-    # The ends may go on from their neighbours, up to four times as steeply.
+    for k in range(3, count - 3):  # three outliers in a row pass the first median
+        smooth[k] = _median_of_three(smooth[k - 3], smooth[k], smooth[k + 3])
+    # The ends may go on from their neighbours, up to four times as steeply. In a sparse sweep,
+    # they may also drop to about zero in one step.
     for k, inward in ((1, 1), (0, 1), (count - 2, -1), (count - 1, -1)):
         near, far = k + inward, k + 3 * inward
         run = v[near] - v[far]
         reach = 4 * (smooth[near] - smooth[far]) * ((v[k] - v[near]) / run if run else 1.0)
-        smooth[k] = _median_of_three(i[k], smooth[near], smooth[near] + reach)
+        onward, drop = smooth[near] + reach, -0.5 * smooth[near]
+        smooth[k] = clip(i[k], min(smooth[near], onward, drop), max(smooth[near], onward, drop))
 
 
 @jitable
@@ -70,37 +74,37 @@ def _orient(curve: Array, count: int, smooth: Array) -> None:
 
 
 @jitable
-def _count_clamped(v: Array, smooth: Array, count: int) -> int:
+def _count_clamped(curve: Array, count: int, smooth: Array) -> int:
     """Count the last points that stay at one current, where the curve before them fell steeply."""
-    last = count - 1
-    floor, fall, span = smooth[last], smooth[0] - smooth[last], v[last] - v[0]
+    v, i, last = curve[VOLTAGE], curve[CURRENT], count - 1
+    floor, fall, span = i[last], smooth[0] - smooth[last], v[last] - v[0]
     first = last
-    while first > 0 and abs(smooth[first - 1] - floor) <= 1e-3 * fall:
+    while first > 0 and abs(i[first - 1] - floor) <= 1e-3 * fall:
         first -= 1
+    flat = v[last] - v[first]
+    by_chance = count - first < 4 and abs(i[first] - floor) > 3e-5 * fall
+    if fall <= 0 or floor > 0.01 * fall or flat < 0.005 * span or by_chance:
+        return 0
     before = first
     while before > 0 and smooth[before] - floor < 0.1 * fall:
         before -= 1
-    flat = v[last] - v[first]
-    if fall <= 0 or floor > 0.01 * fall or flat < 0.01 * span:
-        return 0
     steep = (smooth[before] - floor) * flat > 0.02 * fall * (v[first] - v[before])
-    return count - first if steep else 0
+    return count - first if steep and (count - first > 3 or flat < 0.1 * span) else 0
 
 
 @inline
-def _sag(v: Array, i: Array, left: int, k: int, right: int, span: float, fall: float) -> float:
-    """Return how far point k lies under the chord of two others, in units of the whole curve."""
-    run, rise = (v[right] - v[left]) / span, (i[right] - i[left]) / fall
-    cross = rise * (v[k] - v[left]) / span - run * (i[k] - i[left]) / fall
-    return cross / math.sqrt(run * run + rise * rise) if cross > 0 else 0.0
+def _sag(v: Array, i: Array, left: int, k: int, right: int) -> float:
+    """Return how far the current of point k lies under the chord of two others, if it does."""
+    sag: float = i[left] - i[k] + (i[right] - i[left]) * (v[k] - v[left]) / (v[right] - v[left])
+    return sag if sag > 0 else 0.0
 
 
 @jitable
 def _has_step(curve: Array, count: int, smooth: Array, hull: NDArray[np.int64]) -> bool:
     """Tell whether the curve sags under its concave hull by more than noise. No diode does."""
     v, i = curve[VOLTAGE], smooth
-    span, fall = v[count - 1] - v[0], i[0] - i[count - 1]
-    if not (span > 0 and fall > 0):
+    span, height = v[count - 1] - v[0], max(i[0], 0.0) - min(i[count - 1], 0.0)
+    if not (span > 0 and height > 0):
         return False
     corners = 0
     for k in range(count):
@@ -111,16 +115,16 @@ def _has_step(curve: Array, count: int, smooth: Array, hull: NDArray[np.int64]) 
             corners -= 1
         hull[corners] = k
         corners += 1
-    depth = 0.0
+    depth, noise = 0.0, 0.0
     for corner in range(corners - 1):
-        for k in range(hull[corner] + 1, hull[corner + 1]):
-            depth = max(depth, _sag(v, i, hull[corner], k, hull[corner + 1], span, fall))
-    if depth < 0.01:
-        return False
-    noise = 0.0
-    for k in range(1, count - 1):
-        noise += _sag(v, curve[CURRENT], k - 1, k, k + 1, span, fall) / count
-    return depth > 0.005 + clip(count / 3, 6.0, 14.0) * noise
+        left, right = hull[corner], hull[corner + 1]
+        if right > left + 1 and v[right] > v[left]:
+            # Distances are taken square to the hull, where noise in the voltage is no worse.
+            scale = 1 / math.hypot(height, (i[right] - i[left]) * span / (v[right] - v[left]))
+            for k in range(left + 1, right):
+                depth = max(depth, scale * _sag(v, i, left, k, right))
+                noise += scale * _sag(v, curve[CURRENT], k - 1, k, k + 1) / count
+    return depth > 0.01 + clip(count / 2, 8.0, 14.0) * noise
 
 
 _TABLE = readonly(types.float64, 2)
@@ -156,7 +160,7 @@ def tidy_curves(
         if count:
             despike(curve, count, smooth)
             _orient(curve, count, smooth)
-            clamped = _count_clamped(curve[VOLTAGE], smooth, count)
+            clamped = _count_clamped(curve, count, smooth)
             count -= clamped
             stepped = count > 0 and _has_step(curve, count, smooth, hull)
         for k in range(count, curves.shape[2]):

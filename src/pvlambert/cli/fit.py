@@ -1,0 +1,158 @@
+"""`pvlambert fit`."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from pvlambert.cli import options, output
+
+_SHEET = ("i_sc", "v_oc", "i_mp", "v_mp", "alpha_sc", "beta_voc")
+_READER = ("voltage_column", "current_column", "voltage_unit", "current_unit", "area")
+_CONDITIONS = ("cells", "irradiance", "temperature", "alpha_sc", "beta_voc")
+_ACCEPTED = {
+    "a datasheet": (*_SHEET, "gamma_pmp", "cells", "area"),
+    "a matrix": ("model", "cells", "area"),
+    "curves": ("model", "fix", "loss", "joint", "curve", "voltage_range", *_CONDITIONS, *_READER),
+}
+
+
+def _finite(ctx: click.Context, param: click.Parameter, value: float | None) -> float | None:
+    if value is not None and not math.isfinite(value):
+        raise click.BadParameter(f"{value} is not a finite number")
+    return value
+
+
+def _number(*names: str, help: str) -> Callable[[options.F], options.F]:
+    return click.option(*names, type=float, callback=_finite, metavar="NUMBER", help=help)
+
+
+def _column(ctx: click.Context, param: click.Parameter, text: str | None) -> str | int | None:
+    return int(text) if text and text.isdecimal() else text
+
+
+def _fixed(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> Any:
+    fixed = {}
+    for text in texts:
+        name, _, number = text.partition("=")
+        try:
+            fixed[name] = float(number)
+        except ValueError:
+            fixed[name] = math.nan
+        if math.isnan(fixed[name]):
+            raise click.BadParameter(f"{text!r} is not NAME=NUMBER, such as resistance_shunt=inf")
+    return fixed or None
+
+
+def _interval(ctx: click.Context, param: click.Parameter, text: str | None) -> Any:
+    if text is None:
+        return None
+    try:
+        low, high = text.split(":")
+        ends = float(low or "-inf"), float(high or "inf")
+    except ValueError:
+        ends = math.nan, math.nan
+    if not ends[0] < ends[1]:
+        raise click.BadParameter(f"{text!r} is not LOW:HIGH, such as 0:0.7 or :0.7")
+    return ends
+
+
+@click.command("fit", short_help="Fit parameters to measured curves, a matrix or a datasheet.")
+@click.argument("files", nargs=-1, metavar="[FILE]...", type=click.Path(path_type=Path))
+@click.option(
+    "--model",
+    type=click.Choice(["single", "double", "pvsyst", "desoto"]),
+    help="Diodes for curves, or the law for a matrix.  [default: single, or pvsyst]",
+)
+@click.option("--cells", type=click.IntRange(min=1), help="Cells in series.")
+@_number("--irradiance", help="During the sweep, in W/m².  [default: the file's]")
+@_number("--temperature", help="Of the cells during the sweep, in °C.  [default: the file's]")
+@_number("--alpha-sc", help="Temperature coefficient of i_sc, in A/K.")
+@_number("--beta-voc", help="Temperature coefficient of v_oc, in V/K.")
+@_number("--area", help="In m². It also turns a current density into a current.")
+@click.option("--joint", is_flag=True, default=None, help="Fit one device to all the curves.")
+@click.option("--curve", type=click.IntRange(min=1), help="Fit only this curve, counted from 1.")
+@click.option(
+    "--fix", multiple=True, metavar="NAME=NUMBER", callback=_fixed, help="Hold a parameter."
+)
+@click.option(
+    "--loss", type=click.Choice(["linear", "cauchy"]), help="Use cauchy to resist outliers."
+)
+@click.option(
+    "--voltage-range", metavar="LOW:HIGH", callback=_interval, help="Fit only these points, in V."
+)
+@click.option("--voltage-column", callback=_column, help="A name, or a position from 0.")
+@click.option("--current-column", callback=_column, help="A name, or a position from 0.")
+@click.option("--voltage-unit", help="Such as V or mV.")
+@click.option("--current-unit", help="Such as A, mA or mA/cm2.")
+@_number("--i-sc", "--isc", help="Datasheet: short-circuit current, in A.")
+@_number("--v-oc", "--voc", help="Datasheet: open-circuit voltage, in V.")
+@_number("--i-mp", "--imp", help="Datasheet: current at maximum power, in A.")
+@_number("--v-mp", "--vmp", help="Datasheet: voltage at maximum power, in V.")
+@_number("--gamma-pmp", help="Datasheet: temperature coefficient of power, in %/K.")
+@click.option("--out", type=options.OutputFile(".json"), help="Save the module, for --module.")
+@options.json_option
+@options.plot_option
+def command(
+    files: tuple[Path, ...], out: Path | None, as_json: bool, plot: Path | None, **chosen: Any
+) -> None:
+    """Fit files of I-V curves, one IEC 61853-1 matrix, or a datasheet. No guess is needed.
+
+    \b
+      pvlambert fit flash.csv --cells 60 --temperature 31 --out module.json
+      pvlambert fit matrix.csv --cells 60
+      pvlambert fit --i-sc 9.3 --v-oc 38.3 --i-mp 8.7 --v-mp 31.3 \\
+                    --alpha-sc 0.005 --beta-voc -0.12
+    """
+    given = {name: value for name, value in chosen.items() if value is not None}
+    kind = _kind_of_input(files, given)
+
+    from pvlambert.cli import fit_curves, fit_modules
+    from pvlambert.files.module_files import save_module
+
+    output.announce_compiling()
+    if kind == "curves":
+        reading = {name: given.pop(name) for name in _READER if name in given}
+        report = fit_curves.from_curves(files, reading, given, needs_module=out is not None)
+    elif kind == "a matrix":
+        report = fit_modules.from_matrix(files[0], **given)
+    else:
+        report = fit_modules.from_datasheet(**given)
+    if plot:
+        with output.figure_file(plot, (8, 6)) as figure:
+            report.draw(figure)
+    if out and report.module:
+        save_module(report.module, out)
+    if as_json:
+        output.print_json(report.summary | {"notes": report.notes})
+        return
+    for position, table in enumerate(report.tables):
+        click.echo(nl=position > 0)
+        output.print_table(*table)
+    for note in [*report.notes, f"Saved the module to {out}." if out else ""]:
+        output.print_note(note)
+
+
+def _flags(names: list[str]) -> str:
+    return ", ".join(f"--{name.replace('_', '-')}" for name in names)
+
+
+def _kind_of_input(files: tuple[Path, ...], given: dict[str, Any]) -> str:
+    """Tell what is to be fitted, and refuse options that would have no effect on it."""
+    if files:
+        from pvlambert.files.matrices import is_matrix
+
+        kind = "a matrix" if any(map(is_matrix, files)) else "curves"
+        if kind == "a matrix" and len(files) > 1:
+            raise click.UsageError("a matrix is fitted by itself; give one file")
+    elif missing := [name for name in _SHEET if name not in given]:
+        raise click.UsageError(f"give a FILE, or for a datasheet {_flags(missing)}")
+    else:
+        kind = "a datasheet"
+    if unused := [name for name in given if name not in _ACCEPTED[kind]]:
+        raise click.UsageError(f"{_flags(unused)} cannot be used with {kind}")
+    if given.get("area", 1) <= 0:
+        raise click.UsageError("--area must be above 0")
+    return kind

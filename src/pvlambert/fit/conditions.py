@@ -1,0 +1,100 @@
+"""What the measuring conditions add to a fitted device: a diode factor, and a module."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pvlambert.arrays import checks
+from pvlambert.fit.batch import Batch
+from pvlambert.kernels.laws import VOLTS_PER_KELVIN, ZERO_CELSIUS
+from pvlambert.modules.desoto import DeSotoModule
+
+_RANGES = {
+    "irradiance": checks.POSITIVE,
+    "temperature": checks.CELSIUS,
+    "cells_in_series": checks.POSITIVE,
+    "alpha_sc": checks.FINITE,
+    "beta_voc": checks.Range(checks.FINITE.low, -math.ulp(0.0), "finite and below 0"),
+}
+_MOST_PER_KELVIN = 0.01  # of the STC value
+
+
+def checked_conditions(given: dict[str, Any], batch: Batch, joint: bool) -> dict[str, Any]:
+    """Return the conditions that are not None, with one value for each fit or one for all."""
+    conditions = {}
+    for name, value in given.items():
+        if value is None:
+            continue
+        floats = batch.for_each_curve(name, value, _RANGES[name])
+        if joint and np.ndim(floats):
+            if np.unique(floats).size != 1:
+                raise ValueError(
+                    f"a joint fit is of one device at one {name}, and these curves differ in it; "
+                    "for one module, give their key points to fit.matrix"
+                )
+            floats = float(floats.flat[0])
+        conditions[name] = value if name == "cells_in_series" and type(value) is int else floats
+    missing = [name for name in ("irradiance", "temperature", "alpha_sc") if name not in conditions]
+    if missing and conditions.keys() & {"irradiance", "alpha_sc", "beta_voc"}:
+        raise ValueError(f"a module also needs {' and '.join(missing)}")
+    if "temperature" in conditions:
+        checks.check_temperature(conditions)
+    return conditions
+
+
+def ideality(device: dict[str, Any], conditions: dict[str, Any]) -> dict[str, Any]:
+    if not conditions.keys() >= {"temperature", "cells_in_series"}:
+        return {}
+    kelvin = conditions["temperature"] + ZERO_CELSIUS
+    ideal = conditions["cells_in_series"] * VOLTS_PER_KELVIN * kelvin
+    diodes = {"n": "nNsVth", "n_2": "nNsVth_2"}
+    return {factor: device[name] / ideal for factor, name in diodes.items() if name in device}
+
+
+def module_of(device: dict[str, Any], conditions: dict[str, Any]) -> DeSotoModule:
+    """Return the module that gives the device at the conditions, and meets any `beta_voc`."""
+    at_one_sun = device["photocurrent"] * DeSotoModule.irrad_ref / conditions["irradiance"]
+    _refuse_unit_slip("alpha_sc", conditions["alpha_sc"], at_one_sun, "A/K")
+    module = _with_gap(device, conditions, DeSotoModule.EgRef)
+    if "beta_voc" not in conditions:
+        return module
+    wanted, v_oc = conditions["beta_voc"], module.key_points(1000, 25).v_oc
+    _refuse_unit_slip("beta_voc", wanted, v_oc, "V/K")
+    slope = module.temperature_coefficients().beta_voc
+    by_gap = _with_gap(device, conditions, module.EgRef + 1).temperature_coefficients().beta_voc
+    by_gap = by_gap - slope
+    for _ in range(50):  # the slope is all but linear in the band gap
+        module = _with_gap(device, conditions, module.EgRef + (wanted - slope) / by_gap)
+        slope = module.temperature_coefficients().beta_voc
+        if not np.any(abs(slope / wanted - 1) > 1e-9):
+            return module
+    raise ValueError("no band gap gives this beta_voc with the fitted diode")
+
+
+def _refuse_unit_slip(name: str, slope: Any, whole: Any, unit: str) -> None:
+    slipped = np.asarray(abs(slope) > _MOST_PER_KELVIN * whole)
+    if slipped.any():
+        index = tuple(map(int, np.unravel_index(slipped.argmax(), slipped.shape)))
+        raise ValueError(
+            f"{name}{checks.at_index(index)} is over {_MOST_PER_KELVIN:.0%} of the curve's STC "
+            f"value per kelvin; give it in {unit}, for a curve measured in light"
+        )
+
+
+def _with_gap(device: dict[str, Any], conditions: dict[str, Any], gap: Any) -> DeSotoModule:
+    # The law is proportional to each of these fields, so a unit module gives its factors.
+    unit = DeSotoModule(alpha_sc=0, a_ref=1, I_L_ref=1, I_o_ref=1, R_sh_ref=1, R_s=0, EgRef=gap)
+    factors = unit.at(conditions["irradiance"], conditions["temperature"])
+    warming = conditions["alpha_sc"] * (conditions["temperature"] - unit.temp_ref)
+    return replace(
+        unit,
+        alpha_sc=conditions["alpha_sc"],
+        a_ref=device["nNsVth"] / factors.nNsVth,
+        I_L_ref=device["photocurrent"] / factors.photocurrent - warming,
+        I_o_ref=device["saturation_current"] / factors.saturation_current,
+        R_sh_ref=device["resistance_shunt"] / factors.resistance_shunt,
+        R_s=device["resistance_series"],
+        cells_in_series=conditions.get("cells_in_series"),
+    )
