@@ -1,0 +1,206 @@
+"""A module as its cells."""
+
+import copy
+import operator
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pvlambert.arrays import checks
+from pvlambert.arrays.labels import Values, as_floats, as_values
+from pvlambert.circuit.base import Circuit
+from pvlambert.circuit.batch import Batch, batch_of, broadcast
+from pvlambert.circuit.groups import Bypass, Parallel, Series
+from pvlambert.devices.diodes import Diode
+from pvlambert.modules.base import Module, module_pipeline, module_values, reference_conditions
+
+_CONDITIONS = ("irradiance", "temperature")
+
+
+class ModuleCells(Series):
+    """What `from_module` returns: a `Series` that `mismatch_loss` gives a tracker of its own."""
+
+    _is_module = True
+
+
+def from_module(
+    module: Module,
+    irradiance: ArrayLike,
+    temperature: ArrayLike,
+    *,
+    bypass_diodes: int = 3,
+    half_cut: bool = False,
+    forward_voltage: ArrayLike = 0.5,
+    breakdown_factor: ArrayLike | None = None,
+    breakdown_voltage: ArrayLike | None = None,
+    breakdown_exp: ArrayLike | None = None,
+) -> Series:
+    """Return a module as a circuit of equal cells, each with its own light and temperature.
+
+    Shade leaves a cell's shunt alone: it is the law's at the module's brightest cell. So a dark
+    cell still conducts and heats, and in uniform light the circuit equals the module.
+
+    Parameters
+    ----------
+    module : Module
+        With `cells_in_series`. Fields that are arrays broadcast with the leading axes.
+    irradiance, temperature : array_like
+        A scalar, or on the last axis one value for the module, for each substring or for each
+        cell. Leading axes are a batch. [W/m²], [°C]
+    bypass_diodes : int, optional
+        Each spans one substring. If the cells do not divide evenly, the first have one more.
+    half_cut : bool, optional
+        Each substring is then two strings of half cells in parallel. The last axis may also
+        give each half substring or half cell, ordered by substring, then half, then cell.
+    forward_voltage : array_like, optional
+        Of the bypass diodes. [V]
+    breakdown_factor, breakdown_voltage, breakdown_exp : array_like, optional
+        Of one cell, as in `SingleDiode`. By default there is no breakdown.
+
+    Examples
+    --------
+    >>> shaded = from_module(pl.MitroiModule.example(), [1000, 1000, 400], 25)
+    >>> shaded.local_maxima().power.round(1)
+    array([159.5, 109.1])
+    """
+    count = _cell_count(module)
+    if not 0 <= operator.index(bypass_diodes) <= count:
+        raise ValueError(f"bypass_diodes must be from 0 to the {count} cells, not {bypass_diodes}")
+    substrings, halves = max(1, bypass_diodes), 2 if half_cut else 1
+    sizes = [count // substrings + (k < count % substrings) for k in range(substrings)]
+    breakdown = {
+        "breakdown_factor": breakdown_factor,
+        "breakdown_voltage": breakdown_voltage,
+        "breakdown_exp": breakdown_exp,
+    }
+    breakdown = {name: value for name, value in breakdown.items() if value is not None}
+    given = {"irradiance": irradiance, "temperature": temperature, **breakdown}
+    given = {n: as_values(n, v) for n, v in (given | {"forward_voltage": forward_voltage}).items()}
+    for name in _CONDITIONS:
+        _check_length(name, np.shape(given[name]), sizes, halves)
+    checks.check_range("forward_voltage", given["forward_voltage"], checks.NOT_NEGATIVE)
+    batch, values = _with_cell_axis(module_values(module) | given)
+    if np.shape(values["irradiance"])[-1:] != np.shape(values["temperature"])[-1:]:
+        lengths = [np.shape(values[name])[-1:] for name in _CONDITIONS]
+        if min(lengths) > (1,):
+            values |= {name: _by_cell(values[name], sizes, halves) for name in _CONDITIONS}
+    cells = _cells(module, values, count, halves, {name: values[name] for name in breakdown})
+
+    parts: list[Circuit] = []
+    for size in sorted(set(sizes), reverse=True):
+        span = sizes.index(size), sizes.count(size)
+        with checks.deferred():
+            block = replace(
+                cells, **{n: _block(v, sizes, halves, *span) for n, v in vars(cells).items()}
+            )
+            shape = (*batch.shape, span[1], *[2] * half_cut, size)
+            block = replace(block, photocurrent=np.broadcast_to(block.photocurrent, shape))
+        part: Circuit = Parallel(Series(block)) if half_cut else Series(block)
+        parts.append(
+            Bypass(part, forward_voltage=values["forward_voltage"]) if bypass_diodes else part
+        )
+    # A resistance of zero carries the labels.
+    zero = 0.0 if batch.like is None else batch.labelled(np.zeros(batch.shape))
+    return ModuleCells([Series(part) for part in parts] if parts[1:] else parts[0], resistance=zero)
+
+
+def _cell_count(module: Module) -> int:
+    if not isinstance(module, Module):
+        raise TypeError(f"module must be a pvlambert.Module, not {type(module).__name__}")
+    if module.cells_in_series is None:
+        raise ValueError(
+            "the module needs cells_in_series, as in dataclasses.replace(module, cells_in_series=60)"
+        )
+    counts = np.unique(as_floats("cells_in_series", module.cells_in_series))
+    if counts.size != 1 or not counts[0].is_integer():
+        raise ValueError(f"cells_in_series must be one whole number, not {counts[:5].tolist()}")
+    return int(counts[0])
+
+
+def _check_length(name: str, shape: tuple[int, ...], sizes: Sequence[int], halves: int) -> None:
+    meanings = {1: "the module", len(sizes): "each substring", sum(sizes): "each cell"}
+    if halves == 2:
+        meanings |= {2 * len(sizes): "each half substring", 2 * sum(sizes): "each half cell"}
+    meanings[1] = "the module"
+    if shape and shape[-1] not in meanings:
+        options = ", ".join(f"{length} for {what}" for length, what in sorted(meanings.items()))
+        raise ValueError(
+            f"{name} has shape {shape}, but its last axis must have one of these lengths: "
+            f"{options}. For one value to each module or hour, add an axis: {name}[..., None]"
+        )
+
+
+def _with_cell_axis(given: dict[str, Values]) -> tuple[Batch, dict[str, Any]]:
+    """Return the batch, and bare values whose arrays have its axes and then one along the module."""
+    own = {name: batch_of(value) for name, value in given.items() if type(value) is not float}
+    leading = {n: b.joined() if n in _CONDITIONS and b.shape else b for n, b in own.items()}
+    batch, values = broadcast(leading), dict(given)
+    for name, inner in leading.items():
+        if own[name].shape:
+            array = as_floats(name, given[name])
+            array = array if name in _CONDITIONS else array[..., None]
+            rank = len(batch.shape)
+            axes = [*batch.axes_of(inner, range(rank)), rank]
+            array = array[(None,) * (rank + 1 - array.ndim)]
+            values[name] = np.moveaxis(array, range(-len(axes), 0), axes)
+        elif inner.like is not None:
+            values[name] = float(given[name])
+    return batch, values
+
+
+def _by_cell(value: Any, sizes: Sequence[int], halves: int) -> Any:
+    """Repeat values along the last axis, until each cell or half cell has one."""
+    counts, length = np.repeat(sizes, halves), value.shape[-1]
+    if length == counts.sum():
+        return value
+    if length in (len(sizes), len(counts)):
+        return np.repeat(value, counts if length == len(counts) else np.multiply(sizes, halves), -1)
+    runs = np.split(np.arange(length), np.cumsum(sizes)[:-1])
+    return value[..., np.concatenate([np.tile(run, halves) for run in runs])]
+
+
+def _block(value: Any, sizes: Sequence[int], halves: int, first: int, count: int) -> Any:
+    """Turn the last axis into those of `count` equal substrings: substring, half and cell."""
+    if not np.ndim(value):
+        return value
+    length, start, size = value.shape[-1], sum(sizes[:first]), sizes[first]
+    if length == 1:
+        start, shape = 0, (1, 1, 1)
+    elif length in (len(sizes), halves * len(sizes)):
+        start, shape = first * (length // len(sizes)), (count, length // len(sizes), 1)
+    else:
+        start, shape = start * (length // sum(sizes)), (count, length // sum(sizes), size)
+    value = value[..., start : start + shape[0] * shape[1] * shape[2]]
+    return value.reshape(*value.shape[:-1], *(shape if halves == 2 else shape[::2]))
+
+
+def _cells(
+    module: Module, values: dict[str, Any], count: int, halves: int, breakdown: dict[str, Any]
+) -> Diode:
+    """Return the cells as one device, with each parameter in as small an array as it can be."""
+    law = copy.copy(module)
+    vars(law).update({name: values[name] for name in module_values(module)})
+    irradiance, temperature = values["irradiance"], values["temperature"]
+    varies = np.shape(irradiance)[-1:] > (1,)
+    brightest = irradiance.max(axis=-1, keepdims=True) if varies else irradiance
+    if type(module).at is Module.at:  # in the built-in laws, light sets only IL and the shunt
+        whole = law.at(brightest, temperature)
+        inputs = module_values(law) | {name: values[name] for name in _CONDITIONS}
+        checked_already = replace(module_pipeline(law), check=None)
+        changes = {"photocurrent": checked_already.evaluate(inputs, ["photocurrent"])[0]}
+    else:
+        with np.errstate(divide="ignore"):
+            whole = law.at(np.maximum(irradiance, 0.0), temperature)
+            shunt = law.at(np.maximum(brightest, 0.0), temperature).resistance_shunt
+        changes = {"resistance_shunt": shunt}
+    shunt = changes.get("resistance_shunt", whole.resistance_shunt)
+    if np.any(unlit := (brightest <= 0) & (shunt == np.inf)):
+        lit = law.at(reference_conditions(law)["irradiance"], temperature).resistance_shunt
+        changes["resistance_shunt"] = np.where(unlit, lit, shunt)
+    checks.check_device(breakdown)
+    with checks.deferred():
+        cells = replace(whole, **changes).scaled(series=1 / count, parallel=1 / halves)
+        return replace(cells, **breakdown)

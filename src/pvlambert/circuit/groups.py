@@ -1,0 +1,262 @@
+"""The three ways of wiring parts together."""
+
+import math
+import operator
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar, TypeAlias
+
+import numpy as np
+
+from pvlambert.arrays import checks
+from pvlambert.arrays.labels import Values, as_floats, as_values, is_lazy
+from pvlambert.circuit.base import Circuit
+from pvlambert.circuit.batch import Batch, batch_of, broadcast
+from pvlambert.circuit.plan import Wiring, device_wiring
+from pvlambert.devices.diodes import Diode
+from pvlambert.kernels.circuit import network
+
+Part: TypeAlias = Diode | Circuit
+
+MOST_LEVELS = 64
+MOST_ALTERNATIONS = 8  # each is a root search inside another, which multiplies the time
+
+
+def _wiring_of(part: Any, name: str) -> Wiring:
+    if isinstance(part, Circuit):
+        return part._wiring
+    if isinstance(part, Diode):
+        return device_wiring(part)
+    advice = "; use module.at or from_module" if hasattr(part, "at") and callable(part.at) else ""
+    raise TypeError(f"{name} must be a device or a circuit, not {type(part).__name__}{advice}")
+
+
+def _diode_wiring(diode: Any, name: str) -> Wiring:
+    if not isinstance(diode, Diode):
+        raise TypeError(f"{name} must be a SingleDiode or DoubleDiode, not {type(diode).__name__}")
+    dark = checks.Range(0.0, 0.0, "0, as a diode is a device in the dark")
+    light = as_floats("photocurrent", diode.photocurrent)
+    checks.check_range(f"the photocurrent of {name}", light, dark)
+    return device_wiring(diode, network.DIODE)
+
+
+class _Group(Circuit):
+    _kind: ClassVar[int]
+    _levels: int
+    _alternations: tuple[int, int]  # inside a series group, and inside a parallel one
+
+    def _not_negative(self, name: str) -> Values:
+        value = as_values(name, getattr(self, name))
+        value = value.compute() if is_lazy(value) else value
+        checks.check_range(name, value, checks.NOT_NEGATIVE)
+        object.__setattr__(self, name, value)
+        return value
+
+    def _wire(self, parts: Any, options: Mapping[str, Values], diode: Wiring | None = None) -> None:
+        """Check the parts, and describe this group to the kernel."""
+        name, joins = type(self).__name__, not isinstance(parts, tuple)
+        listed = (parts,) if joins else parts
+        wirings = [_wiring_of(part, f"a part of {name}") for part in listed]
+        if not wirings or (joins and wirings[0].batch.shape[-1:] in ((), (0,))):
+            got = f"a part of shape {wirings[0].batch.shape}" if wirings else "an empty list"
+            raise ValueError(
+                f"{name} needs at least one part: a list of parts, or one array-valued part to "
+                f"join along its last axis; got {got}"
+            )
+        batches = {
+            f"part {k}": w.batch.joined() if joins else w.batch for k, w in enumerate(wirings)
+        }
+        batches |= {key: batch_of(value) for key, value in options.items()}
+        if diode:
+            wirings.append(diode)
+            batches["the diode"] = diode.batch
+        values = self._kernel_values(**options)
+        wiring = Wiring(
+            self._kind, broadcast(batches), values, wirings, joins, type(self) is Bypass
+        )
+
+        groups = [part for part in listed if isinstance(part, _Group)]
+        levels = 1 + max((group._levels for group in groups), default=0)
+        turns = [max((group._alternations[k] for group in groups), default=0) for k in (0, 1)]
+        if joins or len(wirings) > 1 or np.any(options.get("resistance", 0)):
+            turns[1 - self._kind] = turns[self._kind] + 1
+        if levels > MOST_LEVELS or min(turns) > MOST_ALTERNATIONS:
+            raise ValueError(
+                f"the circuit is nested too deeply: the limit is {MOST_LEVELS} levels, which may "
+                f"change between series and parallel {MOST_ALTERNATIONS} times on the way to a cell"
+            )
+        vars(self).update(_wiring=wiring, _levels=levels, _alternations=tuple(turns))
+
+    def _kernel_values(self, **options: Values) -> dict[str, Values]:
+        return options
+
+
+@dataclass(frozen=True)
+class _Joined(_Group):
+    parts: Any
+
+    def _given_parts(self) -> Any:
+        if isinstance(self.parts, Iterable) and not hasattr(self.parts, "at"):
+            object.__setattr__(self, "parts", tuple(self.parts))
+        return self.parts
+
+    def mismatch_loss(self, *, depth: int | None = None) -> Values:
+        """Return the share of power that is lost against a tracker on each module.
+
+        Wiring and blocking diodes outside the modules count toward it. Darkness gives 0.
+
+        Parameters
+        ----------
+        depth : int, optional
+            How many levels down the trackers sit: 1 for this circuit's own parts. By default
+            they sit on each result of `from_module`, and on the largest parts that hold none.
+
+        Examples
+        --------
+        >>> modules = pl.circuit.from_module(pl.MitroiModule.example(), [[1000], [500]], 25)
+        >>> round(Series(modules).mismatch_loss(), 3)
+        0.28
+        """
+        if depth is not None and operator.index(depth) < 1:
+            raise ValueError(f"depth must be at least 1, not {depth}")
+        tracked = self.max_power() if depth is None and self._is_module else _tracked(self, depth)
+        loss = (tracked - self.max_power()) / (tracked + (tracked == 0))
+        return loss.rename("mismatch_loss") if hasattr(loss, "name") else loss
+
+    _is_module: ClassVar[bool] = False
+
+
+def _parts(circuit: Circuit) -> tuple[Part, ...]:
+    parts = circuit.parts if isinstance(circuit, _Joined) else vars(circuit)["part"]
+    return parts if isinstance(parts, tuple) else (parts,)
+
+
+def _holds_modules(part: Part) -> bool:
+    if isinstance(part, Diode) or getattr(part, "_is_module", False):
+        return False
+    return any(getattr(p, "_is_module", False) or _holds_modules(p) for p in _parts(part))
+
+
+def _tracked(circuit: Circuit, depth: int | None) -> Values:
+    """Add up the maximum powers of a circuit's parts, at some depth or down to the modules."""
+    total: Values = 0.0
+    for part in _parts(circuit):
+        deeper = _holds_modules(part) if depth is None else depth > 1
+        if deeper and isinstance(part, Circuit):
+            power = _tracked(part, depth and depth - 1)
+        else:
+            power = part.max_power()
+        if circuit._wiring.joins:
+            batch: Batch = circuit._wiring.parts[0].batch
+            if batch.dims:
+                power = power.broadcast_like(batch.like).transpose(*batch.dims)
+            power = batch.joined().labelled(np.broadcast_to(power, batch.shape).sum(axis=-1))
+        total = total + power
+    return total
+
+
+@dataclass(frozen=True)
+class Series(_Joined):
+    """Parts that carry one current.
+
+    Parameters
+    ----------
+    parts : list of devices and circuits, or one of them
+        A single part must hold arrays, and is joined along its last axis.
+    resistance : array_like, optional
+        Of the wiring. [Ω]
+    blocking_voltage : array_like, optional
+        Adds a blocking diode with this constant drop. [V]
+    blocking_diode : SingleDiode or DoubleDiode, optional
+        Adds this blocking diode instead. Its photocurrent must be 0.
+
+    Examples
+    --------
+    >>> cells = pl.SingleDiode([9.0, 9.0, 4.5], 1e-10, 0.005, 20.0, 0.027)
+    >>> round(Series(cells).max_power(), 3)
+    7.923
+    """
+
+    _: KW_ONLY
+    resistance: Values = 0.0
+    blocking_voltage: Values = None
+    blocking_diode: Diode | None = None
+
+    _kind = network.SERIES
+
+    def __post_init__(self) -> None:
+        options, diode = {"resistance": self._not_negative("resistance")}, None
+        if self.blocking_voltage is not None and self.blocking_diode is not None:
+            raise ValueError("give blocking_voltage or blocking_diode, not both")
+        if self.blocking_voltage is not None:
+            options["blocking_voltage"] = self._not_negative("blocking_voltage")
+        if self.blocking_diode is not None:
+            diode = _diode_wiring(self.blocking_diode, "blocking_diode")
+        self._wire(self._given_parts(), options, diode)
+
+    def _kernel_values(self, **options: Values) -> dict[str, Values]:
+        if "blocking_voltage" in options:
+            options |= {"offset": -options.pop("blocking_voltage"), "floor": 0.0}
+        return options
+
+
+@dataclass(frozen=True)
+class Parallel(_Joined):
+    """Parts that share one voltage.
+
+    Parameters
+    ----------
+    parts : list of devices and circuits, or one of them
+        A single part must hold arrays, and is joined along its last axis.
+
+    Examples
+    --------
+    >>> cells = pl.SingleDiode([0.8, 0.4], 5e-4, 0.05, 1e5, 0.073)
+    >>> round(Parallel(cells).max_power(), 6)
+    0.361686
+    """
+
+    _kind = network.PARALLEL
+
+    def __post_init__(self) -> None:
+        self._wire(self._given_parts(), {})
+
+
+@dataclass(frozen=True)
+class Bypass(_Group):
+    """A part with a diode across it, which conducts when the part's voltage turns negative.
+
+    Parameters
+    ----------
+    part : device or circuit
+        If it holds arrays, each element has a diode of its own.
+    forward_voltage : array_like, optional
+        The diode's constant drop. [V]
+    diode : SingleDiode or DoubleDiode, optional
+        A diode with a curve, in place of the constant drop. Its photocurrent must be 0.
+
+    Examples
+    --------
+    >>> modules = pl.SingleDiode([9.0, 3.0], 1e-10, 0.3, 400.0, 1.6)
+    >>> Series(Bypass(modules)).local_maxima().power.round(1)
+    array([272.9, 211.4])
+    """
+
+    part: Part
+    _: KW_ONLY
+    forward_voltage: Values = 0.5
+    diode: Diode | None = None
+
+    _kind = network.PARALLEL
+
+    def __post_init__(self) -> None:
+        drop = self._not_negative("forward_voltage")
+        if self.diode is None:
+            self._wire((self.part,), {"forward_voltage": drop})
+        elif np.any(drop != Bypass.forward_voltage):
+            raise ValueError("give forward_voltage or diode, not both")
+        else:
+            self._wire((self.part,), {}, _diode_wiring(self.diode, "diode"))
+
+    def _kernel_values(self, **options: Values) -> dict[str, Values]:
+        return {"floor": 0.0 - options.get("forward_voltage", math.inf)}

@@ -1,0 +1,159 @@
+"""Flattens a circuit to the tables that the kernel reads, and runs tasks on all threads."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pvlambert.arrays import checks
+from pvlambert.arrays.labels import Floats, Values, as_floats, is_lazy
+from pvlambert.arrays.memory import require_memory
+from pvlambert.arrays.threads import share_out
+from pvlambert.circuit.batch import SINGLE, Batch, batch_of, batch_of_all
+from pvlambert.devices.diodes import Diode
+from pvlambert.kernels.circuit import assembly, entry, network
+from pvlambert.kernels.junction import Device
+from pvlambert.kernels.lanes import LANES
+
+Indices = NDArray[np.int64]
+
+_DEVICE = {name: Device._field_defaults.get(name, 0.0) for name in Device._fields}
+_GROUP = {"resistance": 0.0, "offset": 0.0, "floor": -math.inf}
+_CHUNK = 2**19  # evaluations of a part: some milliseconds of work
+_WAY_OUT = "Solve fewer cases or points at a time."
+
+
+class Wiring(NamedTuple):
+    """A device or a group, as the kernel sees it."""
+
+    kind: int
+    batch: Batch
+    values: Mapping[str, Values]
+    parts: Sequence["Wiring"] = ()
+    joins: bool = False  # the last axis of its first part
+    is_bypass: bool = False
+
+
+def device_wiring(device: Diode, kind: int = network.CELL) -> Wiring:
+    return Wiring(kind, batch_of_all(vars(device)), vars(device))
+
+
+class Plan:
+    """A circuit's tables. It holds every array whose address they give."""
+
+    def __init__(self, wiring: Wiring) -> None:
+        self._rank = len(wiring.batch.shape)
+        self._wirings: list[Wiring] = []
+        self._blocks: list[list[int]] = []
+        self._parts: list[int] = []
+        self._constants: list[list[float]] = []
+        self._sources: list[tuple[int, Floats, Sequence[int]]] = []
+        self.size = self._groups = self._edges = self._depth = 0
+        self._add(Wiring(network.SERIES, wiring.batch, {}, [wiring]), range(self._rank), [], 1)
+        require_memory((self.size,), 64, "The circuit has too many cells.")
+        width = max(map(len, self._blocks))
+        sources = np.zeros((len(self._sources), self._rank + width), np.int64)
+        for row, (column, array, axes) in zip(sources, self._sources, strict=True):
+            row[:2] = column, array.ctypes.data
+            for axis, length, stride in zip(axes, array.shape, array.strides, strict=True):
+                row[2 + axis] = stride * (length > 1)
+        self._tables = (
+            (self._depth, self._groups, self._edges + 1, 2 << self.size.bit_length()),
+            np.array(wiring.batch.shape, np.int64),
+            np.array([block + [1] * (width - len(block)) for block in self._blocks], np.int64),
+            np.array(self._parts, np.int64),
+            np.array(self._constants),
+            sources,
+        )
+
+    def _add(self, wiring: Wiring, axes: Sequence[int], lengths: list[int], depth: int) -> int:
+        """Add the blocks of a part, its own last. Return how many devices they stand for."""
+        members, devices, size = [], 0, math.prod(lengths)
+        for part in wiring.parts:
+            if wiring.joins and not members:
+                inner = [
+                    *wiring.batch.axes_of(part.batch.joined(), axes),
+                    self._rank + len(lengths),
+                ]
+                devices += self._add(part, inner, [*lengths, part.batch.shape[-1]], depth + 1)
+            else:
+                devices += self._add(
+                    part, wiring.batch.axes_of(part.batch, axes), lengths, depth + 1
+                )
+            members.append(len(self._blocks) - 1)
+        first_source = len(self._sources)
+        values = {**(_GROUP if members else _DEVICE), **wiring.values}
+        constants = [*values.values(), *[0.0] * (len(_DEVICE) - len(values))]
+        if wiring.batch is not SINGLE:
+            for column, (name, value) in enumerate(values.items()):
+                constants[column] = floats = as_floats(name, value)
+                if type(floats) is not float:
+                    self._sources.append(
+                        (column, floats, wiring.batch.axes_of(batch_of(value), axes))
+                    )
+                    constants[column] = 0.0
+            if any(map(is_lazy, values.values())):  # unchecked until now
+                checks.check_device({name: as_floats(name, v) for name, v in values.items()})
+        spans = len(self._parts), len(self._parts) + len(members), first_source, len(self._sources)
+        self._blocks.append([wiring.kind, self.size, size, *spans, len(lengths), *lengths])
+        self._wirings.append(wiring)
+        self._constants.append(constants)
+        self._parts += members
+        self.size += size
+        self._groups += size if members else 0
+        self._edges += devices  # parts can dissolve into a group down to their devices
+        self._depth = max(self._depth, depth)
+        return devices or size
+
+    def run(self, task: int, cases: Any, given: Sequence[Any], width: int) -> Floats:
+        """Broadcast case numbers with a task's arguments. The results are on a new last axis."""
+        cases = np.asarray(cases, np.int64)
+        shape = np.broadcast(cases, *given).shape
+        require_memory(shape, 2 * width, _WAY_OUT)
+        # The axes along which the case changes go first, so that each case is assembled once.
+        padded = (1,) * (len(shape) - cases.ndim) + cases.shape
+        order = sorted(range(len(shape)), key=lambda axis: padded[axis] == 1)
+        views = [np.broadcast_to(v, shape).transpose(order) if np.ndim(v) else v for v in given]
+        cases, code = cases.ravel(), entry.routine_addresses()
+        points = math.prod(shape) // max(1, cases.size)
+        out = np.full((cases.size, points, width), np.nan)
+        budget = max(1, _CHUNK // (self.size + 64) // LANES)
+        across = budget * (LANES if task == entry.LOADS else 1)
+        rows, cuts = max(1, min(budget, across // max(1, points))), -(-points // across)
+
+        def work(k: int) -> None:
+            row, point = k // cuts * rows, k % cuts * across
+            target = out[row : row + rows, point : point + across]
+            start, count = row * points + point, target.size // width
+            arguments = np.empty((count, len(views)))
+            for column, view in enumerate(views):
+                arguments[:, column] = view.flat[start : start + count] if np.ndim(view) else view
+            arguments = arguments.reshape(*target.shape[:2], len(views))
+            if not entry.solve(
+                task, code, *self._tables, cases[row : row + rows], arguments, target
+            ):
+                raise ArithmeticError("the search along this circuit's curve did not converge")
+
+        share_out(work, -(-cases.size // rows) * cuts)
+        out = out.reshape(*(shape[axis] for axis in order), width)
+        return out.transpose(*map(order.index, range(len(shape))), len(shape))
+
+    def instances(self) -> tuple[Indices, Indices, Indices]:
+        """Return the cells, the bypasses and the parts that those span, in the order written."""
+        found: list[list[Indices]] = []  # for each block, the three with a row for each instance
+        for wiring, block in zip(self._wirings, self._blocks, strict=True):
+            size = block[assembly.SIZE]
+            own = block[assembly.FIRST] + np.arange(size)[:, None]
+            members = self._parts[block[assembly.FIRST_PART] : block[assembly.END_PART]]
+            lists = [[own[:, : wiring.kind == network.CELL]], [own[:, :0]], [own[:, :0]]]
+            if wiring.is_bypass:
+                lists[1].append(own)
+                lists[2].append(own - own[0] + self._blocks[members[0]][assembly.FIRST])
+            for member in members:
+                for arrays, array in zip(lists, found[member], strict=True):
+                    arrays.append(array.reshape(size, array.size // size))
+            found.append([np.hstack(arrays) for arrays in lists])
+        cells, bypasses, spanned = found[-1]
+        return cells[0], bypasses[0], spanned[0]
