@@ -226,8 +226,13 @@ def test_options_that_a_measured_plane_cannot_honour(tmp_path):
         pl.annual_yield(MODULE, log, tilt=45)
 
 
+def test_rows_cut_without_their_hours_are_refused(weather):
+    with pytest.raises(ValueError, match="100 rows of data"):
+        pl.annual_yield(MODULE, replace(weather, data=weather.data[:100]))
+
+
 def test_facing_the_pole_is_pointed_out(weather):
-    result = pl.annual_yield(MODULE, replace(weather, latitude=-36.1))
+    result = pl.annual_yield(MODULE, replace(weather, latitude=np.float64(-36.1)))
     assert "away from the equator" in " ".join(result.assumptions)
 
 
@@ -243,6 +248,11 @@ def test_facing_the_pole_is_pointed_out(weather):
         ({"iam": "ashrae"}, TypeError, "iam must be"),
         ({"cell_temperature": "faiman"}, ValueError, "one of noct"),
         ({"cell_temperature": "noct", "module": OwnLaw()}, ValueError, "with a noct"),
+        (
+            {"module": replace(MODULE, alpha_sc=[0.004, 1.0])},
+            ValueError,
+            "photocurrent .* at index 1, as the module's law",
+        ),
         ({"weather": pd.DataFrame()}, TypeError, "read_weather"),
     ],
 )

@@ -240,3 +240,12 @@ def test_shared_dimensions_tie_a_module_to_its_site_or_time():
     assert_allclose(curtailed, expected, rtol=1e-11)
     sizes = pl.Limits(p_max=xr.DataArray([100, 150, 200], dims="inverter"))
     assert pl.energy(MODULES, light[0], 25, limits=sizes).dims == ("module", "inverter")
+
+
+def test_bare_axes_of_length_one_stretch_beside_labelled_ones():
+    light = weather(40)[0]
+    modules, heat = replace(MODULES, I_o_ref=[[1e-9], [2e-9]]), [[20.0], [30.0], [40.0]]
+    limits = pl.Limits(p_max=[[100], [150]])
+    total = pl.energy(modules, xr.DataArray(light, dims="time"), heat, limits=limits)
+    assert total.dims == ("module_0", "module", "site")
+    assert_array_equal(total, pl.energy(modules, light, heat, limits=limits))

@@ -51,7 +51,8 @@ def test_dask_arrays_stay_lazy_and_give_the_same_bits(chunks):
     assert isinstance(lazy, da.Array)
     assert_array_equal(lazy.compute(scheduler="threads"), pl.energy(MODULES, light, heat))
     one = pl.energy(MODULES[0], da.from_array(light[0], 100), 25)
-    assert one.compute(scheduler="sync") == pl.energy(MODULES[0], light[0], 25)
+    other = pl.energy(replace(MODULES[0], R_s=da.asarray(MODULES.R_s)[0]), light[0], 25)
+    assert da.compute(one, other, scheduler="sync") == (pl.energy(MODULES[0], light[0], 25),) * 2
 
 
 def test_a_chunked_field_divides_the_modules():

@@ -97,7 +97,7 @@ def command(
     from pvlambert.cli import annual_reports as reports
     from pvlambert.modules.base import module_values
     from pvlambert.modules.catalogue import Catalogue, pvlib_data
-    from pvlambert.studies.annual import progress_listener
+    from pvlambert.studies.yields.planes import progress_listener
 
     announce_compiling()
     for source in (weather, catalogue):

@@ -1,8 +1,6 @@
 """A module's yield under a weather record."""
 
-import math
 from collections.abc import Callable, Mapping
-from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -11,8 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pvlambert.arrays import checks
-from pvlambert.arrays.labels import Floats, Values, as_values, broadcast_shape, is_lazy
-from pvlambert.arrays.memory import require_memory
+from pvlambert.arrays.labels import Values, as_values, is_lazy
 from pvlambert.arrays.pipeline import Inputs, Pipeline
 from pvlambert.arrays.records import Record
 from pvlambert.devices.limits import Limits, limit_values
@@ -22,28 +19,8 @@ from pvlambert.modules.base import Module
 from pvlambert.studies.yields.assumptions import describe
 from pvlambert.studies.yields.grid import Grid, lay_out
 from pvlambert.studies.yields.installation import Installation, install
-from pvlambert.studies.yields.totals import (
-    WAY_OUT,
-    Block,
-    cut,
-    each_block,
-    power_pipeline,
-    sum_over_time,
-)
-
-_PLANE = {"tilt": 30.0, "azimuth": 180.0, "albedo": 0.2}
-_RANGES = {
-    "tilt": checks.Range(0.0, 180.0, "from 0 to 180 degrees"),
-    "azimuth": checks.Range(-360.0, 360.0, "from -360 to 360 degrees"),
-    "albedo": checks.FRACTION,
-    "losses": checks.Range(0.0, math.nextafter(1, 0), "a fraction below 1, such as 0.14 for 14%"),
-}
-_BLOCK_SIZE = 2**18  # steps × orientations that pvlib transposes at once
-
-# Called with each further share of the work that is done, for the command line's progress bar.
-progress_listener: ContextVar[Callable[[float], None]] = ContextVar(
-    "progress_listener", default=lambda _: None
-)
+from pvlambert.studies.yields.planes import DEFAULT_PLANE, check_ranges, power_series, yield_table
+from pvlambert.studies.yields.totals import power_pipeline
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -148,14 +125,14 @@ def annual_yield(
 
     weather = _as_weather(weather)
     installation = install(weather, cell_temperature, tracker, iam)
-    tilt = (0.0 if installation.tracker else _PLANE["tilt"]) if tilt is None else tilt
+    tilt = (0.0 if installation.tracker else DEFAULT_PLANE["tilt"]) if tilt is None else tilt
     given = {"tilt": tilt, "azimuth": azimuth, "albedo": albedo}
     plane = {name: as_values(name, value) for name, value in given.items()}
     options = {
         "losses": as_values("losses", losses),
         **({} if limits is None else limit_values(limits)),
     }
-    _check_ranges(plane | options)
+    check_ranges(plane | options)
     if "poa_global" in installation.columns:
         _check_unused(plane)
     grid = lay_out(module, options, plane, timed=False)
@@ -174,7 +151,7 @@ def annual_yield(
         for month in months
     ]
     rating = power_pipeline(module, limited=False)
-    table = grid.compute(partial(_totals, installation, power, rating, rows), len(months) + 4)
+    table = grid.compute(partial(yield_table, installation, power, rating, rows), len(months) + 4)
     energy, specific, ratio, insolation = (table[..., k] for k in range(4))
     return Yield(
         energy=grid.label(energy, "energy", "kWh"),
@@ -201,17 +178,12 @@ def _as_weather(weather: Weather | FilePath) -> Weather:
     )
 
 
-def _check_ranges(values: Inputs) -> None:
-    for name, valid in _RANGES.items():
-        checks.check_range(name, values[name], valid)
-
-
 def _check_unused(plane: Inputs) -> None:
     for name, value in plane.items():
         cause = f"{name} has no effect: this weather's irradiance is already in the array's plane"
         if np.ndim(value):
             raise ValueError(cause)
-        if value != _PLANE[name]:
+        if value != DEFAULT_PLANE[name]:
             checks.warn(cause)
 
 
@@ -222,95 +194,6 @@ def _check_noct(module: Module) -> None:
         checks.warn("a noct above 200 looks like kelvin; give it in °C")
 
 
-def _each_plane(
-    installation: Installation,
-    inputs: Inputs,
-    work: Callable[[Block, Inputs, dict[str, Floats]], None],
-) -> None:
-    """Call `work` on blocks of orientations, with the modules' inputs and the lit conditions."""
-    _check_ranges(inputs)  # lazy values are first seen here
-    # The inverter sees the current that is left, so its limits lie that much further out.
-    kept = 1 - inputs["losses"]
-    inputs = {**inputs, **{n: inputs[n] / kept for n in ("i_max", "p_max") if n in inputs}}
-
-    def run(block: Block) -> None:
-        part = cut(inputs, block)
-        work(block[:-1], part, installation.conditions(part))
-
-    planes = broadcast_shape({name: inputs[name] for name in _PLANE})
-    size = _BLOCK_SIZE // max(1, len(installation.columns["hours"]))
-    each_block(run, planes, broadcast_shape(inputs), size)
-
-
-def _totals(
-    installation: Installation,
-    power: Pipeline,
-    rating: Pipeline,
-    months: list[Any],
-    inputs: Inputs,
-) -> Floats:
-    """Return energy, specific yield, performance ratio, insolation and the months, on one axis.
-
-    `months` holds the positions of each month's lit steps, or None if it is all missing.
-    """
-    shape = broadcast_shape(inputs)[:-1]
-    require_memory(shape, len(months) + 8, WAY_OUT)
-    table = np.empty((*shape, 4 + len(months)))
-    hours = installation.columns["hours"][(None,) * len(shape)]
-    advance = progress_listener.get()
-
-    def work(block: Block, part: Inputs, lit: dict[str, Floats]) -> None:
-        out = table[block]
-        fields = {name: value for name, value in part.items() if name not in _PLANE}
-        (rated,) = rating.evaluate({**fields, "irradiance": 1000.0, "temperature": 25.0}, ["p_mp"])
-        out[..., 3] = (np.maximum(lit["poa_global"], 0.0) * hours).sum(axis=-1) / 1000
-        # Zero times these makes an unknown module or plane NaN in a month with no light too.
-        kept = 1 - part["losses"] + 0 * (rated + out[..., 3:4])
-        series = {**lit, "hours": hours}
-        if installation.heating != "noct":
-            del series["poa_global"]
-        out[..., 0] = 0.0
-        for k, steps in enumerate(months, 4):
-            out[..., k] = np.nan
-            if steps is not None:
-                month = {name: value.take(steps, axis=-1) for name, value in series.items()}
-                out[..., k] = sum_over_time(power, fields | month)[0] * kept[..., 0]
-                out[..., 0] += out[..., k]
-            advance(out[..., k].size / table[..., 4:].size if table.size else 0.0)
-        out[..., 1:2] = _ratio(1000 * out[..., :1], rated)
-        out[..., 2] = _ratio(out[..., 1], out[..., 3])
-
-    _each_plane(installation, inputs, work)
-    return table
-
-
-def _ratio(amount: Floats, per: Any) -> Any:
-    """Divide, so that no light, or a module that gives no power, has a ratio of zero."""
-    return amount / np.where(per == 0, np.inf, per)
-
-
 def _labelled_power(grid: Grid, installation: Installation, power: Pipeline, times: Any) -> Values:
-    series = grid.compute(partial(_power_series, installation, power), len(times))
+    series = grid.compute(partial(power_series, installation, power), len(times))
     return grid.label(series, "power", "W", times)
-
-
-def _power_series(installation: Installation, power: Pipeline, inputs: Inputs) -> Floats:
-    shape = (*broadcast_shape(inputs)[:-1], len(installation.lit))
-    require_memory(shape, 1, WAY_OUT)
-    series = np.empty(shape)
-
-    def work(block: Block, part: Inputs, lit: dict[str, Floats]) -> None:
-        whole = {}
-        for name, value in lit.items():
-            night = np.where(installation.known, 25.0 if name == "temperature" else 0.0, np.nan)
-            whole[name] = night + 0 * value[..., :1].sum(axis=-1, keepdims=True)  # an unknown plane
-            whole[name][..., installation.lit] = value
-        out = series[block]
-        if out.flags.c_contiguous:
-            power.evaluate({**part, **whole}, ["p_mp"], into=[out])
-        else:
-            out[...] = power.evaluate({**part, **whole}, ["p_mp"])[0]
-        out *= 1 - part["losses"]
-
-    _each_plane(installation, inputs, work)
-    return series

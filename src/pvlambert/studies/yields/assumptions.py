@@ -41,8 +41,8 @@ def _record(weather: Weather, installation: Installation) -> Iterator[str]:
     site = ""
     if weather.latitude is not None and weather.longitude is not None:
         site = (
-            f" at {abs(weather.latitude):g}° {'NS'[weather.latitude < 0]}, "
-            f"{abs(weather.longitude):g}° {'EW'[weather.longitude < 0]}"
+            f" at {abs(weather.latitude):g}° {'S' if weather.latitude < 0 else 'N'}, "
+            f"{abs(weather.longitude):g}° {'W' if weather.longitude < 0 else 'E'}"
         )
     step = _span(np.round(weather.hours * 60, 3), " min")
     yield f"Weather: {weather.format}{site}, in steps of {step}."

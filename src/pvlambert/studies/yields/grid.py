@@ -38,7 +38,7 @@ class Grid:
 
     def compute(self, function: Callable[[Inputs], Any], new_axis: int | None = None) -> Any:
         """Call a function that drops time or puts a `new_axis` there: now, or in Dask's tasks."""
-        arrays = {name: value for name, value in self.inputs.items() if np.ndim(value)}
+        arrays = {name: value for name, value in self.inputs.items() if _is_array(value)}
         if not any(map(is_lazy, arrays.values())):
             return function(self.inputs)
         dask = sys.modules["dask.array"]
@@ -124,6 +124,10 @@ def _time_last(weather: Group) -> Group:
     return {name: value.T if has_time_rows(value) else value for name, value in weather.items()}
 
 
+def _is_array(value: Any) -> bool:
+    return is_lazy(value) or np.ndim(value) > 0
+
+
 def _bare(name: str, value: Any) -> Any:
     value = value.data if is_xarray(value) else value
     return value if is_lazy(value) else as_floats(name, value)
@@ -152,7 +156,7 @@ def _by_position(module: Group, sites: Group, names: Any, timed: bool) -> Grid:
     front, back = broadcast_shape(module), broadcast_shape(sites)
     after = max(len(back) + (not timed), 1)
     rank = len(front) + after
-    inputs = {n: _pad(_bare(n, v), rank, after) if np.ndim(v) else v for n, v in module.items()}
+    inputs = {n: _pad(_bare(n, v), rank, after) if _is_array(v) else v for n, v in module.items()}
     inputs |= {n: _pad(_bare(n, v), rank, not timed) for n, v in sites.items()}
     indexes = [*_indexes(module, front), *_indexes(sites, back)][: rank - 1]
     if all(index is None for index in indexes):
@@ -167,21 +171,33 @@ def _dims(*groups: Group) -> list[Hashable]:
     return list(dict.fromkeys(dim for value in labelled for dim in value.dims))
 
 
-def _name_axes(group: Group, known: list[Hashable], stem: str) -> Group:
-    """Make DataArrays of the other arrays. Their last axes are the `known` ones, as in NumPy."""
-    bare = {name: value for name, value in group.items() if np.ndim(value) and not is_xarray(value)}
+def _name_axes(
+    group: Group, known: list[Hashable], stem: str, beside: Group
+) -> tuple[Group, list[Hashable]]:
+    """Make DataArrays of the other arrays. Their last axes are the `known` ones, as in NumPy.
+
+    Also return the dimensions, in NumPy's order.
+    """
+    bare = {n: value for n, value in group.items() if _is_array(value) and not is_xarray(value)}
     shape = broadcast_shape(bare)
     extra = len(shape) - len(known)
-    dims = [*([stem] if extra == 1 else [f"{stem}_{k}" for k in range(extra)]), *known]
+    alone = extra == 1 and stem not in known
+    dims = [*([stem] if alone else [f"{stem}_{k}" for k in range(extra)]), *known]
     indexes = dict(zip(dims[len(dims) - len(shape) :], _indexes(bare, shape), strict=True))
+    # An axis of length 1 stretches in NumPy, but not in xarray.
+    stretched = {
+        *_dims(group, beside),
+        *(d for d, n in zip(dims[::-1], shape[::-1], strict=False) if n != 1),
+    }
     named = dict(group)
     for name, value in bare.items():
-        array = sys.modules["xarray"].DataArray(_bare(name, value), dims=dims[-value.ndim :])
-        stretched = [d for d, n in zip(array.dims, shape[-value.ndim :], strict=True) if n > 1]
-        array = array.squeeze([d for d in stretched if array.sizes[d] == 1])
+        array = sys.modules["xarray"].DataArray(
+            _bare(name, value), dims=dims[len(dims) - value.ndim :]
+        )
+        array = array.squeeze([d for d, n in array.sizes.items() if n == 1 and d in stretched])
         labels = {d: indexes[d].rename(d) for d in array.dims if indexes[d] is not None}
         named[name] = array.assign_coords(labels)
-    return named
+    return named, dims
 
 
 def _time_dim(weather: Group) -> Hashable:
@@ -195,16 +211,17 @@ def _time_dim(weather: Group) -> Hashable:
 
 def _by_name(module: Group, options: Group, sites: Group, names: Any, timed: bool) -> Grid:
     xarray = sys.modules["xarray"]
-    module = _name_axes(module, _dims(module) if names is None else ["module"], "module")
+    module, front = _name_axes(module, _dims(module) if names is None else ["module"], "module", {})
     time = _time_dim(sites) if timed else "time"
-    front = [dim for dim in _dims(module) or _dims(options) if dim != time]
-    options = _name_axes(options, front, "option")
+    front = [dim for dim in front or _dims(options) if dim != time]
+    options, front = _name_axes(options, front, "option", module)
     back = [dim for dim in _dims(sites) if dim != time]
-    sites = _name_axes(sites, [*back, time] if timed else back, "site")
+    sites, back = _name_axes(sites, [*back, time] if timed else back, "site", {})
     given = {**module, **options, **sites}
     if not timed and time in _dims(given):
         raise ValueError('only the weather may have a dimension named "time"')
-    dims = tuple(dim for dim in _dims(given) if dim != time)
+    order, present = dict.fromkeys([*front, *_dims(module, options), *back]), _dims(given)
+    dims = tuple(dim for dim in order if dim in present and dim != time)
     labelled = {name: value for name, value in given.items() if is_xarray(value)}
     aligned = xarray.align(*labelled.values(), join="exact", copy=False)
     inputs = given | {n: _pad(v, len(dims) + 1, 0) for n, v in sites.items() if n not in labelled}

@@ -107,6 +107,11 @@ def install(
 ) -> Installation:
     """Check the options against the record, and find the sun."""
     data = weather.data
+    if np.shape(weather.hours) != (len(data),):
+        raise ValueError(
+            f"the weather has {len(data)} rows of data, but {np.size(weather.hours)} step lengths"
+        )
+    checks.check_range("the weather's hours", weather.hours, checks.NOT_NEGATIVE)
     heating = _heating(cell_temperature, "temp_cell" in data)
     if not isinstance(iam, bool | np.bool_):
         raise TypeError(f"iam must be True or False, not {iam!r}")
