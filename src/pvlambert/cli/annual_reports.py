@@ -68,20 +68,20 @@ class Report:
             source = {"note": note} if note else {}
             print_json({**self.summary, self.key: shown.to_dict("records"), **source})
             return
-        cells = zip(*(_cells(shown[name]) for name in shown), strict=True)
-        print_table(title, [_COLUMNS[name][0] for name in shown], cells)
+        headings, *rows = zip(*(_cells(shown[name]) for name in shown), strict=True)
+        print_table(title, headings, rows)
         click.echo(f"\n{self.headline}\n")
         for line in (*self.summary["assumptions"], note):
             print_note(line)
 
 
 def _cells(column: pd.Series) -> list[str]:
-    """Format a column, with the decimal points of its numbers in line."""
-    if column.name == "month":
-        return [calendar.month_abbr[month] for month in column]
+    """Return a column's heading and cells, with the decimal points of its numbers in line."""
     heading, form = _COLUMNS[column.name]
-    cells = ["-" if pd.isna(value) else form.format(value) for value in column]
-    width = max(map(len, [heading, *cells])) if column.dtype.kind in "fi" else 0
+    if column.name == "month":
+        return [heading, *(calendar.month_abbr[month] for month in column)]
+    cells = [heading, *("-" if pd.isna(value) else form.format(value) for value in column)]
+    width = max(map(len, cells)) if column.dtype.kind in "fi" else 0
     return [cell.rjust(width) for cell in cells]
 
 
