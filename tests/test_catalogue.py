@@ -65,7 +65,7 @@ def test_the_shared_catalogue_cannot_be_changed():
 
 
 def test_a_newer_library_loads(tmp_path):
-    (path := tmp_path / "CEC Modules.csv").write_text(LIBRARY)
+    (path := tmp_path / "CEC Modules.csv").write_text(f"{LIBRARY}Total,,,810{',' * 10}\n")
     catalogue = pl.cec_modules(path)
     assert catalogue.names.tolist() == ["Sunny, Inc. S-400", "Sunny S-410"]
     np.testing.assert_array_equal(catalogue.area, [1.9, np.nan])

@@ -1,10 +1,12 @@
 """The module library of NREL's System Advisor Model, a CSV with one module a row."""
 
 from dataclasses import dataclass
+from itertools import dropwhile
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pvlambert.files.numerals import is_number
 from pvlambert.files.tables import Row, Sheet, read_sheets
 from pvlambert.files.text import FilePath, naming, read_bytes
 
@@ -29,15 +31,10 @@ def read_library(path: FilePath) -> Library:
     with naming(path):
         sheet = read_sheets(read_bytes(path))[0]
         header, positions = _find_header(sheet)
-        name = positions["Name"]
-        rows = [
-            row
-            for row in sheet.rows
-            if row.line > header.line
-            and row.cells != header.cells
-            and not row.is_comment
-            and row.cell(name).casefold() not in ("units", "[0]")  # SAM's own two extra headers
-        ]
+        rows = [row for row in sheet.rows if _is_entry(row, header, positions["Name"])]
+        # SAM puts a row of units and one of variable names under the header.
+        needed = [positions[name] for name in REQUIRED[1:]]
+        rows = [*dropwhile(lambda row: not any(is_number(row.cell(k)) for k in needed), rows)]
         if not rows:
             raise ValueError("the library has no modules")
         sheet.require_width(rows, 1 + max(map(positions.__getitem__, REQUIRED)), len(header.cells))
@@ -48,6 +45,11 @@ def read_library(path: FilePath) -> Library:
             for label, column in positions.items()
         }
         return Library(columns, [sheet.place(row) for row in rows])
+
+
+def _is_entry(row: Row, header: Row, name: int) -> bool:
+    is_total = Row(row.line, [row.cell(name)]).is_summary
+    return row.line > header.line and row.cells != header.cells and not (row.is_comment or is_total)
 
 
 def _find_header(sheet: Sheet) -> tuple[Row, dict[str, int]]:
