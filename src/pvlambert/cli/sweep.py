@@ -5,7 +5,7 @@ import signal
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +15,7 @@ from pvlambert.cli import options, output
 
 if TYPE_CHECKING:
     from pvlambert.studies.sweeps.layout import Layout
+    from pvlambert.studies.sweeps.runners import Runner
     from pvlambert.studies.sweeps.summary import Statistics
 
 _DRAWN_POINTS = 400  # along one axis: about what a figure can show
@@ -88,7 +89,6 @@ def command(
     """
     from pvlambert.studies.sweeps.grid import build_grid
     from pvlambert.studies.sweeps.layout import lay_out
-    from pvlambert.studies.sweeps.runners import Runner
     from pvlambert.studies.sweeps.summary import summarise
 
     output.announce_compiling()
@@ -99,18 +99,18 @@ def command(
     grid = build_grid(layout, names)
     points = math.prod(layout.shape)
     headline = next((name for name in ("p_mp", "power") if name in grid.outputs), grid.outputs[0])
-    with _stopping_tidily(), _connected(scheduler) as client:
+    with _connected(scheduler) as client:
         if client is None:  # load the compiled code before the clock starts
             grid.part((slice(0, 1),) * len(grid.shape)).solve()
         started = time.perf_counter()
         if out:
             from pvlambert.studies.sweeps.storing import store
 
-            with output.progress(f"Writing {out.name}", points) as advance:
-                store(layout, grid, out, Runner(client, advance))
+            with _running(f"Writing {out.name}", points, client) as runner:
+                store(layout, grid, out, runner)
         # Solving costs far less than writing, so the summary takes a pass of its own.
-        with output.progress("Solving", points) as advance:
-            summary = summarise(layout, grid, Runner(client, advance))
+        with _running("Solving", points, client) as runner:
+            summary = summarise(layout, grid, runner)
         seconds = time.perf_counter() - started
         if plot:
             _draw(chosen, axes, layout, headline, client, plot)
@@ -136,16 +136,29 @@ def _conditions(chosen: options.Chosen, irradiance: Any, temperature: Any) -> di
 
 
 @contextmanager
-def _stopping_tidily() -> Iterator[None]:
-    """Treat a batch system's request to stop like Ctrl-C, so that no scratch file is left."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)
+def _running(description: str, points: int, client: Any) -> Iterator["Runner"]:
+    """Yield a runner that shows progress, and stops tidily on Ctrl-C or SIGTERM."""
+    from pvlambert.studies.sweeps.runners import Runner
+
+    stopped = False
+
+    def stop(*_: object) -> None:
+        nonlocal stopped
+        stopped = True
+        raise KeyboardInterrupt
+
+    def advance(done: int) -> None:
+        if stopped:  # Python drops an exception that lands in a finaliser, which imports run
+            raise KeyboardInterrupt
+        show(done)
+
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                if signal.getsignal(number) not in (signal.SIG_IGN, None):
+                    stack.callback(signal.signal, number, signal.signal(number, stop))
+        show = stack.enter_context(output.progress(description, points))
+        yield Runner(client, advance)
 
 
 @contextmanager
@@ -185,7 +198,6 @@ def _draw(
     from pvlambert.studies.sweeps.grid import build_grid
     from pvlambert.studies.sweeps.layout import lay_out
     from pvlambert.studies.sweeps.reductions import plan_reduction
-    from pvlambert.studies.sweeps.runners import Runner
 
     drawn = drawn_dimensions(layout.sizes)
     thinned = {
@@ -196,8 +208,8 @@ def _draw(
     layout = lay_out(chosen.module, axes | thinned)
     over = [dim for dim, length in layout.sizes.items() if dim not in drawn and length > 1]
     means = plan_reduction(layout, build_grid(layout, name), ["mean"], over)
-    with output.progress("Drawing", math.prod(layout.shape)) as advance:
-        dataset = labelled_reduction(layout, means, means.compute(Runner(client, advance)))
+    with _running("Drawing", math.prod(layout.shape), client) as runner:
+        dataset = labelled_reduction(layout, means, means.compute(runner))
     with output.figure_file(path) as figure:
         sweep(dataset, output=name, ax=figure.add_subplot())
         figure.suptitle(chosen.name)

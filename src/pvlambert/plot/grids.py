@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.axes import Axes
 
-_MOST_LINES = 12  # in a legend, and names along an axis
+_MOST_LINES = 10  # in a legend: Matplotlib has as many colours
 _PLACE = {"voltage": 0, "irradiance": 2, "temperature": 3, "module": 4}  # any other is 1
 
 

@@ -31,18 +31,18 @@ def write_csv(template: xr.Dataset, blocks: Blocks, path: Path) -> None:
             cuts = dict(zip(dims, box, strict=True))
             sizes = dict(zip(dims, arrays[0].shape, strict=True))
             cells: list[Any] = [
-                _texts(column.isel(cuts, missing_dims="ignore")).set_dims(sizes).values.flat
-                for column in columns
+                _texts(column.isel(cuts, missing_dims="ignore"), sizes) for column in columns
             ]
             cells += [map(repr, array.ravel().tolist()) for array in arrays]
             file.write("\n".join(map(",".join, zip(*cells, strict=True))) + "\n")
         description.write_text(_describe(template, labels), encoding="utf-8")
 
 
-def _texts(column: xr.Variable) -> xr.Variable:
+def _texts(column: Any, sizes: dict[Any, int]) -> Any:
     """Format each label once, however many rows repeat it."""
     texts = np.array([_cell(value) for value in column.values.ravel().tolist()], dtype=object)
-    return xr.Variable(column.dims, texts.reshape(column.shape))
+    shape = [length if dim in column.dims else 1 for dim, length in sizes.items()]
+    return np.broadcast_to(texts.reshape(shape), tuple(sizes.values())).flat
 
 
 def _cell(value: object) -> str:

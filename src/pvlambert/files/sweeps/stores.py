@@ -10,6 +10,7 @@ import secrets
 import shutil
 import warnings
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ import zarr
 from zarr.codecs import BloscCodec
 
 from pvlambert.arrays.labels import Floats
-from pvlambert.arrays.threads import share_out
+from pvlambert.arrays.threads import thread_count
 from pvlambert.files.sweeps import FORMAT, output_attributes
 
 _ROOT = "zarr.json"
@@ -136,11 +137,12 @@ def write_chunk(folder: Path, box: tuple[slice, ...], arrays: Mapping[str, Float
         raise FileNotFoundError(
             f"a worker cannot see {folder}; all workers must share the file system of the store"
         )
-    names = list(arrays)
 
-    def write(k: int) -> None:
-        target = zarr.open_array(folder / names[k], mode="r+", zarr_format=3)
+    def write(name: str) -> None:
+        target = zarr.open_array(folder / name, mode="r+", zarr_format=3)
         # A chunk of NaN is written too, so that it differs from one that never came.
-        target.with_config({"write_empty_chunks": True})[box] = arrays[names[k]]
+        target.with_config({"write_empty_chunks": True})[box] = arrays[name]
 
-    share_out(write, len(names))
+    # Not on the calling thread: after Ctrl-C there, Zarr would write on into a removed folder.
+    with ThreadPoolExecutor(thread_count()) as pool:
+        list(pool.map(write, arrays))

@@ -117,7 +117,8 @@ def _stored(
         storing.store(layout, grid, path, runner, chunk)
     else:
         storing.store_reduction(layout, reduction, path, runner)
-    if lengths is None:
-        return xr.open_dataset(path, engine=engine)
-    dims = reduction.kept if reduction else layout.dims
-    return xr.open_dataset(path, engine=engine, chunks=dict(zip(dims, lengths, strict=True)))
+    opened = xr.open_dataset(path, engine=engine)
+    if lengths is not None:
+        chunks = dict(zip(reduction.kept if reduction else layout.dims, lengths, strict=True))
+        opened.update({name: opened[name].variable.chunk(chunks) for name in opened.data_vars})
+    return opened

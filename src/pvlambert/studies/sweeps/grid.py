@@ -90,7 +90,7 @@ def build_grid(layout: Layout, outputs: str | Sequence[str] | None) -> Grid:
     inputs = {name: as_floats(name, value) for name, value in module_values(layout.module).items()}
     given = (name for name in CONDITIONS if name in ("irradiance", "temperature", *layout.swept))
     inputs |= {name: layout.input(name) for name in given}
-    names = _choose_outputs(inputs, outputs)
+    names = _choose_outputs(outputs, "voltage" in layout.swept, inputs.get("area"))
     if taken := [name for name in names if name in layout.sizes or name in layout.coordinates]:
         raise ValueError(f"{taken[0]!r} names both an output and a dimension or field; rename it")
     # The layout has checked the temperatures once, for every box.
@@ -99,12 +99,12 @@ def build_grid(layout: Layout, outputs: str | Sequence[str] | None) -> Grid:
     return Grid(law.then(*_solvers(names)), inputs, names, whole(layout.shape), order)
 
 
-def _choose_outputs(inputs: dict[str, Any], outputs: str | Sequence[str] | None) -> tuple[str, ...]:
-    curves = "voltage" in inputs
+def _choose_outputs(
+    outputs: str | Sequence[str] | None, curves: bool, area: Any
+) -> tuple[str, ...]:
     possible = _CURVE_OUTPUTS if curves else _POINT_OUTPUTS
     if outputs is None:
-        area = np.asarray(inputs.get("area", np.nan))
-        unknown = area.size and np.isnan(area).all()
+        unknown = area is None or (np.size(area) and np.isnan(area).all())
         return tuple(name for name in possible if name != "efficiency" or not unknown)
     names = (outputs,) if isinstance(outputs, str) else tuple(dict.fromkeys(outputs))
     if not names:
@@ -115,7 +115,7 @@ def _choose_outputs(inputs: dict[str, Any], outputs: str | Sequence[str] | None)
         if name in _CURVE_OUTPUTS + _POINT_OUTPUTS:
             raise ValueError(f"the output {name} needs a sweep with{'out' * curves} a voltage")
         raise ValueError(f"there is no output {name!r}; choose from {', '.join(possible)}")
-    if "efficiency" in names and "area" not in inputs:
+    if "efficiency" in names and area is None:
         raise ValueError("efficiency needs the module's area, in m²")
     return names
 

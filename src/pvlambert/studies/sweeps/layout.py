@@ -27,7 +27,9 @@ class Column(NamedTuple):
 
     def aligned(self, dims: tuple[str, ...]) -> NDArray[Any]:
         """Return the values with an axis for each of `dims`, of length 1 where they are fixed."""
-        own = np.transpose(self.values, [self.dims.index(d) for d in dims if d in self.dims])
+        own = np.asarray(self.values).transpose(
+            [self.dims.index(d) for d in dims if d in self.dims]
+        )
         return np.expand_dims(own, [k for k, dim in enumerate(dims) if dim not in self.dims])
 
 
@@ -62,7 +64,7 @@ class Layout:
         column = self.coordinates[name]
         return column.aligned(self.dims) if column.dims else float(column.values)
 
-    def add(self, name: str, column: Column) -> None:
+    def add(self, name: str, column: Column, *, labels_only: bool = False) -> None:
         for dim, length in zip(column.dims, np.shape(column.values), strict=True):
             if self.sizes.setdefault(dim, length) != length:
                 raise ValueError(
@@ -73,7 +75,8 @@ class Layout:
             raise ValueError(
                 f"the sweep has two different values for {name!r}; align or rename the DataArrays"
             )
-        self.coordinates[name] = column
+        if not (known and labels_only):  # labels may be integers, and an input is float64
+            self.coordinates[name] = column
 
 
 def lay_out(module: Module, arguments: Mapping[str, Any]) -> Layout:
@@ -94,6 +97,10 @@ def lay_out(module: Module, arguments: Mapping[str, Any]) -> Layout:
     _add_module(layout)
     for name, value in given.items():
         _add_argument(layout, name, value)
+    varying = {name for name, value in module_values(module).items() if np.ndim(value)}
+    for dim in set(layout.sizes) & set(sweepable):
+        if dim not in {*given, *varying} or layout.coordinates[dim].dims != (dim,):
+            raise ValueError(f"a dimension is named {dim!r}, but {dim} is not swept along it alone")
     for name, reference in (("irradiance", "irrad_ref"), ("temperature", "temp_ref")):
         if name not in given:
             dims, values, _ = layout.coordinates.get(reference) or Column(
@@ -101,7 +108,6 @@ def lay_out(module: Module, arguments: Mapping[str, Any]) -> Layout:
             )
             layout.add(name, Column(dims, values, attributes(name)))
     check_temperature({"temperature": layout.coordinates["temperature"].values})
-    varying = (name for name, value in module_values(module).items() if np.ndim(value))
     changed = {*given, *varying} & set(sweepable) - set(CONDITIONS)
     if changed:  # the module checks its own fields
         layout.module = dataclasses.replace(module, **{n: layout.input(n) for n in changed})
@@ -122,9 +128,8 @@ def _sweepable(module: Module) -> list[str]:
 
 def _add_module(layout: Layout) -> None:
     module = layout.module
-    fields = {
-        n: v for n, v in module_values(module).items() if np.ndim(v) and n not in layout.swept
-    }
+    own = set(_sweepable(module)) - set(layout.swept)
+    fields = {name: v for name, v in module_values(module).items() if np.ndim(v) and name in own}
     names = module.names if isinstance(module, Catalogue) else None
     plain = [np.shape(value) for value in fields.values() if not is_xarray(value)]
     shape = np.broadcast_shapes(*plain, () if names is None else names.shape)
@@ -159,8 +164,9 @@ def _add_argument(layout: Layout, name: str, value: Any) -> None:
     layout.add(name, Column(dims, values, attributes(name) or dict(value.attrs)))
     for dim in dims:
         if dim != name and dim in value.coords:
-            labels = value.coords[dim]
-            layout.add(dim, Column((dim,), labels.to_numpy(), attributes(dim) or labels.attrs))
+            index, notes = value.get_index(dim), attributes(dim) or value.coords[dim].attrs
+            labels = index if getattr(index, "tz", None) else index.to_numpy()
+            layout.add(dim, Column((dim,), labels, notes), labels_only=True)
 
 
 def _equal(left: Any, right: Any) -> bool:

@@ -120,5 +120,5 @@ def _merge_chunk(states: Floats, reduction: Reduction) -> Floats:
 def _look_up_chunk(
     position: Floats, values: Any, edges: Chunks, over: Shape, block_id: tuple[int, ...] = ()
 ) -> NDArray[Any]:
-    everywhere = np.broadcast_to(values, (*(edge[-1] for edge in edges), *over))
+    everywhere: Any = np.broadcast_to(values, (*(edge[-1] for edge in edges), *over))
     return look_up(position, everywhere[*_box(edges, block_id), ...], over)

@@ -2,6 +2,7 @@
 
 import math
 import sys
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -20,7 +21,7 @@ _SECONDS_TO_SETTLE = 5
 
 
 def require_extra(package: str, purpose: str) -> None:
-    if package not in sys.modules and find_spec(package) is None:
+    if find_spec(package) is None:
         raise ModuleNotFoundError(
             f"{purpose} needs {package}, which comes with the extra 'dask' of pvlambert: "
             "pip install 'dask[array,distributed]' 'zarr>=3'"
@@ -51,8 +52,7 @@ class Runner:
             else:
                 yield self._on_cluster(task, parts, pending)
         finally:
-            if pending:
-                self._settle([future for _, future in pending])
+            _settle(future for _, future in pending)
 
     def _counted(self, part: Grid, result: T) -> T:
         self.advance(math.prod(part.shape))
@@ -85,12 +85,13 @@ class Runner:
         while pending:
             yield oldest()
 
-    def _settle(self, futures: list[Any]) -> None:
-        """Let tasks end before their folder is removed, since a running one cannot be stopped."""
-        from distributed import wait
 
+def _settle(futures: Iterable[Any]) -> None:
+    """Let tasks end before their folder is removed, since a running one cannot be stopped."""
+    deadline = time.monotonic() + _SECONDS_TO_SETTLE
+    for future in futures:
         with suppress(Exception):  # the reason for stopping is already on its way up
-            wait(futures, timeout=_SECONDS_TO_SETTLE)
+            future.exception(timeout=max(0.01, deadline - time.monotonic()))
 
 
 def _sweep_part(task: Callable[[Grid], T], part: Grid) -> T:

@@ -1,0 +1,117 @@
+"""The sweep: its speed beside pvlib, and the time and peak memory of the whole command."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pvlib
+import pytest
+
+import pvlambert as pl
+from benchmarks.conftest import best_time
+
+CEC_FIELDS = ("alpha_sc", "a_ref", "I_L_ref", "I_o_ref", "R_sh_ref", "R_s", "Adjust")
+
+# A child's ru_maxrss starts from its parent's, so the command reports its own high-water mark.
+MEASURED = """
+import re, sys
+from pathlib import Path
+from pvlambert.cli import main
+main(sys.argv[1:], standalone_mode=False)
+print(re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())[1], file=sys.stderr)
+"""
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+
+
+def command(*arguments, launch=("-m", "pvlambert"), **environment):
+    return subprocess.run(
+        [sys.executable, *launch, *map(str, arguments)],
+        env={**os.environ, **environment},
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+
+
+def measure(*arguments):
+    """Return the points, the seconds and the peak bytes of a sweep with cached code."""
+    command("sweep")
+    start = time.perf_counter()
+    done = command("sweep", "--json", *arguments, launch=("-c", MEASURED))
+    seconds = time.perf_counter() - start
+    return json.loads(done.stdout)["points"], seconds, 1024 * int(done.stderr.split()[-1])
+
+
+def test_sweep_of_a_million_points(race):
+    module = pl.cec_module("Canadian Solar Inc. CS5P-220M")
+    light, heat = np.linspace(100, 1100, 1000), np.linspace(-10, 75, 1000)
+    fields = [getattr(module, name) for name in CEC_FIELDS]
+    flat = [axis.ravel() for axis in np.meshgrid(light[::10], heat, indexing="ij")]
+
+    def peer(method):
+        return lambda: pvlib.pvsystem.singlediode(
+            *pvlib.pvsystem.calcparams_cec(*flat, *fields), method=method
+        )
+
+    race(
+        lambda: pl.sweep(module, irradiance=light, temperature=heat),
+        {f"calcparams_cec + singlediode, {m}": peer(m) for m in ("newton", "lambertw")},
+        1_000_000,
+        peer_count=100_000,
+    )
+
+
+def test_command_help(report):
+    seconds = max(best_time(lambda a=a: command(*a, "--help"), 5) for a in ([], ["sweep"]))
+    report(f"{seconds:8.2f} s  (limit 0.3 s)")
+    assert seconds < 0.3
+
+
+def test_command_sweep_cached(report):
+    seconds = best_time(lambda: command("sweep"), 3)
+    report(f"{seconds:8.2f} s  (limit 2 s)")
+    assert seconds < 2
+
+
+def test_command_sweep_all_modules(report):
+    report(f"{best_time(lambda: command('sweep', '--module', 'all'), 2):8.2f} s")
+
+
+def test_command_sweep_first_run(report, tmp_path):
+    start = time.perf_counter()
+    done = command("sweep", NUMBA_CACHE_DIR=str(tmp_path))
+    seconds = time.perf_counter() - start
+    report(f"{seconds:8.2f} s  (limit 30 s)")
+    assert "Compiling" in done.stderr
+    assert "Compiling" not in command("sweep", NUMBA_CACHE_DIR=str(tmp_path)).stderr
+    assert seconds < 30
+
+
+@linux_only
+def test_summary_of_1e9_points(report):
+    points, seconds, peak = measure("--vary", "R_s=0.1:0.5:1000")
+    report(f"{seconds:8.2f} s  {peak / 1e6:,.0f} MB at the peak (limit 500 MB)")
+    assert points == 10**9
+    assert peak < 500e6
+
+
+@linux_only
+def test_zarr_of_2e8_points(report, tmp_path):
+    pytest.importorskip("zarr")
+    if shutil.disk_usage(tmp_path).free < 12e9:
+        pytest.skip("needs 12 GB of free disk")
+    try:
+        points, seconds, peak = measure("--vary", "R_s=0.1:0.5:200", "--out", tmp_path / "a.zarr")
+        size = sum(path.stat().st_size for path in tmp_path.rglob("*"))
+    finally:
+        shutil.rmtree(tmp_path)
+    report(
+        f"{seconds:8.2f} s  {peak / 1e6:,.0f} MB at the peak (limit 2 GB), "
+        f"{size / 1e9:.1f} GB on disk"
+    )
+    assert points == 2 * 10**8
+    assert peak < 2e9
