@@ -14,6 +14,7 @@ from pvlambert.fit.conditions import checked_conditions, ideality, module_of
 from pvlambert.fit.curve_results import CurveFit
 from pvlambert.kernels.fit import curves as kernels
 from pvlambert.kernels.fit.points import COUNT, STEPPED
+from pvlambert.kernels.fit.residuals import AT_POINTS
 from pvlambert.kernels.junction import Device
 
 _PARAMETERS = {"single": Device._fields[:5], "double": Device._fields[:7]}
@@ -135,10 +136,11 @@ def _fit(batch: Batch, held: Floats, robust: bool) -> tuple[Floats, Floats, Inte
     size = held.shape[1]
     results = np.full((batch.size, kernels.CORRELATION + size, size), np.nan)
     rmse, outcomes = np.empty(batch.size), np.empty(batch.size, np.int64)
+    address = AT_POINTS.address()
 
     def work(rows: slice, curves: Floats) -> None:
         outputs = (results[rows], rmse[rows], outcomes[rows])
-        kernels.fit_curves(curves, batch.notes[rows], held[rows], robust, *outputs)
+        kernels.fit_curves(address, curves, batch.notes[rows], held[rows], robust, *outputs)
 
     batch.run(work, 20_000 if size == 5 else 1_000)
     values = results[:, kernels.VALUE]

@@ -9,22 +9,20 @@ from numpy.typing import NDArray
 from pvlambert.kernels.compiler import inline, jitable, kernel, readonly
 from pvlambert.kernels.elementary import INF, bit_midpoint
 from pvlambert.kernels.fit import starts
-from pvlambert.kernels.fit.descent import (
-    HIGH,
+from pvlambert.kernels.fit.descent import HIGH, LOW, Problem, descend
+from pvlambert.kernels.fit.linear import MOST_UNKNOWNS, Array, invert_normalised
+from pvlambert.kernels.fit.points import COUNT, CURRENT, VOLTAGE, WEIGHT, despike
+from pvlambert.kernels.fit.residuals import (
     LIGHT,
     LOG_DIODE,
     LOG_DIODE_2,
-    LOW,
     PER_VOLT,
     PER_VOLT_2,
     SERIES,
     SHUNT,
-    Problem,
-    descend,
     linearise,
+    new_evaluator,
 )
-from pvlambert.kernels.fit.linear import MOST_UNKNOWNS, Array, invert_normalised
-from pvlambert.kernels.fit.points import COUNT, CURRENT, VOLTAGE, WEIGHT, despike
 
 FITTED, TOO_FEW_POINTS, UNCONVERGED = 0, 1, 2
 VALUE, ERROR, CORRELATION = 0, 1, 2  # rows of a result; the last is the first of a matrix
@@ -82,7 +80,7 @@ def _set_bounds(bounds: Array, fixed: Array, volts: float, amps: float, diodes: 
 @jitable
 def _is_settled(p: Problem, count: int, x: Array) -> bool:
     """Tell whether a single diode is so plainly right that other starts are not worth trying."""
-    residual, jitter = p.columns[_SINGLE], 0.0
+    residual, jitter = p.evaluator.columns[_SINGLE], 0.0
     for k in range(1, count):
         jitter += (residual[k] - residual[k - 1]) ** 2
     cost = p.gram[_SINGLE, _SINGLE]
@@ -125,14 +123,14 @@ def _resist_outliers(p: Problem, count: int, x: Array, size: int) -> tuple[bool,
     """Descend on Cauchy's loss. Return success, and the variance by Huber's (1981) formula."""
     width, arrived = INF, False
     for _ in range(3):
-        linearise(p.curve, count, x, size, INF, p.columns, p.trial_gram)
-        width = _CAUCHY_WIDTH * _median_size(p.columns[size], count, size)
+        linearise(p.evaluator, p.curve, count, x, size, INF, p.trial_gram)
+        width = _CAUCHY_WIDTH * _median_size(p.evaluator.columns[size], count, size)
         arrived = descend(p, count, x, size, width, _PATIENCE)
-    linearise(p.curve, count, x, size, INF, p.columns, p.trial_gram)
+    linearise(p.evaluator, p.curve, count, x, size, INF, p.trial_gram)
     pull, stiffness, trust = 0.0, 0.0, 0.0
     for k in range(count):
-        share = 1 / (1 + (p.columns[size, k] / width) ** 2)
-        pull += (share * p.columns[size, k]) ** 2
+        share = 1 / (1 + (p.evaluator.columns[size, k] / width) ** 2)
+        pull += (share * p.evaluator.columns[size, k]) ** 2
         stiffness += share * (2 * share - 1)
         trust += share
     return arrived, pull * trust * count / stiffness**2
@@ -218,12 +216,13 @@ def _fit(
         return FITTED, amps * math.sqrt(scatter / count) / curve[WEIGHT, 0]
     for k in range(count):
         curve[WEIGHT, k] = 1.0
-    cost = linearise(curve, count, best, size, INF, p.columns, p.gram)
+    cost = linearise(p.evaluator, curve, count, best, size, INF, p.gram)
     return FITTED, amps * math.sqrt(cost / count)
 
 
 @kernel(
     types.void(
+        types.int64,
         types.float64[:, :, ::1],
         readonly(types.int64, 2),
         readonly(types.float64, 2),
@@ -234,6 +233,7 @@ def _fit(
     )
 )
 def fit_curves(
+    address: int,
     curves: Array,
     notes: NDArray[np.int64],
     fixed: Array,
@@ -244,13 +244,18 @@ def fit_curves(
 ) -> None:
     """Fit five or seven parameters to each curve, which is overwritten.
 
-    A parameter is free where `fixed` is NaN. The result of a failed fit is left as it was.
+    `address` is that of `AT_POINTS`. A parameter is free where `fixed` is NaN. The result of a
+    failed fit is left as it was.
     """
     rows, length = MOST_UNKNOWNS + 1, curves.shape[2]
-    bounds, columns, box = np.zeros((2, rows)), np.zeros((rows, length)), np.zeros((5, rows))
+    evaluator, bounds, box = (
+        new_evaluator(address, length),
+        np.zeros((2, rows)),
+        np.zeros((5, rows)),
+    )
     gram, trial_gram = np.zeros((rows, rows)), np.zeros((rows, rows))
     trial, system = np.zeros(rows), np.zeros((rows, rows))
     spare, grid = np.zeros((3, length)), np.zeros((starts.COST + 1, starts.NODES))
     for k in range(len(curves)):
-        p = Problem(curves[k], bounds, columns, gram, trial_gram, trial, box, system)
+        p = Problem(curves[k], bounds, evaluator, gram, trial_gram, trial, box, system)
         outcomes[k], rmse[k] = _fit(p, notes[k, COUNT], fixed[k], robust, spare, grid, results[k])

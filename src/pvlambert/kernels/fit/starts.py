@@ -8,19 +8,18 @@ import math
 
 from pvlambert.kernels.compiler import jitable
 from pvlambert.kernels.elementary import INF, exp_in_range
-from pvlambert.kernels.fit.descent import (
-    HIGH,
+from pvlambert.kernels.fit.descent import HIGH, LOW
+from pvlambert.kernels.fit.linear import Array, clip
+from pvlambert.kernels.fit.points import CURRENT, VOLTAGE, WEIGHT
+from pvlambert.kernels.fit.residuals import (
     LIGHT,
     LOG_DIODE,
     LOG_DIODE_2,
-    LOW,
     PER_VOLT,
     PER_VOLT_2,
     SERIES,
     SHUNT,
 )
-from pvlambert.kernels.fit.linear import Array, clip
-from pvlambert.kernels.fit.points import CURRENT, VOLTAGE, WEIGHT
 from pvlambert.kernels.lanes import LANES, at_least, at_most, load, spread, store, where
 
 _STEEPNESS = (3.0, 7.0, 12.0, 17.0, 23.0, 31.0, 45.0, 80.0)  # the last diode voltage over nNsVth

@@ -1,0 +1,85 @@
+"""Fits beside SciPy and pvlib, and the full-size study of their quality."""
+
+import time
+from contextlib import suppress
+
+import numpy as np
+import pytest
+from pvlib.ivtools import sdm
+from pvlib.ivtools.utils import astm_e1036
+
+import pvlambert as pl
+from tests import measured
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*which is unusual")
+
+
+@pytest.fixture(scope="module")
+def curves():
+    return measured.noisy_curves(10_000, 2e-3)
+
+
+def scipy_peers(devices, voltage, current, count):
+    """SciPy is given the true parameters to start from."""
+    some = list(zip(voltage[:count], current, measured.parameters(devices), strict=False))
+    return {
+        f"least_squares {method} over i_from_v, from the truth": lambda method=method: [
+            measured.scipy_fit(*curve, method=method) for curve in some
+        ]
+        for method in ("lm", "trf")
+    }
+
+
+def test_fit_curves_of_100_points(race, curves):
+    _, voltage, current = curves
+    peers = scipy_peers(*curves, 100)
+    race(lambda: pl.fit.curve(voltage, current), peers, len(voltage), peer_count=100, rounds=7)
+
+
+def test_fit_curves_on_all_threads(race, curves):
+    _, voltage, current = curves
+    pl.set_threads(None)
+    peers = scipy_peers(*curves, 100)
+    race(lambda: pl.fit.curve(voltage, current), peers, len(voltage), peer_count=100, rounds=7)
+
+
+def test_fit_curves_one_call_each(race, curves):
+    some = list(zip(curves[1][:100], curves[2], strict=False))
+    race(lambda: [pl.fit.curve(*curve) for curve in some], scipy_peers(*curves, 100), 100)
+
+
+def test_fit_key_points(race, curves):
+    _, voltage, current = curves
+    peers = {"astm_e1036": lambda: list(map(astm_e1036, voltage[:100], current))}
+    race(lambda: pl.fit.key_points(voltage, current), peers, len(voltage), peer_count=100)
+
+
+def test_fit_every_datasheet(race, report):
+    sheets = measured.catalogue_sheets()
+    some = [
+        {name: column.iloc[k] for name, column in sheets.items()} for k in range(0, 21_535, 108)
+    ]
+    solved = set()
+
+    def by_pvlib():
+        for k, sheet in enumerate(some):
+            with suppress(RuntimeError), np.errstate(all="ignore"):
+                sdm.fit_desoto(**sheet)
+                solved.add(k)
+
+    race(lambda: pl.fit.datasheet(**sheets), {"fit_desoto": by_pvlib}, 21_535, peer_count=len(some))
+    start = time.perf_counter()
+    pl.fit.datasheet(**sheets)
+    seconds = time.perf_counter() - start
+    report(f"all 21,535 in {seconds:.3f} s; fit_desoto solves {len(solved)} of {len(some)}")
+    assert seconds < 1
+
+
+def test_fit_quality_on_1000_noisy_curves(report):
+    devices, voltage, current = measured.noisy_curves(1000, np.geomspace(1e-4, 1e-2, 1000))
+    worst = measured.ratios_to_scipy(devices, voltage, current).max()
+    shares = measured.coverage(devices, pl.fit.curve(voltage, current))
+    report(f"RMSE at most {worst - 1:+.1e} of SciPy's from the truth")
+    report("95% intervals hold " + ", ".join(f"{n} {share:.1%}" for n, share in shares.items()))
+    assert worst < 1.001
+    assert all(0.92 < share < 0.98 for share in shares.values())
