@@ -154,7 +154,7 @@ def _report(
         elif reciprocal:
             value = 1 / value
             error *= value * value
-        if not (inverse[j, j] < 1e14 and error < INF):  # others can make up for it entirely
+        if not (inverse[j, j] < 1e12 and error < INF):  # others can make up for it entirely
             error = INF
         result[VALUE, j] = value * _unit(j, volts, amps)
         result[ERROR, j] = error * _unit(j, volts, amps) if free[j] else 0.0
@@ -255,7 +255,7 @@ def fit_curves(
     )
     gram, trial_gram = np.zeros((rows, rows)), np.zeros((rows, rows))
     trial, system = np.zeros(rows), np.zeros((rows, rows))
-    spare, grid = np.zeros((3, length)), np.zeros((starts.COST + 1, starts.NODES))
+    spare, grid = np.zeros((3, length)), np.zeros((starts.COST + 1, starts.STRIDE))
     for k in range(len(curves)):
         p = Problem(curves[k], bounds, evaluator, gram, trial_gram, trial, box, system)
         outcomes[k], rmse[k] = _fit(p, notes[k, COUNT], fixed[k], robust, spare, grid, results[k])

@@ -4,7 +4,7 @@ The unknowns are the photocurrent, log I0, Rs, 1/Rsh and 1/nNsVth, then the seco
 The diode's exponent is linear in them, and a shunt can reach infinity.
 
 The points run through a stage that is called by address. Linked in, the solver would be optimised
-again for every function above it, which doubles the time to compile.
+again for every function above it, which is slow to compile.
 """
 
 import math

@@ -24,7 +24,8 @@ from pvlambert.kernels.lanes import LANES, at_least, at_most, load, spread, stor
 
 _STEEPNESS = (3.0, 7.0, 12.0, 17.0, 23.0, 31.0, 45.0, 80.0)  # the last diode voltage over nNsVth
 _SERIES_SHARES = (0.0, 0.3, 0.6, 0.85)  # of the curve's resistance near its end
-NODES = len(_STEEPNESS) * len(_SERIES_SHARES)
+_NODES = len(_STEEPNESS) * len(_SERIES_SHARES)
+STRIDE = -(-_NODES // LANES) * LANES
 COST = 5  # the grid's row after the five unknowns
 _SAMPLE = 24
 
@@ -48,13 +49,13 @@ def survey(curve: Array, count: int, bounds: Array, grid: Array) -> None:
     resistance = (v[last] - v[knee]) / (i[knee] - i[last]) if i[knee] > i[last] else 0.0
     if i[last] < 0 < v[last]:  # the diode voltage stays positive
         resistance = min(resistance, -v[last] / i[last])
-    for node in range(NODES):
+    for node in range(_NODES):
         series = resistance * _SERIES_SHARES[node % len(_SERIES_SHARES)]
         series = grid[SERIES, node] = clip(series, bounds[LOW, SERIES], bounds[HIGH, SERIES])
         per_volt = _STEEPNESS[node // len(_SERIES_SHARES)] / max(v[last] + i[last] * series, 0.05)
         grid[PER_VOLT, node] = clip(per_volt, bounds[LOW, PER_VOLT], bounds[HIGH, PER_VOLT])
-    for at in range(0, NODES, LANES):
-        series, per_volt = load(grid, SERIES * NODES + at), load(grid, PER_VOLT * NODES + at)
+    for at in range(0, _NODES, LANES):
+        series, per_volt = load(grid, SERIES * STRIDE + at), load(grid, PER_VOLT * STRIDE + at)
         end = v[last] + i[last] * series
         n = y = yy = 0.0
         u = e = uu = ue = ee = uy = ey = spread(0.0)
@@ -76,10 +77,10 @@ def survey(curve: Array, count: int, bounds: Array, grid: Array) -> None:
         shunt = at_most(at_least(spread(bounds[LOW, SHUNT]), shunt), bounds[HIGH, SHUNT])
         diode = at_least(spread(1e-6), -(ey + shunt * ue) / ee)
         cost = yy + shunt * (2 * uy + shunt * uu) + diode * (2 * (ey + shunt * ue) + diode * ee)
-        store(grid, LIGHT * NODES + at, y + diode * e + shunt * (u + end))
-        store(grid, LOG_DIODE * NODES + at, diode)
-        store(grid, SHUNT * NODES + at, shunt)
-        store(grid, COST * NODES + at, where(cost < INF, cost, 1e300))
+        store(grid, LIGHT * STRIDE + at, y + diode * e + shunt * (u + end))
+        store(grid, LOG_DIODE * STRIDE + at, diode)
+        store(grid, SHUNT * STRIDE + at, shunt)
+        store(grid, COST * STRIDE + at, where(cost < INF, cost, 1e300))
 
 
 @jitable
@@ -95,12 +96,12 @@ def _place_diode(x: Array, bounds: Array, log_at: int, per_volt_at: int, end: fl
 def take_start(curve: Array, count: int, bounds: Array, grid: Array, x: Array) -> None:
     """Set x to the best node left, and strike out the nodes that are about as steep."""
     best = 0
-    for node in range(NODES):
+    for node in range(_NODES):
         if grid[COST, node] < grid[COST, best]:
             best = node
     for j in range(COST):
         x[j] = grid[j, best]
-    for node in range(NODES):
+    for node in range(_NODES):
         if abs(node // len(_SERIES_SHARES) - best // len(_SERIES_SHARES)) <= 1:
             grid[COST, node] = INF
     x[LOG_DIODE] = math.log(x[LOG_DIODE])
