@@ -165,10 +165,9 @@ class Circuit(Record):
         # `apply` adds one axis, so the diodes ride along the cells' and are cut from it.
         axis = ("cell", max(cells.size, bypasses.size))
         *results, diodes = self._apply(partial(self._states, axis[1]), given, names, axis)
-        return CellStates(
-            *(_cut(result, cells.size, "cell") for result in results),
-            _cut(diodes, bypasses.size, "diode"),
-        )
+        results = [_cut(result, cells.size, "cell") for result in results]
+        results.append(_cut(diodes, bypasses.size, "diode"))
+        return CellStates(*results)
 
     def _loads(self, cases: Any, resistance: Any, drive: Any) -> Any:
         return np.moveaxis(self._plan.run(entry.LOADS, cases, (resistance, drive), 2), -1, 0)

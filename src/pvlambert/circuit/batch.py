@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pvlambert.arrays.labels import Values, are_floats, broadcast_shape, is_pandas, is_xarray
+from pvlambert.arrays.labels import Values, broadcast_shape, is_pandas, is_xarray
 
 
 class Batch(NamedTuple):
@@ -44,24 +44,25 @@ class Batch(NamedTuple):
         return axes[len(axes) - len(inner.shape) :]
 
 
-SINGLE = Batch()
+_SINGLE = Batch()
 
 
 def batch_of(value: Values) -> Batch:
     if isinstance(value, float | int):
-        return SINGLE
+        return _SINGLE
     has_labels = type(value) is not np.ndarray and (is_pandas(value) or is_xarray(value))
     return Batch(value.shape, value if has_labels else None)
 
 
 def batch_of_all(values: Mapping[str, Values]) -> Batch:
-    if are_floats(values):
-        return SINGLE
-    return broadcast({name: batch_of(value) for name, value in values.items()})
+    return broadcast({name: batch_of(v) for name, v in values.items() if type(v) is not float})
 
 
 def broadcast(batches: Mapping[str, Batch]) -> Batch:
     """Broadcast DataArrays by dimension name, and everything else as NumPy does."""
+    batches = {name: batch for name, batch in batches.items() if batch is not _SINGLE}
+    if len(batches) <= 1:
+        return next(iter(batches.values()), _SINGLE)
     labelled = {name: batch for name, batch in batches.items() if batch.like is not None}
     if not labelled:
         return Batch(broadcast_shape(batches))

@@ -1,10 +1,9 @@
 """A module as its cells."""
 
-import copy
 import operator
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +15,8 @@ from pvlambert.circuit.batch import Batch, batch_of, broadcast
 from pvlambert.circuit.groups import Bypass, Parallel, Series
 from pvlambert.devices.diodes import Diode
 from pvlambert.modules.base import Module, module_pipeline, module_values, reference_conditions
+
+T = TypeVar("T")
 
 _CONDITIONS = ("irradiance", "temperature")
 
@@ -64,60 +65,69 @@ def from_module(
     --------
     >>> shaded = from_module(pl.MitroiModule.example(), [1000, 1000, 400], 25)
     >>> shaded.local_maxima().power.round(1)
-    array([159.5, 109.1])
+    array([159.5, 110. ])
     """
-    count = _cell_count(module)
-    if not 0 <= operator.index(bypass_diodes) <= count:
-        raise ValueError(f"bypass_diodes must be from 0 to the {count} cells, not {bypass_diodes}")
-    substrings, halves = max(1, bypass_diodes), 2 if half_cut else 1
-    sizes = [count // substrings + (k < count % substrings) for k in range(substrings)]
+    sizes, halves = substring_sizes(module, bypass_diodes), 2 if half_cut else 1
     breakdown = {
         "breakdown_factor": breakdown_factor,
         "breakdown_voltage": breakdown_voltage,
         "breakdown_exp": breakdown_exp,
     }
     breakdown = {name: value for name, value in breakdown.items() if value is not None}
-    given = {"irradiance": irradiance, "temperature": temperature, **breakdown}
+    given: dict[str, Values] = {"irradiance": irradiance, "temperature": temperature, **breakdown}
     given = {n: as_values(n, v) for n, v in (given | {"forward_voltage": forward_voltage}).items()}
     for name in _CONDITIONS:
         _check_length(name, np.shape(given[name]), sizes, halves)
     checks.check_range("forward_voltage", given["forward_voltage"], checks.NOT_NEGATIVE)
-    batch, values = _with_cell_axis(module_values(module) | given)
-    if np.shape(values["irradiance"])[-1:] != np.shape(values["temperature"])[-1:]:
-        lengths = [np.shape(values[name])[-1:] for name in _CONDITIONS]
-        if min(lengths) > (1,):
-            values |= {name: _by_cell(values[name], sizes, halves) for name in _CONDITIONS}
-    cells = _cells(module, values, count, halves, {name: values[name] for name in breakdown})
+    checks.check_device({name: given[name] for name in breakdown})
+    fields = module_values(module)
+    batch, values = _with_cell_axis(fields | given)
+    lengths = {np.shape(values[name])[-1:] for name in _CONDITIONS} - {(), (1,)}
+    if len(lengths) > 1:
+        values |= {name: _by_cell(values[name], sizes, halves) for name in _CONDITIONS}
+    law = _changed(module, {name: values[name] for name in fields})
+    cells = _cells(
+        law, {name: values[name] for name in (*fields, *_CONDITIONS)}, sum(sizes), halves
+    )
+    parameters = vars(cells) | {name: values[name] for name in breakdown}
 
     parts: list[Circuit] = []
     for size in sorted(set(sizes), reverse=True):
-        span = sizes.index(size), sizes.count(size)
-        with checks.deferred():
-            block = replace(
-                cells, **{n: _block(v, sizes, halves, *span) for n, v in vars(cells).items()}
-            )
-            shape = (*batch.shape, span[1], *[2] * half_cut, size)
-            block = replace(block, photocurrent=np.broadcast_to(block.photocurrent, shape))
-        part: Circuit = Parallel(Series(block)) if half_cut else Series(block)
-        parts.append(
-            Bypass(part, forward_voltage=values["forward_voltage"]) if bypass_diodes else part
-        )
+        first, repeats = sizes.index(size), sizes.count(size)
+        block = {name: _block(v, sizes, halves, first, repeats) for name, v in parameters.items()}
+        shape = (*batch.shape, repeats, *([2] if half_cut else []), size)
+        block["photocurrent"] = np.broadcast_to(block["photocurrent"], shape)
+        part: Circuit = Series(_changed(cells, block))
+        part = Parallel(part) if half_cut else part
+        drop = values["forward_voltage"]
+        parts.append(Bypass(part, forward_voltage=drop) if bypass_diodes else part)
     # A resistance of zero carries the labels.
     zero = 0.0 if batch.like is None else batch.labelled(np.zeros(batch.shape))
     return ModuleCells([Series(part) for part in parts] if parts[1:] else parts[0], resistance=zero)
 
 
-def _cell_count(module: Module) -> int:
+def _changed(record: T, changes: dict[str, Any]) -> T:
+    """Like `dataclasses.replace`, for values that are checked already."""
+    changed = object.__new__(type(record))
+    vars(changed).update(vars(record), **changes)
+    return changed
+
+
+def substring_sizes(module: Module, bypass_diodes: int) -> list[int]:
+    """Return how many cells each bypass diode spans. With none, the module is one substring."""
     if not isinstance(module, Module):
         raise TypeError(f"module must be a pvlambert.Module, not {type(module).__name__}")
     if module.cells_in_series is None:
         raise ValueError(
-            "the module needs cells_in_series, as in dataclasses.replace(module, cells_in_series=60)"
+            "the module needs cells_in_series: use dataclasses.replace(module, cells_in_series=60)"
         )
     counts = np.unique(as_floats("cells_in_series", module.cells_in_series))
     if counts.size != 1 or not counts[0].is_integer():
         raise ValueError(f"cells_in_series must be one whole number, not {counts[:5].tolist()}")
-    return int(counts[0])
+    count, substrings = int(counts[0]), max(1, operator.index(bypass_diodes))
+    if not 0 <= bypass_diodes <= count:
+        raise ValueError(f"bypass_diodes must be from 0 to the {count} cells, not {bypass_diodes}")
+    return [count // substrings + (k < count % substrings) for k in range(substrings)]
 
 
 def _check_length(name: str, shape: tuple[int, ...], sizes: Sequence[int], halves: int) -> None:
@@ -134,8 +144,10 @@ def _check_length(name: str, shape: tuple[int, ...], sizes: Sequence[int], halve
 
 
 def _with_cell_axis(given: dict[str, Values]) -> tuple[Batch, dict[str, Any]]:
-    """Return the batch, and bare values whose arrays have its axes and then one along the module."""
-    own = {name: batch_of(value) for name, value in given.items() if type(value) is not float}
+    """Return the batch, and bare values whose arrays have its axes and one for the cells."""
+    own = {
+        name: batch_of(value) for name, value in given.items() if type(value) not in (float, int)
+    }
     leading = {n: b.joined() if n in _CONDITIONS and b.shape else b for n, b in own.items()}
     batch, values = broadcast(leading), dict(given)
     for name, inner in leading.items():
@@ -164,7 +176,7 @@ def _by_cell(value: Any, sizes: Sequence[int], halves: int) -> Any:
 
 def _block(value: Any, sizes: Sequence[int], halves: int, first: int, count: int) -> Any:
     """Turn the last axis into those of `count` equal substrings: substring, half and cell."""
-    if not np.ndim(value):
+    if type(value) is float:
         return value
     length, start, size = value.shape[-1], sum(sizes[:first]), sizes[first]
     if length == 1:
@@ -177,30 +189,26 @@ def _block(value: Any, sizes: Sequence[int], halves: int, first: int, count: int
     return value.reshape(*value.shape[:-1], *(shape if halves == 2 else shape[::2]))
 
 
-def _cells(
-    module: Module, values: dict[str, Any], count: int, halves: int, breakdown: dict[str, Any]
-) -> Diode:
+def _cells(law: Module, inputs: dict[str, Any], count: int, halves: int) -> Diode:
     """Return the cells as one device, with each parameter in as small an array as it can be."""
-    law = copy.copy(module)
-    vars(law).update({name: values[name] for name in module_values(module)})
-    irradiance, temperature = values["irradiance"], values["temperature"]
-    varies = np.shape(irradiance)[-1:] > (1,)
-    brightest = irradiance.max(axis=-1, keepdims=True) if varies else irradiance
-    if type(module).at is Module.at:  # in the built-in laws, light sets only IL and the shunt
-        whole = law.at(brightest, temperature)
-        inputs = module_values(law) | {name: values[name] for name in _CONDITIONS}
-        checked_already = replace(module_pipeline(law), check=None)
-        changes = {"photocurrent": checked_already.evaluate(inputs, ["photocurrent"])[0]}
-    else:
-        with np.errstate(divide="ignore"):
-            whole = law.at(np.maximum(irradiance, 0.0), temperature)
-            shunt = law.at(np.maximum(brightest, 0.0), temperature).resistance_shunt
-        changes = {"resistance_shunt": shunt}
-    shunt = changes.get("resistance_shunt", whole.resistance_shunt)
+    irradiance, temperature = inputs["irradiance"], inputs["temperature"]
+    brightest = np.max(irradiance, axis=-1, keepdims=True) if np.ndim(irradiance) else irradiance
+    built_in = type(law).at is Module.at  # then light sets only the photocurrent and the shunt
+    if not built_in:
+        checks.check_temperature(inputs)
+    with np.errstate(divide="ignore"):
+        whole = law.at(np.maximum(brightest, 0.0), temperature)
+        shunt = whole.resistance_shunt
+        whole = whole if built_in else law.at(np.maximum(irradiance, 0.0), temperature)
     if np.any(unlit := (brightest <= 0) & (shunt == np.inf)):
         lit = law.at(reference_conditions(law)["irradiance"], temperature).resistance_shunt
-        changes["resistance_shunt"] = np.where(unlit, lit, shunt)
-    checks.check_device(breakdown)
+        shunt = as_floats("resistance_shunt", np.where(unlit, lit, shunt))
     with checks.deferred():
-        cells = replace(whole, **changes).scaled(series=1 / count, parallel=1 / halves)
-        return replace(cells, **breakdown)
+        cells = _changed(whole, {"resistance_shunt": shunt})
+        cells = cells.scaled(series=1 / count, parallel=1 / halves)
+    if built_in and np.shape(irradiance) != np.shape(brightest):
+        (light,) = replace(module_pipeline(law), check=None).evaluate(inputs, ["photocurrent"])
+        cells = _changed(
+            cells, {"photocurrent": light if halves == 1 else np.divide(light, 2, light)}
+        )
+    return cells

@@ -15,11 +15,12 @@ from pvlambert.circuit.batch import Batch, batch_of, broadcast
 from pvlambert.circuit.plan import Wiring, device_wiring
 from pvlambert.devices.diodes import Diode
 from pvlambert.kernels.circuit import network
+from pvlambert.modules.base import Module
 
 Part: TypeAlias = Diode | Circuit
 
 MOST_LEVELS = 64
-MOST_ALTERNATIONS = 8  # each is a root search inside another, which multiplies the time
+MOST_ALTERNATIONS = 12  # each is a root search inside another, which multiplies the time
 
 
 def _wiring_of(part: Any, name: str) -> Wiring:
@@ -27,7 +28,7 @@ def _wiring_of(part: Any, name: str) -> Wiring:
         return part._wiring
     if isinstance(part, Diode):
         return device_wiring(part)
-    advice = "; use module.at or from_module" if hasattr(part, "at") and callable(part.at) else ""
+    advice = "; use module.at or from_module" if isinstance(part, Module) else ""
     raise TypeError(f"{name} must be a device or a circuit, not {type(part).__name__}{advice}")
 
 
@@ -47,8 +48,9 @@ class _Group(Circuit):
 
     def _not_negative(self, name: str) -> Values:
         value = as_values(name, getattr(self, name))
-        value = value.compute() if is_lazy(value) else value
-        checks.check_range(name, value, checks.NOT_NEGATIVE)
+        if not (type(value) is float and 0 <= value < math.inf):
+            value = value.compute() if is_lazy(value) else value
+            checks.check_range(name, value, checks.NOT_NEGATIVE)
         object.__setattr__(self, name, value)
         return value
 
@@ -78,7 +80,7 @@ class _Group(Circuit):
         groups = [part for part in listed if isinstance(part, _Group)]
         levels = 1 + max((group._levels for group in groups), default=0)
         turns = [max((group._alternations[k] for group in groups), default=0) for k in (0, 1)]
-        if joins or len(wirings) > 1 or np.any(options.get("resistance", 0)):
+        if joins or len(wirings) > 1 or np.any(options.get("resistance", False)):
             turns[1 - self._kind] = turns[self._kind] + 1
         if levels > MOST_LEVELS or min(turns) > MOST_ALTERNATIONS:
             raise ValueError(
@@ -96,7 +98,7 @@ class _Joined(_Group):
     parts: Any
 
     def _given_parts(self) -> Any:
-        if isinstance(self.parts, Iterable) and not hasattr(self.parts, "at"):
+        if isinstance(self.parts, Iterable):
             object.__setattr__(self, "parts", tuple(self.parts))
         return self.parts
 
@@ -115,12 +117,14 @@ class _Joined(_Group):
         --------
         >>> modules = pl.circuit.from_module(pl.MitroiModule.example(), [[1000], [500]], 25)
         >>> round(Series(modules).mismatch_loss(), 3)
-        0.28
+        0.277
         """
         if depth is not None and operator.index(depth) < 1:
             raise ValueError(f"depth must be at least 1, not {depth}")
-        tracked = self.max_power() if depth is None and self._is_module else _tracked(self, depth)
-        loss = (tracked - self.max_power()) / (tracked + (tracked == 0))
+        power = self.max_power()
+        tracked = power if depth is None and self._is_module else _tracked(self, depth)
+        lost = abs(tracked - power)  # rounding alone could make it negative
+        loss = lost / (tracked + (tracked == 0))
         return loss.rename("mismatch_loss") if hasattr(loss, "name") else loss
 
     _is_module: ClassVar[bool] = False
@@ -174,7 +178,7 @@ class Series(_Joined):
     --------
     >>> cells = pl.SingleDiode([9.0, 9.0, 4.5], 1e-10, 0.005, 20.0, 0.027)
     >>> round(Series(cells).max_power(), 3)
-    7.923
+    7.965
     """
 
     _: KW_ONLY
@@ -239,7 +243,7 @@ class Bypass(_Group):
     --------
     >>> modules = pl.SingleDiode([9.0, 3.0], 1e-10, 0.3, 400.0, 1.6)
     >>> Series(Bypass(modules)).local_maxima().power.round(1)
-    array([272.9, 211.4])
+    array([275.2, 201.1])
     """
 
     part: Part

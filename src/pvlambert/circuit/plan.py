@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pvlambert.arrays import checks
 from pvlambert.arrays.labels import Floats, Values, as_floats, is_lazy
 from pvlambert.arrays.memory import require_memory
 from pvlambert.arrays.threads import share_out
-from pvlambert.circuit.batch import SINGLE, Batch, batch_of, batch_of_all
+from pvlambert.circuit.batch import Batch, batch_of, batch_of_all
 from pvlambert.devices.diodes import Diode
 from pvlambert.kernels.circuit import assembly, entry, network
 from pvlambert.kernels.junction import Device
@@ -37,7 +37,11 @@ class Wiring(NamedTuple):
 
 
 def device_wiring(device: Diode, kind: int = network.CELL) -> Wiring:
-    return Wiring(kind, batch_of_all(vars(device)), vars(device))
+    values = vars(device)
+    if any(type(value) not in (float, np.ndarray) and is_lazy(value) for value in values.values()):
+        computed = {name: value.compute() for name, value in values.items() if is_lazy(value)}
+        values = vars(replace(device, **computed))  # which checks them
+    return Wiring(kind, batch_of_all(values), values)
 
 
 class Plan:
@@ -60,7 +64,6 @@ class Plan:
             for axis, length, stride in zip(axes, array.shape, array.strides, strict=True):
                 row[2 + axis] = stride * (length > 1)
         self._tables = (
-            (self._depth, self._groups, self._edges + 1, 2 << self.size.bit_length()),
             np.array(wiring.batch.shape, np.int64),
             np.array([block + [1] * (width - len(block)) for block in self._blocks], np.int64),
             np.array(self._parts, np.int64),
@@ -70,7 +73,8 @@ class Plan:
 
     def _add(self, wiring: Wiring, axes: Sequence[int], lengths: list[int], depth: int) -> int:
         """Add the blocks of a part, its own last. Return how many devices they stand for."""
-        members, devices, size = [], 0, math.prod(lengths)
+        members: list[int] = []
+        devices, size = 0, math.prod(lengths)
         for part in wiring.parts:
             if wiring.joins and not members:
                 inner = [
@@ -86,16 +90,13 @@ class Plan:
         first_source = len(self._sources)
         values = {**(_GROUP if members else _DEVICE), **wiring.values}
         constants = [*values.values(), *[0.0] * (len(_DEVICE) - len(values))]
-        if wiring.batch is not SINGLE:
-            for column, (name, value) in enumerate(values.items()):
+        for column, (name, value) in enumerate(values.items()):
+            if type(value) is not float:
                 constants[column] = floats = as_floats(name, value)
                 if type(floats) is not float:
-                    self._sources.append(
-                        (column, floats, wiring.batch.axes_of(batch_of(value), axes))
-                    )
+                    own_axes = wiring.batch.axes_of(batch_of(value), axes)
+                    self._sources.append((column, floats, own_axes))
                     constants[column] = 0.0
-            if any(map(is_lazy, values.values())):  # unchecked until now
-                checks.check_device({name: as_floats(name, v) for name, v in values.items()})
         spans = len(self._parts), len(self._parts) + len(members), first_source, len(self._sources)
         self._blocks.append([wiring.kind, self.size, size, *spans, len(lengths), *lengths])
         self._wirings.append(wiring)
@@ -119,7 +120,8 @@ class Plan:
         cases, code = cases.ravel(), entry.routine_addresses()
         points = math.prod(shape) // max(1, cases.size)
         out = np.full((cases.size, points, width), np.nan)
-        budget = max(1, _CHUNK // (self.size + 64) // LANES)
+        cost = (self.size + 64) * 2 ** max(0, self._depth - 7)  # deep ones nest their searches
+        budget = max(1, _CHUNK // cost // LANES)
         across = budget * (LANES if task == entry.LOADS else 1)
         rows, cuts = max(1, min(budget, across // max(1, points))), -(-points // across)
 
@@ -131,9 +133,9 @@ class Plan:
             for column, view in enumerate(views):
                 arguments[:, column] = view.flat[start : start + count] if np.ndim(view) else view
             arguments = arguments.reshape(*target.shape[:2], len(views))
-            if not entry.solve(
-                task, code, *self._tables, cases[row : row + rows], arguments, target
-            ):
+            room = entry.workspace(self.size, self._depth, self._groups, self._edges)
+            chosen = cases[row : row + rows]
+            if not entry.solve(task, code, self._tables, *room, chosen, arguments, target):
                 raise ArithmeticError("the search along this circuit's curve did not converge")
 
         share_out(work, -(-cases.size // rows) * cuts)

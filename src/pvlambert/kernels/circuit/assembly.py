@@ -15,6 +15,7 @@ from pvlambert.kernels.circuit.network import (
     CELL,
     DIODE,
     DIODE_EDGE,
+    EDGE_WIDTH,
     END_EDGE,
     FACTOR,
     FIRST_EDGE,
@@ -24,9 +25,11 @@ from pvlambert.kernels.circuit.network import (
     HINT_COUNT,
     HINT_SIZE,
     KIND,
+    LIMIT,
     NODE,
     OFFSET,
     RESISTANCE,
+    SERIES,
     TOP,
     Floats,
     Integers,
@@ -90,6 +93,17 @@ def _gather(plan: Plan, block: int, source: int, case: int, parts: Parts) -> Non
             value = values[column, at] = _float_at(start + stride * k)
             changed[at] |= value != before
             before = value
+
+
+@inline
+def _compare_parts(parts: Parts, part: Integers, size: int) -> None:
+    """Mark each of `size` groups whose share of a block differs from that of the one before."""
+    count, flat = part[SIZE] // size * EDGE_WIDTH, parts.instances.ravel()
+    for k in range(1, size):
+        start, differs = part[FIRST] * EDGE_WIDTH + k * count, False
+        for at in range(start, start + count):
+            differs |= flat[np.uint64(at)] != flat[np.uint64(at - count)]
+        parts.changed[k] |= differs
 
 
 @inline
@@ -178,16 +192,21 @@ def _complete(net: Network, node: int) -> None:
         ideal = nodes[node, 4] * min(math.log1p(light / nodes[node, 1]), 1500.0)
         nodes[node, TOP] = light
         nodes[node, TOP + 1] = min(ideal, light * nodes[node, 3]) if light > 0 else 0.0
+        blocks = (by == CELL) & (nodes[node, 3] == INF)
+        nodes[node, LIMIT] = light + nodes[node, 1] + nodes[node, 5] if blocks else INF
         return
     shared = added = 0.0
+    limit = INF if by == SERIES or nodes[node, FLOOR] > -INF else 0.0
     nodes[node, DIODE_EDGE] = -1
     for edge in range(int(nodes[node, FIRST_EDGE]), int(nodes[node, END_EDGE])):
         part = int(edges[edge, NODE])
         shared = max(shared, edges[edge, FACTOR + by] * nodes[part, TOP + by])
         added += edges[edge, FACTOR + 1 - by] * nodes[part, TOP + 1 - by]
+        most = edges[edge, FACTOR] * nodes[part, LIMIT]
+        limit = min(limit, most) if by == SERIES else limit + most
         if nodes[part, KIND] == DIODE:
             nodes[node, DIODE_EDGE] = edge
-    nodes[node, TOP + by], nodes[node, TOP + 1 - by] = shared, added
+    nodes[node, TOP + by], nodes[node, TOP + 1 - by], nodes[node, LIMIT] = shared, added, limit
     nodes[node, HINT] = work[FIRST_HINT] + work[HINT_COUNT] * HINT_SIZE
     work[HINT_COUNT] += 1
 
@@ -220,13 +239,15 @@ def assemble(plan: Plan, case: int, net: Network, parts: Parts) -> int:
         if outermost:
             kind = _easiest_kind(net, int(instances[first - 1, NODE]))
         for k in range(size):
-            parts.changed[k] = (k == 0) | (kind < CELL)
+            parts.changed[k] = k == 0
         for source in range(blocks[block, FIRST_SOURCE], blocks[block, END_SOURCE]):
             _gather(plan, block, source, case, parts)
-        node = 0
+        for entry in range(blocks[block, FIRST_PART], blocks[block, END_PART]):
+            _compare_parts(parts, blocks[plan.parts[entry]], size)
+        node, amps, volts, wiring = 0, 1.0, 1.0, (0.0, 0.0, 0.0)
         for k in range(size):
-            amps = volts = 1.0
             if parts.changed[k]:
+                amps = volts = 1.0
                 for column in range(KIND):
                     nodes[new, column] = plan.constants[block, column]
                 for source in range(blocks[block, FIRST_SOURCE], blocks[block, END_SOURCE]):
@@ -234,8 +255,7 @@ def assemble(plan: Plan, case: int, net: Network, parts: Parts) -> int:
                 for column in range(KIND):
                     if math.isnan(nodes[new, column]):
                         return -1
-                for column in range(FLOOR + 1):
-                    parts.wiring[first + k, column] = nodes[new, column]
+                wiring = nodes[new, RESISTANCE], nodes[new, OFFSET], nodes[new, FLOOR]
                 nodes[new, KIND] = kind
                 nodes[new, FIRST_EDGE] = nodes[new, END_EDGE] = edge_count
                 for entry in range(blocks[block, FIRST_PART], blocks[block, END_PART]):
@@ -250,6 +270,9 @@ def assemble(plan: Plan, case: int, net: Network, parts: Parts) -> int:
                 if node == new:
                     _complete(net, new)
                     new, edge_count = new + 1, int(nodes[new, END_EDGE])
+            if kind < CELL:
+                for column in range(FLOOR + 1):
+                    parts.wiring[first + k, column] = wiring[column]
             instances[first + k, NODE] = node
             instances[first + k, FACTOR], instances[first + k, FACTOR + 1] = amps, volts
     return node

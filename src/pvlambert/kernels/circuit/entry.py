@@ -8,7 +8,7 @@ import numpy as np
 from numba import types
 
 from pvlambert.kernels.circuit import responses
-from pvlambert.kernels.circuit.assembly import FIRST, Parts, Plan, assemble
+from pvlambert.kernels.circuit.assembly import Parts, Plan, assemble
 from pvlambert.kernels.circuit.network import (
     EDGE_WIDTH,
     FIRST_FRAME,
@@ -21,6 +21,7 @@ from pvlambert.kernels.circuit.network import (
     Floats,
     Integers,
     Network,
+    borrowed,
 )
 from pvlambert.kernels.circuit.points import (
     CURRENTS,
@@ -83,42 +84,45 @@ def _list_peaks(net: Network, root: int, turns: Floats, out: Floats) -> None:
     out[0] = count
 
 
+def workspace(size: int, depth: int, groups: int, edges: int) -> tuple[Any, ...]:
+    """Return the arrays that one call of `solve` works in, for so many instances."""
+    first_hint = FIRST_FRAME + (2 * depth + 4) * FRAME
+    work = np.empty(first_hint + groups * HINT_SIZE)
+    work[FIRST_HINT] = first_hint
+    tables = (size, NODE_WIDTH), (edges + 1, EDGE_WIDTH), *[(size, EDGE_WIDTH)] * 3, (KIND, size)
+    lists = (64 * LANES + 4 * size, INTERVAL_WIDTH), (2 * LANES + 4 * size, 3)
+    indices = (np.zeros(length, np.int64) for length in (size, 2 << size.bit_length(), size))
+    return work, tuple(map(np.empty, tables + lists)), tuple(indices)
+
+
 _INTEGERS, _TABLE = readonly(types.int64), readonly(types.int64, 2)
 
 
 @kernel(
     types.boolean(
-        *(types.int64, _INTEGERS, types.UniTuple(types.int64, 4)),
-        *(_INTEGERS, _TABLE, _INTEGERS, readonly(types.float64, 2), _TABLE),
+        *(types.int64, _INTEGERS),
+        types.Tuple([_INTEGERS, _TABLE, _INTEGERS, readonly(types.float64, 2), _TABLE]),
+        types.float64[::1],
+        types.UniTuple(types.float64[:, ::1], 8),
+        types.UniTuple(types.int64[::1], 3),
         *(_INTEGERS, readonly(types.float64, 3), types.float64[:, :, ::1]),
     )
 )
 def solve(
     task: int,
     code: Integers,
-    room: tuple[int, int, int, int],
-    shape: Integers,
-    blocks: Integers,
-    members: Integers,
-    constants: Floats,
-    sources: Integers,
+    tables: Any,
+    work: Floats,
+    floats: Any,
+    indices: Any,
     cases: Integers,
     given: Floats,
     out: Floats,
 ) -> bool:
     """Write into `out`, which holds NaN. Return whether every search ended as it should."""
-    plan, (depth, groups, edges, slots) = Plan(shape, blocks, members, constants, sources), room
-    size, first_hint = blocks[-1, FIRST] + 1, FIRST_FRAME + (2 * depth + 4) * FRAME
-    work = np.empty(first_hint + groups * HINT_SIZE)
-    work[FIRST_HINT] = first_hint
-    net = Network(code, np.empty((size, NODE_WIDTH)), np.empty((edges, EDGE_WIDTH)), work)
-    rows, numbers = np.empty((3, size, EDGE_WIDTH)), np.empty(2 * size + slots, np.int64)
-    for k in range(size):
-        numbers[k] = 0
-    indices = numbers[size : 2 * size], numbers[2 * size :], numbers[:size]
-    parts = Parts(rows[0], rows[1], rows[2], np.empty((KIND, size)), *indices)
-    pending = np.empty((64 * LANES + 4 * size, INTERVAL_WIDTH))
-    found = np.empty((2 * LANES + 4 * size, 3))
+    plan, (pending, found) = Plan(*borrowed(tables)), borrowed(floats[6:])
+    net = Network(*borrowed((code, floats[0], floats[1], work)))
+    parts = Parts(*borrowed(floats[2:6] + indices))
     for row in range(len(cases)):
         root = assemble(plan, cases[row], net, parts)
         if root < 0:

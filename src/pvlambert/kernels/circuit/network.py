@@ -10,9 +10,10 @@ routine compile once, by itself.
 
 from typing import Any, NamedTuple, TypeAlias
 
+import numba
 import numpy as np
 from llvmlite import ir
-from numba import carray, types
+from numba import types
 from numba.core import cgutils
 from numpy.typing import NDArray
 
@@ -46,7 +47,8 @@ SERIES, PARALLEL, CELL, DIODE = 0, 1, 2, 3  # a group's kind is the `by` in whic
 RESISTANCE, OFFSET, FLOOR = 0, 1, 2
 KIND, FIRST_EDGE, END_EDGE = 12, 13, 14
 TOP = 15  # two columns: bounds on the short-circuit current and on the open-circuit voltage
-DIODE_EDGE, HINT, NODE_WIDTH = 17, 18, 19
+LIMIT = 17  # the most current that a part can carry, which is finite only where there is no shunt
+DIODE_EDGE, HINT, NODE_WIDTH = 18, 19, 20
 # An edge is a node and two factors, on its current and on its voltage: so many equal copies.
 NODE, FACTOR, EDGE_WIDTH = 0, 1, 3
 
@@ -74,10 +76,27 @@ class Network(NamedTuple):
 @inline
 def network_at(code: Any, nodes: Any, edges: Any, work: Any) -> Network:
     """Rebuild the arrays from a routine's pointers. Their lengths are never read."""
-    view: Any = carray
+    view: Any = numba.carray  # type: ignore[attr-defined]
     return Network(
         view(code, 0), view(nodes, (0, NODE_WIDTH)), view(edges, (0, EDGE_WIDTH)), view(work, 0)
     )
+
+
+@intrinsic
+def borrowed(_: Any, arrays: Any) -> Any:
+    """Return a tuple's arrays with no reference counts, which would cost more than the work.
+
+    Only for a kernel's arguments, which its caller keeps alive.
+    """
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        pairs = zip(arrays, cgutils.unpack_tuple(builder, values[0]), strict=True)
+        views = [context.make_array(kind)(context, builder, array) for kind, array in pairs]
+        for view in views:
+            view.meminfo = view.meminfo.type(None)
+        return context.make_tuple(builder, arrays, [view._getvalue() for view in views])
+
+    return arrays(arrays), emit
 
 
 @intrinsic

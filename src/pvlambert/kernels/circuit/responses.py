@@ -20,6 +20,7 @@ from pvlambert.kernels.circuit.network import (
     GIVEN,
     HINT,
     KIND,
+    LIMIT,
     LOAD,
     NODE,
     OFFSET,
@@ -179,13 +180,15 @@ def invert(code: Any, nodes: Any, edges: Any, work: Any, node: int, by: int, at:
     tilt = load(work, LOAD) if at == FIRST_FRAME else spread(0.0)
     top, other_top = net.nodes[node, TOP + 1 - by], net.nodes[node, TOP + by]
     floor = _floor(net, node, by, at + FRAME, target, active)
+    # Voltage falls without end at a limit of current, so a root past the ceiling is next to it.
+    ceiling = min(_FARTHEST, INF if by == BY_CURRENT else net.nodes[node, LIMIT] * (1 - 1e-15))
 
     earlier, x = load(work, hint), load(work, hint + LANES)
     root, inverse = load(work, hint + 2 * LANES), load(work, hint + 3 * LANES)
     guess = root - (target - earlier) * inverse
     guess = _within(guess, at_most(2 * root, -top), where(root > top, 2 * root, top))
     guess = where((earlier == earlier) & (abs(root) < _FARTHEST), guess, top)
-    x = where(target == earlier, x, at_least(guess, floor))
+    x = where(target == earlier, x, _within(guess, floor, ceiling))
     done = negate(active) | (target == earlier)
 
     low, high, last = spread(-INF), spread(INF), spread(INF)
@@ -201,8 +204,8 @@ def invert(code: Any, nodes: Any, edges: Any, work: Any, node: int, by: int, at:
         small = abs(step) <= _TOLERANCE * (abs(x) + top)
         close = smooth & small & (abs(miss) <= _TOLERANCE * (abs(target) + other_top))
         close |= smooth & (abs(miss) <= 2e-16 * abs(target))
-        stuck = (high <= floor) | (low >= _FARTHEST) | (high - low <= 1e-15 * abs(x) + 1e-300)
-        found = where(close, at_least(x + where(small, step, 0.0), floor), high)
+        stuck = (high <= floor) | (low >= ceiling) | (high - low <= 1e-15 * abs(x) + 1e-300)
+        found = where(close, at_least(x + where(small, step, 0.0), floor), at_most(high, ceiling))
         found = where(abs(found) < _FARTHEST, found, copysign(ENDLESS, found))
         # A bracket closes on a jump in y, or on rounding noise where y is flat.
         noise = smooth & (high > floor) & (abs(miss) <= _TOLERANCE * abs(target))
@@ -225,7 +228,7 @@ def invert(code: Any, nodes: Any, edges: Any, work: Any, node: int, by: int, at:
         widen = unbracketed & negate(trusted & (size <= reach))
         trial = where(unbracketed, x + where(widen, copysign(reach, step), step), trial)
         reach, growth = where(widen, reach * growth, reach), where(widen, growth * growth, growth)
-        trial = where(done, x, _within(trial, floor, _FARTHEST))
+        trial = where(done, x, _within(trial, floor, ceiling))
         x, last = trial, trial - x
 
     root = where(done, root, NAN)
