@@ -1,6 +1,7 @@
 """`pvlambert string`."""
 
 import math
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -72,10 +73,9 @@ def command(
             add_shade_file(lost, text, sizes)
         else:
             add_shade(lost, text)
-    string, unshaded = (
-        Series(from_module(chosen.module, irradiance * (1 - share), temperature, **options))
-        for share in (lost, 0 * lost)
-    )
+    string = Series(from_module(chosen.module, irradiance * (1 - lost), temperature, **options))
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # said once already
+        unshaded = Series(from_module(chosen.module, irradiance + 0 * lost, temperature, **options))
     result = _results(string, unshaded, lost.shape)
     title = f"{modules} × {chosen.name}, {irradiance:g} W/m², {temperature:g} °C"
     if plot:

@@ -44,6 +44,7 @@ from pvlambert.kernels.lanes import (
     Mask,
     Real,
     all_lanes,
+    any_lane,
     at_least,
     at_most,
     copysign,
@@ -168,6 +169,23 @@ def _middle(low: Real, high: Real, count: int) -> Real:
     return where((low < 0) & (high > 0), 0.0, middle)
 
 
+@inline
+def _recall(work: Floats, hint: int, target: Real, near: float) -> tuple[Real, Real, Real, Real]:
+    """Return an earlier target, the last x tried for it, its root and -dx/dy there.
+
+    A search's lanes all serve one result, so there each may borrow from the nearest other.
+    """
+    earlier, x = load(work, hint), load(work, hint + LANES)
+    root, inverse = load(work, hint + 2 * LANES), load(work, hint + 3 * LANES)
+    if work[BOUNDED] and any_lane(abs(target - earlier) > near):
+        for at in range(hint, hint + LANES):
+            nearer = abs(target - work[at]) < abs(target - earlier)
+            earlier, x = where(nearer, work[at], earlier), where(nearer, work[at + LANES], x)
+            root = where(nearer, work[at + 2 * LANES], root)
+            inverse = where(nearer, work[at + 3 * LANES], inverse)
+    return earlier, x, root, inverse
+
+
 def invert(code: Any, nodes: Any, edges: Any, work: Any, node: int, by: int, at: int) -> None:
     """Find the least x at which a group's y falls to a target, by Newton's method in a bracket.
 
@@ -183,8 +201,7 @@ def invert(code: Any, nodes: Any, edges: Any, work: Any, node: int, by: int, at:
     # Voltage falls without end at a limit of current, so a root past the ceiling is next to it.
     ceiling = min(_FARTHEST, INF if by == BY_CURRENT else net.nodes[node, LIMIT] * (1 - 1e-15))
 
-    earlier, x = load(work, hint), load(work, hint + LANES)
-    root, inverse = load(work, hint + 2 * LANES), load(work, hint + 3 * LANES)
+    earlier, x, root, inverse = _recall(work, hint, target, 1e-3 * other_top)
     guess = root - (target - earlier) * inverse
     guess = _within(guess, at_most(2 * root, -top), where(root > top, 2 * root, top))
     guess = where((earlier == earlier) & (abs(root) < _FARTHEST), guess, top)
