@@ -15,7 +15,10 @@ def cluster(tmp_path_factory):
     A worker that is killed is restarted.
     """
     distributed = pytest.importorskip("distributed")
+    dask = pytest.importorskip("dask")
     with (
+        # By default the cluster gives up a worker that takes 15 s to restart on a busy machine.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
         distributed.LocalCluster(
             n_workers=WORKERS,
             threads_per_worker=1,

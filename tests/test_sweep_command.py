@@ -151,6 +151,7 @@ def test_a_scheduler_that_does_not_answer_is_named():
         assert (
             f"cannot reach the scheduler '{address}'" in run("--scheduler", address, code=2).stderr
         )
+        assert "unknown address scheme" in run("--scheduler", f"x{address}", code=2).stderr
     assert "give an address" in run("--scheduler", "", code=2).stderr
 
 

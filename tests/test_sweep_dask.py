@@ -33,7 +33,7 @@ REDUCTIONS = [
 @pytest.fixture
 def client(request):
     client = request.getfixturevalue("cluster")
-    client.wait_for_workers(WORKERS, timeout=25)
+    client.wait_for_workers(WORKERS, timeout=120)
     return client
 
 
@@ -156,7 +156,7 @@ def test_a_worker_killed_midway_changes_no_bit(client, tmp_path, route):
         killed = pool.submit(kill_a_busy_worker)
         out = tmp_path / "a.zarr" if route == "store" else None
         result = pl.sweep(module, **axes, chunks={"irradiance": 10}, out=out).compute()
-    client.wait_for_workers(WORKERS, timeout=25)
+    client.wait_for_workers(WORKERS, timeout=120)
     assert killed.result() not in client.run(os.getpid).values()
     assert_same_bits(result, pl.sweep(module, **axes))
 

@@ -170,10 +170,12 @@ def _connected(scheduler: str | None) -> Iterator[Any]:
 
     require_extra("distributed", "--scheduler")
     from distributed import Client
+    from distributed.comm.addressing import get_address_host_port
 
     try:
         if not scheduler.strip():
             raise ValueError("give an address such as tcp://HOST:8786")
+        get_address_host_port(scheduler)  # a Client that fails on this takes a minute to close
         client = Client(scheduler, set_as_default=False)
     except (OSError, ValueError) as error:
         raise OSError(f"cannot reach the scheduler {scheduler!r}: {error}") from None

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import h5netcdf
-import numpy as np
 import xarray as xr
 
 from pvlambert.files.atomic import whole_file
@@ -21,7 +20,8 @@ def write_netcdf(template: xr.Dataset, blocks: Blocks, path: Path) -> None:
                     file.dimensions[dim] = length
             variables = []
             for name, output in template.data_vars.items():
-                variables.append(file.create_variable(name, output.dims, float, fillvalue=np.nan))
+                # With a fill value, HDF5 would first write the whole variable in one long call.
+                variables.append(file.create_variable(name, output.dims, float))
                 variables[-1].attrs.update(output_attributes(template, name))
             for box, arrays in blocks:
                 for variable, array in zip(variables, arrays, strict=True):
