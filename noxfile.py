@@ -20,13 +20,13 @@ def lint(session: nox.Session) -> None:
 
 @nox.session
 def types(session: nox.Session) -> None:
-    session.install("-e", ".[dask]", "mypy")
+    session.install("--no-compile", "-e", ".[dask]", "mypy")
     session.run("mypy")
 
 
 @nox.session
 def tests(session: nox.Session) -> None:
-    session.install("-e", ".[test]")
+    session.install("--no-compile", "-e", ".[test]")
     session.run("pytest", *(session.posargs or ["-q", "-n", "auto", "--maxprocesses=4"]))
 
 

@@ -2,6 +2,8 @@ import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import dask
+import dask.array as da
 import numpy as np
 import pytest
 import xarray as xr
@@ -11,8 +13,6 @@ import pvlambert as pl
 from pvlambert.arrays.threads import thread_count
 from pvlambert.modules.catalogue import pvlib_data
 from tests.cluster import cluster  # noqa: F401
-
-da = pytest.importorskip("dask.array")
 
 MODULES = pl.cec_modules()[::500]
 
@@ -81,16 +81,29 @@ def test_annual_yield_stays_lazy():
 def test_a_cluster_writes_the_same_bits_to_zarr(tmp_path):
     light, heat = sites()
     expected = pl.energy(MODULES, light, heat)
-    lazy = pl.energy(MODULES, light.chunk(site=5, time=400), heat.chunk(site=5))
-    lazy.to_zarr(tmp_path / "energy.zarr", consolidated=False)
-    with xr.open_zarr(tmp_path / "energy.zarr", consolidated=False, chunks=None) as stored:
-        xr.testing.assert_identical(stored.energy, expected)
+    uneven = light.chunk(site=(2, 7, 3), time=400)
+    stored = pl.energy(MODULES, uneven, heat.chunk(site=5), out=tmp_path / "energy.zarr")
+    xr.testing.assert_identical(stored.compute(), expected)
+    assert xr.open_zarr(tmp_path / "energy.zarr").attrs["format_version"] == 1
+
+
+def test_a_failed_run_leaves_the_earlier_store(tmp_path):
+    path, light = tmp_path / "energy.zarr", np.array([[0, 500.0], [200, 900]])
+    assert pl.energy(MODULES[0], light[0], 25, out=path) == pl.energy(MODULES[0], light[0], 25)
+    assert pl.energy(MODULES, light, 25, out=path).dims == ("module", "site")
+    with dask.config.set(scheduler="sync"):
+        with pytest.raises(ValueError, match="absolute zero"):
+            pl.energy(MODULES, light, da.from_array(np.array([[20.0], [-400]]), 1), out=path)
+        assert list(tmp_path.iterdir()) == [path]
+        assert_array_equal(xr.open_zarr(path).energy, pl.energy(MODULES, light, 25))
+    with pytest.raises(ValueError, match=r"must end in \.zarr"):
+        pl.energy(MODULES, light, 25, out=tmp_path / "energy.csv")
 
 
 @pytest.mark.usefixtures("cluster")
 def test_the_death_of_a_worker_changes_nothing(tmp_path):
     module = FatalLaw(marker=str(tmp_path / "died"), owner=str(os.getpid()))
     light, heat = sites()
-    total = pl.energy(module, light.chunk(site=2), heat).compute()
+    total = pl.energy(module, light.chunk(site=2), heat, out=tmp_path / "e.zarr").compute()
     assert (tmp_path / "died").exists()
     xr.testing.assert_identical(total, pl.energy(module, light, heat))

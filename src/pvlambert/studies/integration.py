@@ -1,6 +1,8 @@
 """Energy from irradiance and cell temperature."""
 
+from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -10,6 +12,7 @@ from pvlambert.arrays import checks
 from pvlambert.arrays.labels import Values, as_floats, broadcast_shape, is_lazy
 from pvlambert.arrays.pipeline import Inputs, Pipeline
 from pvlambert.devices.limits import Limits, limit_values
+from pvlambert.files.text import FilePath
 from pvlambert.modules.base import Module
 from pvlambert.studies.yields.grid import lay_out
 from pvlambert.studies.yields.totals import power_pipeline, sum_over_time
@@ -23,6 +26,7 @@ def energy(
     hours: ArrayLike = 1.0,
     limits: Limits | None = None,
     missing: Literal["propagate", "skip"] = "propagate",
+    out: FilePath | None = None,
 ) -> Values:
     """Return the DC energy of every module at every site, without storing the powers.
 
@@ -44,6 +48,9 @@ def energy(
     missing : {"propagate", "skip"}, optional
         A step with a NaN, in darkness too, makes its site's energy NaN, or is left out with a
         warning that counts such steps. A module with a NaN field gives NaN either way.
+    out : path, optional
+        Write the result to a ``.zarr`` store, which appears whole or not at all, and return it
+        as a DataArray opened from there. Dask computes lazy input, on its current client if any.
 
     Returns
     -------
@@ -61,12 +68,35 @@ def energy(
     if missing not in ("propagate", "skip"):
         raise ValueError(f'missing must be "propagate" or "skip", not {missing!r}')
     weather = {"irradiance": irradiance, "temperature": temperature, "hours": hours}
-    grid = lay_out(module, {} if limits is None else limit_values(limits), weather, timed=True)
+    options = {} if limits is None else limit_values(limits)
+    grid = lay_out(module, options, weather, timed=True, named=out is not None)
     lazy = tuple(name for name, value in weather.items() if is_lazy(value))
     _check({name: value for name, value in weather.items() if name not in lazy})
     power = power_pipeline(module, limited=limits is not None)
-    total = grid.compute(partial(_total, power, missing == "skip", lazy))
-    return grid.label(total, "energy", "kWh")
+
+    def solve() -> Values:
+        total = grid.compute(partial(_total, power, missing == "skip", lazy))
+        return grid.label(total, "energy", "kWh")
+
+    return solve() if out is None else _stored(solve, module, Path(out).expanduser())
+
+
+def _stored(solve: Callable[[], Any], module: Module, path: Path) -> Any:
+    from pvlambert.studies.sweeps.runners import require_extra
+
+    if path.suffix.lower() != ".zarr":
+        raise ValueError(f"out must end in .zarr, not {str(path)!r}")
+    require_extra("zarr", "a Zarr store")
+    import xarray as xr
+
+    from pvlambert.files.sweeps.stores import whole_store, write_dataset
+    from pvlambert.studies.sweeps.datasets import description
+
+    with whole_store(path) as folder:
+        dataset = solve().to_dataset().assign_attrs(description(module))
+        even = {dim: max(lengths) for dim, lengths in dataset.chunks.items()}
+        write_dataset(dataset.chunk(even) if even else dataset, folder)
+    return xr.open_zarr(path).energy
 
 
 def _check(weather: Inputs) -> None:

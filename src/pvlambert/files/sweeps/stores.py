@@ -25,7 +25,8 @@ from pvlambert.arrays.threads import thread_count
 from pvlambert.files.sweeps import FORMAT, output_attributes
 
 _ROOT = "zarr.json"
-_OUTPUTS = {"i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "fill_factor", "efficiency", "current", "power"}
+_OUTPUTS = {"i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "fill_factor", "efficiency"}
+_OUTPUTS |= {"current", "power", "energy"}
 
 
 @contextmanager
@@ -88,12 +89,33 @@ def _metadata(folder: Path) -> dict[str, Any]:
         return {}
 
 
+@contextmanager
+def _unopenable(folder: Path) -> Iterator[None]:
+    """Take a store's root metadata away, and give it back only if the block succeeds."""
+    root = (folder / _ROOT).read_bytes()
+    (folder / _ROOT).unlink()
+    yield
+    (folder / _ROOT).write_bytes(root)
+
+
 def write_dataset(dataset: xr.Dataset, folder: Path) -> None:
+    """Write a dataset. Dask computes any lazy variables, whose chunks must be even."""
     # Text of fixed width is not part of the Zarr specification.
     texts = {
         n: v.astype(object) for n, v in dataset.coords.variables.items() if v.dtype.kind == "U"
     }
-    dataset.assign_coords(texts).to_zarr(folder, mode="w-", zarr_format=3, consolidated=False)
+    options: dict[str, Any] = {"mode": "w-", "zarr_format": 3, "consolidated": False}
+    if not dataset.chunks:
+        dataset.assign_coords(texts).to_zarr(folder, **options)
+        return
+    pending = dataset.assign_coords(texts).to_zarr(
+        folder, compute=False, write_empty_chunks=True, **options
+    )
+    with _unopenable(folder):
+        pending.compute()
+        for name, variable in dataset.data_vars.items():
+            if variable.chunks:
+                _require_chunks(folder, str(name), math.prod(map(len, variable.chunks)))
 
 
 @contextmanager
@@ -113,22 +135,20 @@ def filling_store(template: xr.Dataset, chunk: tuple[int, ...], path: Path) -> I
                 attributes=output_attributes(template, name),
                 zarr_format=3,
             )
-        root = (folder / _ROOT).read_bytes()
-        (folder / _ROOT).unlink()
-        yield folder
         expected = math.prod(-(-n // step) for n, step in zip(output.shape, chunk, strict=True))
-        for name in template.data_vars:
-            if (found := _count_chunks(folder / str(name))) != expected:
-                raise OSError(
-                    f"cannot write {path}: {found} of {expected} chunks of {name} arrived"
-                )
-        (folder / _ROOT).write_bytes(root)
+        with _unopenable(folder):
+            yield folder
+            for name in template.data_vars:
+                _require_chunks(folder, str(name), expected)
 
 
-def _count_chunks(folder: Path) -> int:
+def _require_chunks(store: Path, name: str, expected: int) -> None:
+    folder = store / name
     for remnant in list(folder.rglob("*.partial")):  # of a worker that died while it wrote
         remnant.unlink(missing_ok=True)
-    return sum(entry.is_file() and entry.name != _ROOT for entry in folder.rglob("*"))
+    found = sum(entry.is_file() and entry.name != _ROOT for entry in folder.rglob("*"))
+    if found != expected:
+        raise OSError(f"the store is incomplete: {found} of {expected} chunks of {name} arrived")
 
 
 def write_chunk(folder: Path, box: tuple[slice, ...], arrays: Mapping[str, Floats]) -> None:

@@ -12,7 +12,7 @@ import xarray as xr
 
 from pvlambert import __version__
 from pvlambert.files.sweeps import FORMAT, FORMAT_VERSION
-from pvlambert.modules.base import module_values
+from pvlambert.modules.base import Module, module_values
 from pvlambert.modules.catalogue import Catalogue
 from pvlambert.studies.sweeps.layout import Layout
 from pvlambert.studies.sweeps.places import locators, look_up
@@ -26,7 +26,7 @@ def labelled(layout: Layout, outputs: Sequence[str], arrays: Sequence[Any]) -> x
         name: (layout.dims, array, attributes(name))
         for name, array in zip(outputs, arrays, strict=True)
     }
-    return xr.Dataset(variables, _coordinates(layout, layout.dims), _description(layout))
+    return xr.Dataset(variables, _coordinates(layout, layout.dims), description(layout.module))
 
 
 def labelled_reduction(layout: Layout, reduction: Reduction, state: Any) -> xr.Dataset:
@@ -40,7 +40,7 @@ def labelled_reduction(layout: Layout, reduction: Reduction, state: Any) -> xr.D
             found = _look_up(state[k, 1, ...], column.aligned(kept + over), reduction.over_shape)
             notes = {**column.attrs, "long_name": f"{label} at the {statistic} of {name}"}
             variables[f"{label}_at_{statistic}_{name}"] = (kept, found, notes)
-    return xr.Dataset(variables, _coordinates(layout, kept), _description(layout))
+    return xr.Dataset(variables, _coordinates(layout, kept), description(layout.module))
 
 
 _CELL_METHODS = {"max": "maximum", "min": "minimum", "mean": "mean"}  # as CF names them
@@ -58,8 +58,8 @@ def _coordinates(layout: Layout, dims: tuple[str, ...]) -> dict[str, Any]:
     return {name: tuple(c) for name, c in layout.coordinates.items() if set(c.dims) <= set(dims)}
 
 
-def _description(layout: Layout) -> dict[str, Any]:
-    module = layout.module
+def description(module: Module) -> dict[str, Any]:
+    """Return the attributes of a stored result."""
     numeric = module_values(module)
     parameters = {
         field.name: _plain(value) if field.name in numeric else value

@@ -94,10 +94,13 @@ class _Task:
             return np.asarray(self.function(self.scalars | arrays))
 
 
-def lay_out(source: Module, options: Group, sites: Group, *, timed: bool) -> Grid:
+def lay_out(
+    source: Module, options: Group, sites: Group, *, timed: bool, named: bool = False
+) -> Grid:
     """Put a module's fields, and options that broadcast with them, against values for each site.
 
     With `timed`, the sites' values have a time axis. They come out as arrays in any case.
+    With `named`, results are DataArrays even if no input is one.
     """
     if not isinstance(source, Module):
         raise TypeError(f"module must be a pvlambert.Module, not {type(source).__name__}")
@@ -108,7 +111,7 @@ def lay_out(source: Module, options: Group, sites: Group, *, timed: bool) -> Gri
         for group in (module_values(source), options, sites)
     )
     sites = _time_last(sites) if timed else sites
-    if any(is_xarray(value) for group in (module, options, sites) for value in group.values()):
+    if named or any(is_xarray(v) for group in (module, options, sites) for v in group.values()):
         return _by_name(module, options, sites, names, timed)
     return _by_position({**module, **options}, sites, names, timed)
 
@@ -210,7 +213,8 @@ def _time_dim(weather: Group) -> Hashable:
 
 
 def _by_name(module: Group, options: Group, sites: Group, names: Any, timed: bool) -> Grid:
-    xarray = sys.modules["xarray"]
+    import xarray
+
     module, front = _name_axes(module, _dims(module) if names is None else ["module"], "module", {})
     time = _time_dim(sites) if timed else "time"
     front = [dim for dim in front or _dims(options) if dim != time]
