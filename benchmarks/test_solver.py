@@ -32,10 +32,14 @@ def points(five):
 
 
 def fastest(function, arguments, methods):
-    """Return pvlib's fastest method as a peer, chosen on the first few thousand points."""
-    few = [x[:3000] if np.ndim(x) else x for x in arguments]
-    method = min(methods, key=lambda method: best_time(partial(function, *few, method=method), 1))
-    return {f"{function.__name__}, {method}": partial(function, *arguments, method=method)}
+    """Return pvlib's methods as peers, less those that a trial shows to be far behind."""
+    few = [x[:5000] if np.ndim(x) else x for x in arguments]
+    trial = {method: best_time(partial(function, *few, method=method), 1) for method in methods}
+    return {
+        f"{function.__name__}, {method}": partial(function, *arguments, method=method)
+        for method in methods
+        if trial[method] < 3 * min(trial.values())
+    }
 
 
 BRACKETING = ("newton", "brentq", "chandrupatla")
@@ -102,7 +106,8 @@ def test_compat_singlediode_on_a_year(race, five):
 def test_extra_term(race, five, points, term, call):
     extras = {
         "recombination": {"d2mutau": 0.01 * points.v_oc, "NsVbi": 1.3 * points.v_oc},
-        "breakdown": {"breakdown_factor": 0.002, "breakdown_voltage": -10 * points.v_oc},
+        # With a larger factor, pvlib's search for the maximum does not converge.
+        "breakdown": {"breakdown_factor": 1e-4, "breakdown_voltage": -10 * points.v_oc},
     }[term]
     voltage = [points.v_oc * np.random.default_rng(0).random(COUNT)] * call.endswith("_v")
     method = pl.SingleDiode.current if voltage else pl.SingleDiode.max_power_point

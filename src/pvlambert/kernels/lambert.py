@@ -12,6 +12,7 @@ from pvlambert.kernels.elementary import (
     INF,
     NAN,
     exp_curvature,
+    exp_in_range,
     polynomial,
     rough_log,
     scaled_exp,
@@ -106,7 +107,7 @@ def principal_branch(x: Real) -> Real:
     """Return W0(x) within 4 ulp."""
     u = rough_log(1 + x)
     w = u * (1 - rough_log(1 + u) / (2 + u))  # Winitzki (2003), within 0.08
-    w = _finish(w, scaled_exp(x, -w)[0])
+    w = _finish(w, x * exp_in_range(-w))
     special = (x < _NEAR_BRANCH) | (x > HUGE)
     if any_lane(special):
         w = where(special, where(x > 0, x, _near_branch_point(x, 1.0)), w)
