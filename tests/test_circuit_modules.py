@@ -240,3 +240,51 @@ def test_bad_options_exit_with_a_message(arguments, message):
     result = run(*arguments.split())
     assert result.exit_code == 2
     assert message in result.stderr
+
+
+def test_shade_may_be_longer_than_a_file_name():
+    listed = run_json("--modules", 101, "--shade", ",".join(map(str, range(1, 101))) + "=0.5")
+    assert listed == run_json("--modules", 101, "--shade", "1-100=0.5")
+
+
+def test_shade_on_a_module_with_no_shunt_warns(tmp_path):
+    pl.save_module(dataclasses.replace(DESOTO, R_sh_ref=np.inf), path := tmp_path / "m.json")
+    assert "no shunt" in run("--module", path, "--shade", "1:1=1").stderr
+    assert "no shunt" not in run("--module", path).stderr
+    assert "no shunt" not in run("--shade", "1:1=1").stderr
+
+
+@pytest.mark.parametrize("hours", [3, 4])  # as many as the substrings, or not
+def test_a_labelled_temperature_for_each_hour_is_not_one_for_each_substring(hours):
+    index = pd.date_range("2020-06-01", periods=hours, freq="h", name="time")
+    light = pd.DataFrame(np.random.default_rng(0).uniform(200, 1000, (hours, 3)), index)
+    celsius = pd.Series(np.linspace(10, 70, hours), index)
+    expected = from_module(DESOTO, light.to_numpy(), celsius.to_numpy()[:, None]).max_power()
+    by_name = xr.DataArray(light), xr.DataArray(celsius)
+    transposed = by_name[0], by_name[1].broadcast_like(by_name[0]).T
+    for conditions in ((light, celsius), by_name, transposed):
+        assert_allclose(from_module(DESOTO, *conditions).max_power(), expected, rtol=1e-12)
+
+
+def test_the_advice_to_add_an_axis_suits_the_type():
+    hourly = pd.Series([200.0, 400, 600, 800])
+    for light, advice, column in [
+        (hourly, "to_frame", hourly.to_frame()),
+        (xr.DataArray(hourly), "expand_dims", xr.DataArray(hourly).expand_dims("cell", axis=-1)),
+    ]:
+        with pytest.raises(ValueError, match=advice):
+            from_module(DESOTO, light, 25)
+        assert_allclose(from_module(DESOTO, column, 25).max_power(), DESOTO.max_power(hourly, 25))
+
+
+def test_replace_keeps_a_modules_labels():
+    light = pd.DataFrame([[1000.0, 500, 200], [800, 800, 800]], ["a", "b"])
+    cells = from_module(DESOTO, light, 25)
+    wired = dataclasses.replace(cells, resistance=1.0, blocking_voltage=0.7).max_power()
+    assert wired.index.equals(light.index)
+    assert_allclose(wired, Series([cells], resistance=1.0, blocking_voltage=0.7).max_power())
+
+
+def test_a_curve_too_large_for_memory_is_refused():
+    with pytest.raises(MemoryError, match="fewer points"):
+        from_module(DESOTO, 1000, 25).curve(points=10**12)

@@ -134,3 +134,14 @@ def test_every_tracer_file_gives_a_close_fit_or_a_warning(data_folder):
         for fit, curve in zip(fits, curves, strict=True):
             miss = fit["fitted"]["p_mp"] / (curve.voltage * curve.current).max() - 1
             assert abs(miss) < (0.07 if "the fit misses" in result.stderr else 0.01)
+
+
+def test_string_takes_a_saved_module_or_says_what_it_lacks():
+    string = ["string", "--module", "m.json", "--modules", "1", "--json"]
+    assert "Give --cells" in run("stc.csv --out m.json").stdout
+    refused = CliRunner().invoke(main, string)
+    assert refused.exit_code == 2
+    assert "pvlambert fit --cells" in refused.stderr
+    assert "Give --cells" not in run("stc.csv --cells 1 --out m.json").stdout
+    result = json.loads(CliRunner().invoke(main, string).stdout)
+    assert result["p_mp"] == pytest.approx(MODULE.max_power(1000, 25))

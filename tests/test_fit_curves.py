@@ -311,3 +311,41 @@ STC = {"irradiance": 1000, "temperature": 25}
 def test_bad_input_is_refused(options, message):
     with pytest.raises(ValueError, match=message):
         pl.fit.curve(**{"voltage": VOLTAGE, "current": NOISY} | options)
+
+
+def test_labels_that_disagree_are_refused():
+    table = pd.DataFrame([NOISY] * 3, ["a", "b", "c"])
+    backwards = pd.Series([0.2, 0.3, 0.4], ["c", "b", "a"])
+    for curves, value in [(table, backwards), (xr.DataArray(table), xr.DataArray(backwards))]:
+        with pytest.raises(ValueError, match="resistance_series and the curves have different"):
+            pl.fit.curve(VOLTAGE, curves, fixed={"resistance_series": value})
+        with pytest.raises(ValueError, match="temperature and the curves have different"):
+            pl.fit.curve(VOLTAGE, curves, temperature=value)
+    with pytest.raises(ValueError, match="temperature has dimensions"):
+        pl.fit.curve(VOLTAGE, xr.DataArray(table), temperature=xr.DataArray([1, 2, 3], dims="t"))
+    for function in (pl.fit.curve, pl.fit.key_points):
+        with pytest.raises(ValueError, match="voltage and current have different indexes"):
+            function(pd.Series(VOLTAGE), pd.Series(NOISY)[::-1])
+
+
+def test_a_value_for_each_curve_follows_its_dimension():
+    curves = xr.DataArray(np.broadcast_to(EXACT, (2, 2, 80)), dims=("day", "unit", "point"))
+    celsius = xr.DataArray([20.0, 60.0], dims="day")
+    fit = pl.fit.curve(VOLTAGE, curves, temperature=celsius, cells_in_series=60)
+    expected = 1.6 / (60 * 8.617333262e-5 * (celsius.to_numpy() + 273.15))
+    assert_allclose(fit.ideality["n"].isel(unit=0), expected, rtol=1e-8)
+    assert fit.ideality["n"].name == "n"
+
+
+def test_a_listed_curve_needs_a_current_for_each_voltage():
+    voltage = [VOLTAGE, VOLTAGE[:70]]
+    with pytest.raises(ValueError, match="index 1 has 70 points in voltage, but 60 in current"):
+        pl.fit.curve(voltage, [NOISY, NOISY[10:70]])
+    fit = pl.fit.curve(voltage, [NOISY, NOISY[:70]], weights=[[1.0], [2.0]])
+    assert fit.points.tolist() == [80, 70]
+
+
+def test_fixed_is_any_mapping():
+    assert pl.fit.curve(VOLTAGE, NOISY, fixed=pd.Series({"nNsVth": 1.5})).device.nNsVth == 1.5
+    with pytest.raises(TypeError, match="fixed must be a dict"):
+        pl.fit.curve(VOLTAGE, NOISY, fixed=["nNsVth"])

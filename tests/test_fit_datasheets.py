@@ -139,3 +139,13 @@ def test_shapes_labels_and_missing_values():
     grid = {"i_mp": xr.DataArray([8.7, 8.8], dims="x"), "v_mp": xr.DataArray([31.3] * 3, dims="y")}
     fit = pl.fit.datasheet(**SHEET | grid)
     assert fit.status.sizes == fit.module.R_s.sizes == {"x": 2, "y": 3}
+
+
+@pytest.mark.parametrize("name", [*SHEET])
+def test_one_labelled_or_lazy_argument_among_scalars_keeps_its_meaning(name):
+    values = SHEET[name] * np.array([1.0, 1.002])
+    labelled = xr.DataArray(values, {"sheet": ["a", "b"]})
+    for given in (labelled, labelled.chunk()):
+        fit = pl.fit.datasheet(**SHEET | {name: given}, cells_in_series=60)
+        assert fit.status.sel(sheet="b") == "exact"
+        assert_meets(fit.module, SHEET | {name: values})

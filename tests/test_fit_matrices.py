@@ -79,3 +79,11 @@ def test_power_is_no_worse_than_by_pvlibs_fit(data_folder, name, model):
 def test_bad_input_is_refused(change, options, message):
     with pytest.raises(ValueError, match=message):
         pl.fit.matrix(change(exact_table("desoto")), **{"cells_in_series": 60} | options)
+
+
+def test_power_in_another_unit_and_a_path_are_refused():
+    table = exact_table("desoto")
+    with pytest.raises(ValueError, match=r"at index 0, but i_mp × v_mp is"):
+        pl.fit.matrix(table.assign(p_mp=table.i_mp * table.v_mp / 1000), cells_in_series=60)
+    with pytest.raises(TypeError, match="DataFrame or a dict"):
+        pl.fit.matrix("matrix.csv", cells_in_series=60)

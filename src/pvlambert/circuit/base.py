@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from pvlambert.arrays import checks
 from pvlambert.arrays.labels import Values, apply, broadcast_shape
+from pvlambert.arrays.memory import require_memory
 from pvlambert.arrays.records import Record
 from pvlambert.circuit import tracing
 from pvlambert.circuit.plan import Plan, Wiring
@@ -121,6 +122,7 @@ class Circuit(Record):
         """
         if operator.index(points) < 2:
             raise ValueError(f"points must be at least 2, not {points}")
+        require_memory((*self.shape, points), 8, "Ask for fewer points or cases.")
         trace = partial(self._curve, points=points)
         return Points(*self._apply(trace, {}, _POINT_NAMES, ("point", points)))
 

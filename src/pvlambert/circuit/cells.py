@@ -1,18 +1,19 @@
 """A module as its cells."""
 
 import operator
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pvlambert.arrays import checks
-from pvlambert.arrays.labels import Values, as_floats, as_values
+from pvlambert.arrays.labels import Values, as_floats, as_values, is_pandas, is_xarray
 from pvlambert.circuit.base import Circuit
 from pvlambert.circuit.batch import Batch, batch_of, broadcast
 from pvlambert.circuit.groups import Bypass, Parallel, Series
+from pvlambert.circuit.plan import Wiring
 from pvlambert.devices.diodes import Diode
 from pvlambert.modules.base import Module, module_pipeline, module_values, reference_conditions
 
@@ -21,10 +22,20 @@ T = TypeVar("T")
 _CONDITIONS = ("irradiance", "temperature")
 
 
+@dataclass(frozen=True, kw_only=True)
 class ModuleCells(Series):
     """What `from_module` returns: a `Series` that `mismatch_loss` gives a tracker of its own."""
 
+    _labels: Values = field(default=0.0, repr=False)  # zeros with the labels of the batch
+
     _is_module = True
+
+    def _wire(self, parts: Any, options: Mapping[str, Values], diode: Wiring | None = None) -> None:
+        super()._wire(parts, {**options, "the conditions": self._labels}, diode)
+
+    def _kernel_values(self, **options: Values) -> dict[str, Values]:
+        del options["the conditions"]
+        return super()._kernel_values(**options)
 
 
 def from_module(
@@ -76,8 +87,9 @@ def from_module(
     breakdown = {name: value for name, value in breakdown.items() if value is not None}
     given: dict[str, Values] = {"irradiance": irradiance, "temperature": temperature, **breakdown}
     given = {n: as_values(n, v) for n, v in (given | {"forward_voltage": forward_voltage}).items()}
-    for name in _CONDITIONS:
-        _check_length(name, np.shape(given[name]), sizes, halves)
+    for name, other in (_CONDITIONS[::-1], _CONDITIONS):
+        given[name] = _cells_last(given[name], given[other])
+        _check_length(name, given[name], sizes, halves)
     checks.check_range("forward_voltage", given["forward_voltage"], checks.NOT_NEGATIVE)
     checks.check_device({name: given[name] for name in breakdown})
     fields = module_values(module)
@@ -101,9 +113,8 @@ def from_module(
         part = Parallel(part) if half_cut else part
         drop = values["forward_voltage"]
         parts.append(Bypass(part, forward_voltage=drop) if bypass_diodes else part)
-    # A resistance of zero carries the labels.
     zero = 0.0 if batch.like is None else batch.labelled(np.zeros(batch.shape))
-    return ModuleCells([Series(part) for part in parts] if parts[1:] else parts[0], resistance=zero)
+    return ModuleCells([Series(part) for part in parts] if parts[1:] else parts[0], _labels=zero)
 
 
 def _changed(record: T, changes: dict[str, Any]) -> T:
@@ -130,16 +141,31 @@ def substring_sizes(module: Module, bypass_diodes: int) -> list[int]:
     return [count // substrings + (k < count % substrings) for k in range(substrings)]
 
 
-def _check_length(name: str, shape: tuple[int, ...], sizes: Sequence[int], halves: int) -> None:
+def _cells_last(value: Values, other: Values) -> Values:
+    """Give a condition an axis for the cells, if its labels show that its last is the batch's."""
+    if is_xarray(value) and is_xarray(other) and set(value.dims[-1:]) & set(other.dims[:-1]):
+        cells = other.dims[-1]
+        return value.transpose(..., cells) if cells in value.dims else value.expand_dims(cells, -1)
+    if is_pandas(value) and is_pandas(other) and (value.ndim, other.ndim) == (1, 2):
+        by_row = value.index.equals(other.index) and not value.index.equals(other.columns)
+        return value.to_frame() if by_row else value
+    return value
+
+
+def _check_length(name: str, value: Values, sizes: Sequence[int], halves: int) -> None:
+    shape = np.shape(value)
     meanings = {1: "the module", len(sizes): "each substring", sum(sizes): "each cell"}
     if halves == 2:
         meanings |= {2 * len(sizes): "each half substring", 2 * sum(sizes): "each half cell"}
     meanings[1] = "the module"
     if shape and shape[-1] not in meanings:
         options = ", ".join(f"{length} for {what}" for length, what in sorted(meanings.items()))
+        way = '.expand_dims("cell", axis=-1)' if is_xarray(value) else "[..., None]"
+        if is_pandas(value):
+            way = ".to_frame()" if value.ndim == 1 else ".to_numpy()[..., None]"
         raise ValueError(
             f"{name} has shape {shape}, but its last axis must have one of these lengths: "
-            f"{options}. For one value to each module or hour, add an axis: {name}[..., None]"
+            f"{options}. For one value to each module or hour, add an axis: {name}{way}"
         )
 
 

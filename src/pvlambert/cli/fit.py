@@ -125,6 +125,8 @@ def command(
             report.draw(figure)
     if out and report.module:
         save_module(report.module, out)
+        if report.module.cells_in_series is None:
+            report.notes.append("Give --cells here, if the module is for pvlambert string.")
     if as_json:
         output.print_json(report.summary | {"notes": report.notes})
         return

@@ -1,6 +1,7 @@
 """`pvlambert string`."""
 
 import math
+import os
 import warnings
 from pathlib import Path
 from typing import Any
@@ -30,7 +31,9 @@ from pvlambert.cli.output import (
 @click.option("--irradiance", default=1000.0, show_default=True, help="Without shade, in W/m².")
 @click.option("--temperature", default=25.0, show_default=True, help="Of the cells, in °C.")
 @click.option(
-    "--bypass-diodes", type=click.IntRange(0), default=3, show_default=True, help="In each module."
+    "--bypass-diodes",
+    type=click.IntRange(0),
+    help="In each module.  [default: 3, or one a cell if it has fewer]",
 )
 @click.option("--half-cut", is_flag=True, help="Halve the cells; CELLS then counts half cells.")
 @click.option("--breakdown-factor", type=float, help="Turns on avalanche, such as 1e-4.")
@@ -64,18 +67,34 @@ def command(
         if value is not None and name.startswith("breakdown") and not options["breakdown_factor"]:
             raise ValueError("breakdown needs a --breakdown-factor above 0, such as 1e-4")
     chosen = choose_module(module, catalogue)
+    if (cells := chosen.module.cells_in_series) is None:
+        raise ValueError(
+            f"{chosen.name} does not say how many cells are in series; "
+            "save it with pvlambert fit --cells, or set cells_in_series in the file"
+        )
+    if options["bypass_diodes"] is None:
+        options["bypass_diodes"] = min(3, int(cells))
     sizes = substring_sizes(chosen.module, options["bypass_diodes"])
     sizes = [size * (1 + options["half_cut"]) for size in sizes]
     require_memory((modules, sum(sizes)), 80, "Ask for fewer modules.")
     lost = np.zeros((modules, sum(sizes)))
     for text in shade:
-        if Path(text).is_file() or ("=" not in text and Path(text).suffix[1:].isalpha()):
+        # Path.is_file raises for shade that is too long to be a file's name.
+        exists = os.path.isfile(text)  # noqa: PTH113
+        if exists or ("=" not in text and Path(text).suffix[1:].isalpha()):
             add_shade_file(lost, text, sizes)
         else:
             add_shade(lost, text)
     string = Series(from_module(chosen.module, irradiance * (1 - lost), temperature, **options))
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # said once already
         unshaded = Series(from_module(chosen.module, irradiance + 0 * lost, temperature, **options))
+        shunt = chosen.module.at(1000, temperature).resistance_shunt
+    if shunt == math.inf and lost.any():
+        warnings.warn(
+            "this module has no shunt, so its shaded cells cannot break down, "
+            "and their heat is far below a real cell's",
+            stacklevel=1,
+        )
     result = _results(string, unshaded, lost.shape)
     title = f"{modules} × {chosen.name}, {irradiance:g} W/m², {temperature:g} °C"
     if plot:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,34 @@ from numpy.typing import NDArray
 from pvlambert.arrays import checks
 from pvlambert.arrays.labels import Floats, as_floats, broadcast_shape, is_pandas, is_xarray
 from pvlambert.arrays.threads import share_out
-from pvlambert.fit.labels import computed, labelled
+from pvlambert.fit.labels import aligned, computed, labelled
 from pvlambert.kernels.fit import points
 from pvlambert.kernels.lanes import LANES
 
 Integers = NDArray[np.int64]
 
 
+def _is_list_of_curves(value: Any) -> bool:
+    return isinstance(value, list | tuple) and len(value) > 0 and np.ndim(value[0]) == 1
+
+
+def _check_lengths(given: dict[str, Any]) -> None:
+    """Refuse lists whose curves differ in length, which padding would hide."""
+    lists = {name: value for name, value in given.items() if _is_list_of_curves(value)}
+    if all(np.size(row) == 1 for row in lists.get("weights", ())):  # one for each whole curve
+        lists.pop("weights", None)
+    for (first, left), (second, right) in pairwise(lists.items()):
+        for k, lengths in enumerate(zip(map(np.size, left), map(np.size, right), strict=False)):
+            if len(left) == len(right) and lengths[0] != lengths[1]:
+                raise ValueError(
+                    f"the curve at index {k} has {lengths[0]} points in {first}, "
+                    f"but {lengths[1]} in {second}"
+                )
+
+
 def _as_rows(name: str, value: Any) -> Any:
     """Like `as_floats`, but pad a list of curves of unequal length with NaN."""
-    if isinstance(value, list | tuple) and value and np.ndim(value[0]) == 1:
+    if _is_list_of_curves(value):
         rows = [np.atleast_1d(as_floats(name, row)) for row in value]
         value = np.full((len(rows), max(map(len, rows))), np.nan)
         for padded, row in zip(value, rows, strict=True):
@@ -34,6 +53,7 @@ class Batch:
         given = {"voltage": computed(voltage), "current": computed(current)}
         given["weights"] = 1.0 if weights is None else computed(weights)
         self._like = _labels_of_curves(given)
+        _check_lengths(given)
         arrays = {name: _as_rows(name, value) for name, value in given.items()}
         for name, array in arrays.items():
             valid = checks.NOT_NEGATIVE if name == "weights" else checks.FINITE
@@ -78,7 +98,7 @@ class Batch:
 
     def for_each_curve(self, name: str, value: Any, valid: checks.Range) -> Any:
         """Check an argument that has one value, or one for each curve, and return its floats."""
-        floats = as_floats(name, value)
+        floats = as_floats(name, aligned(name, value, self._like))
         checks.check_range(name, floats, valid)
         try:
             np.broadcast_to(floats, self.shape)
@@ -120,7 +140,11 @@ def _labels_of_curves(given: dict[str, Any]) -> Any:
         arrays = xr.broadcast(*xr.align(*named.values(), join="exact"))
         given |= {name: x.transpose(..., along) for name, x in zip(named, arrays, strict=True)}
         return arrays[0].count(along)
-    tables = [value for value in given.values() if is_pandas(value) and value.ndim == 2]
-    if any(not table.index.equals(tables[0].index) for table in tables):
-        raise ValueError("the curves' tables have different indexes; align them first")
-    return tables[0].index.to_series() if tables else None
+    series, tables = (
+        {name: value for name, value in given.items() if is_pandas(value) and value.ndim == ndim}
+        for ndim in (1, 2)
+    )
+    for first, second in (*pairwise(series), *pairwise(tables)):
+        if not given[first].index.equals(given[second].index):
+            raise ValueError(f"{first} and {second} have different indexes; align them first")
+    return next((table.index.to_series() for table in tables.values()), None)

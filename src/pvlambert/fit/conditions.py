@@ -50,7 +50,8 @@ def ideality(device: dict[str, Any], conditions: dict[str, Any]) -> dict[str, An
     kelvin = conditions["temperature"] + ZERO_CELSIUS
     ideal = conditions["cells_in_series"] * VOLTS_PER_KELVIN * kelvin
     diodes = {"n": "nNsVth", "n_2": "nNsVth_2"}
-    return {factor: device[name] / ideal for factor, name in diodes.items() if name in device}
+    factors = {factor: device[name] / ideal for factor, name in diodes.items() if name in device}
+    return {n: value.rename(n) if hasattr(value, "name") else value for n, value in factors.items()}
 
 
 def module_of(device: dict[str, Any], conditions: dict[str, Any]) -> DeSotoModule:

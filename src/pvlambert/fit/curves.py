@@ -89,7 +89,7 @@ def curve(
     if model == "double" and "irradiance" in conditions:
         raise ValueError("only model='single' gives a module; leave out irradiance and alpha_sc")
     batch = measured.pooled() if joint else measured
-    held = _held(fixed or {}, names, batch)
+    held = _held({} if fixed is None else fixed, names, batch)
 
     results, rmse, outcomes = _fit(batch, held, loss == "cauchy")
     stepped = measured.notes[:, STEPPED] > 0
@@ -123,6 +123,8 @@ def curve(
 
 def _held(fixed: Mapping[str, Any], names: tuple[str, ...], batch: Batch) -> Floats:
     """Return a row of parameters for each curve, with NaN for those that are free."""
+    if not hasattr(fixed, "items"):
+        raise TypeError(f"fixed must be a dict such as {{'nNsVth': 1.6}}, not {fixed!r}")
     held = np.full((*batch.shape, len(names)), np.nan)
     for name, value in fixed.items():
         if name not in names:

@@ -1,6 +1,7 @@
 """Fits a module to the values on its datasheet."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -98,7 +99,7 @@ def datasheet(
     optional = {"gamma_pmp": gamma_pmp, "cells_in_series": cells_in_series}
     given |= {name: value for name, value in optional.items() if value is not None}
     given = {name: computed(value) for name, value in given.items()}
-    aligned = apply(_broadcast, given, list(given))
+    aligned = apply(partial(_broadcast, list(given)), given, list(given))
     shape = np.shape(aligned[0])
     require_memory(shape, 32, "Fit fewer datasheets at a time.")
     sheets = {name: np.ravel(value) for name, value in zip(given, aligned, strict=True)}
@@ -133,9 +134,9 @@ def datasheet(
     )
 
 
-def _broadcast(values: dict[str, Any]) -> list[Any]:
+def _broadcast(names: list[str], values: dict[str, Any]) -> list[Any]:
     shape = broadcast_shape(values)
-    return [np.broadcast_to(value, shape) for value in values.values()]
+    return [np.broadcast_to(values[name], shape) for name in names]  # `apply` may reorder them
 
 
 def _percentages(sheets: dict[str, Floats]) -> dict[str, Floats]:

@@ -13,6 +13,25 @@ def computed(value: Any) -> Any:
     return value.compute() if is_lazy(value) else value
 
 
+def aligned(name: str, value: Any, like: Any) -> Any:
+    """Lay out a value for each curve as the curves are, and refuse labels that differ."""
+    if is_xarray(value) and is_xarray(like) and value.ndim:
+        import xarray as xr
+
+        if not set(value.dims) <= set(like.dims):
+            raise ValueError(f"{name} has dimensions {value.dims}, but the curves {like.dims}")
+        try:
+            xr.align(value, like, join="exact")
+        except ValueError:
+            raise ValueError(
+                f"{name} and the curves have different coordinates; align them first"
+            ) from None
+        return value.broadcast_like(like).transpose(*like.dims)
+    if is_pandas(value) and is_pandas(like) and not value.index.equals(like.index):
+        raise ValueError(f"{name} and the curves have different indexes; align them first")
+    return value
+
+
 def labelled(data: NDArray[Any], like: Any, name: str) -> Any:
     """Return a Python scalar for no dimensions, or else `data` with any labels of `like`."""
     if data.ndim == 0:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -22,6 +23,7 @@ _CONDITIONS = ("irradiance", "temperature")
 _WEIGHTS = {"i_sc": 1.0, "v_oc": 2.0, "i_mp": 0.5, "v_mp": 0.5, "p_mp": 3.0}
 _KELVIN = ZERO_CELSIUS + 25.0
 _STEP = 1e-6
+_MOST_DISAGREEMENT = 0.5  # of p_mp with i_mp × v_mp: more than rounding or noise can give
 
 # Each unknown's start and bounds. Currents are in i_sc and voltages in v_oc, both at STC.
 _SHARED = {
@@ -137,6 +139,8 @@ def _slopes(function: Callable[[Floats], Floats], x: Floats) -> Floats:
 def _checked(table: Any) -> "pd.DataFrame":
     import pandas as pd
 
+    if isinstance(table, str | PathLike):
+        raise TypeError(f"table must be a DataFrame or a dict of columns, not the path {table}")
     table = pd.DataFrame(table)
     if missing := [name for name in (*_CONDITIONS, *_WEIGHTS)[:-1] if name not in table]:
         raise ValueError(f"the table has no column {' or '.join(missing)}")
@@ -147,6 +151,13 @@ def _checked(table: Any) -> "pd.DataFrame":
         checks.check_range(name, columns[name], checks.POSITIVE)
     checks.check_order(columns, "i_mp", "i_sc", strict=True)
     checks.check_order(columns, "v_mp", "v_oc", strict=True)
+    product = columns["i_mp"] * columns["v_mp"]
+    if (off := abs(columns["p_mp"] / product - 1) > _MOST_DISAGREEMENT).any():
+        k = int(off.argmax())
+        raise ValueError(
+            f"p_mp is {columns['p_mp'][k]:g} at index {k}, but i_mp × v_mp is {product[k]:g}; "
+            "give them in W, A and V"
+        )
     rows = pd.DataFrame(columns, table.index).dropna()
     light, heat = rows["irradiance"], rows["temperature"]
     if not (len(rows) >= 3 and light.max() >= 1.2 * light.min() and heat.max() >= heat.min() + 5):
