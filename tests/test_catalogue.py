@@ -59,6 +59,20 @@ def test_indexing_keeps_fields_names_and_table_together():
     assert "2019" in repr(large)
 
 
+def test_a_mask_from_a_sorted_table_chooses_by_name():
+    catalogue = pl.cec_modules()
+    large = catalogue[catalogue.table.STC > 450]
+    mask = catalogue.table.STC.sort_values() > 450
+    assert catalogue[mask] == large[mask] == large
+
+
+def test_a_catalogue_knows_what_it_holds():
+    some = pl.cec_modules()[:3]
+    assert some.names[1] in some
+    assert some[1] in some
+    assert "Canadian Solar Inc. CS5P-220M" not in some
+
+
 def test_the_shared_catalogue_cannot_be_changed():
     with pytest.raises(ValueError, match="read-only"):
         pl.cec_modules().R_s[0] = 0

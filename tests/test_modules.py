@@ -1,4 +1,5 @@
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -139,6 +140,66 @@ def test_a_subclass_may_adjust_a_built_in_law():
 
     expected = pl.DeSotoModule(**DESOTO).max_power([500, 250], 30)
     np.testing.assert_array_equal(Soiled(**DESOTO, clean=[1, 0.5]).max_power(500, 30), expected)
+
+
+@dataclass(frozen=True)
+class Doubled(pl.Module):
+    half: float = 0.15
+
+    def at(self, irradiance, temperature):
+        return pl.SingleDiode(irradiance / 200, 1e-9, self.whole, 300.0, 2.0)
+
+
+@dataclass(frozen=True)
+class SetsAnAttribute(Doubled):
+    def __post_init__(self):
+        object.__setattr__(self, "whole", np.multiply(self.half, 2))
+
+
+@dataclass(frozen=True)
+class SetsAField(Doubled):
+    whole: float = field(init=False)
+
+    def __post_init__(self):
+        super().__post_init__()
+        object.__setattr__(self, "whole", 2 * self.half)
+
+
+@dataclass(frozen=True)
+class Caches(Doubled):
+    @cached_property
+    def whole(self):
+        return 2 * self.half
+
+
+@pytest.mark.parametrize("law", [SetsAnAttribute, SetsAField, Caches])
+def test_what_a_law_derives_from_its_fields_follows_them(law):
+    halves, light = [0.05, 0.2], np.array([400.0, 1000.0])
+    expected = pl.SingleDiode(light / 200, 1e-9, [[0.1], [0.4]], 300.0, 2.0).max_power()
+    module = law(halves)
+    module.at(light, 25)  # fills the cache
+    np.testing.assert_array_equal(module.max_power(light[:, None], 25), expected.T)
+    np.testing.assert_allclose(pl.energy(module, light, 25), expected.sum(-1) / 1000, rtol=1e-14)
+    np.testing.assert_allclose(pl.sweep(law(), half=halves, irradiance=light).p_mp, expected, 1e-14)
+
+
+def test_a_wrapped_module_is_never_paired_with_the_conditions_by_chance():
+    @dataclass(frozen=True)
+    class Wrapper(pl.Module):
+        inner: pl.Module
+
+        def at(self, irradiance, temperature):
+            return self.inner.at(irradiance, temperature)
+
+    assert pl.energy(Wrapper(MITROI), [400, 1000], 25) == pl.energy(MITROI, [400, 1000], 25)
+    with pytest.raises(ValueError, match="must work point by point"):
+        pl.energy(Wrapper(replace(MITROI, R_s=[0.1, 0.4])), [400, 1000], 25)
+
+
+@pytest.mark.parametrize("module", MODULES)
+def test_a_subclass_may_have_slots(module):
+    slotted = dataclass(frozen=True, slots=True)(type("Slotted", (type(module),), {}))
+    assert slotted(**vars(module)).max_power(800, 40) == module.max_power(800, 40)
 
 
 def test_a_module_with_no_law_says_what_to_write():

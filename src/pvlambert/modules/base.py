@@ -2,7 +2,8 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from contextlib import suppress
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from numbers import Real
 from typing import Any, ClassVar
@@ -64,6 +65,8 @@ class Module(Record):
         law = self._law()
         compiled = {name for stage in law for name in stage.inputs} | {"d2mutau", "NsVbi"}
         for field in fields(self):
+            if not hasattr(self, field.name):  # a subclass is about to derive it
+                continue
             name, value = field.name, getattr(self, field.name)
             if value is None and field.default is None:
                 continue
@@ -72,9 +75,7 @@ class Module(Record):
                 checks.check_range(
                     name, value, (_SHARED_RANGES | _LAW_RANGES).get(name, checks.FINITE)
                 )
-            elif isinstance(value, list) and np.asarray(value).dtype.kind in "fiu":
-                value = as_values(name, value)
-            object.__setattr__(self, name, value)
+            object.__setattr__(self, name, _list_as_array(value))
         values = module_values(self)
         if not any(map(is_xarray, values.values())):
             broadcast_shape(values)
@@ -131,9 +132,18 @@ class Module(Record):
         return TemperatureCoefficients(*apply(slopes, values, names))
 
 
+def _list_as_array(value: Any) -> Any:
+    if isinstance(value, list):
+        with suppress(ValueError):  # ragged
+            if np.asarray(value).dtype.kind in "fiu":
+                return np.array(value, np.float64)
+    return value
+
+
 def module_values(module: Module) -> dict[str, Values]:
     """Return the fields that broadcast: those that hold a number or an array of numbers."""
-    values = ((field.name, getattr(module, field.name)) for field in fields(module))
+    # A subclass's own __post_init__ may have left a list as it came.
+    values = ((f.name, _list_as_array(getattr(module, f.name, None))) for f in fields(module))
     return {
         name: value
         for name, value in values
@@ -164,11 +174,31 @@ def _compiled(law: tuple[Stage, ...]) -> Pipeline:
     )
 
 
-def _call_own_law(module: Module, chunk: Inputs) -> Mapping[str, Any]:
+def _cut_to(module: Module, chunk: Inputs) -> Module:
+    changes = {
+        name: chunk[name]
+        for name, value in module_values(module).items()
+        if np.ndim(chunk[name]) or np.ndim(value) or chunk[name] != value  # keep an int an int
+    }
+    given = {field.name: field.init for field in fields(module)}
+    if changes and vars(module).keys() - given.keys():  # derive those attributes anew
+        return replace(module, **{name: value for name, value in changes.items() if given[name]})
     part = copy.copy(module)
-    for name, value in module_values(module).items():
-        if np.ndim(chunk[name]) or np.ndim(value) or chunk[name] != value:  # keep an int an int
-            object.__setattr__(part, name, chunk[name])
+    for name, value in changes.items():
+        object.__setattr__(part, name, value)
+    return part
+
+
+def _call_own_law(module: Module, chunk: Inputs) -> Mapping[str, Any]:
+    # A field that stays whole could pair its own array with a chunk of the same length.
+    whole = (getattr(module, f.name) for f in fields(module) if f.name not in chunk)
+    if any(isinstance(value, Record) for value in whole) and broadcast_shape(chunk) > (1,):
+        _own_device(module, {n: v[:1] if np.ndim(v) else v for n, v in chunk.items()})
+    return _own_device(module, chunk)
+
+
+def _own_device(module: Module, chunk: Inputs) -> Mapping[str, Any]:
+    part = _cut_to(module, chunk)
     # NumPy scalars, so that a division by zero irradiance gives infinity as it does in an array.
     irradiance, temperature = (
         np.maximum(chunk["irradiance"], 0.0) + 0.0,

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pvlambert.arrays.labels import is_pandas
 from pvlambert.files.sam_library import REQUIRED, read_library
 from pvlambert.files.text import FilePath
 from pvlambert.modules.base import module_values
@@ -55,7 +56,14 @@ class Catalogue(CECModule):
     def __repr__(self) -> str:
         return f"<Catalogue of {len(self):,} modules{f'. {_PYTHON_NOTE}' if self._bundled else ''}>"
 
+    def __contains__(self, item: object) -> bool:
+        if not isinstance(item, str):
+            return any(self[k] == item for k in range(len(self)))
+        return search_key(item) in map(search_key, self.names.tolist())
+
     def __getitem__(self, key: Any) -> Any:
+        if is_pandas(key) and key.ndim == 1 and key.dtype.kind == "b":
+            key = self._in_order(key)
         key = key if isinstance(key, slice) else np.asarray(key)
         if not isinstance(key, slice) and key.dtype.kind not in "biu":
             key = np.vectorize(self._position, otypes=[int])(key)
@@ -73,6 +81,15 @@ class Catalogue(CECModule):
             raise IndexError(f"a catalogue takes a 1-D index, not one of shape {names.shape}")
         columns = {label: column[key] for label, column in self._columns.items()}
         return Catalogue(**chosen, names=names, _columns=columns, _bundled=self._bundled)
+
+    def _in_order(self, mask: Any) -> Any:
+        """Put a mask from a sorted `table` back in the catalogue's order, as pandas would."""
+        labels, names = mask.index.tolist(), self.names.tolist()
+        if labels == names or not set(labels) >= set(names):
+            return mask
+        if not mask.index.is_unique:
+            raise ValueError("the mask is in another order than the catalogue, and repeats a name")
+        return mask.loc[names]
 
     def _position(self, name: object) -> int:
         if not isinstance(name, str):

@@ -54,4 +54,4 @@ class PVsystModule(Module):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_order(vars(self), "d2mutau", "NsVbi", strict=True)
+        check_order({"d2mutau": self.d2mutau, "NsVbi": self.NsVbi}, "d2mutau", "NsVbi", strict=True)
