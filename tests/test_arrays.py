@@ -129,6 +129,37 @@ def test_series_keep_their_index():
         device.current(pd.Series([1.0, 2.0]))
 
 
+def test_labels_must_agree_on_the_axes_that_meet():
+    voltage = pd.DataFrame([[1.0, 2.0], [3.0, 4.0]], ["noon", "dusk"], ["east", "west"])
+
+    def current(light):
+        return pl.SingleDiode(**FIVE | {"photocurrent": light}).current(voltage)
+
+    by_column = pd.Series([9.0, 4.0], voltage.columns)
+    by_row = pd.Series([9.0, 4.0], voltage.index)
+    pd.testing.assert_frame_equal(current(by_column), current([9, 4]))
+    pd.testing.assert_frame_equal(current(by_row.to_frame()), current([[9], [4]]))
+    for misaligned in (by_row, voltage[["west", "east"]], voltage[::-1]):
+        with pytest.raises(ValueError, match="photocurrent and voltage have different indexes"):
+            current(misaligned)
+    with pytest.raises(ValueError, match="different indexes"):
+        pl.SingleDiode(by_row, 1e-9, by_column, 300, 2).current(da.ones(2))
+
+
+def test_scaling_treats_labels_as_every_method_does():
+    light = pd.Series([9.0, 4.0], index=["noon", "dusk"])
+    device = pl.SingleDiode(**FIVE | {"photocurrent": light})
+    assert device.scaled(parallel=[[1], [2]]).photocurrent.tolist() == [[9, 4], [18, 8]]
+    with pytest.raises(ValueError, match="photocurrent and parallel have different indexes"):
+        device.scaled(parallel=light.rename(str.upper))
+
+
+def test_an_array_with_axes_that_no_data_array_names_is_refused():
+    device = pl.SingleDiode(**FIVE | {"photocurrent": xr.DataArray([9.0, 4.0], dims="time")})
+    with pytest.raises(ValueError, match=r"voltage has shape \(3, 1\).*as a DataArray"):
+        device.current(np.ones((3, 1)))
+
+
 def test_data_arrays_broadcast_by_name():
     light = xr.DataArray([9.0, 4.0], {"time": [12, 18]})
     series = xr.DataArray([0.1, 0.2, 0.3], {"design": [*"abc"]})

@@ -137,3 +137,9 @@ def test_jains_lumping_of_unequal_cells():
     for cells in ([], JAIN_CELL):
         with pytest.raises(ValueError, match="cells must be a list"):
             papers.jain_lumped(cells)
+
+
+def test_jains_lumping_keeps_the_labels_of_listed_cells():
+    light = pd.Series([0.2, 0.8], ["dawn", "noon"])
+    lumped = papers.jain_lumped([pl.SingleDiode(light, *five(JAIN_CELL)[1:]), JAIN_CELL])
+    assert lumped.photocurrent.to_dict() == pytest.approx({"dawn": 0.4, "noon": 0.8})

@@ -119,23 +119,36 @@ def apply(
     special = [v for v in values.values() if type(v) not in (float, int, np.ndarray, np.float64)]
     if not special:
         return function({name: as_floats(name, value) for name, value in values.items()})
+    tables = {name: value for name, value in values.items() if is_pandas(value)}
+    _require_aligned(tables)
     if any(is_xarray(value) or is_lazy(value) for value in special):
         return _apply_by_block(function, values, outputs, new_axis)
-    tables = {name: value for name, value in values.items() if is_pandas(value)}
-    names = list(tables)
-    for name in names[1:]:
-        if not tables[name].index.equals(tables[names[0]].index):
-            raise ValueError(f"{names[0]} and {name} have different indexes; align them first")
     results = function({name: as_floats(name, value) for name, value in values.items()})
     if not tables:
         return results
-    like = max(tables.values(), key=lambda table: table.ndim)
+    like = max(tables.values(), key=lambda table: (table.ndim, table.size))
     if new_axis and results[0].shape[:-1] == (len(like),):
         frame = sys.modules["pandas"].DataFrame
         return [frame(r, like.index, copy=False).rename_axis(columns=new_axis[0]) for r in results]
     if new_axis or results[0].shape != like.shape:
         return results  # broadcast past the labels, as NumPy would
     return [_like_pandas(like, result, name) for name, result in zip(outputs, results, strict=True)]
+
+
+def _require_aligned(tables: Mapping[str, Any]) -> None:
+    """Labels must agree on the axes that NumPy pairs: a Series meets a DataFrame's columns."""
+    seen: dict[int, tuple[str, Any]] = {}
+    for name, table in tables.items():
+        for axis, labels in enumerate(table.axes, -table.ndim):
+            if table.ndim == 2 and len(labels) == 1:  # it stretches
+                continue
+            first, known = seen.setdefault(axis, (name, labels))
+            if not known.equals(labels):
+                mixed = tables[first].ndim != table.ndim
+                hint = ". A Series runs along a DataFrame's columns; to_frame() makes it a column"
+                raise ValueError(
+                    f"{first} and {name} have different indexes; align them first{hint * mixed}"
+                )
 
 
 def _like_pandas(like: Any, data: Floats, name: object) -> Any:
@@ -178,6 +191,13 @@ def _apply_by_block(
     options = {"output_sizes": dict([new_axis] if new_axis else []), "allow_rechunk": True}
     dtypes = [np.float64] * len(outputs)
     if any(map(is_xarray, arrays.values())):
+        dims = {dim: None for value in arrays.values() if is_xarray(value) for dim in value.dims}
+        for name, value in arrays.items():
+            if value.ndim > len(dims):
+                raise ValueError(
+                    f"{name} has shape {value.shape}, with more axes than the DataArrays beside "
+                    f"it, {tuple(dims)}; give it as a DataArray too"
+                )
         results = sys.modules["xarray"].apply_ufunc(
             block,
             *arrays.values(),

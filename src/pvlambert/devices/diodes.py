@@ -32,6 +32,11 @@ from pvlambert.kernels.stage import Stage
 
 _POINT_NAMES = ("voltage", "current", "power")
 _OPTIONAL_TERMS = (("d2mutau", "NsVbi"), ("breakdown_factor", "breakdown_voltage", "breakdown_exp"))
+_SCALED_BY = {
+    ("photocurrent", "saturation_current", "saturation_current_2"): ("parallel",),
+    ("resistance_series", "resistance_shunt"): ("series", "parallel"),
+    ("nNsVth", "nNsVth_2", "d2mutau", "NsVbi", "breakdown_voltage"): ("series",),
+}
 _CHECKED = Pipeline(())
 _UNCHECKED = Pipeline((stages.CHECK_DEVICE,), refuse=checks.refuse_device)
 
@@ -204,20 +209,22 @@ class Diode(Record):
         }
         for name, count in counts.items():
             checks.check_range(name, count, checks.POSITIVE)
-        volts, amps = counts["series"], counts["parallel"]
-        factors = {
-            ("photocurrent", "saturation_current", "saturation_current_2"): amps,
-            ("resistance_series", "resistance_shunt"): volts / amps,
-            ("nNsVth", "nNsVth_2", "d2mutau", "NsVbi", "breakdown_voltage"): volts,
-        }
         unused = [name for term in _OPTIONAL_TERMS if self._at_defaults(term) for name in term]
         changes = {
-            name: vars(self)[name] * factor
-            for names, factor in factors.items()
+            name: apply(_scale, {name: vars(self)[name], **{n: counts[n] for n in by}}, [name])[0]
+            for names, by in _SCALED_BY.items()
             for name in names
             if name in vars(self) and name not in unused
         }
         return replace(self, **changes)
+
+
+def _scale(inputs: Inputs) -> list[Any]:
+    broadcast_shape(inputs)
+    (value,) = (value for name, value in inputs.items() if name not in ("series", "parallel"))
+    if "series" in inputs:
+        return [value * (inputs["series"] / inputs.get("parallel", 1.0))]
+    return [value * inputs["parallel"]]
 
 
 def _trace(source: Pipeline, points: int, inputs: Inputs) -> Sequence[Any]:

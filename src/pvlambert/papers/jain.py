@@ -1,11 +1,12 @@
 """Jain, Sharma and Kapoor (2006): one diode in place of an array of unequal cells."""
 
 from collections.abc import Sequence
-from typing import Literal
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 
-from pvlambert.arrays.labels import as_floats
+from pvlambert.arrays.labels import Floats, apply, as_floats
 from pvlambert.devices.diodes import SingleDiode
 from pvlambert.kernels.stages import FIVE_PARAMETERS
 
@@ -37,13 +38,29 @@ def jain_lumped(
     for part in parts:
         if not isinstance(part, SingleDiode) or np.any(part.d2mutau + part.breakdown_factor):
             raise ValueError("cells must be SingleDiode devices with five parameters")
+    if parts is cells and parts:
+        given = {
+            f"cells[{k}].{name}": getattr(part, name)
+            for name in FIVE_PARAMETERS
+            for k, part in enumerate(parts)
+        }
+        return SingleDiode(*apply(partial(_lump_listed, connection), given, FIVE_PARAMETERS))
     values = np.array(
         np.broadcast_arrays(*(as_floats(n, getattr(p, n)) for n in FIVE_PARAMETERS for p in parts))
     )
-    if not parts or (parts is not cells and values.shape[1:][-1:] in ((), (0,))):
+    if values.shape[1:][-1:] in ((), (0,)):
         raise ValueError("cells must be a list of devices, or one with a cell on each last index")
-    if parts is cells:
-        values = np.moveaxis(values.reshape(5, len(parts), *values.shape[1:]), 1, -1)
+    return SingleDiode(*_lump(connection, values))
+
+
+def _lump_listed(connection: str, inputs: dict[str, Any]) -> Sequence[Any]:
+    values = np.array(np.broadcast_arrays(*inputs.values()))
+    by_cell = values.reshape(5, len(inputs) // 5, *values.shape[1:])
+    return _lump(connection, np.moveaxis(by_cell, 1, -1))
+
+
+def _lump(connection: str, values: Floats) -> Sequence[Any]:
+    """Join five rows of parameters along their last axis."""
     light, saturation, series, shunt, nNsVth = values
 
     def geometric_mean(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -52,11 +69,11 @@ def jain_lumped(
 
     if connection == "series":
         currents = geometric_mean(light, nNsVth), geometric_mean(saturation, nNsVth)
-        return SingleDiode(*currents, series.sum(-1), shunt.sum(-1), nNsVth.sum(-1))
+        return *currents, series.sum(-1), shunt.sum(-1), nNsVth.sum(-1)
     conductance = 1 / np.maximum(series, 1e-150)
     with np.errstate(divide="ignore"):
         resistances = 1 / (1 / series).sum(-1), 1 / (1 / shunt).sum(-1)
     # The paper's rule lacks the count of cells, and so fails for equal ones.
     total = light.shape[-1] * geometric_mean(saturation, nNsVth * conductance)
     mean_width = (nNsVth * conductance).sum(-1) / conductance.sum(-1)
-    return SingleDiode(light.sum(-1), total, *resistances, mean_width)
+    return light.sum(-1), total, *resistances, mean_width
