@@ -5,6 +5,7 @@ from pathlib import Path
 import dask
 import dask.array as da
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_array_equal
@@ -107,3 +108,11 @@ def test_the_death_of_a_worker_changes_nothing(tmp_path):
     total = pl.energy(module, light.chunk(site=2), heat, out=tmp_path / "e.zarr").compute()
     assert (tmp_path / "died").exists()
     xr.testing.assert_identical(total, pl.energy(module, light, heat))
+
+
+def test_labels_with_a_time_zone_are_stored_in_utc(tmp_path):
+    pytest.importorskip("zarr")
+    days = pd.date_range("2024-06-01 08:00", periods=2, tz="Europe/Oslo")
+    light = xr.DataArray([[0, 500], [200, 900]], {"day": days}, ("day", "time"))
+    stored = pl.energy(pl.MitroiModule.example(), light, 25, out=tmp_path / "a.zarr")
+    assert stored.day.dt.hour.values.tolist() == [6, 6]

@@ -203,3 +203,14 @@ def test_version_1_of_csv_still_opens():
     description = json.loads((VERSION_1 / "sweep.csv.json").read_text())
     assert description["module_parameters"] == json.loads(today.attrs["module_parameters"])
     assert (description["format_version"], description["units"]["p_mp"]) == (1, "W")
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_times_with_a_zone_are_stored_in_utc(tmp_path, name):
+    times = pd.date_range("2024-06-01 08:00", periods=3, freq="h", tz="Europe/Oslo", name="time")
+    light = pd.Series([100.0, 900.0, 500.0], times).to_xarray()
+    with pl.sweep(MODULE, irradiance=light, out=tmp_path / name) as stored:
+        assert stored.time.dt.hour.values.tolist() == [6, 7, 8]
+        assert stored.time.attrs["time_zone"] == "UTC"
+    with pl.sweep(MODULE, irradiance=light, reduce="max", out=tmp_path / f"best-{name}") as best:
+        assert best.time_at_max_p_mp == np.datetime64("2024-06-01T07:00")

@@ -94,6 +94,10 @@ def _stored(solve: Callable[[], Any], module: Module, path: Path) -> Any:
 
     with whole_store(path) as folder:
         dataset = solve().to_dataset().assign_attrs(description(module))
+        for dim, index in dataset.indexes.items():
+            if getattr(index, "tz", None):  # Zarr holds no zone
+                utc = (dim, index.tz_convert(None).to_numpy(), {"time_zone": "UTC"})
+                dataset = dataset.assign_coords({dim: utc})
         even = {dim: max(lengths) for dim, lengths in dataset.chunks.items()}
         write_dataset(dataset.chunk(even) if even else dataset, folder)
     return xr.open_zarr(path).energy

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from pvlambert.files.text import FilePath
 from pvlambert.modules.base import Module
 from pvlambert.studies.sweeps.grid import Grid, build_grid
-from pvlambert.studies.sweeps.layout import Layout, lay_out
+from pvlambert.studies.sweeps.layout import Layout, in_utc, lay_out
 from pvlambert.studies.sweeps.reductions import Reduction, plan_reduction
 from pvlambert.studies.sweeps.runners import Runner, current_client, require_extra
 
@@ -89,7 +89,7 @@ def sweep(
 
         lengths = lazy.choose_chunks(layout, chunks, reduction)
     if out is not None:
-        return _stored(layout, grid, reduction, lengths, Path(out).expanduser())
+        return _stored(in_utc(layout), grid, reduction, lengths, Path(out).expanduser())
     if reduction is None:
         arrays = grid.solve() if lengths is None else lazy.lazy_outputs(grid, lengths)
         return labelled(layout, grid.outputs, arrays)

@@ -143,7 +143,7 @@ def _add_module(layout: Layout) -> None:
             _add_argument(layout, name, value)
             continue
         if is_pandas(value) and names is None and value.shape == shape == (len(value),):
-            layout.add("module", Column(("module",), value.index.to_numpy(), {}))
+            layout.add("module", Column(("module",), _labels(value.index), {}))
         values = np.array(np.broadcast_to(as_floats(name, value), shape))
         layout.add(name, Column(dims, values, attributes(name)))
 
@@ -165,8 +165,21 @@ def _add_argument(layout: Layout, name: str, value: Any) -> None:
     for dim in dims:
         if dim != name and dim in value.coords:
             index, notes = value.get_index(dim), attributes(dim) or value.coords[dim].attrs
-            labels = index if getattr(index, "tz", None) else index.to_numpy()
-            layout.add(dim, Column((dim,), labels, notes), labels_only=True)
+            layout.add(dim, Column((dim,), _labels(index), notes), labels_only=True)
+
+
+def _labels(index: Any) -> Any:
+    return index if getattr(index, "tz", None) else index.to_numpy()
+
+
+def in_utc(layout: Layout) -> Layout:
+    """Return a layout whose times have no zone, which neither netCDF nor Zarr can hold."""
+    zoned = {
+        name: Column(dims, values.tz_convert(None).to_numpy(), {**attrs, "time_zone": "UTC"})
+        for name, (dims, values, attrs) in layout.coordinates.items()
+        if getattr(values, "tz", None)
+    }
+    return dataclasses.replace(layout, coordinates=layout.coordinates | zoned)
 
 
 def _equal(left: Any, right: Any) -> bool:
