@@ -66,3 +66,8 @@ def test_bad_input_is_named():
         draw(pl.sweep(MODULE, irradiance=[]))
     with pytest.raises(TypeError, match="not DataArray"):
         draw(pl.sweep(MODULE).p_mp)
+
+
+def test_a_device_is_not_mistaken_for_its_curve():
+    with pytest.raises(TypeError, match=r"not a SingleDiode; pass its curve\(\)"):
+        pl.plot.curve(MODULE.at(1000, 25))

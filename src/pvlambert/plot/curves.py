@@ -32,6 +32,8 @@ def curve(
     """
     if output not in _AXIS_LABELS:
         raise ValueError(f'output must be "current" or "power", not {output!r}')
+    if callable(points.voltage):
+        raise TypeError(f"expected points, not a {type(points).__name__}; pass its curve()")
     voltage, values = np.broadcast_arrays(points.voltage, getattr(points, output))
     voltage, values = (np.reshape(x, (-1, *np.atleast_1d(x).shape[-1:])) for x in (voltage, values))
     if labels is not None and len(labels) != len(values):
