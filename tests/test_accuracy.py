@@ -98,12 +98,14 @@ def test_voltage_at_the_reverse_limit_of_the_diode(above, shunt):
     assert_close(got, oracle.Device(*parameters).voltage(1e-3 + above), 1e-14, 26.0)
 
 
-@pytest.mark.parametrize("voltage", [-1e300, -1e20, -1e4, 1e3, 1130.0, 1e4, 1e20, 1e300])
+@pytest.mark.parametrize("voltage", [-1e308, -1e300, -1e20, -1e4, 1e3, 1130.0, 1e4, 1e20, 1e300])
 @pytest.mark.parametrize("series", [0.0, 1e-320, 1e-300, 0.3])
-def test_current_far_from_the_working_range(voltage, series):
-    parameters = (9.0, 1e-10, series, 300.0, 1.6)
-    got = pl.SingleDiode(*parameters).current(voltage)
-    assert_close(got, oracle.Device(*parameters).current(voltage), 2e-13)
+@pytest.mark.parametrize("second", [0.0, 1e-7])
+def test_current_far_from_the_working_range(voltage, series, second):
+    parameters = dict(zip(regimes.NAMES, (9.0, 1e-10, series, 300.0, 1.6), strict=True))
+    parameters |= {"saturation_current_2": second, "nNsVth_2": 3.0}
+    got = device_of(parameters).current(voltage)
+    assert_close(got, oracle.Device(**parameters).current(voltage), 2e-13)
 
 
 @pytest.mark.parametrize("saturation", [5e-324, 1e-310, 1e-300])

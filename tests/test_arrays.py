@@ -20,6 +20,7 @@ from hypothesis.extra.numpy import mutually_broadcastable_shapes
 import pvlambert as pl
 from pvlambert.arrays import threads
 from pvlambert.arrays.checks import DEVICE_RANGES
+from pvlambert.arrays.labels import apply
 from pvlambert.arrays.pipeline import Pipeline
 from pvlambert.kernels import stages
 from tests import regimes
@@ -158,6 +159,11 @@ def test_an_array_with_axes_that_no_data_array_names_is_refused():
     device = pl.SingleDiode(**FIVE | {"photocurrent": xr.DataArray([9.0, 4.0], dims="time")})
     with pytest.raises(ValueError, match=r"voltage has shape \(3, 1\).*as a DataArray"):
         device.current(np.ones((3, 1)))
+
+
+def test_a_function_gets_its_arguments_in_order_whatever_their_types():
+    values = {"first": xr.DataArray([5.0]), "second": 2.0}
+    assert apply(lambda inputs: [np.subtract(*inputs.values())], values, ["gap"])[0] == 3
 
 
 def test_data_arrays_broadcast_by_name():

@@ -163,7 +163,7 @@ class _BlockFunction:
     """`function` with positional arrays, in a form that Dask can send to a worker."""
 
     function: Function
-    scalars: dict[str, float]
+    scalars: dict[str, float | None]  # None keeps an array's place in the order
     names: tuple[str, ...]
     lazy: bool
 
@@ -185,7 +185,7 @@ def _apply_by_block(
 ) -> Sequence[Values]:
     kept = {n: v if is_xarray(v) or is_lazy(v) else as_floats(n, v) for n, v in values.items()}
     arrays = {name: value for name, value in kept.items() if not isinstance(value, float)}
-    scalars = {name: value for name, value in kept.items() if name not in arrays}
+    scalars = {name: None if name in arrays else value for name, value in kept.items()}
     block = _BlockFunction(function, scalars, tuple(arrays), any(map(is_lazy, arrays.values())))
     core = [new_axis[0]] if new_axis else []
     options = {"output_sizes": dict([new_axis] if new_axis else []), "allow_rechunk": True}

@@ -76,7 +76,7 @@ def _search(
             done |= stray & ((middle == near) | (middle == far))
             trial = where(stray, middle, trial)
         u = where(done, u, sign * trial)
-    lost -= where(close, step * step * (0.5 * bend + step * twist * (1 / 3)), 0.0)
+    lost -= where(close, step * (step * (0.5 * bend + step * twist * (1 / 3))), 0.0)
     slope += where(close, step * (bend + 0.5 * step * twist), 0.0)
     # A closed bracket leaves no step, unless it closed on infinity: then there is no root.
     step = where(close, step, where((miss == 0) | (far < INF), 0.0, NAN))
