@@ -141,7 +141,7 @@ def maximum(d: Device, wanted: Mask) -> tuple[Real, Real]:
     j, light, series = junction_of(d), net_photocurrent(d), d.resistance_series
     one = shaped_like(1.0, light)
     x_oc = _estimate(j, light, one, 0 * one) * j.per_volt
-    x = at_least(estimate_maximum(x_oc, series * light * j.per_volt), 0.5 * x_oc)
+    x = at_least(estimate_maximum(x_oc, series * light * j.per_volt)[0], 0.5 * x_oc)
     u, step, lost, slope = _search(j, light, one, 0 * one, series, x * d.nNsVth, wanted)
     u += step
     i_mp = light - lost - where(step == 0, 0.0, slope * step)

@@ -83,9 +83,13 @@ def voltage(d: Device, current: Real) -> tuple[Real, Real, Mask]:
 
 
 @inline
-def estimate_maximum(ideal: Real, drop: Real) -> Real:
-    """Estimate x at the maximum, from x at open circuit and Rs IL / nNsVth, with no shunt."""
-    return ideal - rough_log(at_least(ideal - 1.5 - 1.85 * drop, 1.5))
+def estimate_maximum(ideal: Real, drop: Real) -> tuple[Real, Real]:
+    """Estimate x at the maximum, from x at open circuit and Rs IL / nNsVth, with no shunt.
+
+    Also return how many times smaller the diode's current is there than at open circuit.
+    """
+    fall = at_least(ideal - 1.5 - 1.85 * drop, 1.5)
+    return ideal - rough_log(fall), fall
 
 
 @inline
@@ -111,8 +115,8 @@ def ordinary_maximum(d: Device, power_only: bool) -> tuple[Real, Real, Mask]:
     """
     saturation, series, a = d[1], d[2], d[4]
     light, r, leak = d.photocurrent + saturation, series / a, a / d.resistance_shunt
-    x = estimate_maximum(rough_log(light / saturation), r * light)
-    x += _toward_maximum(x, saturation * exp_in_range(x), light, r, leak)[0]
+    x, fall = estimate_maximum(rough_log(light / saturation), r * light)
+    x += _toward_maximum(x, light / fall, light, r, leak)[0]
     for attempt in range(4):  # thin film takes a second round, and little else
         diode = saturation * exp_in_range(x)
         step, size = _toward_maximum(x, diode, light, r, leak)
