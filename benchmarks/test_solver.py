@@ -148,12 +148,18 @@ def test_cost_of_darkness_and_dawn(report, real_points):
     report(f"{dark / day:8.2f}x  daylight's time in darkness, {dawn / day:.2f}x at 1e-10 W/m²")
 
 
-def test_two_threads(report, five):
+@pytest.mark.parametrize("call", ["module", "device", "new_device"])
+def test_two_threads(report, real_points, five, call):
+    solve = {
+        "module": partial(pl.Module.max_power, *real_points),
+        "device": pl.SingleDiode(*five).key_points,
+        "new_device": lambda: pl.SingleDiode(*five).key_points(),
+    }[call]
     times = {1: [], 2: []}
-    for count in [1, 2] * 10:
+    for count in [1, 2] * 20:
         pl.set_threads(count)
-        times[count].append(best_time(lambda: pl.SingleDiode(*five).key_points(), 3))
-    report(f"{min(times[1]) / min(times[2]):8.2f}x  the speed of one thread, for key points")
+        times[count].append(best_time(solve, 3))
+    report(f"{min(times[1]) / min(times[2]):8.2f}x  the speed of one thread")
 
 
 def test_ten_times_the_points(report, five):

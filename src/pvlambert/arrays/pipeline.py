@@ -111,7 +111,9 @@ class Pipeline:
         results = into or [empty(shape) for _ in outputs]
         sinks = [(program.rows[n], r.ctypes.data) for n, r in zip(outputs, results, strict=True)]
         size = math.prod(shape)
-        chunks = max(1, round(size / _CHUNK)) if size > _CHUNK else 1 + (size > _CHUNK // 3)
+        # Small, equal chunks, so that no thread idles long at the end. A bare check is quicker.
+        pair = _CHUNK if outputs else 8 * _CHUNK
+        chunks = 2 * -(-size // pair) if size > pair // 3 else 1
         step = -(-size // (chunks * driver.TILE)) * driver.TILE
         cuts = [*range(0, size, step or 1), size]
         _Job(self, program, inputs, shape, sinks).run(cuts)
