@@ -19,16 +19,14 @@ from numpy import float64
 from pvlambert.kernels import lambert, solver
 from pvlambert.kernels.compiler import for_users, inline
 from pvlambert.kernels.elementary import NAN
-from pvlambert.kernels.junction import Device, screened_photocurrent
+from pvlambert.kernels.junction import NO_EXTRAS, Device, screened_photocurrent
 
 __all__ = ["current", "lambertw", "max_power_point", "voltage", "wrightomega"]
-
-_NO_EXTRAS = tuple(Device._field_defaults.values())
 
 
 @inline
 def _device(light: float, saturation: float, series: float, shunt: float, nNsVth: float) -> Device:
-    rest = (float64(saturation), float64(series), float64(shunt), float64(nNsVth), *_NO_EXTRAS)
+    rest = (float64(saturation), float64(series), float64(shunt), float64(nNsVth), *NO_EXTRAS)
     return Device(screened_photocurrent(Device(float64(light), *rest)), *rest)
 
 

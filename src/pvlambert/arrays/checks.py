@@ -80,8 +80,13 @@ def _first_outside(value: Any, valid: Range) -> tuple[float, tuple[int, ...]] | 
     bad = (value < valid.low) | (value > valid.high)
     if not bad.any():
         return None
-    index = tuple(map(int, np.unravel_index(bad.argmax(), bad.shape)))
+    index = first_index(bad)
     return float(value[index]), index
+
+
+def first_index(marked: Any) -> tuple[int, ...]:
+    """Return the index of the first true entry."""
+    return tuple(map(int, np.unravel_index(np.argmax(marked), np.shape(marked))))
 
 
 def at_index(index: tuple[int, ...]) -> str:
@@ -103,7 +108,7 @@ def check_order(values: Mapping[str, Values], lesser: str, greater: str, strict:
         low, high = np.broadcast_arrays(*(compact(np.asarray(pair[n])) for n in (lesser, greater)))
         bad = low >= high if strict else low > high
         if bad.any():
-            index = tuple(map(int, np.unravel_index(bad.argmax(), bad.shape)))
+            index = first_index(bad)
             raise ValueError(
                 f"{lesser} must be {'below' if strict else 'at most'} {greater}, but is "
                 f"{float(low[index])!r} against {float(high[index])!r}{at_index(index)}"
@@ -148,6 +153,11 @@ def refuse_device(point: dict[str, float], index: tuple[int, ...]) -> None:
                 f"and {point['temperature']:g} °C"
             )
         raise ValueError(f"{error}{at_index(index)}{cause}") from None
+
+
+def check_load(resistance: Values, emf: Values) -> None:
+    check_range("resistance", resistance, NOT_NEGATIVE_OR_INFINITE)
+    check_range("emf", emf, FINITE)
 
 
 def check_temperature(inputs: Inputs) -> None:

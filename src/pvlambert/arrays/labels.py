@@ -159,7 +159,7 @@ def _like_pandas(like: Any, data: Floats, name: object) -> Any:
 
 
 @dataclass(frozen=True)
-class _BlockFunction:
+class BlockFunction:
     """`function` with positional arrays, in a form that Dask can send to a worker."""
 
     function: Function
@@ -186,7 +186,7 @@ def _apply_by_block(
     kept = {n: v if is_xarray(v) or is_lazy(v) else as_floats(n, v) for n, v in values.items()}
     arrays = {name: value for name, value in kept.items() if not isinstance(value, float)}
     scalars = {name: None if name in arrays else value for name, value in kept.items()}
-    block = _BlockFunction(function, scalars, tuple(arrays), any(map(is_lazy, arrays.values())))
+    block = BlockFunction(function, scalars, tuple(arrays), any(map(is_lazy, arrays.values())))
     core = [new_axis[0]] if new_axis else []
     options = {"output_sizes": dict([new_axis] if new_axis else []), "allow_rechunk": True}
     dtypes = [np.float64] * len(outputs)

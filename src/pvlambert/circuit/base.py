@@ -19,9 +19,9 @@ from pvlambert.circuit.plan import Plan, Wiring
 from pvlambert.devices.limits import Limits, limit_values
 from pvlambert.devices.results import KeyPoints, MaxPowerPoint, Points
 from pvlambert.kernels.circuit import entry
+from pvlambert.kernels.stages import POINT_NAMES
 
 _NO_LIMITS = {field.name: field.default for field in fields(Limits)}
-_POINT_NAMES = ("voltage", "current", "power")
 Inputs = dict[str, Any]
 
 
@@ -113,7 +113,7 @@ class Circuit(Record):
             rows = np.asarray(cases, int)
             return [voltage[rows], current[rows], voltage[rows] * current[rows]]
 
-        return Points(*self._apply(look_up, {}, _POINT_NAMES, ("peak", voltage.shape[-1])))
+        return Points(*self._apply(look_up, {}, POINT_NAMES, ("peak", voltage.shape[-1])))
 
     def curve(self, *, points: int = 200) -> Points:
         """Return `voltage`, `current` and `power` from 0 to v_oc, on a new last axis.
@@ -124,7 +124,7 @@ class Circuit(Record):
             raise ValueError(f"points must be at least 2, not {points}")
         require_memory((*self.shape, points), 8, "Ask for fewer points or cases.")
         trace = partial(self._curve, points=points)
-        return Points(*self._apply(trace, {}, _POINT_NAMES, ("point", points)))
+        return Points(*self._apply(trace, {}, POINT_NAMES, ("point", points)))
 
     def operating_point(self, *, resistance: ArrayLike = 0.0, emf: ArrayLike = 0.0) -> Points:
         """Return `voltage`, `current` and `power` on a load: V = emf + I resistance.
@@ -136,10 +136,9 @@ class Circuit(Record):
         emf : array_like
             A battery's open-circuit voltage or a motor's back emf. [V]
         """
-        checks.check_range("resistance", resistance, checks.NOT_NEGATIVE_OR_INFINITE)
-        checks.check_range("emf", emf, checks.FINITE)
+        checks.check_load(resistance, emf)
         given = {"resistance": resistance, "emf": emf}
-        return Points(*self._apply(self._on_load, given, _POINT_NAMES))
+        return Points(*self._apply(self._on_load, given, POINT_NAMES))
 
     def cell_states(
         self, *, voltage: ArrayLike | None = None, current: ArrayLike | None = None

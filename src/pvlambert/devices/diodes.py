@@ -30,7 +30,6 @@ from pvlambert.kernels import stages
 from pvlambert.kernels.junction import Device
 from pvlambert.kernels.stage import Stage
 
-_POINT_NAMES = ("voltage", "current", "power")
 _OPTIONAL_TERMS = (("d2mutau", "NsVbi"), ("breakdown_factor", "breakdown_voltage", "breakdown_exp"))
 _SCALED_BY = {
     ("photocurrent", "saturation_current", "saturation_current_2"): ("parallel",),
@@ -139,7 +138,7 @@ class Diode(Record):
         if operator.index(points) < 2:
             raise ValueError(f"points must be at least 2, not {points}")
         trace = partial(_trace, self._source(), points)
-        return Points(*apply(trace, vars(self), _POINT_NAMES, new_axis=("point", points)))
+        return Points(*apply(trace, vars(self), stages.POINT_NAMES, new_axis=("point", points)))
 
     def operating_point(self, *, resistance: ArrayLike = 0.0, emf: ArrayLike = 0.0) -> Points:
         """Return `voltage`, `current` and `power` on a load: V = emf + I resistance.
@@ -157,8 +156,7 @@ class Diode(Record):
         >>> round(device.operating_point(resistance=0.1, emf=24).voltage, 2)
         24.49
         """
-        checks.check_range("resistance", resistance, checks.NOT_NEGATIVE_OR_INFINITE)
-        checks.check_range("emf", emf, checks.FINITE)
+        checks.check_load(resistance, emf)
         return Points(*self._solve(stages.OPERATING_POINT, {"resistance": resistance, "emf": emf}))
 
     def dynamic_resistance(self, voltage: ArrayLike) -> Values:
@@ -185,10 +183,13 @@ class Diode(Record):
         """
         if key not in stages.KEY_POINT_NAMES:
             raise ValueError(f"key must be one of {', '.join(stages.KEY_POINT_NAMES)}, not {key!r}")
-        unused = [name for term in _OPTIONAL_TERMS if self._at_defaults(term) for name in term]
-        names = [name for name in Device._fields if name in vars(self) and name not in unused]
+        names = self._names_in_use()
         slopes = apply(partial(differentiate, self._source(), key, names), vars(self), names)
         return dict(zip(names, slopes, strict=True))
+
+    def _names_in_use(self) -> list[str]:
+        unused = [name for term in _OPTIONAL_TERMS if self._at_defaults(term) for name in term]
+        return [name for name in Device._fields if name in vars(self) and name not in unused]
 
     def _at_defaults(self, names: Sequence[str]) -> bool:
         values = [getattr(self, name) for name in names]
@@ -209,12 +210,12 @@ class Diode(Record):
         }
         for name, count in counts.items():
             checks.check_range(name, count, checks.POSITIVE)
-        unused = [name for term in _OPTIONAL_TERMS if self._at_defaults(term) for name in term]
+        in_use = self._names_in_use()
         changes = {
             name: apply(_scale, {name: vars(self)[name], **{n: counts[n] for n in by}}, [name])[0]
             for names, by in _SCALED_BY.items()
             for name in names
-            if name in vars(self) and name not in unused
+            if name in in_use
         }
         return replace(self, **changes)
 
@@ -228,12 +229,12 @@ def _scale(inputs: Inputs) -> list[Any]:
 
 
 def _trace(source: Pipeline, points: int, inputs: Inputs) -> Sequence[Any]:
-    require_memory((*broadcast_shape(inputs), points), len(_POINT_NAMES))
+    require_memory((*broadcast_shape(inputs), points), len(stages.POINT_NAMES))
     (v_oc,) = source.then(stages.VOLTAGE).evaluate({**inputs, "current": 0.0}, ("voltage",))
     columns = {n: v[..., None] if np.ndim(v) else v for n, v in {**inputs, "v_oc": v_oc}.items()}
     along = stages.product("v_oc", "share", "voltage")
     voltage, current, power = _CHECKED.then(along, stages.CURRENT, stages.POWER).evaluate(
-        {**columns, "share": np.linspace(0, 1, points)}, _POINT_NAMES
+        {**columns, "share": np.linspace(0, 1, points)}, stages.POINT_NAMES
     )
     current[..., -1] = power[..., -1] = 0 * v_oc  # not the rounding error of v_oc
     return voltage, current, power

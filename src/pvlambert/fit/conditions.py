@@ -77,7 +77,7 @@ def module_of(device: dict[str, Any], conditions: dict[str, Any]) -> DeSotoModul
 def _refuse_unit_slip(name: str, slope: Any, whole: Any, unit: str) -> None:
     slipped = np.asarray(abs(slope) > _MOST_PER_KELVIN * whole)
     if slipped.any():
-        index = tuple(map(int, np.unravel_index(slipped.argmax(), slipped.shape)))
+        index = checks.first_index(slipped)
         raise ValueError(
             f"{name}{checks.at_index(index)} is over {_MOST_PER_KELVIN:.0%} of the curve's STC "
             f"value per kelvin; give it in {unit}, for a curve measured in light"

@@ -31,6 +31,9 @@ class Device(NamedTuple):
     breakdown_exp: Real = 3.28
 
 
+NO_EXTRAS = tuple(Device._field_defaults.values())  # Numba does not fill in defaults
+
+
 class Junction(NamedTuple):
     """What `loss` needs, with the divisions done. A term that is off has its pole at infinity."""
 

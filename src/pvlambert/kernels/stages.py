@@ -7,6 +7,7 @@ from pvlambert.kernels.lanes import Mask, Real
 from pvlambert.kernels.stage import Stage
 
 FIVE_PARAMETERS = Device._fields[:5]
+POINT_NAMES = ("voltage", "current", "power")
 MAXIMUM_NAMES = ("i_mp", "v_mp", "p_mp")
 KEY_POINT_NAMES = ("i_sc", "v_oc", *MAXIMUM_NAMES, "fill_factor")
 
@@ -14,11 +15,6 @@ KEY_POINT_NAMES = ("i_sc", "v_oc", *MAXIMUM_NAMES, "fill_factor")
 @inline
 def _outside(value: Real, low: Real, high: Real) -> Mask:
     return (value < low) | (value > high)
-
-
-@inline
-def _copy(value: Real) -> Real:
-    return value
 
 
 @inline
@@ -44,10 +40,6 @@ def _dynamic_resistance(d: Device, voltage: Real) -> Real:
 @inline
 def _sandia_voltages(v_oc: Real, v_mp: Real) -> tuple[Real, Real]:
     return 0.5 * v_oc, 0.5 * (v_oc + v_mp)
-
-
-def copy(value: str, output: str) -> Stage:
-    return Stage(_copy, (output,), (("value", value),))
 
 
 def product(left: str, right: str, output: str) -> Stage:
@@ -83,7 +75,7 @@ MAX_POWER_POINT = Stage(solver.max_power_point, MAXIMUM_NAMES)
 MAX_POWER = Stage(solver.max_power, ("p_mp",))
 SANDIA_VOLTAGES = Stage(_sandia_voltages, ("v_x", "v_xx"))
 DYNAMIC_RESISTANCE = Stage(_dynamic_resistance, ("dynamic_resistance",))
-OPERATING_POINT = Stage(loads.operating_point, ("voltage", "current", "power"))
+OPERATING_POINT = Stage(loads.operating_point, POINT_NAMES)
 WITHIN_LIMITS = Stage(loads.within_limits, MAXIMUM_NAMES)  # follows MAX_POWER_POINT
 
 GRADIENT_NAMES = tuple(f"by_{name}" for name in Device._fields)

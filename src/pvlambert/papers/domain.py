@@ -37,7 +37,7 @@ def _checked(formula: Callable[..., Sequence[Any]], inputs: dict[str, Any]) -> l
 def refuse(outside: Any, value: Any, message: str) -> None:
     """Raise `ValueError` for the first point `outside` the domain, with `value` there."""
     if np.any(outside):
-        index = tuple(map(int, np.unravel_index(np.argmax(outside), np.shape(outside))))
+        index = checks.first_index(outside)
         raise ValueError(
             f"{message}, but is {np.asarray(value)[index]:.6g}{checks.at_index(index)}"
         )

@@ -7,12 +7,10 @@ on the weather, the band gap and the reference, which a catalogue's modules have
 from pvlambert.kernels import junction, laws
 from pvlambert.kernels.compiler import inline
 from pvlambert.kernels.elementary import INF
-from pvlambert.kernels.junction import Device
+from pvlambert.kernels.junction import NO_EXTRAS, Device
 from pvlambert.kernels.lanes import Mask, Real, any_lane, where
 from pvlambert.kernels.stage import Stage
 from pvlambert.kernels.stages import FIVE_PARAMETERS
-
-_NO_EXTRAS = tuple(Device._field_defaults.values())
 
 
 @inline
@@ -53,7 +51,7 @@ def scaled_desoto(
         reference = (EgRef, dEgdT, irrad_ref, temp_ref)
         whole = laws.desoto(irradiance, temperature, 0.0, 1.0, 1.0, I_o_ref, 1.0, 1.0, *reference)
         saturation = where(extreme, whole[1], saturation)
-    invalid = junction.is_invalid(Device(light, saturation, R_s, shunt, a, *_NO_EXTRAS))
+    invalid = junction.is_invalid(Device(light, saturation, R_s, shunt, a, *NO_EXTRAS))
     return light, saturation, R_s, shunt, a, invalid
 
 

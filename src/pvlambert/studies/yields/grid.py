@@ -6,11 +6,13 @@ The inputs lose their labels here, and a `Grid` gives them back to the results.
 import sys
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pvlambert.arrays.labels import (
+    BlockFunction,
     Values,
     as_floats,
     as_values,
@@ -20,7 +22,6 @@ from pvlambert.arrays.labels import (
     is_xarray,
 )
 from pvlambert.arrays.pipeline import Inputs
-from pvlambert.arrays.threads import single_thread
 from pvlambert.modules.base import Module, module_values
 from pvlambert.modules.catalogue import Catalogue
 
@@ -52,7 +53,7 @@ class Grid:
         added = {} if new_axis is None else {time + 1: new_axis}
         axes = (*range(time), *added)
         return dask.blockwise(
-            _Task(function, scalars, tuple(arrays)),
+            BlockFunction(partial(_one_output, function), scalars, tuple(arrays), lazy=True),
             axes,
             *operands,
             new_axes=added,
@@ -82,16 +83,8 @@ class Grid:
         return sys.modules["pandas"].DataFrame(data, *indexes)
 
 
-@dataclass(frozen=True)
-class _Task:
-    function: Callable[[Inputs], Any]
-    scalars: dict[str, float]
-    names: tuple[str, ...]
-
-    def __call__(self, *blocks: Any) -> Any:
-        arrays = {name: as_floats(name, x) for name, x in zip(self.names, blocks, strict=True)}
-        with single_thread():  # the scheduler owns the cores
-            return np.asarray(self.function(self.scalars | arrays))
+def _one_output(function: Callable[[Inputs], Any], inputs: Inputs) -> list[Any]:
+    return [function(inputs)]
 
 
 def lay_out(
