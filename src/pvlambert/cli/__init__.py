@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from pvlambert import __version__
+from pvlambert.files.inert import terminal_text
 
 _COMMANDS = {
     "sweep": "sweep",
@@ -20,6 +21,17 @@ _COMMANDS = {
 
 class BadInput(click.ClickException):
     exit_code = 2
+
+    def __init__(self, message: str) -> None:
+        super().__init__(_printable(message))
+
+
+def _printable(message: object) -> str:
+    return "\n".join(map(terminal_text, str(message).split("\n")))
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    click.echo(f"Warning: {_printable(message)}", err=True)
 
 
 class _Commands(click.Group):
@@ -36,12 +48,16 @@ class _Commands(click.Group):
         """Run a command, and turn the library's complaints into one message each."""
         try:
             with warnings.catch_warnings():
-                warnings.showwarning = lambda text, *_: click.echo(f"Warning: {text}", err=True)
+                warnings.showwarning = _show_warning
                 warnings.filterwarnings("default", category=UserWarning)
                 return super().invoke(ctx)
         except KeyboardInterrupt:
             click.echo("Stopped.", err=True)
             ctx.exit(130)
+        except click.ClickException as error:
+            # It may quote the name of a file.
+            error.message = _printable(error.message)  # type: ignore[misc]
+            raise
         except BrokenPipeError:
             raise  # click ends quietly
         except OSError as error:

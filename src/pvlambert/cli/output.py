@@ -11,15 +11,16 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from pvlambert.files.atomic import whole_file
+from pvlambert.files.inert import terminal_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 def number(value: Any, digits: int = 6) -> str:
-    """Format a cell of a table. Text passes through, and NaN is a dash."""
+    """Format a cell of a table. Text stays text, and NaN is a dash."""
     if isinstance(value, str):
-        return value
+        return terminal_text(value)
     if isinstance(value, int):
         return f"{value:,}"
     return "-" if value is None or math.isnan(value) else f"{value:.{digits}g}"
@@ -28,7 +29,7 @@ def number(value: Any, digits: int = 6) -> str:
 def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """Print text to the left and numbers to the right, never cut or wrapped."""
     rows = list(rows)
-    cells = [list(headers), *([number(value) for value in row] for row in rows)]
+    cells = [[number(value) for value in row] for row in (headers, *rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     textual = [all(isinstance(row[k], str) for row in rows) for k in range(len(headers))]
     lines = [
@@ -39,13 +40,18 @@ def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[Any]
         for row in cells
     ]
     if title:
-        click.secho(title, bold=True)
+        print_line(title, bold=True)
     click.echo("\n".join([lines[0], "  ".join("-" * width for width in widths), *lines[1:]]))
 
 
+def print_line(text: str = "", **style: Any) -> None:
+    """Print one line that may hold a file's name or text. `style` is that of `click.secho`."""
+    click.secho(terminal_text(text), **style)
+
+
 def print_note(note: str) -> None:
-    if note:
-        click.secho(note, dim=True)
+    for line in note.split("\n") if note else ():
+        print_line(line, dim=True)
 
 
 def _strict(value: Any) -> Any:
@@ -87,10 +93,11 @@ def progress(description: str, total: int) -> Iterator[Callable[[int], None]]:
         yield lambda _: None
         return
     from rich.console import Console
+    from rich.markup import escape
     from rich.progress import Progress
 
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(description, total=total)
+        task = bar.add_task(escape(terminal_text(description)), total=total)
         yield lambda done: bar.advance(task, done)
 
 

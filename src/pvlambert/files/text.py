@@ -1,6 +1,7 @@
 """Bytes to text, and the file's name in every complaint about it."""
 
 import codecs
+import math
 import os
 import re
 import unicodedata
@@ -10,6 +11,9 @@ from pathlib import Path
 
 FilePath = str | os.PathLike[str]
 
+SIZE_LIMIT = 500_000_000  # bytes; a year of one-minute weather has about 30 million
+
+_READ_AT_ONCE = 2**16
 _BYTE_ORDER_MARKS = (  # UTF-32's little-endian mark starts with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -32,7 +36,26 @@ def naming(source: FilePath) -> Iterator[None]:
 
 
 def read_bytes(path: FilePath) -> bytes:
-    return Path(path).expanduser().read_bytes()
+    """Return a file's content. Every reader starts here, so that the size limit holds for all."""
+    with Path(path).expanduser().open("rb") as file, naming(path):
+        size = os.fstat(file.fileno()).st_size
+        require_size(size, "the file")
+        # A pipe or a device states no size, and may never end.
+        pieces, length = [], 0
+        while piece := file.read(max(size - length, _READ_AT_ONCE)):
+            pieces.append(piece)
+            length += len(piece)
+            if length > SIZE_LIMIT:
+                raise ValueError(f"the input goes on past the limit of {_megabytes(SIZE_LIMIT)}")
+    return b"".join(pieces)
+
+
+def require_size(size: int, what: str) -> None:
+    """Refuse a file, or what an archive unpacks to, if it has more bytes than the limit."""
+    if size > SIZE_LIMIT:
+        raise ValueError(
+            f"{what} is too large: {_megabytes(size)}, and the limit is {_megabytes(SIZE_LIMIT)}"
+        )
 
 
 def decode(content: bytes) -> str:
@@ -53,6 +76,10 @@ def plain(text: str) -> str:
         return text
     text = unicodedata.normalize("NFKC", text.replace("º", "°"))
     return text.replace("−", "-").replace("–", "-")
+
+
+def _megabytes(size: int) -> str:
+    return f"{math.ceil(size / 1e6):,} MB"
 
 
 def _encoding(content: bytes) -> str:

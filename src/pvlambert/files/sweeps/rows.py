@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from pvlambert.files.atomic import whole_file
+from pvlambert.files.inert import csv_cell
 from pvlambert.files.sweeps import Blocks
 
 ROWS_AT_ONCE = 2**16
@@ -22,20 +23,16 @@ def write_csv(template: xr.Dataset, blocks: Blocks, path: Path) -> None:
         whole_file(path) as scratch,
         scratch.open("w", encoding="utf-8", newline="") as file,
     ):
-        file.write(",".join(map(_cell, [*dims, *template.data_vars])) + "\n")
+        file.write(",".join(map(csv_cell, [*dims, *template.data_vars])) + "\n")
         for box, arrays in blocks:
             # Each label is formatted once, however many rows repeat it.
-            texts = (map(_cell, axis[cut].tolist()) for axis, cut in zip(labels, box, strict=True))
+            texts = (
+                map(csv_cell, axis[cut].tolist()) for axis, cut in zip(labels, box, strict=True)
+            )
             places = map(",".join, itertools.product(*texts))
             numbers = (map(repr, array.ravel().tolist()) for array in arrays)
             file.write("\n".join(map(",".join, zip(places, *numbers, strict=True))) + "\n")
         description.write_text(_describe(template), encoding="utf-8")
-
-
-def _cell(value: object) -> str:
-    text = str(value)
-    plain = isinstance(value, float) or not any(mark in text for mark in ',"#\r\n')
-    return text if plain else '"' + text.replace('"', '""') + '"'
 
 
 def _describe(template: xr.Dataset) -> str:
