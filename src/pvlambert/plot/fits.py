@@ -1,0 +1,131 @@
+"""Measured points, the curves fitted to them, and what is left over."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pvlambert.arrays.labels import Floats
+from pvlambert.devices.diodes import Diode
+from pvlambert.fit.batch import Batch
+from pvlambert.fit.curve_results import CurveFit
+from pvlambert.kernels.fit.points import COUNT
+from pvlambert.plot import style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def fit(
+    voltage: ArrayLike,
+    current: ArrayLike,
+    result: CurveFit | Diode | Sequence[CurveFit | Diode],
+    *,
+    labels: Sequence[str] | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw measured points and their fitted curves, above a panel of residuals.
+
+    Points appear as the fit took them, with generated current positive. Those at an instrument's
+    current limit are grey crosses. A residual is the measured current minus the model's.
+
+    Parameters
+    ----------
+    voltage, current : array_like
+        As given to `pvlambert.fit.curve`: one curve, a batch or a list of curves. [V], [A]
+    result : result of `pvlambert.fit.curve`, or a list of them
+        One fit for all the curves, or one for each. A device may stand for a fit.
+    labels : sequence of str, optional
+        One for each curve, for a legend.
+    ax : matplotlib.axes.Axes, optional
+        It gives up its lowest part to the residuals, which become the figure's last axes.
+
+    Examples
+    --------
+    >>> measured = pl.SingleDiode(5.0, 1e-9, 0.3, 300.0, 2.0).curve(points=30)
+    >>> result = pl.fit.curve(measured.voltage, measured.current)
+    >>> fit(measured.voltage, measured.current, result).figure.axes[-1].get_ylabel()
+    'Residual (A)'
+    """
+    curves = list(_as_fitted(voltage, current))
+    devices = _devices(result, len(curves))
+    style.check_labels(labels, len(curves))
+    ax = style.axes_or_new(ax)
+    below = _residual_panel(ax)
+    dots = [ax.plot(*used, "o", markersize=4, markeredgewidth=0)[0] for used, _ in curves]
+    style.recolour(dots)
+    handles: list[Any] = []
+    for ((volts, amps), _), device, dot in zip(curves, devices, dots, strict=True):
+        colour = dot.get_color()
+        along = np.linspace(volts[0], volts[-1], 300) if volts.size else volts
+        pen = "black" if len(curves) == 1 else colour
+        handles.append((dot, *ax.plot(along, device.current(along), color=pen, linewidth=1)))
+        below.plot(volts, amps - device.current(volts), ".", color=colour, markersize=4)
+    if labels is None and len(curves) == 1:
+        handles, labels = list(handles[0]), ["measured", "fitted"]
+    keys = []
+    if (left_out := np.hstack([rest for _, rest in curves])).size:
+        keys = ax.plot(*left_out, "x", color="grey", markersize=4, label="at the current limit")
+    style.legend(ax, handles, labels, keys=keys)
+    ax.set_ylabel("Current (A)")
+    ax.grid(alpha=0.3)
+    return ax
+
+
+def _as_fitted(voltage: Any, current: Any) -> Iterator[tuple[Floats, Floats]]:
+    """Yield each curve's used and unused points, in the fit's own order and signs."""
+    batch = Batch(voltage, current)
+    if not batch.size:
+        raise ValueError("there are no curves to draw")
+    given = np.stack(batch._arrays[:2], axis=-2).reshape(batch.size, 2, batch.length)
+    for points, tidy, notes in zip(given, batch.tidy(slice(None)), batch.notes, strict=True):
+        used = tidy[:2, : notes[COUNT]]
+        points = points[:, ~np.isnan(points).any(axis=0)]
+        points = points[:, np.argsort(points[0], kind="stable")]
+        # The fit does not say which signs it turned, so find those that give its points.
+        for direction, sign in product((1, -1), repeat=2):
+            turned = points[:, ::direction] * [[direction], [sign]]
+            if np.array_equal(turned[:, : notes[COUNT]], used):
+                break
+        yield used, turned[:, notes[COUNT] :]
+
+
+def _devices(result: Any, count: int) -> list[Diode]:
+    """Return one device for each curve."""
+    devices = []
+    for item in result if isinstance(result, Sequence) else [result]:
+        device = item.device if isinstance(item, CurveFit) else item
+        if not isinstance(device, Diode):
+            raise TypeError(f"expected the result of fit.curve, not {type(item).__name__}")
+        columns = map(np.ravel, np.broadcast_arrays(*vars(device).values()))
+        for row in zip(*columns, strict=True):
+            devices.append(replace(device, **dict(zip(vars(device), row, strict=True))))
+    if len(devices) not in (1, count):
+        raise ValueError(f"there are {count} curves and {len(devices)} fits")
+    return devices * (count // len(devices))
+
+
+def _residual_panel(ax: "Axes") -> "Axes":
+    """Split a panel off the bottom of `ax`, unless an earlier call has."""
+    name = f"residuals of {id(ax)}"
+    sibling: Axes
+    for sibling in ax.get_shared_x_axes().get_siblings(ax):
+        if sibling.get_label() == name:
+            return sibling
+    if place := ax.get_subplotspec():
+        gap = 0.0 if style.makes_room(ax) else 0.1
+        rows = place.subgridspec(2, 1, height_ratios=(3, 1), hspace=gap)
+        ax.set_subplotspec(rows[0])
+        below = ax.figure.add_subplot(rows[1], sharex=ax)
+    else:
+        left, bottom, width, height = ax.get_position().bounds
+        ax.set_position((left, bottom + 0.28 * height, width, 0.72 * height))
+        below = ax.figure.add_axes((left, bottom, width, 0.24 * height), sharex=ax)
+    ax.tick_params(labelbottom=False)
+    below.set(xlabel="Voltage (V)", ylabel="Residual (A)", label=name)
+    below.axhline(0, color="grey", linewidth=0.8)
+    below.grid(alpha=0.3)
+    return below

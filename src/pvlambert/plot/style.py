@@ -1,0 +1,103 @@
+"""What the pictures share: axes, colours, legends and text that fits."""
+
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pvlambert.files.inert import label_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
+
+# Petroff (2021), Accessible color sequences for data visualization.
+PALETTE = (
+    *("#3f90da", "#ffa90e", "#bd1f01", "#94a4a2", "#832db6"),
+    *("#a96b59", "#e76300", "#b9ac70", "#717581", "#92dadd"),
+)
+MOST_LINES = len(PALETTE)  # that can be told apart by colour
+
+
+def axes_or_new(ax: "Axes | None") -> "Axes":
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        _, ax = plt.subplots(layout="constrained")
+    return ax
+
+
+def spread(count: int, most: int) -> Any:
+    """Return at most `most` evenly spaced positions out of `count`, with both ends."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def ramp() -> Any:
+    """Return viridis without its yellow end, which is too faint for a line on white."""
+    from matplotlib import colormaps, colors
+
+    return colors.ListedColormap(colormaps["viridis"](np.linspace(0, 0.9, 256)))
+
+
+def recolour(lines: Sequence["Line2D"]) -> None:
+    """Give lines colours that the colour-blind can tell apart. A cycle of the user's own stays."""
+    from matplotlib.colors import TABLEAU_COLORS, to_hex
+
+    if len(lines) > MOST_LINES:
+        for line, colour in zip(lines, ramp()(np.linspace(0, 1, len(lines))), strict=True):
+            line.set(color=colour, linewidth=1)
+        return
+    safe = dict(zip(TABLEAU_COLORS.values(), PALETTE, strict=True))
+    for line in lines:
+        line.set_color(safe.get(to_hex(line.get_color()), line.get_color()))
+
+
+def fitted_text(text: object, width: int, lines: int = 2) -> str:
+    """Wrap a user's text, and cut out its middle if it is too long: names differ at their ends."""
+    whole = " ".join(str(text).split())
+    if len(wrapped := textwrap.wrap(whole, width)) > lines:
+        kept = width - 1 if lines > 1 else width // 2
+        wrapped[lines - 1 :] = [f"{whole[: width - 1 - kept]}…{whole[-kept:]}"]
+    return "\n".join(map(label_text, wrapped))
+
+
+def check_labels(labels: Sequence[str] | None, count: int) -> None:
+    if labels is not None and len(labels) != count:
+        raise ValueError(f"there are {count} curves and {len(labels)} labels")
+
+
+def makes_room(ax: "Axes") -> bool:
+    """Tell whether the figure moves its axes to fit what lies around them."""
+    figure: Any = ax.figure
+    return figure.figure.get_layout_engine() is not None
+
+
+def legend(
+    ax: "Axes",
+    handles: Sequence[Any] = (),
+    labels: Iterable[object] | None = None,
+    *,
+    keys: Sequence[Any] = (),
+    title: str = "",
+) -> None:
+    """Name the handles, or a sample of many, and then `keys` by their own labels.
+
+    The legend goes beside the axes, where it hides nothing, if the figure can make room there.
+    """
+    names = [] if labels is None else list(labels)
+    shown = spread(len(names), MOST_LINES)
+    if len(shown) < len(names):
+        title = f"{title}\n{len(shown)} of {len(names):,}".strip()
+    if not (names or keys):
+        return
+    beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
+    place: dict[str, Any] = beside if makes_room(ax) else {"loc": "best"}
+    ax.legend(
+        [*(handles[k] for k in shown), *keys],
+        [*(fitted_text(names[k], 32) for k in shown), *(key.get_label() for key in keys)],
+        title=title or None,
+        fontsize="small",
+        title_fontsize="small",
+        **place,
+    )
