@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from pvlambert.files.numerals import is_number
@@ -48,6 +49,7 @@ _UNITS = {
     "%": Unit("other"),
 }
 _SPELLINGS = (
+    (r"â(?=[2°μ])", ""),  # UTF-8 that was once read as Windows-1252
     (r"μ|micro", "u"),
     (r"milli", "m"),
     (r"volts?$", "v"),
@@ -55,6 +57,7 @@ _SPELLINGS = (
     (r"watts?$", "w"),
     (r"suns$", "sun"),
     (r"[\s_^*·.{}]", ""),
+    (r"sq([cm]?m)$", r"\g<1>2"),
     (r"^(?:°|deg(?:rees?)?)", ""),
     (r"^(c)elsius$|^(k)elvin$|^(f)ahrenheit$", r"\1\2\3"),
     (r"(?<=[awh])(?:/|per)?([cm]?m)-?2$", r"/\g<1>2"),
@@ -68,6 +71,9 @@ _NAMES_FOR_LETTER = {
     "power": r"power|^p",
     "temperature": r"temp|^t",
 }
+_CYRILLIC = {"мк": "u", "вт": "w", "м": "m", "в": "v", "а": "a", "с": "c"}  # noqa: RUF001
+_LONGEST_UNIT = 40
+_LONGEST_LABEL = 300
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 
 
@@ -92,16 +98,28 @@ class Label(NamedTuple):
         return any(word in self.words for word in words)
 
 
-def parse_unit(text: str) -> Unit | None:
-    """Return the unit that a text spells, in any case: "MA" is milliamps, as megaamps never are."""
+@lru_cache(4096)
+def _unit(text: str) -> Unit | None:
     text = plain(text).strip("()[] ").lower()
+    for letters, latin in _CYRILLIC.items():
+        text = text.replace(letters, latin)
     for pattern, replacement in _SPELLINGS:
         text = re.sub(pattern, replacement, text)
     return _UNITS.get(text)
 
 
+def parse_unit(text: str) -> Unit | None:
+    """Return the unit that a text spells, in any case: "MA" is milliamps, as megaamps never are."""
+    return _unit(text) if len(text) <= _LONGEST_UNIT else None
+
+
 def parse_label(text: str) -> Label:
     """Take apart a label such as "Current (mA)", "I [mA]", "current_mA" or "I / mA"."""
+    return _label(text) if len(text) <= _LONGEST_LABEL else Label(text, (), None, "")
+
+
+@lru_cache(4096)  # the files of one instrument repeat their labels
+def _label(text: str) -> Label:
     text = text.lstrip("# ").rstrip(":= ")
     bracketed = _BRACKETS.findall(text)
     name = _BRACKETS.sub(" ", text).strip()
@@ -134,6 +152,6 @@ def _split_suffix(name: str) -> tuple[str, Unit | None]:
         unit = parse_unit(suffix)
         if stem and unit:
             fitting = _NAMES_FOR_LETTER.get(unit.kind, "")
-            if len(suffix) > 1 or re.search(fitting, stem, re.IGNORECASE):
+            if len(suffix) > 1 or separator[0] == "/" or re.search(fitting, stem, re.IGNORECASE):
                 return stem, unit
     return name, None

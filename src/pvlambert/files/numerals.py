@@ -7,11 +7,13 @@ from collections.abc import Iterable
 # For finding a number inside a longer text.
 NUMBER = r"[-+]?(?:\d+(?:[.,]\d+)*\.?|\.\d+)(?:[eE][-+]?\d+)?"
 
-_EXPONENT = r"(?:[eE][-+]?\d+)?"
+_EXPONENT = r"(?:[eE][-+]?\d+|D[-+]\d\d)?"  # Fortran writes a D
 _WRITTEN_WITH = {
     ".": re.compile(rf"[-+]?(?:(?:\d+|[1-9]\d?\d?(?:[, ']\d{{3}})+)(?:\.\d*)?|\.\d+){_EXPONENT}"),
     ",": re.compile(rf"[-+]?(?:(?:\d+|[1-9]\d?\d?(?:[. ']\d{{3}})+)(?:,\d+)?|,\d+){_EXPONENT}"),
 }
+_AS_PYTHON = {".": str.maketrans("D", "e", ", '"), ",": str.maketrans("D,", "e.", ". '")}
+_EITHER = re.compile("|".join(pattern.pattern for pattern in _WRITTEN_WITH.values()))
 _NO_VALUE = re.compile(
     r"|-+|—|\?|[-+]?nan|n/?a|<na>|null|none|missing|#(?:n/a|div/0!|value!|num!|ref!|name\?|null!)",
     re.IGNORECASE,
@@ -19,7 +21,7 @@ _NO_VALUE = re.compile(
 
 
 def is_number(cell: str) -> bool:
-    return any(pattern.fullmatch(cell) for pattern in _WRITTEN_WITH.values())
+    return _EITHER.fullmatch(cell) is not None
 
 
 def is_missing(cell: str) -> bool:
@@ -45,7 +47,7 @@ def parse_number(cell: str, mark: str | None = None) -> float:
     `mark` is the decimal mark of the numbers around it, which settles 1,234 and 1.234.
     """
     readings = {
-        decimal: float(re.sub(rf"[^-+\deE{decimal}]", "", cell).replace(",", "."))
+        decimal: float(cell.translate(_AS_PYTHON[decimal]))
         for decimal, pattern in _WRITTEN_WITH.items()
         if pattern.fullmatch(cell)
     }

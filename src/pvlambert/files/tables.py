@@ -1,11 +1,9 @@
 """Delimited text and workbooks as rows of cells that remember their line."""
 
 import csv
-import io
 import re
-import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,6 +12,7 @@ from numpy.typing import NDArray
 
 from pvlambert.files.numerals import decimal_mark, is_missing, is_number, parse_number
 from pvlambert.files.text import decode, plain
+from pvlambert.files.workbooks import read_workbook
 
 Floats = NDArray[np.float64]
 
@@ -21,7 +20,7 @@ _SAMPLE_LINES = 300
 _LINES_IN_A_CELL = 10
 _SUMMARY = re.compile(r"(?:grand )?(?:totals?|sum|mean|average|min|max):?", re.IGNORECASE)
 # A unit in brackets stays with the name before it.
-_SPACED_CELL = re.compile(r'"([^"]*)"|((?:#\s*)?\S+(?:\s+[(\[][^)\]]*[)\]]\S*)*)')
+_SPACED_CELL = re.compile(r'"([^"]*)"|((?:#\s*)?\S+(?:\s+[(\[][^)\]]{0,80}[)\]]\S*)*)')
 
 
 class Row(NamedTuple):
@@ -58,6 +57,8 @@ class Sheet:
     rows: list[Row]
     name: str = ""
     row_word: str = "line"
+    delimiter: str = ""
+    lines: Sequence[str] = field(default=(), repr=False)  # of a text file, as written
 
     @cached_property
     def mark(self) -> str | None:
@@ -79,9 +80,27 @@ class Sheet:
         """Return a column's values, with NaN where a cell has none."""
         cells = [row.cell(column) for row in rows]
         if self.mark != "," and (values := _plain_numbers(cells)) is not None:
+            if self.mark is None and self.delimiter in (";", "\t"):
+                self._refuse_thousands(rows, cells, what)
             return values
+        if self.mark == "," and "." not in (joined := "\n".join(cells)):
+            values = _plain_numbers(joined.replace(",", ".").split("\n"))
+            if values is not None and len(values) == len(cells):
+                return values
         mark = decimal_mark(cells)
         return np.array([self.number(row, column, what, mark) for row in rows], dtype=float)
+
+    def _refuse_thousands(self, rows: Sequence[Row], cells: list[str], what: str) -> None:
+        """Refuse a column such as 870, 1.250, 2.400, whose points may part thousands."""
+        dotted = [k for k, cell in enumerate(cells) if "." in cell]
+        whole = (abs(float(cell)) for cell in cells if cell.lstrip("+-").isdecimal())
+        largest = max((abs(float(cells[k])) for k in dotted), default=np.inf)
+        if len(dotted) > 1 and largest < max(whole, default=0) < 1000 and not decimal_mark(cells):
+            cell = cells[dotted[0]]
+            raise ValueError(
+                f"{self.place(rows[dotted[0]])}: {what} {cell!r} may be {float(cell):g} or "
+                f"{cell.replace('.', '')}; save the file with no thousands separators"
+            )
 
     def require_width(self, rows: Sequence[Row], least: int, most: int) -> None:
         """Refuse a row whose cells cannot be matched with the columns."""
@@ -103,7 +122,28 @@ def is_workbook(content: bytes) -> bool:
 
 def read_sheets(content: bytes) -> list[Sheet]:
     """Return each visible worksheet of a workbook, or a text file as one sheet."""
-    return _worksheets(content) if is_workbook(content) else [split_text(decode(content))]
+    if not is_workbook(content):
+        return [split_text(decode(content))]
+    return [
+        Sheet([Row(*row) for row in cells.items()], title, "row")
+        for title, cells in read_workbook(content).items()
+    ]
+
+
+def transposed(sheet: Sheet, rows: Sequence[Row]) -> Sheet:
+    """Return a table that was written across the page, with each of its columns as a row."""
+    width = max(row.width for row in rows)
+    require_filled(rows, width)
+    columns = (Row(k + 1, [row.cell(k) for row in rows]) for k in range(width))
+    return Sheet([row for row in columns if any(row.cells)], sheet.name, "column")
+
+
+def require_filled(rows: Sequence[Row], width: int) -> None:
+    """Refuse a table of many columns and many short rows, which would cost their product."""
+    if width * len(rows) > 100_000 + 20 * sum(len(row.cells) for row in rows):
+        raise ValueError(
+            f"the table has {width:,} columns, but nearly all its rows are far shorter"
+        )
 
 
 def split_text(text: str) -> Sheet:
@@ -112,8 +152,12 @@ def split_text(text: str) -> Sheet:
     delimiter = _delimiter(lines)
     if '"' in text:
         _join_quoted_lines(lines, delimiter)
-    rows = (Row(number, _split(line, delimiter)) for number, line in enumerate(lines, 1))
-    return Sheet([row for row in rows if any(row.cells) and not row.cells[0].startswith("```")])
+    rows = [
+        Row(number, cells)
+        for number, line in enumerate(lines, 1)
+        if line and any(cells := split_line(line, delimiter)) and not cells[0].startswith("```")
+    ]
+    return Sheet(rows, delimiter=delimiter, lines=lines)
 
 
 def _plain_numbers(cells: list[str]) -> Floats | None:
@@ -140,7 +184,7 @@ def _join_quoted_lines(lines: list[str], delimiter: str) -> None:
                 )
 
 
-def _split(line: str, delimiter: str) -> list[str]:
+def split_line(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         return [quoted or bare for quoted, bare in _SPACED_CELL.findall(line)]
     cells = line.split(delimiter)
@@ -153,7 +197,11 @@ def _split(line: str, delimiter: str) -> list[str]:
 def _delimiter(lines: list[str]) -> str:
     sample = lines[:: 1 + len(lines) // _SAMPLE_LINES]
     tabular = {
-        delimiter: sum(sum(map(is_number, _split(line, delimiter)[:12])) > 1 for line in sample)
+        delimiter: sum(
+            sum(map(is_number, split_line(line, delimiter)[:12])) > 1
+            for line in sample
+            if delimiter in line
+        )
         for delimiter in "\t;|,"
     }
     tabular[" "] = sum(
@@ -165,34 +213,3 @@ def _delimiter(lines: list[str]) -> str:
     present = {delimiter: sum(delimiter in line for line in sample) for delimiter in "\t;|,"}
     commonest = max(present, key=present.__getitem__)
     return commonest if 3 * present[commonest] >= sum(map(bool, sample)) else " "
-
-
-def _worksheets(content: bytes) -> list[Sheet]:
-    import openpyxl
-
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # about styles, not values
-            book = openpyxl.load_workbook(io.BytesIO(content), data_only=True)
-    except Exception as error:  # zipfile, the XML parser and openpyxl each raise their own
-        raise ValueError(f"this is an archive but not a readable .xlsx file ({error})") from None
-    sheets = []
-    for worksheet in book.worksheets:
-        rows = [
-            Row(number, [_cell_text(value) for value in values])
-            for number, values in enumerate(worksheet.iter_rows(values_only=True), 1)
-        ]
-        rows = [row for row in rows if any(row.cells)]
-        if rows and worksheet.sheet_state == "visible":
-            margin = min(next(k for k, cell in enumerate(row.cells) if cell) for row in rows)
-            rows = [Row(row.line, row.cells[margin:]) for row in rows]
-            sheets.append(Sheet(rows, worksheet.title, "row"))
-    if not sheets:
-        raise ValueError("the workbook is empty")
-    return sheets
-
-
-def _cell_text(value: object) -> str:
-    if isinstance(value, float) and re.fullmatch(r"-?\d+\.\d{3}", repr(value)):
-        return f"{value}0"  # so that it cannot pass for thousands beside decimal commas
-    return "" if value is None else plain(str(value)).strip()
