@@ -55,6 +55,13 @@ def test_real_files(data_folder, name, photocurrent, saturation_current, power):
     assert found == pytest.approx((photocurrent, saturation_current, power), rel=5e-7, abs=0)
 
 
+def test_recombination_takes_its_share_of_a_real_module(data_folder, load):
+    text = (data_folder / "pan" / "FirstSolar_FS4112A-2_Sept2014.PAN").read_text()
+    assert (load(text).d2mutau, load(text).NsVbi) == pytest.approx((0.25, 0.9 * 108))
+    without = load(text.replace("D2MuTau=0.250", ""))
+    assert without.max_power(1000, 25) == pytest.approx(113.3002, abs=5e-5)
+
+
 def test_cadmium_telluride_has_the_power_coefficient_that_its_file_asks_for(data_folder):
     module = pl.load_module(data_folder / "pan" / "FirstSolar_FS4112A-2_Sept2014.PAN")
     # The file's muGamma has two digits, which is worth about 0.005 %/K.
@@ -95,9 +102,19 @@ def test_decimal_commas_and_windows_text(load):
     assert load(pan(Model="Été").replace(".", ",").replace("\n", "\r\n"), "cp1252") == load(pan())
 
 
-def test_parameters_that_miss_the_nameplate_warn(load):
-    with pytest.warns(UserWarning, match="its PNom is 400 W"):
-        load(pan(PNom=400))
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_parameters_that_miss_the_nameplate_by_over_one_percent_warn(load, sign):
+    power = load(pan(PNom=None)).max_power(1000, 25)
+    load(pan(PNom=power / (1 + sign * 0.0099)))  # a warning would be an error here
+    with pytest.warns(UserWarning, match=r"module.PAN: .* its PNom is .*\([-+]1.0%\)") as caught:
+        load(pan(PNom=power / (1 + sign * 0.0101)))
+    assert caught[0].filename == __file__
+
+
+def test_a_key_given_twice_warns(load):
+    with pytest.warns(UserWarning, match="lines 8 and 17 both give Isc; the first is used"):
+        module = load(pan().replace("End of", "Isc=5\nEnd of"))
+    assert module == load(pan())
 
 
 @pytest.mark.parametrize(

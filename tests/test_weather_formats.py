@@ -248,6 +248,33 @@ def test_sam_without_minutes_takes_the_middle_of_the_hour(read):
     assert weather.data.index[0].isoformat() == "2019-06-01T10:30:00-07:00"
 
 
+def test_sam_with_fractional_hours_takes_them_as_written(read):
+    rows = [f"2019,6,1,{hour},500,600,100,20,3" for hour in (10.25, 10.75, 11.25)]
+    weather = read(sam("Year,Month,Day,Hour,GHI,DNI,DHI,Tdry,Wspd", rows))
+    assert weather.data.index[0].isoformat() == "2019-06-01T10:15:00-07:00"
+    assert weather.hours.tolist() == [0.5] * 3
+
+
+def test_sam_without_years_is_a_typical_year(read):
+    weather = read(sam("Month,Day,Hour,GHI,DNI,DHI,Tdry", ["3,1,10,5,6,1,20", "3,1,11,5,6,1,20"]))
+    assert weather.typical_year
+    assert weather.hours.sum() == 8760
+    assert weather.data.dropna().index[0].isoformat() == "1990-03-01T10:30:00-07:00"
+
+
+@pytest.mark.parametrize(("hours", "doubted"), [((22, 23), False), ((21, 22), True)])
+def test_sam_that_ends_inside_a_year_says_so(read, hours, doubted):
+    rows = [f"2019,12,31,{hour},0,0,0,0,5" for hour in hours]
+    weather = read(sam("Year,Month,Day,Hour,Minute,GHI,DNI,DHI,Tdry", rows))
+    assert any("may be cut off" in note for note in weather.notes) == doubted
+
+
+def test_tmy3_with_hours_from_0_is_read_as_sam_reads_it(read):
+    lines = start_of("723170TYA.CSV", 50)
+    earlier = [f"{line[:11]}{int(line[11:13]) - 1:02}{line[13:]}" for line in lines[2:]]
+    assert read([*lines[:2], *earlier]).data.equals(read(lines).data)
+
+
 def test_a_real_year_without_its_leap_day_is_missing_that_day(read):
     times = ["2020,2,28,22", "2020,2,28,23", "2020,3,1,0", "2020,3,1,1"]
     header = "Year,Month,Day,Hour,Minute,GHI,DNI,DHI,Temperature"

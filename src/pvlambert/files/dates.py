@@ -14,25 +14,59 @@ _WRITTEN = re.compile(
     r"(?:[t, ]+(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<seconds>\d\d(?:\.\d+)?))?\s*(?P<half>[ap]m)?"
     r"\s*(?P<utc>z|utc|gmt)?(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?)?"
 )
+_ALL_NUMBERS = re.compile(r"(\d\d?)([-/. ]) *(\d\d?)[-/., ]")
+_LONGEST = 64  # characters; a longer text is no time, and would make the pattern slow
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 _ADVICE = "write times like 2024-01-31 13:00"
 
 
 def parse_times(
-    sheet: Sheet, rows: Sequence[Row], texts: Sequence[str], *, day_first: bool | None = None
+    sheet: Sheet, rows: Sequence[Row], texts: Sequence[str], *, american: bool = False
 ) -> list[datetime]:
-    """Return the time that each text gives. Any one date may settle if days or months lead."""
+    """Return the time that each text gives. Any one date may settle if days or months lead.
+
+    In an `american` format months lead unless a date shows otherwise, and the year is known to
+    come last, so that two digits will do for it.
+    """
+    day_first = _days_lead(texts, american)
     times = []
     for row, text in zip(rows, texts, strict=True):
         try:
-            time = _unambiguous(sheet, text)
-            if time is None:
-                day_first = _days_lead(texts) if day_first is None else day_first
-                time = _written(text.lower(), day_first)
+            times.append(_unambiguous(sheet, text) or _written(text.lower(), day_first, american))
         except (ValueError, OverflowError) as error:
             raise ValueError(f"{sheet.place(row)}: {text!r} is not a time: {error}") from None
-        times.append(time)
     return times
+
+
+def join_date_and_time(date: str, time: str) -> str:
+    """Join two cells. A workbook gives a date a midnight, and holds 24:00 as one day."""
+    whole_day = time in ("1 day, 0:00:00", "1900-01-01 00:00:00")
+    return f"{date.removesuffix(' 00:00:00')} {'24:00' if whole_day else time}"
+
+
+def is_date(text: str) -> bool:
+    """Tell whether a text has the form of a date, with or without a time."""
+    return _parts(text.lower()) is not None
+
+
+def month_and_day(text: str) -> tuple[int, int] | None:
+    """Return the month and day of a text such as "1/31", "Jan 31", "31-Jan" or "2024-01-31"."""
+    words = re.findall(r"\d+|[a-z]+", text[:_LONGEST].lower())
+    month, day, *_ = [*(words[1:] if re.match(r"\d{4}", text) else words), "", ""]
+    if day.isalpha():
+        month, day = day, month
+    number = _month(month)
+    return (number, int(day)) if number and day.isdecimal() and 1 <= int(day) <= 31 else None
+
+
+def _month(text: str) -> int | None:
+    if text.isdecimal():
+        return int(text) if 1 <= int(text) <= 12 else None
+    return _MONTHS.index(text[:3]) + 1 if text[:3] in _MONTHS else None
+
+
+def _parts(text: str) -> re.Match[str] | None:
+    return _WRITTEN.fullmatch(text) if len(text) <= _LONGEST else None
 
 
 def _unambiguous(sheet: Sheet, text: str) -> datetime | None:
@@ -51,19 +85,17 @@ def _unambiguous(sheet: Sheet, text: str) -> datetime | None:
         return None
 
 
-def _days_lead(texts: Sequence[str]) -> bool | None:
-    for text in texts:
-        if match := re.match(r"(\d\d?)([-/.])(\d\d?)[-/.]", text):
-            if match[2] == "." or int(match[1]) > 12:
-                return True
-            if int(match[3]) > 12:
-                return False
-    # Dates that begin with a year or name their month need no answer.
-    return None if re.match(r"\d\d?[-/]\d", texts[0]) else True
+def _days_lead(texts: Sequence[str], american: bool) -> bool | None:
+    for match in filter(None, map(_ALL_NUMBERS.match, texts)):
+        if int(match[1]) > 12 or (match[2] == "." and not american):
+            return True
+        if int(match[3]) > 12:
+            return False
+    return False if american else None
 
 
-def _written(text: str, day_first: bool | None) -> datetime:
-    match = _WRITTEN.fullmatch(text)
+def _written(text: str, day_first: bool | None, short_year: bool) -> datetime:
+    match = _parts(text)
     if not match:
         raise ValueError(_ADVICE)
     hour = int(match["hour"] or 0)
@@ -75,12 +107,16 @@ def _written(text: str, day_first: bool | None) -> datetime:
     zone = UTC if match["utc"] else None
     if match["sign"]:
         offset = timedelta(hours=int(match["hours"]), minutes=int(match["minutes"] or 0))
+        if offset >= timedelta(days=1):
+            raise ValueError("no zone is that far from UTC")
         zone = timezone(-offset if match["sign"] == "-" else offset)
-    day = _date(match["first"], match["second"], match["third"], day_first)
+    day = _date(match["first"], match["second"], match["third"], day_first, short_year)
     return day.replace(tzinfo=zone) + timedelta(hours=hour, minutes=minute, seconds=seconds)
 
 
-def _date(first: str, second: str, third: str, day_first: bool | None) -> datetime:
+def _date(
+    first: str, second: str, third: str, day_first: bool | None, short_year: bool
+) -> datetime:
     if first.isdigit() and len(first) == 4:
         year, month, day = first, second, third
     elif first.isalpha() or second.isalpha():
@@ -89,9 +125,10 @@ def _date(first: str, second: str, third: str, day_first: bool | None) -> dateti
         raise ValueError(f"no date in the file shows whether the day or the month leads; {_ADVICE}")
     else:
         day, month, year = (first, second, third) if day_first else (second, first, third)
+    if short_year and len(year) == 2:
+        year = str(datetime.strptime(year, "%y").year)
     if len(year) != 4:
         raise ValueError(f"the year needs four digits; {_ADVICE}")
-    if month.isalpha() and month[:3] not in _MONTHS:
-        raise ValueError(_ADVICE)
-    number = _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)
+    if not (number := _month(month)):
+        raise ValueError(f"there is no month {month}; {_ADVICE}")
     return datetime(int(year), number, int(day))

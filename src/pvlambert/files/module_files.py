@@ -2,6 +2,8 @@
 
 import json
 import math
+import reprlib
+from collections import Counter
 from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any, NoReturn
@@ -9,6 +11,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from pvlambert.files.atomic import whole_file
+from pvlambert.files.json_text import parse_json
 from pvlambert.files.pan import is_pan, parse_pan
 from pvlambert.files.text import FilePath, decode, naming, read_bytes
 from pvlambert.modules.base import Module
@@ -28,6 +31,7 @@ _CLASSES: dict[str, type[Module]] = {
     "PVsystModule": PVsystModule,
     "SutharModule": SutharModule,
 }
+_MOST_DIMENSIONS = 32  # that NumPy broadcasts
 _NOT_FINITE = ("inf", "-inf", "nan")  # JSON has no such numbers, so they are written as text
 
 
@@ -94,7 +98,9 @@ def load_module(path: FilePath) -> Module:
             if Path(path).suffix.lower() != ".pan" or not content.strip():
                 raise
             raise ValueError("this .PAN file is binary; save it from a newer PVsyst") from None
-        return parse_pan(text) if is_pan(text) else _from_document(_parse_json(text))
+        if is_pan(text):
+            return parse_pan(text, Path(path).name)
+        return _from_document(_parse_json(text))
 
 
 def _parameters(law: type[Module]) -> dict[str, bool]:
@@ -135,17 +141,17 @@ def _parse_json(text: str) -> dict[str, Any]:
         raise ValueError(f'{word} is not JSON; write "inf", "-inf" or "nan", with the quotes')
 
     def unique(members: list[tuple[str, Any]]) -> dict[str, Any]:
-        keys = [key for key, _ in members]
-        if repeated := [key for key in keys if keys.count(key) > 1]:
+        counts = Counter(key for key, _ in members)
+        if repeated := [key for key, count in counts.items() if count > 1]:
             raise ValueError(f"{repeated[0]!r} is given twice")
         return dict(members)
 
     if not text.lstrip().startswith("{"):
-        raise ValueError("this is neither a module file of pvlambert nor a PVsyst .PAN file")
-    try:
-        return dict(json.loads(text, parse_constant=refuse_constant, object_pairs_hook=unique))
-    except json.JSONDecodeError as error:
-        raise ValueError(f"line {error.lineno}: damaged or cut-off JSON ({error.msg})") from None
+        raise ValueError(
+            "this is neither a module file of pvlambert, which starts with {, nor a PVsyst .PAN "
+            "file, which starts with PVObject_=pvModule"
+        )
+    return parse_json(text, parse_constant=refuse_constant, object_pairs_hook=unique)
 
 
 def _from_document(document: dict[str, Any]) -> Module:
@@ -185,20 +191,32 @@ def _decoded(name: str, value: Any) -> Any:
         return value
     try:
         if isinstance(value, dict) and value.keys() == {"shape"} and 0 in value["shape"]:
-            return np.empty(value["shape"])
-        cells = np.array(value, dtype=object)
-        if all(type(cell) in (int, float) or cell in _NOT_FINITE for cell in cells.flat):
+            cells = np.empty(value["shape"], dtype=object)
+        else:
+            cells = np.array(value, dtype=object)
+        if cells.ndim <= _MOST_DIMENSIONS and all(
+            type(cell) in (int, float) or cell in _NOT_FINITE for cell in cells.flat
+        ):
             return cells.astype(float) if cells.ndim else float(value)
     except (OverflowError, TypeError, ValueError):
         pass
-    raise ValueError(f"{name} must be a number or a regular array of numbers, not {value!r:.60}")
+    raise ValueError(
+        f"{name} must be a number or a regular array of numbers, not {reprlib.repr(value)}"
+    )
+
+
+def _texts(value: Any) -> Any:
+    """Return a list of texts as an array of objects: one of fixed width pads all to the longest."""
+    if not isinstance(value, list) or any(isinstance(item, list | dict) for item in value):
+        raise TypeError
+    return np.array([str(item) for item in value], dtype=object)
 
 
 def _catalogue_parts(document: dict[str, Any], values: dict[str, Any]) -> dict[str, Any]:
     try:
-        names = np.array(document["names"], dtype=str).astype(object)
+        names = _texts(document["names"])
         columns = {
-            label: np.array(column["text"], dtype=str).astype(object)
+            label: _texts(column["text"])
             if "text" in column
             else np.asarray(_decoded(label, column["numbers"]))
             for label, column in document.get("table", {}).items()
@@ -206,7 +224,7 @@ def _catalogue_parts(document: dict[str, Any], values: dict[str, Any]) -> dict[s
     except (AttributeError, KeyError, TypeError):
         raise ValueError('a Catalogue needs a list of "names", and a "table" of columns') from None
     lengths = {value.shape[-1] for value in values.values() if np.ndim(value)}
-    if {column.shape for column in columns.values()} - {names.shape} or names.ndim != 1:
+    if {column.shape for column in columns.values()} - {names.shape}:
         raise ValueError("each column of a Catalogue's table needs one entry for each name")
     if lengths and len(names) not in lengths:
         raise ValueError("a Catalogue needs one name for each module")

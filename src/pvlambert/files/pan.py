@@ -7,7 +7,7 @@ import numpy as np
 
 from pvlambert.arrays.checks import warn
 from pvlambert.files.numerals import decimal_mark, is_number, parse_number
-from pvlambert.files.text import plain
+from pvlambert.files.text import plain, unpadded
 from pvlambert.modules.pvsyst import PVsystModule
 
 _REQUIRED = ("NCelS", "Isc", "Voc", "muISC", "RShunt", "Rp_0", "RSerie", "Gamma")
@@ -15,15 +15,18 @@ _DEFAULTS = {"GRef": 1000.0, "TRef": 25.0, "Rp_Exp": 5.5, "muGamma": 0.0, "D2MuT
 _OPTIONAL = ("PNom", "muPmpReq", "Width", "Height", "NOCT")
 _BAND_GAPS = {"mtsimono": 1.121, "mtsipoly": 1.121, "mtcdte": 1.5}  # eV
 _BUILT_IN_VOLTAGE = 0.9  # V for each junction
-_NAMEPLATE_TOLERANCE = 0.03  # a sound file can miss by just over 1%
+_NAMEPLATE_TOLERANCE = 0.01
 
 
 def is_pan(text: str) -> bool:
-    return re.search(r"^\s*PVObject_?\s*=", text, re.IGNORECASE | re.MULTILINE) is not None
+    return (
+        re.search(r'^(?:[^\S\n]|")*PVObject_?\s*=', text, re.IGNORECASE | re.MULTILINE) is not None
+    )
 
 
-def parse_pan(text: str) -> PVsystModule:
-    entries = _entries(text)
+def parse_pan(text: str, name: str) -> PVsystModule:
+    """Return the module of a .PAN text. Warnings carry the file's `name`."""
+    entries = _entries(text, name)
     values = _numbers(entries)
     technology = entries.get("technol", (0, ""))[1].lower()
     sides = values.get("Width", 0.0), values.get("Height", 0.0)
@@ -52,21 +55,28 @@ def parse_pan(text: str) -> PVsystModule:
     module = replace(module, EgRef=band_gap)
     power = module.max_power(module.irrad_ref, module.temp_ref)
     if (nameplate := values.get("PNom")) and abs(power / nameplate - 1) > _NAMEPLATE_TOLERANCE:
-        warn(f"the .PAN file's parameters give {power:.1f} W, but its PNom is {nameplate:g} W")
+        warn(
+            f"{name}: the parameters give {power:.1f} W at STC, but its PNom is {nameplate:g} W "
+            f"({power / nameplate - 1:+.1%})"
+        )
     return module
 
 
-def _entries(text: str) -> dict[str, tuple[int, str]]:
+def _entries(text: str, name: str) -> dict[str, tuple[int, str]]:
     """Return the line and text of each value, by its key in lower case."""
     entries: dict[str, tuple[int, str]] = {}
+    used = {key.lower() for key in (*_REQUIRED, *_DEFAULTS, *_OPTIONAL, "Technol")}
     for number, line in enumerate(plain(text).split("\n"), 1):
-        key, _, value = (part.strip() for part in line.partition("="))
+        key, _, value = (part.strip() for part in unpadded(line).partition("="))
         if key.lower().rstrip("_") == "pvobject" and not entries and value.lower() != "pvmodule":
             raise ValueError(f"line {number}: this PVsyst file holds a {value}, not a module")
         if key.lower().split() == ["end", "of", "pvobject", "pvmodule"]:
             return entries
         if value and (entries or key.lower().startswith("pvobject")):
-            entries.setdefault(key.lower(), (number, value))
+            first_line, first = entries.setdefault(key.lower(), (number, value))
+            if first != value and key.lower() in used:
+                used.remove(key.lower())
+                warn(f"{name}: lines {first_line} and {number} both give {key}; the first is used")
     raise ValueError("the .PAN file is cut short: it has no line 'End of PVObject pvModule'")
 
 
@@ -120,4 +130,8 @@ def _band_gap(module: PVsystModule, gamma_pmp: float | None) -> float:
     at_one, at_two = (
         replace(module, EgRef=np.array([1.0, 2.0])).temperature_coefficients().gamma_pmp
     )
-    return float(1 + (gamma_pmp - at_one) / (at_two - at_one))
+    with np.errstate(all="ignore"):
+        band_gap = float(1 + (gamma_pmp - at_one) / (at_two - at_one))
+    if not 0 < band_gap < np.inf:
+        raise ValueError("no band gap meets the .PAN file's muPmpReq with its other parameters")
+    return band_gap

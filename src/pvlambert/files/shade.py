@@ -3,13 +3,17 @@
 import math
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 
 import numpy as np
 
+from pvlambert.arrays.checks import warn
+from pvlambert.files.dates import is_date, month_and_day
 from pvlambert.files.labels import Label, column_labels, parse_label
 from pvlambert.files.numerals import decimal_mark, is_missing, is_number, parse_number
 from pvlambert.files.tables import Floats, Row, Sheet, read_sheets
 from pvlambert.files.text import FilePath, naming, plain, read_bytes
+from pvlambert.files.truncation import cut_off_note
 
 _COLUMNS = {
     "module": r"(?:module|mod|panel)s?(?:no|nr|num|number)?",
@@ -44,11 +48,24 @@ def add_shade_file(shade: Floats, path: FilePath, substrings: Sequence[int]) -> 
     content = read_bytes(path)
     with naming(path):
         sheets = read_sheets(content)
-        for sheet in sheets:
-            for start, header in enumerate(sheet.rows):
-                if {_column(parse_label(cell)) for cell in header.cells} >= {"module", "shade"}:
-                    return _add_list(shade, sheet, start, substrings)
-        return _add_grid(shade, sheets[0], substrings)
+        sheet, start = _find_list(sheets)
+        notes: list[str] = []
+        if start is None:
+            rows = _add_grid(shade, sheet, substrings)
+        else:
+            rows, notes = _add_list(shade, sheet, start, substrings)
+    for note in filter(None, [*notes, cut_off_note(content, sheet, rows)]):
+        warn(f"{path}: {note}")
+
+
+def _find_list(sheets: list[Sheet]) -> tuple[Sheet, int | None]:
+    """Return the sheet and position of a header that names the module and the shade, if any."""
+    for sheet in sheets:
+        for start, row in enumerate(sheet.rows):
+            names = {_column(parse_label(cell)) for cell in row.cells if not is_number(cell)}
+            if names >= {"module", "shade"}:
+                return sheet, start
+    return sheets[0], None
 
 
 def _column(label: Label) -> str | None:
@@ -59,17 +76,22 @@ def _positions(text: str, what: str, count: int) -> list[int]:
     """Return the indices that "3", "1-20", "1,5-7" or "all" stand for, counted from 1."""
     if text.strip().casefold() == "all":
         return list(range(count))
-    positions: list[int] = []
+    positions: set[int] = set()
     for part in [text] if _RUN.fullmatch(text) else text.split(","):
         run = _RUN.fullmatch(part.strip())
         first, last = (int(run[1]), int(run[2] or run[1])) if run else (0, 0)
+        if not run and (is_date(part) or (re.search("[a-zA-Z]", part) and month_and_day(part))):
+            raise ValueError(
+                f"the {what} is a date, {part.strip()!r}: a spreadsheet makes one of a run such as "
+                "1-3, unless the column is formatted as text"
+            )
         if not 1 <= first <= last <= count:
             raise ValueError(
                 f"the {what} must be a number from 1 to {count}, or a run such as 1-{count}, "
                 f"not {part.strip()!r}"
             )
-        positions += range(first - 1, last)
-    return positions
+        positions.update(range(first - 1, last))
+    return sorted(positions)
 
 
 def _share(text: str, mark: str | None, percent: bool) -> float:
@@ -85,7 +107,10 @@ def _share(text: str, mark: str | None, percent: bool) -> float:
     return share
 
 
-def _add_list(shade: Floats, sheet: Sheet, start: int, substrings: Sequence[int]) -> None:
+def _add_list(
+    shade: Floats, sheet: Sheet, start: int, substrings: Sequence[int]
+) -> tuple[list[Row], list[str]]:
+    """Write the shade of a table with a header, and return its rows and any doubts."""
     header = sheet.rows[start]
     labels, unit_rows = column_labels(header, sheet.rows[start + 1 :])
     names = [_column(label) for label in labels]
@@ -107,14 +132,16 @@ def _add_list(shade: Floats, sheet: Sheet, start: int, substrings: Sequence[int]
     if not rows:
         raise ValueError(f"there are no rows under {sheet.place(header)}")
     sheet.require_width(rows, names.index("shade") + 1, header.width)
-    mark = decimal_mark(row.cell(names.index("shade")).rstrip("% ") for row in rows)
+    columns = {name: names.index(name) for name in _COLUMNS if name in names}
+    mark = decimal_mark(row.cell(columns["shade"]).rstrip("% ") for row in rows)
     owner = np.repeat(range(len(substrings)), substrings)
     seen: dict[tuple[str, ...], Row] = {}
+    deepest = 0.0
     for row in rows:
-        text = {name: row.cell(names.index(name)) if name in names else "" for name in _COLUMNS}
+        text = {name: row.cell(columns[name]) if name in columns else "" for name in _COLUMNS}
         with naming(sheet.place(row)):
             first = seen.setdefault((text["module"], text["substring"], text["cell"]), row)
-            if first.cell(names.index("shade")) != text["shade"]:
+            if first.cell(columns["shade"]) != text["shade"]:
                 raise ValueError(f"{sheet.place(first)} gives another shade to the same cells")
             if is_missing(text["substring"]):
                 cells = _positions(text["cell"] or "all", "cell", shade.shape[1])
@@ -124,18 +151,28 @@ def _add_list(shade: Floats, sheet: Sheet, start: int, substrings: Sequence[int]
             else:
                 raise ValueError("give a cell or a substring, not both")
             modules = _positions(text["module"], "module", shade.shape[0])
-            shade[np.ix_(modules, cells)] = _share(text["shade"], mark, percent)
+            share = _share(text["shade"], mark, percent)
+            shade[np.ix_(modules, cells)] = share
+            deepest = max(deepest, share)
+    # A spreadsheet stores the cell that it shows as 50% as 0.5.
+    doubtful = percent and 0 < deepest <= 0.01 and "%" not in text["shade"]
+    note = f"{label.text!r} is read as percentages, none above 1. Name it shade if they are shares."
+    return rows, [note] * doubtful
 
 
 def _is_text(row: Row) -> bool:
-    return not any(is_number(cell.rstrip("% ")) or _RUN.fullmatch(cell) for cell in row.cells)
+    return not any(
+        is_number(cell.rstrip("% ")) or _RUN.fullmatch(cell) or cell.casefold() == "all"
+        for cell in row.cells
+    )
 
 
-def _add_grid(shade: Floats, sheet: Sheet, substrings: Sequence[int]) -> None:
+def _add_grid(shade: Floats, sheet: Sheet, substrings: Sequence[int]) -> list[Row]:
+    """Write the shade of a table with no header, and return its rows."""
     rows = [row for row in sheet.rows if not row.is_comment]
-    while rows and _is_text(rows[0]):  # a title, or the names of the columns
-        if rows.pop(0).width > 1 and rows and not _is_text(rows[0]):
-            rows = []  # which may not be what a grid's columns mean
+    titles = list(takewhile(_is_text, rows))
+    # Names above the columns may say that they are not what a grid's columns mean.
+    rows = [] if titles and titles[-1].width > 1 else rows[len(titles) :]
     while rows and _is_text(rows[-1]):
         rows.pop()
     (modules, cells), width = shade.shape, max((row.width for row in rows), default=0)
@@ -150,3 +187,4 @@ def _add_grid(shade: Floats, sheet: Sheet, substrings: Sequence[int]) -> None:
         with naming(sheet.place(row)):
             shares = [_share(row.cell(k), sheet.mark, percent=False) for k in range(width)]
         shade[module] = np.repeat(shares, repeats)
+    return rows

@@ -60,14 +60,19 @@ def require_size(size: int, what: str) -> None:
 
 def decode(content: bytes) -> str:
     """Return the text of a file in a Unicode or Western Windows encoding, with Unix line ends."""
+    encoding = _encoding(content)
     try:
-        text = content.decode(_encoding(content))
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
+        text = content.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8":
+            raise ValueError(
+                f"the {encoding.upper()} text is damaged or cut off at byte {error.start:,}"
+            ) from None
+        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
     text = _INVISIBLE.sub("", text)
     if not text.strip():
         raise ValueError("the file is empty")
-    return re.sub(r"\r+\n|\r", "\n", text)
+    return re.sub(r"\r(?<!\r\r)\r*\n", "\n", text).replace("\r", "\n")
 
 
 def plain(text: str) -> str:
@@ -76,6 +81,11 @@ def plain(text: str) -> str:
         return text
     text = unicodedata.normalize("NFKC", text.replace("º", "°"))
     return text.replace("−", "-").replace("–", "-")
+
+
+def unpadded(line: str) -> str:
+    """Take from a line of free text the separators and quotes that a spreadsheet saves it with."""
+    return line.strip().strip(' \t,;"')
 
 
 def _megabytes(size: int) -> str:

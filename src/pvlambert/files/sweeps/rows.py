@@ -21,7 +21,7 @@ def write_csv(template: xr.Dataset, blocks: Blocks, path: Path) -> None:
     with (
         whole_file(path.with_name(f"{path.name}.json")) as description,
         whole_file(path) as scratch,
-        scratch.open("w", encoding="utf-8", newline="") as file,
+        scratch.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
     ):
         file.write(",".join(map(csv_cell, [*dims, *template.data_vars])) + "\n")
         for box, arrays in blocks:

@@ -4,8 +4,11 @@ The formats are parsed here and not by pvlib, whose readers cannot name the line
 take a file's length and time step on trust. The tests compare the two.
 """
 
+from dataclasses import replace
+
 from pvlambert.files.tables import is_workbook, read_sheets, split_text
 from pvlambert.files.text import FilePath, decode, naming, read_bytes
+from pvlambert.files.truncation import cut_off_note
 from pvlambert.files.weather.epw import read_epw
 from pvlambert.files.weather.plain import read_plain
 from pvlambert.files.weather.pvgis import read_pvgis_csv, read_pvgis_json
@@ -49,7 +52,10 @@ def read_weather(path: FilePath) -> Weather:
     """
     content = read_bytes(path)
     with naming(path):
-        return assemble(_recognise(content))
+        source = _recognise(content)
+        if note := cut_off_note(content, source.sheet, source.rows):
+            source = replace(source, notes=[*source.notes, note])
+        return assemble(source)
 
 
 def _recognise(content: bytes) -> Source:

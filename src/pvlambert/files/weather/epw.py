@@ -1,11 +1,10 @@
 """EnergyPlus weather files, PVGIS's among them."""
 
-import re
 from collections.abc import Sequence
-from itertools import takewhile
 
 import numpy as np
 
+from pvlambert.files.dates import month_and_day
 from pvlambert.files.tables import Floats, Row, Sheet
 from pvlambert.files.weather import source as parts
 from pvlambert.files.weather.pvgis import time_offset
@@ -17,14 +16,15 @@ _MINUTE = 4
 
 
 def read_epw(sheet: Sheet) -> Source | None:
-    location = next((row for row in sheet.rows[:5] if row.cells[0].upper() == "LOCATION"), None)
-    if location is None:
+    keywords = [row.cells[0].upper() for row in sheet.rows[:40]]
+    if "DATA PERIODS" not in keywords and "DESIGN CONDITIONS" not in keywords:
         return None
-    head = list(takewhile(lambda row: not row.cells[0][:1].isdigit(), sheet.rows[:20]))
-    periods = next((row for row in head if row.cells[0].upper() == "DATA PERIODS"), None)
-    if periods is None:
-        return None
-    rows = sheet.rows[sheet.rows.index(periods) + 1 :]
+    for keyword in ("LOCATION", "DATA PERIODS"):
+        if keyword not in keywords:
+            raise ValueError(f"this EPW file has no {keyword} line")
+    first, last = keywords.index("LOCATION"), keywords.index("DATA PERIODS")
+    location, periods, head = sheet.rows[first], sheet.rows[last], sheet.rows[first:last]
+    rows = parts.data_rows(periods, sheet.rows[last + 1 :])
     parts.require_rows(sheet, periods, rows)
     # Files differ in how many fields they leave off the end, but not from row to row.
     width = max(int(np.median([len(row.cells) for row in rows])), max(_COLUMNS.values()) + 1)
@@ -44,7 +44,7 @@ def read_epw(sheet: Sheet) -> Source | None:
 
     stated, note = time_offset(sheet, head)
     from_pvgis = stated is not None or (
-        "ECMWF/ERA" in location.cells and location.cell(1) == "unknown"
+        "ECMWF/ERA" in map(str.upper, location.cells) and location.cell(1).lower() == "unknown"
     )
     if from_pvgis:  # its rows are in UTC whatever the header says, and hour 1 is 00:00
         times, utc_offset = ends + parts.duration(-1.0 if stated is None else stated), 0.0
@@ -81,7 +81,5 @@ def _minutes(sheet: Sheet, rows: Sequence[Row]) -> Floats:
 
 
 def _period(periods: Row) -> tuple[MonthAndDay, MonthAndDay] | None:
-    days = [re.match(r"(\d\d?)\s*/\s*(\d\d?)", periods.cell(column)) for column in (5, 6)]
-    if periods.cell(1) != "1" or days[0] is None or days[1] is None:
-        return None
-    return (int(days[0][1]), int(days[0][2])), (int(days[1][1]), int(days[1][2]))
+    first, last = (month_and_day(periods.cell(column)) for column in (5, 6))
+    return (first, last) if periods.cell(1) == "1" and first and last else None

@@ -2,18 +2,18 @@
 
 import re
 from collections.abc import Sequence
-from datetime import datetime, timezone
+from datetime import datetime
 
 import numpy as np
 
-from pvlambert.files.dates import parse_times
-from pvlambert.files.labels import Label, column_labels, parse_label
+from pvlambert.files.dates import join_date_and_time, parse_times
+from pvlambert.files.labels import Label, parse_label
 from pvlambert.files.tables import Floats, Row, Sheet
 from pvlambert.files.weather import source as parts
 from pvlambert.files.weather.sam import CALENDAR
 from pvlambert.files.weather.source import HOUR, Source, Times
-from pvlambert.files.weather.timeline import mixes_years, usual_step
-from pvlambert.files.weather.values import without_codes
+from pvlambert.files.weather.timeline import mixes_years
+from pvlambert.files.weather.units import has_known_unit, read_in_units
 
 _TEMP = "(?:t|temp|temperature)"
 _IRRADIANCE = "(?:g|e|irr|irrad|irradiance|irradiation|radiation)"
@@ -36,12 +36,6 @@ _NAMES = {
     "temperature": _TEMP,
     "wind_speed": r"wind|wind(?:speed|velocity)|wspd|ws|ws10m",
 }
-_KINDS = {
-    "poa_global": ("irradiance", "irradiation"),
-    "temp_cell": ("temperature",),
-    "temp_air": ("temperature",),
-    "wind_speed": ("speed",),
-}
 _UNIT_ADVICE = {"poa_global": "W/m²", "temp_cell": "°C", "temp_air": "°C", "wind_speed": "m/s"}
 
 
@@ -50,20 +44,16 @@ def read_plain(sheet: Sheet) -> Source | None:
     if max(counts, default=0) < 2:
         return None
     header, *rows = sheet.rows[counts.index(max(counts)) :]
-    labels, unit_rows = column_labels(header, rows)
-    rows = [row for row in rows[unit_rows:] if not row.is_comment and row.cells != header.cells]
-    while rows and rows[-1].is_summary:
-        rows.pop()
+    labels, rows = parts.labelled_rows(header, rows)
     roles = [_role(label) or "" for label in labels]
     found = parts.named_columns(sheet, header, roles, {name: (name,) for name in _NAMES})
     chosen, notes = _choose(sheet, header, found)
     parts.require_rows(sheet, header, rows)
     sheet.require_width(rows, header.width, header.width)
     times, utc_offset = _times(sheet, header, labels, found, rows)
-    columns = {
-        name: _converted(sheet, header, rows, column, labels[column], name, times)
-        for name, column in chosen.items()
-    }
+    columns = read_in_units(sheet, rows, chosen, labels, times)
+    for name, column in chosen.items():
+        _require_unit(sheet, header, name, labels[column], columns[name], times)
     months = np.unique(times.astype("datetime64[M]").astype(np.int64) % 12)
     return Source(
         format="plain CSV",
@@ -112,27 +102,20 @@ def _choose(sheet: Sheet, header: Row, found: dict[str, int]) -> tuple[dict[str,
     return chosen, [f"The column {title!r} is taken as the cell temperature."] if assumed else []
 
 
-def _converted(
-    sheet: Sheet, header: Row, rows: list[Row], column: int, label: Label, name: str, times: Times
-) -> Floats:
-    values = sheet.numbers(rows, column, name)
-    if label.kind not in _KINDS[name] and (label.unit or len(label.remark) > 1):
+def _require_unit(
+    sheet: Sheet, header: Row, name: str, label: Label, values: Floats, times: Times
+) -> None:
+    if not has_known_unit(name, label) and (label.unit or len(label.remark) > 1):
         raise ValueError(
             f"{sheet.place(header)}: the unit of {label.text!r} is not known here; "
             f"give it in {_UNIT_ADVICE[name]}"
         )
-    if label.unit is None:
-        days = (times.max() - times.min()) / (24 * HOUR)
-        if name == "poa_global" and days > 0.9 and 0.1 < np.fmax.reduce(values) < 2:
-            raise ValueError(
-                f"{sheet.place(header)}: {label.text!r} stays below 2 all day; "
-                f"name its unit, as in '{label.text} (kW/m2)'"
-            )
-        return values
-    scale = label.unit.scale
-    if label.kind == "irradiation":
-        scale /= float(usual_step(np.unique(times)) / HOUR)
-    return without_codes(name, values, values * scale + label.unit.offset)
+    days = (times.max() - times.min()) / (24 * HOUR)
+    if name == "poa_global" and not label.unit and days > 0.9 and 0.1 < np.fmax.reduce(values) < 2:
+        raise ValueError(
+            f"{sheet.place(header)}: {label.text!r} stays below 2 all day; "
+            f"name its unit, as in '{label.text} (kW/m2)'"
+        )
 
 
 def _times(
@@ -148,10 +131,10 @@ def _times(
         raise ValueError(f"{sheet.place(header)}: no column gives the time; name it time")
     if len(columns) == 2 and not re.match(r"\d\d?:", rows[0].cells[columns[1]]):
         columns = columns[1:]  # the time has its own date
-    texts = [row.cells[columns[-1]] for row in rows]
-    if len(columns) == 2:  # a workbook's dates come with a midnight
-        dates = (row.cells[columns[0]].removesuffix(" 00:00:00") for row in rows)
-        texts = [f"{date} {text}" for date, text in zip(dates, texts, strict=True)]
+    if len(columns) == 2:
+        texts = [join_date_and_time(*(row.cells[column] for column in columns)) for row in rows]
+    else:
+        texts = [row.cells[columns[0]] for row in rows]
     times, utc_offset = _on_one_clock(sheet, rows, parse_times(sheet, rows, texts))
     if utc_offset is None and re.search(r"utc(?!\s*[-+])", labels[columns[-1]].text.lower()):
         utc_offset = 0.0
@@ -169,6 +152,8 @@ def _on_one_clock(
     if offsets[0] is None:
         return parts.clock_times(times), None
     least = min(offset for offset in offsets if offset is not None)
-    zone = timezone(least)
-    local = [time.astimezone(zone).replace(tzinfo=None) for time in times]
-    return parts.clock_times(local), least.total_seconds() / 3600
+    ahead = np.array(
+        [offset - least for offset in offsets if offset is not None], "timedelta64[us]"
+    )
+    written = parts.clock_times([time.replace(tzinfo=None) for time in times])
+    return written - ahead, least.total_seconds() / 3600

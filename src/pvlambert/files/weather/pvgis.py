@@ -1,10 +1,10 @@
 """PVGIS's typical years and hourly series, as CSV or JSON."""
 
-import json
 import re
 from collections.abc import Sequence
 
 from pvlambert.files.dates import parse_times
+from pvlambert.files.json_text import parse_json
 from pvlambert.files.tables import Row, Sheet
 from pvlambert.files.weather import source as parts
 from pvlambert.files.weather.source import HOUR, WHOLE_YEAR, Site, Source
@@ -20,6 +20,8 @@ _COLUMNS: dict[str, tuple[str, ...]] = {
     "temp_air": ("t2m",),
     "wind_speed": ("ws10m",),
 }
+_CLOCKS = ("time", "time(utc)")
+_NAMES = {*_CLOCKS, *(name for names in _COLUMNS.values() for name in names)}
 _POA_PARTS = ("poa_direct", "poa_sky_diffuse", "poa_ground_diffuse")
 
 
@@ -28,9 +30,7 @@ def read_pvgis_csv(sheet: Sheet) -> Source | None:
     head, header = sheet.rows[:start], sheet.rows[start]
     if not _stated(head, "latitude"):
         return None
-    rows = sheet.rows[start + 1 :]
-    while rows and not rows[-1].cells[0][:1].isdigit():  # the legend
-        rows.pop()
+    rows = parts.data_rows(header, sheet.rows[start + 1 :])
     place = []
     for name, limit in (("latitude", 90), ("longitude", 180), ("elevation", 9000)):
         row, cell = _stated(head, name) or (header, "")
@@ -39,21 +39,19 @@ def read_pvgis_csv(sheet: Sheet) -> Source | None:
 
 
 def read_pvgis_json(text: str) -> Source | None:
-    if not text.lstrip().startswith("{"):
+    if not text.lstrip().startswith("{") and not re.search(r'"inputs"\s*:\s*{', text[:500]):
         return None
+    document = parse_json(text)
     try:
-        document = json.loads(text)
         location, outputs = document["inputs"]["location"], document["outputs"]
         records = outputs.get("tmy_hourly") or outputs["hourly"]
-        header = Row(1, list(records[0]))
+        header = Row(1, [name for name in records[0] if name.lower() in _NAMES][: len(_NAMES)])
         rows = [
             Row(number, [str(record.get(name)) for name in header.cells])
             for number, record in enumerate(records, 1)
         ]
         place = [str(location[name]) for name in ("latitude", "longitude", "elevation")]
         offset = location.get("irradiance_time_offset")
-    except json.JSONDecodeError as error:
-        raise ValueError(f"line {error.lineno}: damaged or cut-off JSON ({error.msg})") from None
     except (AttributeError, LookupError, TypeError):
         raise ValueError("this JSON is not a typical year or an hourly series of PVGIS") from None
     sheet = Sheet(rows, row_word="record")
@@ -71,15 +69,19 @@ def time_offset(sheet: Sheet, head: Sequence[Row]) -> tuple[float | None, str]:
 
 
 def _is_header(row: Row) -> bool:
-    names = [cell.lower() for cell in row.cells]
-    return names[0] in ("time", "time(utc)") and "t2m" in names
+    names = _names(row)
+    return "t2m" in names and any(clock in names for clock in _CLOCKS)
+
+
+def _names(header: Row) -> list[str]:
+    return [cell.lower().replace(" ", "") for cell in header.cells]
 
 
 def _stated(head: Sequence[Row], name: str) -> tuple[Row, str] | None:
     for row in head:
         # A decimal comma may have been taken for a separator.
         line = ",".join(cell for cell in row.cells if cell)
-        if match := re.search(rf"{name}[^:]*:[\s,]*(.*)", line, re.IGNORECASE):
+        if match := re.search(rf"{name}[^:]{{0,80}}:[\s,]*(.*)", line, re.IGNORECASE):
             return row, match[1]
     return None
 
@@ -95,12 +97,14 @@ def _source(
 ) -> Source:
     parts.require_rows(sheet, header, rows)
     sheet.require_width(rows, header.width, header.width)
-    names = [cell.lower() for cell in header.cells]
+    names = _names(header)
     columns = parts.read_columns(sheet, rows, parts.named_columns(sheet, header, names, _COLUMNS))
     components = [columns.pop(name) for name in _POA_PARTS if name in columns]
     if len(components) == len(_POA_PARTS):
         columns["poa_global"] = components[0] + components[1] + components[2]
-    clock = next((k for k, name in enumerate(names) if name.startswith("time")), 0)
+    clock = next((k for k, name in enumerate(names) if name in _CLOCKS), None)
+    if clock is None:
+        raise ValueError(f"{sheet.place(header)} gives no time")
     labels = parse_times(sheet, rows, [row.cells[clock] for row in rows])
     times = parts.clock_times([label.replace(tzinfo=None) for label in labels])
     typical = "poa_global" not in columns

@@ -4,12 +4,15 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from itertools import dropwhile
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pvlambert.files.numerals import parse_number
+from pvlambert.files.dates import is_date
+from pvlambert.files.labels import Label, column_labels
+from pvlambert.files.numerals import is_number, parse_number
 from pvlambert.files.tables import Floats, Row, Sheet
 
 Times = NDArray[np.datetime64]
@@ -71,6 +74,26 @@ def parse_site(sheet: Sheet, row: Row, latitude: str, longitude: str, altitude: 
 
 def parse_zone(sheet: Sheet, row: Row, cell: str) -> float:
     return header_number(sheet, row, cell, "time zone", -12, 14)
+
+
+def data_rows(header: Row, below: Sequence[Row]) -> list[Row]:
+    """Leave out comments, repeats of the header, and the remarks or totals above and below."""
+    rows = [row for row in below if not row.is_comment and row.cells != header.cells]
+    while rows and (rows[-1].is_summary or _is_remark(rows[-1])):
+        rows.pop()
+    return list(dropwhile(_is_remark, rows))
+
+
+def labelled_rows(header: Row, below: Sequence[Row]) -> tuple[list[Label], list[Row]]:
+    """Return a header's labels, with the units from any row of them, and the rows of data."""
+    labels, unit_rows = column_labels(header, below)
+    return labels, data_rows(header, below[unit_rows:])
+
+
+def _is_remark(row: Row) -> bool:
+    if row.cells[0][:1].isdigit() or any(map(is_date, row.cells)):
+        return False
+    return sum(map(is_number, row.cells)) < 2
 
 
 def require_rows(sheet: Sheet, header: Row, rows: Sequence[Row]) -> None:

@@ -121,7 +121,12 @@ def _fill_gaps(
     before, after = _missing_ends(source, times, step, typical)
     intervals = np.append(np.diff(times), (1 + after) * step)
     counts = np.maximum(np.rint(intervals / step), 1).astype(np.intp)
-    if counts.sum() - len(times) > _MOST_MISSING_STEPS:
+    if before + after > _MOST_MISSING_STEPS:
+        raise ValueError(
+            f"{before + after:,} steps are missing before and after the {len(times):,} that the "
+            "file has; check its times"
+        )
+    if counts.sum() - len(times) - after > _MOST_MISSING_STEPS:
         widest = int(counts[:-1].argmax())
         first, second = (source.sheet.place(source.rows[k]) for k in kept[widest : widest + 2])
         raise ValueError(
@@ -154,8 +159,8 @@ def _missing_ends(
 def _with_third_component(data: "pd.DataFrame", absent: str, site: Site) -> "pd.DataFrame":
     import pvlib
 
-    sun = pvlib.solarposition.get_solarposition(data.index, *site)
-    height = np.maximum(np.cos(np.radians(sun["apparent_zenith"])), 0.0)
+    sun = pvlib.solarposition.get_solarposition(data.dropna(how="all").index, *site)
+    height = np.maximum(np.cos(np.radians(sun["apparent_zenith"].reindex(data.index))), 0.0)
     if absent == "ghi":
         third = data["dhi"] + data["dni"] * height
     elif absent == "dhi":

@@ -2,12 +2,20 @@
 
 import re
 
-from pvlambert.files.dates import parse_times
-from pvlambert.files.labels import parse_label
-from pvlambert.files.tables import Row, Sheet
-from pvlambert.files.weather import source as parts
-from pvlambert.files.weather.source import HOUR, MID_STEP, WHOLE_YEAR, Source
+import numpy as np
 
+from pvlambert.files.dates import join_date_and_time, parse_times
+from pvlambert.files.numerals import is_number
+from pvlambert.files.tables import Row, Sheet
+from pvlambert.files.text import unpadded
+from pvlambert.files.weather import source as parts
+from pvlambert.files.weather.source import HOUR, MID_STEP, WHOLE_YEAR, Source, Times
+from pvlambert.files.weather.units import read_in_units
+
+_TMY3_CLOCK: dict[str, tuple[str, ...]] = {
+    "date": ("date", "datemmddyyyy"),
+    "time": ("time", "timehhmm"),
+}
 _TMY3_COLUMNS: dict[str, tuple[str, ...]] = {
     "ghi": ("ghi",),
     "dni": ("dni",),
@@ -16,8 +24,9 @@ _TMY3_COLUMNS: dict[str, tuple[str, ...]] = {
     "wind_speed": ("wspd",),
 }
 _TMY2_HEADER = re.compile(
-    r"\s*\d{5}\s.*\s(?P<zone>[-+]?\d+)\s+(?P<north>[NS])\s*(\d+)\s+(\d+)"
-    r"\s+(?P<east>[EW])\s*(\d+)\s+(\d+)\s+(?P<altitude>-?\d+)\s*"
+    r"\d{5}\s.*\s(?P<zone>[-+]?\d+)\s+(?P<north>[NS])\s*(\d+)\s+(\d+)"
+    r"\s+(?P<east>[EW])\s*(\d+)\s+(\d+)\s+(?P<altitude>-?\d+)",
+    re.IGNORECASE,
 )
 # Character positions in a record, after its leading space.
 _TMY2_FIELDS = {
@@ -38,42 +47,63 @@ def read_tmy3(sheet: Sheet) -> Source | None:
     starts = (k for k, row in enumerate(sheet.rows[:20]) if _is_tmy3_header(row))
     if not (start := next(starts, 0)):
         return None
-    station, header, *rows = sheet.rows[start - 1 :]
+    header, *rows = sheet.rows[start:]
+    labels, rows = parts.labelled_rows(header, rows)
     parts.require_rows(sheet, header, rows)
     sheet.require_width(rows, header.width, header.width)
-    names = [parse_label(cell).key for cell in header.cells]
-    labels = [f"{row.cells[0]} {row.cells[1]}" for row in rows]
+    above = sheet.rows[start - 1 :: -1]
+    station = next((row for row in above if sum(map(is_number, row.cells)) >= 4), above[0])
+    # An unquoted name may hold a comma, which moves these four along.
+    first = 4 if station.width > 7 and not is_number(station.cell(3)) else 3
+    zone, *place = (station.cell(first + k) for k in range(4))
+    names = [label.key for label in labels]
+    clock = {"date": 0, "time": 1} | parts.named_columns(sheet, header, names, _TMY3_CLOCK)
+    texts = [join_date_and_time(row.cell(clock["date"]), row.cell(clock["time"])) for row in rows]
+    written = parse_times(sheet, rows, texts, american=True)
+    times, note = _mid_hours(parts.clock_times([time.replace(tzinfo=None) for time in written]))
+    columns = parts.named_columns(sheet, header, names, _TMY3_COLUMNS)
     return Source(
         format="TMY3",
         sheet=sheet,
         rows=rows,
-        times=parts.clock_times(parse_times(sheet, rows, labels, day_first=False)) - HOUR // 2,
-        utc_offset=parts.parse_zone(sheet, station, station.cell(3)),
-        columns=parts.read_columns(
-            sheet, rows, parts.named_columns(sheet, header, names, _TMY3_COLUMNS)
-        ),
-        site=parts.parse_site(sheet, station, station.cell(4), station.cell(5), station.cell(6)),
+        times=times,
+        utc_offset=parts.parse_zone(sheet, station, zone),
+        columns=read_in_units(sheet, rows, columns, labels, times),
+        site=parts.parse_site(sheet, station, *place),
         step=HOUR,
         typical=True,
         period=WHOLE_YEAR,
-        notes=[MID_STEP],
+        notes=[note],
     )
 
 
 def _is_tmy3_header(row: Row) -> bool:
-    names = [cell.lower() for cell in row.cells]
-    return names[0] == "date (mm/dd/yyyy)" and any(name.startswith("dry-bulb") for name in names)
+    names = [re.sub(r"[\W_]", "", cell.lower()) for cell in row.cells]
+    return "datemmddyyyy" in names and any(name.startswith("drybulb") for name in names)
+
+
+def _mid_hours(labels: Times) -> tuple[Times, str]:
+    """Return the middle of each row's hour, and a note on how it was found."""
+    # A spreadsheet may save 24:00 as 0:00 and leave the date as it was.
+    wrapped = np.diff(labels, prepend=labels[0]) == -23 * HOUR
+    wrapped &= labels == labels.astype("datetime64[D]")
+    if labels[0] == labels[0].astype("datetime64[Y]") and not wrapped.any():  # as SAM reads it
+        return labels + HOUR // 2, "The hours run from 0, so each label starts its hour."
+    return labels + wrapped * 24 * HOUR - HOUR // 2, MID_STEP
 
 
 def read_tmy2(text: str) -> Source | None:
-    match = _TMY2_HEADER.fullmatch(text.lstrip()[:200].partition("\n")[0])
-    if not match:
+    lines = text.lstrip()[:5000].split("\n")
+    headers = (_TMY2_HEADER.fullmatch(unpadded(line)[:200]) for line in lines[:20])
+    if not (match := next(filter(None, headers), None)):
         return None
-    (line, _), *records = (
-        (number, record.strip())
-        for number, record in enumerate(text.split("\n"), 1)
-        if record.strip()
-    )
+    lines = list(map(unpadded, text.split("\n")))
+    line = 1 + next(k for k, start in enumerate(lines) if start.startswith(match[0]))
+    records = [
+        (number, record)
+        for number, record in enumerate(lines[line:], line + 1)
+        if record and not record.startswith("#")
+    ]
     for number, record in records:
         if len(record) != _TMY2_LENGTH:
             fault = "is cut short" if len(record) < _TMY2_LENGTH else "is too long"
@@ -91,8 +121,8 @@ def read_tmy2(text: str) -> Source | None:
     calendar["year"] += 1900
     for name in ("temp_air", "wind_speed"):
         columns[name] /= 10
-    latitude = (int(match[3]) + int(match[4]) / 60) * (1 if match["north"] == "N" else -1)
-    longitude = (int(match[6]) + int(match[7]) / 60) * (1 if match["east"] == "E" else -1)
+    latitude = (int(match[3]) + int(match[4]) / 60) * (1 if match["north"] in "Nn" else -1)
+    longitude = (int(match[6]) + int(match[7]) / 60) * (1 if match["east"] in "Ee" else -1)
     return Source(
         format="TMY2",
         sheet=sheet,
