@@ -3,6 +3,7 @@
 import calendar
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,12 @@ import numpy as np
 import pandas as pd
 
 from pvlambert.cli.output import figure_file, print_json, print_note, print_table
-from pvlambert.files.atomic import whole_file
+from pvlambert.files.inert import write_table
 from pvlambert.files.weather import Weather
 from pvlambert.modules.base import Module
 from pvlambert.modules.catalogue import Catalogue, search_key
+from pvlambert.plot import catalogues, yields
+from pvlambert.plot.style import heading
 from pvlambert.studies.annual import Yield, annual_yield
 from pvlambert.studies.sensitivity import yield_sensitivity
 
@@ -58,11 +61,10 @@ class Report:
     ) -> None:
         if plot:
             with figure_file(plot) as figure:
-                figure.suptitle(title, parse_math=False)
+                heading(figure, title)
                 self.draw(figure.subplots())
         if out:
-            with whole_file(out) as scratch:
-                self.table.to_csv(scratch, index=False)
+            write_table(self.table, out)
         shown = self.table.head(self.rows)
         if as_json:
             source = {"note": note} if note else {}
@@ -77,10 +79,10 @@ class Report:
 
 def _cells(column: pd.Series) -> list[str]:
     """Return a column's heading and cells, with the decimal points of its numbers in line."""
-    heading, form = _COLUMNS[column.name]
+    header, form = _COLUMNS[column.name]
     if column.name == "month":
-        return [heading, *(calendar.month_abbr[month] for month in column)]
-    cells = [heading, *("-" if pd.isna(value) else form.format(value) for value in column)]
+        return [header, *(calendar.month_abbr[month] for month in column)]
+    cells = [header, *("-" if pd.isna(value) else form.format(value) for value in column)]
     width = max(map(len, cells)) if column.dtype.kind in "fi" else 0
     return [cell.rjust(width) for cell in cells]
 
@@ -109,12 +111,7 @@ def monthly(module: Module, weather: Weather, options: Options) -> Report:
     table["specific_yield_kwh_kwp"] = table.energy_kwh * per_kwh
 
     def draw(axes: Any) -> None:
-        axes.bar(
-            [calendar.month_abbr[month] for month in result.months], table.energy_kwh.fillna(0)
-        )
-        for place in np.flatnonzero(table.energy_kwh.isna()):
-            axes.text(place, 0, " missing", rotation=90, ha="center", va="bottom")
-        axes.set(ylabel="DC energy (kWh)", title=f"{result.energy:.6g} kWh {_scope(result)}")
+        yields.monthly_yield(result, ax=axes).set_title(f"{result.energy:.6g} kWh {_scope(result)}")
 
     summary = {**_totals(result), "insolation_kwh_m2": result.insolation, **_record(result)}
     headline = (
@@ -172,24 +169,18 @@ def ranking(catalogue: Catalogue, weather: Weather, options: Options, top: int) 
         options = {"cell_temperature": "noct", **options}
     result = annual_yield(catalogue, weather, **options)
     table = _best_first(_described(catalogue), result)
-    yields = table.specific_yield_kwh_kwp.dropna()
-    if yields.empty:
+    ranked = table.specific_yield_kwh_kwp.dropna()
+    if ranked.empty:
         raise ValueError("none of these modules has a NOCT; choose another --cell-temperature")
     best = table.iloc[0]
-
-    def draw(axes: Any) -> None:
-        axes.hist(yields, bins=min(80, 5 + len(yields) // 4))
-        axes.axvline(yields.max(), color="C1", label=f"Best: {best['name']}".replace("$", r"\$"))
-        axes.set(xlabel="Specific yield (kWh/kWp)", ylabel="Modules")
-        axes.legend(loc="upper left")
-
     headline = (
-        f"{len(yields):,} ranked, {_scope(result)}: from {yields.min():.1f} to {yields.max():.1f} "
-        f"kWh/kWp, with a median of {yields.median():.1f}."
+        f"{len(ranked):,} ranked, {_scope(result)}: from {ranked.min():.1f} to {ranked.max():.1f} "
+        f"kWh/kWp, with a median of {ranked.median():.1f}."
     )
-    if unknown := len(table) - len(yields):
+    if unknown := len(table) - len(ranked):
         headline += f" {unknown:,} more have no NOCT or lack a parameter, and come last."
     summary = {"modules": len(table), **best[["name", *_totals(result)]], **_record(result)}
+    draw = partial(catalogues.ranking, ranked, best["name"])
     return Report("ranking", table, top, summary, headline, draw)
 
 
@@ -200,16 +191,8 @@ def orientations(module: Module, weather: Weather, options: Options, top: int) -
     best = table.iloc[0]
 
     def draw(axes: Any) -> None:
-        grid = table.pivot_table("energy_kwh", "tilt", "azimuth")
-        if min(grid.shape) > 1:
-            filled = axes.contourf(grid.columns, grid.index, grid, levels=20)
-            axes.figure.colorbar(filled, label="DC energy (kWh)")
-            axes.plot(best.azimuth, best.tilt, "k+", markersize=12)
-            axes.set(xlabel="Azimuth (°)", ylabel="Tilt (°)")
-            return
-        line = grid.iloc[:, 0] if len(grid) > 1 else grid.iloc[0]
-        axes.plot(line.index, line, marker=".")
-        axes.set(xlabel=_COLUMNS[line.index.name][0], ylabel="DC energy (kWh)")
+        yields.orientations(table, axes)
+        axes.set_title(f"Best: tilt {best.tilt:g}°, azimuth {best.azimuth:g}°")
 
     headline = (
         f"Best of {len(table):,}: tilt {best.tilt:g}°, azimuth {best.azimuth:g}°, "
@@ -226,14 +209,7 @@ def sensitivity(module: Module, weather: Weather, options: Options) -> Report:
     table = study.drop(columns="energy").rename(columns=units).reset_index()
 
     def draw(axes: Any) -> None:
-        places = np.arange(len(table))
-        axes.barh(places - 0.2, table.percent_down, 0.4, label=f"{change} lower")
-        axes.barh(places + 0.2, table.percent_up, 0.4, label=f"{change} higher")
-        axes.axvline(0, color="k", linewidth=0.8)
-        axes.set_yticks(places, table.parameter.str.replace("_", " "))
-        axes.set_xlabel("Change in yield (%)")
-        axes.invert_yaxis()
-        axes.legend(title="Parameter", loc="center right")
+        yields.sensitivity(study, ax=axes).set_title(f"Each parameter {change} lower and higher")
 
     summary = {"energy_kwh": base, "change": options["change"], **study.attrs}
     headline = f"Each parameter is {change} lower, then higher. Unchanged: {base:.7g} kWh."

@@ -59,7 +59,13 @@ def command(
     if out or plot:
         curves = device.curve(points=points)
         if plot:
-            _draw(chosen.name, [f"{row[0]:g} W/m², {row[1]:g} °C" for row in rows], curves, plot)
+            from pvlambert.plot.curves import by_condition
+            from pvlambert.plot.style import heading
+
+            with output.figure_file(plot, (11, 4.5)) as figure:
+                heading(figure, chosen.name)
+                best = device.max_power_point()
+                by_condition(curves, best, irradiance, temperature, figure.subplots(1, 2))
         if out:
             _write(chosen.module, irradiance, temperature, curves, out)
     if as_json:
@@ -87,13 +93,3 @@ def _write(
     )
     write = write_csv if path.suffix.lower() == ".csv" else write_netcdf
     write(template, [((slice(None),) * len(dims), list(arrays.values()))], path)
-
-
-def _draw(title: str, labels: list[str], curves: "Points", path: Path) -> None:
-    from pvlambert import plot
-
-    with output.figure_file(path, (10, 4.5)) as figure:
-        left, right = figure.subplots(1, 2)
-        plot.curve(curves, ax=left)
-        plot.curve(curves, output="power", labels=labels if len(labels) <= 10 else None, ax=right)
-        figure.suptitle(title)

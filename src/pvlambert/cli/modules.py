@@ -1,7 +1,6 @@
 """`pvlambert modules`."""
 
 from pathlib import Path
-from typing import Any
 
 import click
 
@@ -50,7 +49,11 @@ def command(
     rows, note = list(shown.itertuples(name=None)), options.catalogue_note(catalogue)
     keys, headers = zip(("name", "name"), *(_COLUMNS[name] for name in shown), strict=True)
     if plot:
-        _draw(found, plot)
+        from pvlambert.plot.catalogues import efficiencies
+
+        with output.figure_file(plot) as figure:
+            figure.suptitle(f"{len(found):,} of {len(modules):,} modules")
+            efficiencies(found, figure.subplots())
     if as_json:
         listing = [dict(zip(keys, row, strict=True)) for row in rows]
         output.print_json({"matches": len(found), "modules": listing, "note": note or None})
@@ -60,14 +63,3 @@ def command(
     more = f"; these are the first {len(rows):,} (--limit 0 lists all)" * (len(rows) < len(found))
     click.echo(f"{len(found):,} of {len(modules):,} modules match{more}.")
     output.print_note(note)
-
-
-def _draw(table: Any, path: Path) -> None:
-    if missing := [name for name in ("STC", "A_c", "Technology") if name not in table]:
-        raise ValueError(f"the plot needs the library's column {missing[0]}")
-    with output.figure_file(path) as figure:
-        ax = figure.add_subplot(xlabel="STC power (W)", ylabel="Efficiency (%)")
-        for technology, group in table[table.A_c > 0].groupby("Technology"):
-            ax.plot(group.STC, group.STC / group.A_c / 10, ".", alpha=0.5, label=technology)
-        if ax.lines:
-            ax.legend()

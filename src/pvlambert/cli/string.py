@@ -98,7 +98,7 @@ def command(
     result = _results(string, unshaded, lost.shape)
     title = f"{modules} × {chosen.name}, {irradiance:g} W/m², {temperature:g} °C"
     if plot:
-        _draw(plot, title, string, unshaded, result)
+        _draw(plot, title, string, unshaded if lost.any() else None)
     if as_json:
         note = {"note": chosen.note} if chosen.note else {}
         print_json({"module": chosen.name, "modules": modules, **result, **note})
@@ -151,21 +151,15 @@ def _show(title: str, result: dict[str, Any]) -> None:
     )
 
 
-def _draw(path: Path, title: str, string: Any, unshaded: Any, result: dict[str, Any]) -> None:
-    with figure_file(path, (8, 6)) as figure:
-        figure.suptitle(title)
-        panels = figure.subplots(2, sharex=True)
-        curves = unshaded.curve(), string.curve(points=400)
-        for axes, name, unit in zip(panels, ("current", "power"), "AW", strict=True):
-            for curve, style, label in zip(
-                curves, ("C7--", "C0"), ("no shade", "shaded"), strict=True
-            ):
-                axes.plot(curve.voltage, getattr(curve, name), style, label=label)
-            peaks = [[peak[key] for peak in result["peaks"]] for key in ("voltage", name)]
-            axes.plot(*peaks, "C1o", fillstyle="none", label="peaks")
-            best = result["i_mp" if name == "current" else "p_mp"]
-            axes.plot(result["v_mp"], best, "C3o", label=f"global peak, {result['p_mp']:.5g} W")
-            axes.set(ylabel=f"{name.capitalize()} [{unit}]", xlim=(0, None), ylim=(0, None))
-            axes.grid(alpha=0.3)
-        panels[1].set_xlabel("Voltage [V]")
-        panels[1].legend()
+def _draw(path: Path, title: str, string: Any, unshaded: Any) -> None:
+    from pvlambert import plot
+    from pvlambert.plot.style import heading
+
+    with figure_file(path, (8, 9)) as figure:
+        heading(figure, title)
+        rows = figure.add_gridspec(2, height_ratios=(5, 3))
+        above, below = figure.add_subfigure(rows[0]).subplots(2, sharex=True)
+        plot.peaks(string, output="current", unshaded=unshaded, ax=above).set_xlabel("")
+        if repeated := plot.peaks(string, unshaded=unshaded, ax=below).get_legend():
+            repeated.remove()
+        plot.dissipation(string, ax=figure.add_subfigure(rows[1]).subplots())

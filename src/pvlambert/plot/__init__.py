@@ -1,7 +1,9 @@
 """Matplotlib figures. Each function draws on the given axes, or new ones, and returns them."""
 
+from pvlambert.plot.circuits import dissipation, peaks
 from pvlambert.plot.curves import curve
 from pvlambert.plot.fits import fit
 from pvlambert.plot.grids import sweep
+from pvlambert.plot.yields import monthly_yield, sensitivity
 
-__all__ = ["curve", "fit", "sweep"]
+__all__ = ["curve", "dissipation", "fit", "monthly_yield", "peaks", "sensitivity", "sweep"]

@@ -111,10 +111,10 @@ def _devices(result: Any, count: int) -> list[Diode]:
 def _residual_panel(ax: "Axes") -> "Axes":
     """Split a panel off the bottom of `ax`, unless an earlier call has."""
     name = f"residuals of {id(ax)}"
-    sibling: Axes
-    for sibling in ax.get_shared_x_axes().get_siblings(ax):
-        if sibling.get_label() == name:
-            return sibling
+    siblings: list[Axes] = ax.get_shared_x_axes().get_siblings(ax)
+    for below in siblings:
+        if below.get_label() == name:
+            return below
     if place := ax.get_subplotspec():
         gap = 0.0 if style.makes_room(ax) else 0.1
         rows = place.subgridspec(2, 1, height_ratios=(3, 1), hspace=gap)

@@ -1,22 +1,29 @@
 """A sweep as a map or a family of lines."""
 
 from collections.abc import Hashable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from pvlambert.studies.sweeps.quantities import printed
+from pvlambert.plot import dimensions, style
+from pvlambert.plot.curves import best_points, mark_maxima
+from pvlambert.plot.dimensions import is_geometric, is_numeric, positions, quantity_label
 
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.axes import Axes
 
-_MOST_LINES = 10  # in a legend: Matplotlib has as many colours
 _PLACE = {"voltage": 0, "irradiance": 2, "temperature": 3, "module": 4}  # any other is 1
 
 
-def sweep(dataset: "xr.Dataset", *, output: str | None = None, ax: "Axes | None" = None) -> "Axes":
-    """Draw one output of a sweep: lines for a few values of a dimension, or else a map.
+def sweep(
+    dataset: "xr.Dataset",
+    *,
+    output: str | None = None,
+    kind: Literal["map", "lines"] | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw one output of a sweep, as a heat map or as lines.
 
     Two dimensions are drawn, chosen in the order voltage, swept fields, irradiance, temperature,
     module. The output is averaged over any others, and the title says so. Use ``dataset.sel``
@@ -28,6 +35,8 @@ def sweep(dataset: "xr.Dataset", *, output: str | None = None, ax: "Axes | None"
         From `pvlambert.sweep`, or opened from a stored sweep.
     output : str, optional
         By default `p_mp`, or `current` in an I-V family, or else the first variable.
+    kind : {"map", "lines"}, optional
+        By default a map if both dimensions have over ten values and neither is voltage.
     ax : matplotlib.axes.Axes, optional
 
     Examples
@@ -37,25 +46,29 @@ def sweep(dataset: "xr.Dataset", *, output: str | None = None, ax: "Axes | None"
     >>> sweep(family, ax=Figure().add_subplot()).get_ylabel()
     'Current (A)'
     """
+    if kind not in ("map", "lines", None):
+        raise ValueError(f'kind must be "map" or "lines", not {kind!r}')
     values = _choose_output(dataset, output)
     drawn = drawn_dimensions(values.sizes)
+    if kind == "map" and len(drawn) < 2:
+        raise ValueError(f"a map needs two dimensions that vary, and the sweep has {len(drawn)}")
     averaged = [str(dim) for dim, n in values.sizes.items() if dim not in drawn and n > 1]
     title = _title(values, averaged)
     values = values.mean([dim for dim in values.dims if dim not in drawn], keep_attrs=True)
     values = values.transpose(*drawn).compute()
-    values = values.sortby([dim for dim in drawn if dim in values.coords and _ordered(values[dim])])
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        _, ax = plt.subplots(layout="constrained")
+    values = values.isel({dim: dimensions.in_order(values.get_index(dim)) for dim in drawn})
+    dense = values.ndim == 2 and min(values.shape) > style.MOST_LINES and "voltage" not in drawn
+    ax = style.axes_or_new(ax)
     if not drawn:
-        ax.bar_label(ax.bar([str(values.name)], [float(values)], width=0.3), fmt="%.6g")
-        ax.set(xlim=(-1, 1), ylabel=_label(values))
-    elif values.ndim == 2 and min(values.shape) > _MOST_LINES and "voltage" not in drawn:
+        bar = ax.bar([" "], [float(values)], width=0.3, color=style.PALETTE[0])
+        ax.bar_label(bar, fmt="%.6g")
+        ax.set(xlim=(-1, 1), xticks=[], ymargin=0.1, ylabel=quantity_label(values))
+    elif kind == "map" or (kind is None and dense):
         _draw_map(ax, values)
     else:
         _draw_lines(ax, values)
-    ax.set_title(title, fontsize="medium")
+    ax.set_title(style.fitted_text(title, 60, 3), fontsize="medium")
+    style.say_if_empty(ax, values.values, "Every value is 0" if drawn else "")
     return ax
 
 
@@ -78,82 +91,88 @@ def _choose_output(dataset: "xr.Dataset", output: str | None) -> "xr.DataArray":
 
 
 def _draw_map(ax: "Axes", values: "xr.DataArray") -> None:
-    values = values.transpose(*sorted(values.dims, key=lambda dim: dim != "irradiance"))
-    x, y = (_positions(axis, values, k) for k, axis in enumerate((ax.xaxis, ax.yaxis)))
-    mesh = ax.pcolormesh(x, y, values.values.T, shading="nearest", rasterized=True)
-    ax.figure.colorbar(mesh, ax=ax, label=_label(values))
-    smooth = all(dim in values.coords and _ordered(values[dim]) for dim in values.dims)
-    if smooth and np.unique(values.values[np.isfinite(values.values)]).size > 1:
-        ax.clabel(ax.contour(x, y, values.values.T, colors="white", linewidths=0.6), fontsize=8)
+    across, up = sorted(values.dims, key=lambda dim: dim != "irradiance")
+    x, y = positions(ax.xaxis, values, across), positions(ax.yaxis, values, up)
+    heights = values.transpose(up, across).values
+    known = heights[np.isfinite(heights)]
+    edges = _edges(x, ax.get_xscale()), _edges(y, ax.get_yscale())
+    mesh = ax.pcolormesh(*edges, heights, rasterized=True)
+    if not known.any():
+        mesh.set(cmap="Greys", clim=(0, 1))
+    for axis, centres in ((ax.xaxis, x), (ax.yaxis, y)):
+        if len(centres) <= 6 and centres.dtype.kind == "f":
+            axis.set_ticks(centres)
+    ax.figure.colorbar(mesh, ax=ax, label=quantity_label(values))
+    # Contours suit swept quantities, but only clutter a series of hours or of modules.
+    smooth = all(
+        "units" in values[d].attrs and is_numeric(values.get_index(d)) for d in values.dims
+    )
+    if smooth and min(values.shape) > 3 and known.size and known.min() < known.max():
+        contours = ax.contour(x, y, heights, linewidths=0.6)
+        pale = known.min() + 0.6 * np.ptp(known)
+        pens = ["white" if level < pale else "black" for level in contours.levels]
+        contours.set_array(None)
+        contours.set_edgecolor(pens)
+        ax.clabel(contours, fontsize=8, colors=pens)
+
+
+def _edges(centres: Any, scale: str) -> Any:
+    """Return the bounds of a map's cells, halfway between their centres on this scale."""
+    if scale == "log":
+        return np.exp(_edges(np.log(centres), "linear"))
+    centres = centres.astype("M8[us]") if centres.dtype.kind == "M" else centres
+    halves = np.diff(centres) / 2
+    return np.concatenate(
+        [centres[:1] - halves[0], centres[:-1] + halves, centres[-1:] + halves[-1]]
+    )
 
 
 def _draw_lines(ax: "Axes", values: "xr.DataArray") -> None:
-    from matplotlib.cm import ScalarMappable
-    from matplotlib.colors import Normalize
-
     family = values.dims[0] == "voltage"
     if values.ndim == 2 and not family and values.shape[0] < values.shape[1]:
         values = values.T
-    x = _positions(ax.xaxis, values, 0)
-    named = values[values.dims[0]].dtype.kind in "OUS"
-    style = "." if named else ".-" if len(x) <= _MOST_LINES else "-"
-    if values.ndim == 2 and values.shape[1] > _MOST_LINES:
-        picked = np.linspace(0, values.shape[1] - 1, min(values.shape[1], 40)).round().astype(int)
-        labels = values[values.dims[1]]
-        levels = labels.values[picked] if _is_numeric(labels) else picked
-        colours = ScalarMappable(Normalize(levels.min(), levels.max()))
-        ax.set_prop_cycle(color=list(colours.to_rgba(levels)))
-        ax.plot(x, values.values[:, picked], style, linewidth=1)
-        ax.figure.colorbar(colours, ax=ax, label=_label(labels))
-    else:
-        lines = ax.plot(x, values.values, style)
-        if values.ndim == 2:
-            labels = values[values.dims[1]]
-            ax.legend(lines, map(_text, labels.values), title=_label(labels), fontsize="small")
-    if family and (values > 0).any():  # past open circuit the current plunges, and hides the rest
-        ax.set_ylim(0, 1.05 * float(values.max()))
-    ax.set_ylabel(_label(values))
+    x = positions(ax.xaxis, values, values.dims[0])
+    heights = values.values.reshape(len(x), -1)
+    picked = style.spread(heights.shape[1], style.MOST_IN_FAMILY)
+    heights = heights[:, picked]
+    named = values.get_index(values.dims[0]).dtype.kind in "OUS"
+    lines = ax.plot(x, heights, "." if named else ".-" if len(x) <= style.MOST_LINES else "-")
+    style.recolour(lines)
+    for line in lines if named and len(x) > 500 else ():
+        line.set_markersize(1.5)
+    if values.ndim == 2:
+        _name_lines(ax, lines, values, picked)
+    if family and values.name in ("current", "power") and (heights > 0).any():
+        voltage, rows = np.broadcast_arrays(x, heights.T)
+        power = rows if values.name == "power" else voltage * rows
+        mark_maxima(ax, lines, *best_points(voltage, rows, power))
+        ax.set_ylim(0, 1.05 * np.nanmax(heights))  # past open circuit the current plunges
+    ax.set_ylabel(quantity_label(values))
     ax.grid(alpha=0.3)
 
 
-def _positions(axis: Any, values: "xr.DataArray", k: int) -> Any:
-    """Label an axis for dimension `k`, and return where its values go."""
-    labels = values[values.dims[k]]
-    axis.set_label_text(_label(labels))
-    if _ordered(labels):
-        return labels.values
-    if labels.size <= _MOST_LINES:
-        axis.set_ticks(range(labels.size), map(_text, labels.values), rotation=30, ha="right")
-    else:
-        axis.set_label_text(f"{_label(labels)}, by position")
-    return np.arange(labels.size)
+def _name_lines(ax: "Axes", lines: list[Any], values: "xr.DataArray", picked: Any) -> None:
+    """Add a legend, or a colour bar for many lines that stand for numbers."""
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import LogNorm, Normalize
 
-
-def _is_numeric(labels: "xr.DataArray") -> bool:
-    return labels.dtype.kind in "fiu" and bool(np.isfinite(labels.values).all())
-
-
-def _ordered(labels: "xr.DataArray") -> bool:
-    return _is_numeric(labels) or labels.dtype.kind == "M"
-
-
-def _text(value: Any) -> str:
-    return f"{value:g}" if isinstance(value, float) else str(value)
-
-
-def _label(values: "xr.DataArray") -> str:
-    name = str(values.attrs.get("long_name", ""))
-    # Field names keep their case.
-    name = name.capitalize() if name.islower() else name or str(values.name)
-    unit = printed(values.attrs.get("units", ""))
-    return f"{name} ({unit})" if unit else name
+    index, label = values.get_index(values.dims[1]), quantity_label(values[values.dims[1]])
+    if len(lines) <= style.MOST_LINES or not is_numeric(index):
+        names = map(dimensions.value_text, index[picked])
+        style.legend(ax, lines, names, title=label, total=len(index))
+        return
+    scale = (LogNorm if is_geometric(index) else Normalize)(index.min(), index.max())
+    colours = ScalarMappable(scale, style.ramp())
+    for line, colour in zip(lines, colours.to_rgba(index[picked].to_numpy()), strict=True):
+        line.set_color(colour)
+    ax.figure.colorbar(colours, ax=ax, label=label)
 
 
 def _title(values: "xr.DataArray", averaged: list[str]) -> str:
     fixed = (
-        f"{name} {_text(c.values.item())} {printed(c.attrs.get('units', ''))}".rstrip()
-        for name, c in values.coords.items()
-        if c.size == 1 and (name in _PLACE or name in values.dims)
+        dimensions.fixed_text(name, coordinate)
+        for name, coordinate in values.coords.items()
+        if coordinate.size == 1 and (name in _PLACE or name in values.dims)
     )
     *reduced, method = values.attrs.get("cell_methods", "").split(": ")
     notes = [f"{method} over {', '.join(reduced)}"] if reduced else []

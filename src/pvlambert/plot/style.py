@@ -10,6 +10,7 @@ from pvlambert.files.inert import label_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
     from matplotlib.lines import Line2D
 
 # Petroff (2021), Accessible color sequences for data visualization.
@@ -18,6 +19,7 @@ PALETTE = (
     *("#a96b59", "#e76300", "#b9ac70", "#717581", "#92dadd"),
 )
 MOST_LINES = len(PALETTE)  # that can be told apart by colour
+MOST_IN_FAMILY = 40  # lines, past which they merge
 
 
 def axes_or_new(ax: "Axes | None") -> "Axes":
@@ -44,7 +46,8 @@ def recolour(lines: Sequence["Line2D"]) -> None:
     """Give lines colours that the colour-blind can tell apart. A cycle of the user's own stays."""
     from matplotlib.colors import TABLEAU_COLORS, to_hex
 
-    if len(lines) > MOST_LINES:
+    pens = {(to_hex(line.get_color()), line.get_linestyle()) for line in lines}
+    if len(lines) > max(MOST_LINES, len(pens)):
         for line, colour in zip(lines, ramp()(np.linspace(0, 1, len(lines))), strict=True):
             line.set(color=colour, linewidth=1)
         return
@@ -62,9 +65,9 @@ def fitted_text(text: object, width: int, lines: int = 2) -> str:
     return "\n".join(map(label_text, wrapped))
 
 
-def check_labels(labels: Sequence[str] | None, count: int) -> None:
+def check_labels(labels: Sequence[str] | None, count: int, things: str = "curves") -> None:
     if labels is not None and len(labels) != count:
-        raise ValueError(f"there are {count} curves and {len(labels)} labels")
+        raise ValueError(f"there are {count} {things} and {len(labels)} labels")
 
 
 def makes_room(ax: "Axes") -> bool:
@@ -80,6 +83,7 @@ def legend(
     *,
     keys: Sequence[Any] = (),
     title: str = "",
+    total: int = 0,
 ) -> None:
     """Name the handles, or a sample of many, and then `keys` by their own labels.
 
@@ -87,8 +91,8 @@ def legend(
     """
     names = [] if labels is None else list(labels)
     shown = spread(len(names), MOST_LINES)
-    if len(shown) < len(names):
-        title = f"{title}\n{len(shown)} of {len(names):,}".strip()
+    if len(shown) < (total := total or len(names)):
+        title = f"{title}\n{len(shown)} of {total:,}".strip()
     if not (names or keys):
         return
     beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
@@ -101,3 +105,18 @@ def legend(
         title_fontsize="small",
         **place,
     )
+
+
+def heading(figure: "Figure", text: str) -> None:
+    """Title a figure with a user's text, wrapped to its width."""
+    figure.suptitle(fitted_text(text, int(9 * figure.get_figwidth())))
+
+
+def say_if_empty(ax: "Axes", values: Any, all_zero: str = "") -> None:
+    """Say why axes show nothing, so that they do not look like a fault. Later data undo it."""
+    for note in [text for text in ax.texts if text.get_gid() == "empty"]:
+        note.remove()
+    known = np.asarray(values)[np.isfinite(values)]
+    if reason := "" if known.any() else all_zero if known.size else "No values: all are NaN":
+        note = ax.text(0.5, 0.7, reason, transform=ax.transAxes, ha="center", gid="empty")
+        note.set(color="dimgrey", backgroundcolor="white")

@@ -1,0 +1,95 @@
+"""What `pvlambert sweep` shows: its summary, its JSON and its figure."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from pvlambert.cli import options, output
+from pvlambert.cli.sweep_running import running
+
+if TYPE_CHECKING:
+    from pvlambert.studies.sweeps.layout import Layout
+    from pvlambert.studies.sweeps.summary import Statistics
+
+_DRAWN_POINTS = 400  # along one axis: about what a figure can show
+
+
+def draw(
+    chosen: options.Chosen,
+    axes: dict[str, Any],
+    layout: "Layout",
+    name: str,
+    client: Any,
+    path: Path,
+) -> None:
+    from pvlambert.plot.grids import drawn_dimensions, sweep
+    from pvlambert.plot.style import heading, spread
+    from pvlambert.studies.sweeps.datasets import labelled_reduction
+    from pvlambert.studies.sweeps.grid import build_grid
+    from pvlambert.studies.sweeps.layout import lay_out
+    from pvlambert.studies.sweeps.reductions import plan_reduction
+
+    drawn = drawn_dimensions(layout.sizes)
+    thinned = {
+        dim: axes[dim][spread(length, _DRAWN_POINTS)]
+        for dim, length in layout.sizes.items()
+        if dim in drawn and dim in axes
+    }
+    layout = lay_out(chosen.module, axes | thinned)
+    over = [dim for dim, length in layout.sizes.items() if dim not in drawn and length > 1]
+    means = plan_reduction(layout, build_grid(layout, name), ["mean"], over)
+    with running("Drawing", math.prod(layout.shape), client) as runner:
+        dataset = labelled_reduction(layout, means, means.compute(runner))
+    with output.figure_file(path) as figure:
+        sweep(dataset, output=name, ax=figure.add_subplot())
+        heading(figure, chosen.name)
+
+
+def print_summary(
+    chosen: options.Chosen, layout: "Layout", summary: dict[str, "Statistics"], headline: str
+) -> None:
+    from pvlambert.studies.sweeps.quantities import printed_unit
+
+    def with_unit(name: str, value: Any) -> str:
+        return f"{output.number(value)} {printed_unit(name)}".rstrip()
+
+    points = math.prod(layout.shape)
+    output.print_line(f"{chosen.name}: {points:,} operating point{'s' * (points != 1)}", bold=True)
+    for dim, length in layout.sizes.items():
+        if dim in layout.swept:
+            values = layout.coordinates[dim].values
+            span = f"{length:,} values from {output.number(values.min())} to " * (length > 1)
+            click.echo(f"  {dim}: {span}{with_unit(dim, values.max())}")
+    click.echo()
+    rows = [(name, printed_unit(name), s.min, s.mean, s.max) for name, s in summary.items()]
+    output.print_table("", ["output", "unit", "min", "mean", "max"], rows)
+    click.echo()
+    if summary[headline].known:
+        place = (f"{dim} {with_unit(dim, at)}" for dim, at in summary[headline].max_at.items())
+        output.print_line(f"The highest {headline} is at {', '.join(place)}.")
+    for name, statistics in summary.items():
+        if statistics.known < points:
+            click.echo(
+                f"{name} is NaN at {points - statistics.known:,} points, which are left out."
+            )
+
+
+def as_json(
+    chosen: options.Chosen,
+    layout: "Layout",
+    summary: dict[str, "Statistics"],
+    seconds: float,
+    out: Path | None,
+) -> dict[str, Any]:
+    from pvlambert.studies.sweeps.quantities import attributes
+
+    points = math.prod(layout.shape)
+    result: dict[str, Any] = {"module": chosen.name, "points": points, "sizes": layout.sizes}
+    for name, statistics in summary.items():
+        values = statistics._asdict()
+        values["missing"] = points - values.pop("known")
+        result |= {f"{name}_{key}": value for key, value in values.items()}
+    units = {name: attributes(name).get("units") for name in (*layout.swept, *summary)}
+    return result | {"units": units, "seconds": seconds, "out": out, "note": chosen.note or None}
