@@ -2,9 +2,11 @@
 
 import math
 
-from pvlambert.files.curves.blocks import FEWEST_POINTS, names_a_curve
+from pvlambert.arrays import checks
+from pvlambert.files.curves.blocks import names_a_curve
 from pvlambert.files.curves.columns import Column, Options, option_unit
-from pvlambert.files.curves.extraction import MeasuredCurve, curves_in
+from pvlambert.files.curves.extraction import MeasuredCurve, Trace, traces_in
+from pvlambert.files.curves.sweeps import FEWEST_POINTS
 from pvlambert.files.tables import read_sheets
 from pvlambert.files.text import FilePath, naming, read_bytes
 
@@ -49,23 +51,28 @@ def read_curve(
     ValueError
         With the line of a fault, or the option that would settle a doubt.
 
+    Warns
+    -----
+    UserWarning
+        Of a reading that the file leaves in doubt, and of several scans in one pair of columns.
+
     See Also
     --------
     read_curves : For a file of several curves.
     """
-    curves = read_curves(
-        path,
-        voltage_column=voltage_column,
-        current_column=current_column,
-        voltage_unit=voltage_unit,
-        current_unit=current_unit,
-        area=area,
-    )
+    options = reading_options(voltage_column, current_column, voltage_unit, current_unit, area)
+    traces = _read_and_warn(path, options)
+    curves = [trace.whole for trace in traces]
     if len(curves) > 1:
         names = ", ".join(repr(curve.name) for curve in curves[:8])
         raise ValueError(
             f"{path}: the file holds {len(curves)} curves ({names}{', ...' * (len(curves) > 8)}); "
             "use read_curves, or give current_column if each has its own"
+        )
+    if len(scans := traces[0].scans) > 1:
+        checks.warn(
+            f"{path}: the voltage makes {len(scans)} scans, whose points are returned together; "
+            "read_curves gives each by itself"
         )
     return curves[0]
 
@@ -81,34 +88,58 @@ def read_curves(
 ) -> list[MeasuredCurve]:
     """Read every I-V curve in a text file or an .xlsx workbook.
 
-    Curves may lie side by side, one table after another, on several sheets, or in one long table
-    with a column that tells them apart. The parameters are those of `read_curve`.
+    Curves may lie side by side, one table after another, on several sheets, or in one long table,
+    where a column tells them apart or the voltage turns back or starts over. Forward and reverse
+    scans are thus two curves. The parameters are those of `read_curve`.
 
     Returns
     -------
     list of MeasuredCurve
         At least one, in the file's order, each with a ``.name``.
     """
+    options = reading_options(voltage_column, current_column, voltage_unit, current_unit, area)
+    return [scan for trace in _read_and_warn(path, options) for scan in trace.scans]
+
+
+def reading_options(
+    voltage_column: Column | None = None,
+    current_column: Column | None = None,
+    voltage_unit: str | None = None,
+    current_unit: str | None = None,
+    area: float | None = None,
+) -> Options:
     if area is not None and not 0 < area < math.inf:
         raise ValueError(f"area must be positive and finite, in m², not {area}")
-    options = Options(
+    return Options(
         voltage_column,
         current_column,
         option_unit("voltage_unit", voltage_unit, ("voltage",), "'V' or 'mV'"),
         option_unit("current_unit", current_unit, ("current", "density"), "'A', 'mA' or 'mA/cm2'"),
         None if area is None else float(area),
     )
+
+
+def read_traces(path: FilePath, options: Options) -> list[Trace]:
+    """Return a file's curves with their scans, and with their doubts in place of warnings."""
     content = read_bytes(path)
-    curves: list[MeasuredCurve] = []
+    traces: list[Trace] = []
     with naming(path):
         sheets = read_sheets(content)
-        # Beside a sheet that names its columns, other sheets of numbers are not curves.
-        sheets = [sheet for sheet in sheets if names_a_curve(sheet)] or sheets
+        if len(sheets) > 1:
+            # Beside a sheet that names its columns, other sheets of numbers are not curves.
+            sheets = [sheet for sheet in sheets if names_a_curve(sheet)] or sheets
         for sheet in sheets:
             with naming(sheet.name):
-                curves += curves_in(sheet, options, sheet.name if len(sheets) > 1 else "")
-        if not curves:
+                traces += traces_in(sheet, options, sheet.name if len(sheets) > 1 else "")
+        if not traces:
             raise ValueError(
                 f"there is no table of voltage and current with at least {FEWEST_POINTS} rows"
             )
-    return curves
+    return traces
+
+
+def _read_and_warn(path: FilePath, options: Options) -> list[Trace]:
+    traces = read_traces(path, options)
+    for doubt in dict.fromkeys(doubt for trace in traces for doubt in trace.doubts):
+        checks.warn(f"{path}: {doubt}")
+    return traces

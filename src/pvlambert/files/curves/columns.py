@@ -1,24 +1,34 @@
 """Which columns of a tracer's table hold voltages and currents."""
 
 import re
+from bisect import bisect
 from dataclasses import dataclass
+from functools import lru_cache
 
 from pvlambert.files.labels import Label, Unit, parse_label, parse_unit
 
 Column = str | int
+ELECTRICAL = ("voltage", "current", "density")
 
 # Words that mark a setting, a summary or a second instrument, and not the sweep.
 _ASIDE = re.compile(
     r"[vuij]?(?:oc|sc|mpp?)|[vuij]?(?:max|min)|open|short|start|stop|step|limit|compliance|range"
-    r"|ref|reference|monitor|err|error|std|stdev|sigma|uncertainty"
+    r"|[vuij]?(?:ref|mon)|reference|monitor|photodiode|pyranometer|lamp|irradiance"
+    r"|err|error|std|stdev|sigma|uncertainty|pmax|pmpp?"
 )
 _NAMES = {
-    "voltage": re.compile(r"volt(?:age|s)?\d*|bias|potential|spannung|tension"),
+    "voltage": re.compile(r"volt(?:age|s)?\d*|bias|potential|spannung|tensi[oó]ne?|voltaje"),
     "density": re.compile(r"density|stromdichte"),
-    "current": re.compile(r"curr(?:ent)?\d*|amps?|strom|courant"),
+    "current": re.compile(r"curr(?:ent)?\d*|amps?|strom(?:stärke)?|courant|intensité|corri?ente"),
 }
+_SCAN = re.compile(r"fwd?|for|forward|rev?|rv|reverse|bwd?|backward|up|down|light|dark")
 _SYMBOLS = {"v": "voltage", "u": "voltage", "i": "current", "j": "density"}
-_SYMBOL = re.compile(r"([vuij])(?:\d*|meas|corr|raw|set|pv|cell|mod|light|dark)")
+_SYMBOL = re.compile(rf"([vuij])(?:\d*|meas|corr|raw|set|pv|cell|mod|out|load|{_SCAN.pattern})")
+_SET_POINT = re.compile(r"[vu]?set|applied|source|control")
+_FACTOR = re.compile(r"(?<![a-z])[x×*] ?10+\b|\b10\^-?\d|\b1e[-+]?\d", re.IGNORECASE)
+_PER_AREA = re.compile(r"[)\]]\s*((?:/|per)\s*\S+)$")
+_GARBLED_PREFIX = re.compile(r"(?<![A-Za-z])[^\x00-\x3e\x40-\x7f][AV]\b")
+_LONGEST_MENU = 30
 
 
 @dataclass(frozen=True)
@@ -41,9 +51,54 @@ def option_unit(name: str, text: str | None, kinds: tuple[str, ...], examples: s
     return unit
 
 
+def is_aside(label: Label) -> bool:
+    return any(map(_ASIDE.fullmatch, label.words))
+
+
+def unit_among_words(text: str) -> Unit | None:
+    """Find a unit of two letters or more in a text such as "current_mA_fwd" or "CurrentmA"."""
+    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{3})(?=[muμnk][AV]|Milli|Micro)", " ", text))
+    for count in (3, 2, 1):
+        for k in range(len(words) - count + 1):
+            spelling = "".join(words[k : k + count])
+            unit = parse_unit(spelling) if len(spelling) > 1 else None
+            # "m_A" is no unit, and "NA" and "PA" are more often words.
+            whole = unit and (count == 1 or unit.kind == "density")
+            if (
+                unit
+                and whole
+                and unit.kind in ELECTRICAL
+                and spelling not in ("NA", "PA", "na", "pa")
+            ):
+                return unit
+    return None
+
+
+@lru_cache(4096)
+def with_inner_unit(label: Label) -> Label:
+    """Look closer at a column's name: a unit or a factor may be anywhere in it."""
+    if not label.words:
+        return label
+    if label.unit and label.kind == "current" and (per := _PER_AREA.search(label.text)):
+        density = parse_unit(f"A{per[1]}")
+        unit = density and Unit("density", density.scale * label.unit.scale)
+        return label._replace(unit=unit, remark="" if unit else per[1])
+    named = quantity(label._replace(unit=None))
+    if named and (factor := _FACTOR.search(label.text)):
+        return label._replace(unit=None, remark=factor[0])
+    if label.unit:
+        return label
+    unit = unit_among_words(label.text.replace(label.remark, ""))
+    if unit and (named is None or (named == "voltage") == (unit.kind == "voltage")):
+        return label._replace(unit=unit, remark="")
+    garbled = _GARBLED_PREFIX.search(label.text)
+    return label._replace(remark=garbled[0]) if garbled else label
+
+
+@lru_cache(4096)
 def quantity(label: Label) -> str | None:
     """Return "voltage", "current" or "density" for a column of a sweep, and otherwise None."""
-    if any(map(_ASIDE.fullmatch, label.words)):
+    if is_aside(label):
         return None
     if label.unit:
         return label.kind if label.kind in _NAMES else None
@@ -80,7 +135,7 @@ def pair_columns(labels: list[Label], options: Options) -> list[tuple[int, int]]
     kinds = [quantity(label) for label in labels]
     voltages = [k for k, kind in enumerate(kinds) if kind == "voltage"]
     currents = _currents(labels, kinds, options)
-    in_pairs = dict(zip(currents, voltages, strict=True)) if len(currents) == len(voltages) else {}
+    in_pairs = _voltage_of_each(labels, voltages, currents)
     if options.voltage_column is not None:
         voltages = [_chosen(labels, "voltage_column", options.voltage_column)]
         currents = [k for k in currents if in_pairs.get(k) == voltages[0]] or currents
@@ -88,11 +143,26 @@ def pair_columns(labels: list[Label], options: Options) -> list[tuple[int, int]]
         currents = [_chosen(labels, "current_column", options.current_column)]
         if options.voltage_column is None and currents[0] in in_pairs:
             voltages = [in_pairs[currents[0]]]
-    if not voltages or len(voltages) not in (1, len(currents)):
+    if len(voltages) != 1 and not (in_pairs and in_pairs.keys() >= set(currents)):
         raise ValueError(f"cannot tell which column is voltage; give voltage_column{_menu(labels)}")
     if not currents or set(currents) & set(voltages):
         raise ValueError(f"cannot tell which column is current; give current_column{_menu(labels)}")
-    return list(zip(voltages * (len(currents) // len(voltages)), currents, strict=True))
+    return [(in_pairs[k] if voltages[1:] else voltages[0], k) for k in currents]
+
+
+def _voltage_of_each(
+    labels: list[Label], voltages: list[int], currents: list[int]
+) -> dict[int, int]:
+    """Pair the columns in order, or give each voltage the currents that follow it."""
+    set_points = {any(map(_SET_POINT.fullmatch, labels[k].words)) for k in voltages}
+    if len(set_points) != 1:  # one is set and one measured, or there is none
+        return {}
+    if len(currents) == len(voltages):
+        return dict(zip(currents, voltages, strict=True))
+    before = [bisect(voltages, k) - 1 for k in currents]
+    if set(before) != set(range(len(voltages))):
+        return {}
+    return {k: voltages[n] for k, n in zip(currents, before, strict=True)}
 
 
 def _currents(labels: list[Label], kinds: list[str | None], options: Options) -> list[int]:
@@ -104,8 +174,19 @@ def _currents(labels: list[Label], kinds: list[str | None], options: Options) ->
         for wanted in order:
             found = [k for k, kind in enumerate(kinds) if kind == wanted]
             if found and (not needs_unit or any(labels[k].unit for k in found)):
-                return found
+                return sorted(found + _other_scans(labels, kinds, found))
     return []
+
+
+def _other_scans(labels: list[Label], kinds: list[str | None], found: list[int]) -> list[int]:
+    """Return the densities of scans that no current gives, or the reverse."""
+    scans = {
+        k: frozenset(filter(_SCAN.fullmatch, labels[k].words))
+        for k, kind in enumerate(kinds)
+        if kind in ("current", "density")
+    }
+    given = {scans[k] for k in found}
+    return [k for k, scan in scans.items() if scan and scan not in given and all(given)]
 
 
 def _chosen(labels: list[Label], option: str, wanted: Column) -> int:
@@ -118,4 +199,5 @@ def _chosen(labels: list[Label], option: str, wanted: Column) -> int:
 def _menu(labels: list[Label]) -> str:
     if not any(label.text for label in labels):
         return f" as a position from 0 to {len(labels) - 1}"
-    return " as one of " + ", ".join(repr(label.text or k) for k, label in enumerate(labels))
+    names = [repr(label.text[:60] or k) for k, label in enumerate(labels[:_LONGEST_MENU])]
+    return " as one of " + ", ".join(names + ["..."] * (len(labels) > _LONGEST_MENU))

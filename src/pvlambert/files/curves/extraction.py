@@ -1,34 +1,30 @@
 """From a file's tables to curves."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pvlambert.arrays.records import Record
-from pvlambert.files.curves import scales
-from pvlambert.files.curves.blocks import FEWEST_POINTS, Block, find_blocks
+from pvlambert.files.curves import scales, signs, sweeps
+from pvlambert.files.curves.blocks import Block, find_blocks
 from pvlambert.files.curves.columns import Options, quantity
-from pvlambert.files.curves.metadata import (
-    Fact,
-    Reading,
-    area_of,
-    facts_beside,
-    facts_in,
-    irradiance_of,
-    readings,
-    temperature_of,
-)
-from pvlambert.files.labels import Label, Unit
-from pvlambert.files.numerals import is_number
+from pvlambert.files.curves.conditions import Conditions, facts_of_blocks
+from pvlambert.files.curves.metadata import Facts, facts_in
+from pvlambert.files.curves.sweeps import FEWEST_POINTS
+from pvlambert.files.labels import Label
 from pvlambert.files.tables import Floats, Row, Sheet
 
-_CONDITIONS = {"irradiance": irradiance_of, "temperature": temperature_of, "area": area_of}
 _IDENTIFIERS = (
-    *("curve", "sweep", "scan", "direction", "run", "id", "name", "label"),
-    *("sample", "device", "module", "cell", "pixel", "time", "timestamp"),
+    *("curve", "sweep", "scan", "direction", "run", "cycle", "trace", "id", "name", "label"),
+    *("sample", "device", "module", "cell", "pixel", "channel", "string", "time", "timestamp"),
 )
+_MOST_IDENTIFIERS = 20
+_OVERFLOW = 9e37  # SCPI instruments write 9.9e37 for it, and 9.91e37 for no reading
+_NO_READING = (-999.0, -999.9, -9999.0, -99999.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,137 +55,125 @@ class MeasuredCurve(Record):
     name: str = ""
 
 
-def curves_in(sheet: Sheet, options: Options, sheet_name: str) -> Iterator[MeasuredCurve]:
+class Trace(NamedTuple):
+    """A curve as its file sets it apart, the scans that its voltage makes, and any doubts."""
+
+    whole: MeasuredCurve
+    scans: list[MeasuredCurve]
+    doubts: list[str]
+
+
+def traces_in(sheet: Sheet, options: Options, sheet_name: str) -> Iterator[Trace]:
     blocks = find_blocks(sheet, options)
     if not blocks:
         return
-    opening = facts_in(blocks[0].above, sheet.mark)
-    for number, block in enumerate(blocks, 1):
-        measured = _condition_columns(sheet, block)
-        # What lies between two tables describes the second, unless nothing precedes the first.
-        around = block.above if opening else block.below
-        if len(blocks) == 1:
-            around = block.above + block.below
-        own = facts_in(around, sheet.mark) + facts_beside(block, sheet.mark)
-        for position, pair in enumerate(block.pairs):
-            rows, voltage, current = _points(sheet, block, pair)
-            for identifier, part in _sweeps(block, measured, rows, voltage):
-                facts = [_facts_in_columns(sheet, measured, rows[part]), own, opening]
-                names = (
-                    sheet_name,
-                    f"table {number}" if len(blocks) > 1 else "",
-                    block.labels[pair[1]].text if len(block.pairs) > 1 else "",
-                    identifier,
+    first_facts = facts_in(blocks[0].above, sheet)
+    opening = Facts(first_facts)
+    tables = list(zip(blocks, facts_of_blocks(sheet, blocks, first_facts), strict=True))
+    if len(tables) > 1:  # a log at one voltage may follow the sweep
+        tables = [table for table in tables if _sweeps_voltage(table[0])] or tables
+    for number, (block, own) in enumerate(tables, 1):
+        name = _joined(sheet_name, f"table {number}" if len(tables) > 1 else "")
+        yield from _traces(block, own, Conditions(block, own, opening), options, name)
+
+
+def _joined(*names: str) -> str:
+    return " ".join(filter(None, names))
+
+
+def _sweeps_voltage(block: Block) -> bool:
+    voltage = block.sheet.numbers(block.rows, block.pairs[0][0], "the voltage")
+    voltage = voltage[~np.isnan(voltage)]
+    return not voltage.size or bool(voltage.max() / 2 - voltage.min() / 2 > voltage.max() / 20)
+
+
+def _traces(
+    block: Block, own: Facts, conditions: Conditions, options: Options, table_name: str
+) -> Iterator[Trace]:
+    labels = block.labels
+    used = {column for pair in block.pairs for column in pair}
+    named = [k for k, label in enumerate(labels) if label.has(*_IDENTIFIERS) and k not in used]
+    small_units = any(map(_has_small_unit, labels))
+    for position, pair in enumerate(block.pairs):
+        doubts: list[str] = []
+        rows, voltage, current = _points(block, pair, doubts)
+        keys = (
+            [[row.cell(column) for row in rows] for column in islice(columns, _MOST_IDENTIFIERS)]
+            for columns in (named, conditions.columns)
+        )
+        for identifier, part in sweeps.by_columns(voltage, *keys):
+            name = _joined(table_name, labels[pair[1]].text * (len(block.pairs) > 1), identifier)
+            own_rows = [rows[k] for k in part.tolist()]
+            found = conditions.of(position, own_rows)
+            found["area"] = options.area or found["area"]
+            clues = scales.Clues(own, found["area"], small_units, list(doubts))
+            pair_labels = labels[pair[0]], labels[pair[1]]
+            volts, amps = _converted(voltage[part], current[part], pair_labels, options, clues)
+            whole = MeasuredCurve(voltage=volts, current=amps, name=name, **found)
+            scans = [
+                replace(
+                    whole,
+                    voltage=volts[cut],
+                    current=amps[cut],
+                    name=_joined(name, scan),
+                    **conditions.of(position, own_rows[cut]) | {"area": whole.area},
                 )
-                name = " ".join(filter(None, names))
-                yield _curve(voltage[part], current[part], block, position, facts, options, name)
+                for scan, cut in sweeps.scans(volts).items()
+            ]
+            yield Trace(whole, scans or [whole], clues.doubts)
 
 
-def _points(sheet: Sheet, block: Block, pair: tuple[int, int]) -> tuple[list[Row], Floats, Floats]:
-    voltage = sheet.numbers(block.rows, pair[0], "the voltage")
-    current = sheet.numbers(block.rows, pair[1], "the current")
-    whole = ~np.isnan(voltage + current)
-    if whole.sum() < FEWEST_POINTS:
+def _has_small_unit(label: Label) -> bool:
+    small = label.unit and label.kind in ("current", "power") and label.unit.scale < 1
+    return bool(small) or quantity(label) == "density"
+
+
+def _points(
+    block: Block, pair: tuple[int, int], doubts: list[str]
+) -> tuple[list[Row], Floats, Floats]:
+    voltage = block.sheet.numbers(block.rows, pair[0], "the voltage")
+    current = block.sheet.numbers(block.rows, pair[1], "the current")
+    kept = np.flatnonzero(_is_a_reading(voltage) & _is_a_reading(current))
+    filled = np.flatnonzero((voltage[kept] != 0) | (current[kept] != 0))
+    if filled.size and (padding := len(kept) - 1 - filled[-1]) > 1:
+        doubts.append(f"the last {padding} points are all zero, and are left out as padding")
+        kept = kept[:-padding]
+    if len(kept) < FEWEST_POINTS:
         raise ValueError(
-            f"column {block.labels[pair[1]].text or pair[1]!r} has {whole.sum()} points, "
+            f"column {block.labels[pair[1]].text or pair[1]!r} has {len(kept)} points, "
             f"and a curve needs at least {FEWEST_POINTS}"
         )
-    return [block.rows[k] for k in np.flatnonzero(whole)], voltage[whole], current[whole]
+    return [block.rows[k] for k in kept.tolist()], voltage[kept], current[kept]
 
 
-def _condition_columns(sheet: Sheet, block: Block) -> dict[int, Label]:
-    """Return the columns that give a condition with each point."""
-    columns = {}
-    for column, label in enumerate(block.labels):
-        if any(reading(label, 1000.0) is not None for reading in _CONDITIONS.values()):
-            # The brightest curve shows the unit of the dim ones too.
-            brightest = _numbers(sheet, block.rows, column).max(initial=0)
-            in_watts = label.unit is None and irradiance_of(label, brightest) == brightest
-            columns[column] = label._replace(unit=Unit("irradiance")) if in_watts else label
-    return columns
+def _is_a_reading(values: Floats) -> NDArray[np.bool_]:
+    """Tell measurements from empty cells, and from the codes that stand for none."""
+    measured = np.abs(values) < _OVERFLOW
+    if np.fmin.reduce(values) <= _NO_READING[0]:
+        coded = np.isin(values, _NO_READING)
+        others = np.abs(values[measured & ~coded]).max(initial=0)
+        measured &= ~(coded & (values < -3 * others))
+    return measured
 
 
-def _numbers(sheet: Sheet, rows: list[Row], column: int) -> Floats:
-    filled = [row for row in rows if is_number(row.cell(column))]
-    return sheet.numbers(filled, column, "the condition")
-
-
-def _sweeps(
-    block: Block, measured: dict[int, Label], rows: list[Row], voltage: Floats
-) -> list[tuple[str, slice]]:
-    """Split a long table where an identifier or a condition changes and the sweep starts over."""
-    keys, edges = [], {0, len(rows)}
-    for column, label in enumerate(block.labels):
-        if label.has(*_IDENTIFIERS) or column in measured:
-            cells = [row.cell(column) for row in rows]
-            changes = [k for k in range(1, len(cells)) if cells[k] and cells[k] != cells[k - 1]]
-            if changes and _each_is_a_sweep(np.split(voltage, changes)):
-                keys.append(column)
-                edges.update(changes)
-    return [
-        (" ".join(rows[start].cell(column) for column in keys), slice(start, stop))
-        for start, stop in pairwise(sorted(edges))
-    ]
-
-
-def _each_is_a_sweep(runs: list[Floats]) -> bool:
-    """A drifting temperature also cuts a table into runs, but theirs do not overlap in voltage."""
-    return min(map(len, runs)) >= FEWEST_POINTS and all(
-        min(one.max(), two.max()) - max(one.min(), two.min()) > min(np.ptp(one), np.ptp(two)) / 2
-        for one, two in pairwise(runs)
-    )
-
-
-def _facts_in_columns(sheet: Sheet, measured: dict[int, Label], rows: list[Row]) -> list[Fact]:
-    return [
-        Fact(label, (float(np.median(values)),))
-        for column, label in measured.items()
-        if len(values := _numbers(sheet, rows, column))
-    ]
-
-
-def _condition(
-    sources: Sequence[Sequence[Fact]], reading: Reading, block: Block, position: int
-) -> float | None:
-    """Return one curve's value from the first source that has any."""
-    values = next(filter(None, (readings(facts, reading) for facts in sources)), ())
-    if len(set(values)) == 1:
-        return values[0]
-    if len(values) == len(block.pairs):
-        return values[position]
-    # One value for each pixel, where "a_forward" and "a_reverse" share theirs.
-    stems = [block.labels[current].words[:1] for _, current in block.pairs]
-    pixels = list(dict.fromkeys(stems))
-    return values[pixels.index(stems[position])] if len(values) == len(pixels) else None
-
-
-def _curve(
+def _converted(
     voltage: Floats,
     current: Floats,
-    block: Block,
-    position: int,
-    sources: list[list[Fact]],
+    labels: tuple[Label, Label],
     options: Options,
-    name: str,
-) -> MeasuredCurve:
-    conditions = {
-        condition: _condition(sources, reading, block, position)
-        for condition, reading in _CONDITIONS.items()
-    }
-    conditions["area"] = area = options.area or conditions["area"]
-    voltage_label, current_label = (block.labels[column] for column in block.pairs[position])
-    own = sources[1]
-    voltage = scales.in_volts(voltage, voltage_label, options.voltage_unit, own)
-    current = scales.in_amperes(
-        current,
-        voltage,
-        current_label,
-        options.current_unit,
-        area,
-        own,
-        beside_density="density" in map(quantity, block.labels),
-    )
-    voltage, current = scales.generating(voltage, current)
-    if not voltage_label.text and options.voltage_column is options.current_column is None:
-        scales.require_voltage_first(voltage, current)
-    return MeasuredCurve(voltage=voltage, current=current, name=name, **conditions)
+    clues: scales.Clues,
+) -> tuple[Floats, Floats]:
+    """Return the points in V and A, with generated current positive."""
+    voltage = scales.in_volts(voltage, labels[0], options.voltage_unit, clues)
+    current = scales.in_amperes(current, voltage, labels[1], options.current_unit, clues)
+    unnamed = not labels[0].text and options.voltage_column is options.current_column is None
+    if not unnamed and (lost := signs.lost_signs(voltage, current)) is not None:
+        current = current * lost
+        clues.doubts.append(
+            "the current has no sign and rises again after its least value; the "
+            f"{(lost < 0).sum()} points past that are taken as negative"
+        )
+    voltage, current = signs.generating(voltage, current)
+    if unnamed:
+        signs.require_voltage_first(voltage, current)
+    return voltage, current

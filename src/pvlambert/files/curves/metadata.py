@@ -1,23 +1,31 @@
-"""Area, irradiance, temperature and printed results, wherever a tracer puts them."""
+"""The labelled numbers around a tracer's table: conditions, settings and printed results."""
 
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
-from itertools import pairwise
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from pvlambert.files.curves.blocks import Block
 from pvlambert.files.curves.columns import quantity
-from pvlambert.files.labels import CELSIUS, KELVIN, Label, Unit, parse_label, parse_unit
+from pvlambert.files.labels import Label, parse_label, parse_unit
 from pvlambert.files.numerals import NUMBER, is_number, parse_number
-from pvlambert.files.tables import Row
+from pvlambert.files.tables import Row, Sheet
 
-_VALUE = re.compile(rf"({NUMBER})\s*(.*)")
-_LABELLED = re.compile(
-    rf"(.*?[^\W\d_].*?)(?:\s*[:=]\s*|\s+)({NUMBER})\s*((?:[^\s\d:=.-]\S* ?){{0,2}})"
+_LONGEST_TEXT = 300
+_ROWS_BESIDE = 100
+_STARTS_WITH_NUMBER = re.compile(NUMBER)
+# Brackets are passed over, as are the digits of names, units, dates and times.
+_NUMBER_IN_TEXT = re.compile(
+    rf"[(\[][^()\[\]]*[)\]]|(?<![\w.^])(?<!\w[-/])(?<!\d[,:])(?P<number>(?>{NUMBER}))(?![:/-]\d)"
+    rf"(?:\s*(?:±|\+/?-)\s*{NUMBER})?"
 )
-_AREA_IN_SENTENCE = re.compile(rf"(?<![\w.,])({NUMBER})\s*([cm]m\^?2)\b")
+_UNIT_AFTER = re.compile(r"[\s,;]*((?:(?:%|°|[Dd]eg\w*\.?|sq\.?) )?[^\s,;:=]++)(?!\s*[:=])")
+_ENDS_A_LABEL = re.compile(r"\s*(?:[(\[][^()\[\]]*[)\]]\s*)?[:=]")
+_HALF_A_NUMBER = re.compile(r"[:=]\s*[-+]?\d+$|[^\W\d][^:=]* \d+$")
+_AREA_IN_SENTENCE = re.compile(rf"(?<![\w.,×*])(?<![x×*] )({NUMBER})\s*([cm]m\^?2)\b")
 _NOT_THE_DEVICE = ("set", "setpoint", "target", "ref", "reference", "coefficient", "coeff", "stc")
+_FILLERS = frozenset({"measured", "tested", "taken", "sweep", "curve", "at", "and", "under"})
 
 
 class Fact(NamedTuple):
@@ -28,119 +36,168 @@ class Fact(NamedTuple):
 Reading = Callable[[Label, float], float | None]
 
 
-def area_of(label: Label, value: float) -> float | None:
-    if label.unit and label.kind == "area" and label.has("area", "size", "a") and value > 0:
-        return value * label.unit.scale
-    return None
+class Facts:
+    """The facts of one part of a file, which many curves may consult."""
+
+    def __init__(self, facts: Iterable[Fact]) -> None:
+        self._facts = [fact for fact in facts if not fact.label.has(*_NOT_THE_DEVICE)]
+        self._read: dict[Reading, tuple[float, ...]] = {}
+
+    def read(self, reading: Reading) -> tuple[float, ...]:
+        """Return the values that `reading` accepts: one if all are equal, none if facts differ."""
+        if reading not in self._read:
+            values = [(is_unlabelled(f.label), _accepted(f, reading)) for f in self._facts]
+            labelled = {value for is_loose, value in values if value and not is_loose}
+            found = labelled or {value for _, value in values if value}
+            self._read[reading] = found.pop() if len(found) == 1 else ()
+        return self._read[reading]
 
 
-def irradiance_of(label: Label, value: float) -> float | None:
-    named = label.has("irradiance", "irr", "irrad", "poa", "intensity", "illumination", "light")
-    if label.unit and label.kind == "irradiance" and (named or label.key in ("g", "e", "pin")):
-        return value * label.unit.scale
-    if label.unit is None and label.key in ("sun", "suns"):
-        return value * 1000
-    # A bare 100 is as likely to be mW/cm² as W/m², and a bare 1 to be suns.
-    bare = label.unit is None and not label.remark and label.key == "irradiance"
-    return value if bare and value > 150 else None
+def is_unlabelled(label: Label) -> bool:
+    """In "measured at 950 W/m2 and 41 C", the units alone say what the numbers are."""
+    return _FILLERS.issuperset(label.words) and bool(label.words or not label.text)
 
 
-def temperature_of(label: Label, value: float) -> float | None:
-    named = label.has("temperature", "temp") or label.key in ("tcell", "tmod", "tmodule")
-    if label.has("ambient", "amb", "air", "room") or label.remark:
-        return None
-    if label.unit is None and named:
-        unit = KELVIN if value > 200 else CELSIUS
-    elif label.unit and label.kind == "temperature" and (named or label.key in ("t", "tc")):
-        unit = label.unit
-    else:
-        return None
-    return value * unit.scale + unit.offset
+def _accepted(fact: Fact, reading: Reading) -> tuple[float, ...]:
+    read = (reading(fact.label, raw) for raw in fact.values)
+    # To 12 digits, so that 303 K is 29.85 °C and two units can agree.
+    values = tuple(float(f"{value:.12g}") for value in read if value is not None)
+    return values[:1] if len(set(values)) == 1 else values
 
 
-def readings(facts: Sequence[Fact], reading: Reading) -> tuple[float, ...]:
-    """Return the values of the facts that `reading` accepts, or none if they disagree."""
-    found = {
-        tuple(  # to 12 digits, so that 303 K is 29.85 °C and two units can agree
-            float(f"{value:.12g}")
-            for raw in fact.values
-            if (value := reading(fact.label, raw)) is not None
-        )
-        for fact in facts
-        if not fact.label.has(*_NOT_THE_DEVICE)
-    } - {()}
-    return found.pop() if len(found) == 1 else ()
-
-
-def facts_in(rows: Sequence[Row], mark: str | None) -> list[Fact]:
+def facts_in(rows: Sequence[Row], sheet: Sheet) -> list[Fact]:
     """Return the labelled numbers in lines outside a table."""
     facts: list[Fact] = []
     for row, below in zip(rows, [*rows[1:], None], strict=False):
-        cells = [cell for cell in row.cells if cell]
         if below and _heads_a_table(row, below):
             for title, cell in zip(row.cells, below.cells, strict=False):
-                facts += _facts_in_cells([title, cell], mark)
-        facts += _facts_in_cells(cells, mark)
-    if not readings(facts, area_of) and not any(fact.label.has("area") for fact in facts):
+                facts += facts_in_cells([title, cell], sheet.mark)
+        found = list(facts_in_cells(_whole_cells(row, sheet.delimiter), sheet.mark))
+        # In "STC: 1000 W/m2, 25 C", the second number belongs to the first one's label.
+        is_loose = found and is_unlabelled(found[0].label)
+        facts += [fact for fact in found if is_loose or not is_unlabelled(fact.label)]
+    if not any(_names_an_area(fact.label) for fact in facts):
         for row in rows:
-            for number, unit in _AREA_IN_SENTENCE.findall(" ".join(row.cells)):
-                facts += _fact(f"area ({unit})", [number], "", mark)
+            for number, unit in _AREA_IN_SENTENCE.findall(" ".join(row.cells)[:_LONGEST_TEXT]):
+                facts += _fact(f"area ({unit})", [number], "", sheet.mark)
     return facts
 
 
-def facts_beside(block: Block, mark: str | None) -> list[Fact]:
-    """Return the labelled numbers in a pair of columns beside the points, in either order."""
-    rows = block.rows[:100]
-    side = [
+def _names_an_area(label: Label) -> bool:
+    return label.has("area") or (label.kind == "area" and label.has("size", "a"))
+
+
+def facts_beside(block: Block) -> list[Fact]:
+    """Return the labelled numbers in the columns beside the points, label first or value first."""
+    rows, mark = block.rows[:_ROWS_BESIDE], block.sheet.mark
+    measured = {
         column
         for column, label in enumerate(block.labels)
-        if not quantity(label) and not all(is_number(row.cell(column)) for row in rows)
-    ]
+        if quantity(label) or all(is_number(row.cell(column)) for row in rows)
+    }
     facts: list[Fact] = []
-    for row in rows:
-        for left, right in pairwise(side):
-            cells = sorted((row.cell(left), row.cell(right)), key=is_number)
-            if cells[0] and not is_number(cells[0]) and is_number(cells[1]):
-                facts += _fact(cells[0], cells[1:], "", mark)
+    for row in (block.header, *rows):
+        cells = [cell for column, cell in enumerate(row.cells) if cell and column not in measured]
+        if not cells:
+            continue
+        facts += (found := list(facts_in_cells(cells, mark)))
+        for value, title in pairwise(cells):
+            if is_number(value) and not is_number(title) and not (found and cells[2:]):
+                facts += _fact(title, [value], "", mark)
     return facts
+
+
+def _whole_cells(row: Row, delimiter: str) -> list[str]:
+    """Rejoin what the table's separator took apart: a sentence, or "Temperature: 41,5"."""
+    if delimiter == " ":
+        return [" ".join(row.cells)]
+    cells: list[str] = []
+    for cell in filter(None, row.cells):
+        halved = delimiter == "," and cells and len(cells[-1]) < _LONGEST_TEXT
+        if halved and _is_second_half(cells[-1], cell):
+            cells[-1] += f",{cell}"
+        else:
+            cells.append(cell)
+    return cells
+
+
+def _is_second_half(before: str, cell: str) -> bool:
+    # After "Sensor 1", a bare number is its value.
+    half = _HALF_A_NUMBER.search(before) if cell[0].isdigit() else None
+    return bool(half and (half[0][0] in ":=" or not is_number(cell)))
 
 
 def _heads_a_table(row: Row, below: Row) -> bool:
-    numbers = sum(map(is_number, below.cells))
-    return row.width == below.width and not any(map(is_number, row.cells)) and numbers > 1
+    if row.width != below.width or any(map(is_number, row.cells)):
+        return False
+    return sum(map(is_number, below.cells)) > 1 or is_number(below.cells[0])
 
 
-def _facts_in_cells(cells: list[str], mark: str | None) -> Iterator[Fact]:
+def facts_in_cells(cells: list[str], mark: str | None) -> Iterator[Fact]:
+    """Read "label, value, unit" and "label, unit, value", and what a single cell spells out."""
+    cells = [cell for cell in cells if cell not in ("=", ":")]
+    taken = -1
     for k, cell in enumerate(cells):
-        if is_number(cell) or len(cell) > 200:
+        if k == taken or is_number(cell) or len(cell) > _LONGEST_TEXT:
             continue
-        rest = cells[k + 1 :]
-        if rest and rest[0] in ("=", ":"):
-            rest = rest[1:]
-        if rest and (match := _VALUE.fullmatch(rest[0])) and parse_unit(match[2]):
-            rest = [match[1], match[2]]
-        count = next((n for n, later in enumerate(rest) if not is_number(later)), len(rest))
-        if count:
-            title = cell if parse_label(cell).words[1:] or k == 0 else _title_before(cells, k)
-            yield from _fact(title, rest[:count], rest[count] if rest[count:] else "", mark)
-        elif match := _LABELLED.fullmatch(cell):
-            yield from _fact(match[1], [match[2]], match[3], mark)
+        if _has_its_value(cell):
+            yield from facts_in_text(cell, mark)
+            continue
+        first, unit = k + 1, ""
+        if first + 1 < len(cells) and parse_unit(cells[first]) and is_number(cells[first + 1]):
+            first, unit = first + 1, cells[first]
+        numbers = list(takewhile(is_number, (cells[n] for n in range(first, len(cells)))))
+        after = "".join(cells[first + len(numbers) : first + len(numbers) + 1])
+        if numbers:
+            yield from _fact(cell, numbers, unit or after, mark)
+        elif _STARTS_WITH_NUMBER.match(after):
+            taken = first
+            yield from facts_in_text(f"{cell.rstrip(':= ')}: {after}", mark)
+        else:
+            yield from facts_in_text(cell, mark)
 
 
-def _title_before(cells: list[str], last: int) -> str:
-    """Rejoin a label that splitting at spaces took apart."""
-    first = last
-    while first and not is_number(cells[first - 1]) and not parse_unit(cells[first - 1]):
-        first -= 1
-    return " ".join(cells[first : last + 1])
+def _has_its_value(cell: str) -> bool:
+    """Tell "T = 25" and "800 W/m2" from a label, which may hold a number too: "Sensor 1"."""
+    return any(
+        match["number"]
+        and (cell[: match.start()].rstrip().endswith((":", "=")) or _unit_after(cell, match.end()))
+        for match in _NUMBER_IN_TEXT.finditer(cell)
+    )
+
+
+def _unit_after(text: str, position: int) -> re.Match[str] | None:
+    match = _UNIT_AFTER.match(text, position)
+    return match if match and parse_unit(match[1]) else None
+
+
+def facts_in_text(text: str, mark: str | None) -> Iterator[Fact]:
+    """Read a text such as "G=950 W/m2, Tcell: 41.5 ± 1 C", or "area 0.1 0.2 cm2"."""
+    start, title = 0, ""
+    numbers: list[str] = []
+    for match in _NUMBER_IN_TEXT.finditer(text[:_LONGEST_TEXT]):
+        if not match["number"] or match.start() < start:
+            continue
+        before = text[start : match.start()].strip(" ,;")
+        if not before.endswith((":", "=")) and _ENDS_A_LABEL.match(text, match.end()):
+            continue  # "Sensor 1: 25"
+        if before or not numbers:
+            yield from _fact(title, numbers, "", mark)
+            title, numbers = re.split(r"[,;](?![^(\[]*[)\]])", before)[-1], []
+        numbers.append(match["number"])
+        start = match.end()
+        if after := _unit_after(text, start):
+            yield from _fact(title, numbers, after[1], mark)
+            start, title, numbers = after.end(), "", []
+    yield from _fact(title, numbers, "", mark)
 
 
 def _fact(title: str, cells: list[str], after: str, mark: str | None) -> Iterator[Fact]:
-    label = parse_label(title)
-    unit: Unit | None = label.unit or parse_unit(after)
     try:
         values = tuple(parse_number(cell, mark) for cell in cells)
     except ValueError:
         return  # metadata that cannot be read is as good as absent
-    if all(map(math.isfinite, values)):
+    if values and all(map(math.isfinite, values)):
+        label = parse_label(title)
+        unit = label.unit or parse_unit(after)
         yield Fact(label._replace(unit=unit, remark="" if unit else label.remark), values)

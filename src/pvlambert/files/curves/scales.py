@@ -1,81 +1,68 @@
-"""The units, signs and order of a curve's columns."""
+"""The units of a curve's columns, where its header states them and where it does not."""
 
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from pvlambert.files.curves.columns import quantity
-from pvlambert.files.curves.metadata import Fact, Reading, readings
+from pvlambert.files.curves.metadata import Facts, Reading
 from pvlambert.files.labels import Label, Unit, parse_unit
 from pvlambert.files.tables import Floats
 
-_HIGHEST_VOLTAGE = 2000.0  # V: beyond any string
+_HIGHEST = 2000.0  # V or A: beyond any string, or any tracer
+_USUAL_VOLTAGE, _USUAL_CURRENT = 300.0, 50.0  # V and A: beyond any module
 _HIGHEST_DENSITY = 2000.0  # A/m²: about five times what one sun gives silicon
 _AGREEMENT = 0.1  # with a printed result: loose, since the candidates are 1000 apart
 
 
-def in_volts(values: Floats, label: Label, unit: Unit | None, facts: Sequence[Fact]) -> Floats:
+class Clues(NamedTuple):
+    """What the rest of a file says of a column with no unit, and a list to add doubts to."""
+
+    facts: Facts
+    area: float | None
+    beside_small_unit: bool  # another column is a density, or a current or power in mA or mW
+    doubts: list[str]
+
+
+def in_volts(values: Floats, label: Label, unit: Unit | None, clues: Clues) -> Floats:
     unit = unit or _stated(label, "voltage")
-    if unit is None:
-        printed = readings(facts, _printed("voltage", "voc", "uoc"))
-        highest = min(_HIGHEST_VOLTAGE, 100 * max(map(abs, printed), default=0) or np.inf)
-        if label.unit or label.remark or np.abs(values).max() > highest:
-            raise ValueError(f"{_name(label)} has no known unit; give voltage_unit, such as 'mV'")
-        return values
-    return values * unit.scale
+    if unit:
+        return values * unit.scale
+    highest = np.abs(values).max()
+    printed = max(clues.facts.read(_PRINTED_VOC)[:100], default=0)
+    if label.unit or label.remark or highest > min(_HIGHEST, 100 * printed or np.inf):
+        raise ValueError(f"{_name(label)} has no known unit; give voltage_unit, such as 'mV'")
+    if highest > _USUAL_VOLTAGE and not printed:
+        if clues.area and clues.area < 0.01:
+            raise ValueError(
+                f"{_name(label)} is too high for volts; give voltage_unit, such as 'mV'"
+            )
+        clues.doubts.append(
+            f"{_name(label)} has no unit and reaches {highest:g}, which is taken as V; "
+            "give voltage_unit to settle it"
+        )
+    return values
 
 
 def in_amperes(
-    values: Floats,
-    voltage: Floats,
-    label: Label,
-    unit: Unit | None,
-    area: float | None,
-    facts: Sequence[Fact],
-    *,
-    beside_density: bool,
+    values: Floats, voltage: Floats, label: Label, unit: Unit | None, clues: Clues
 ) -> Floats:
-    unit = unit or _stated(label, "current", "density")
     if unit is None:
-        short_circuit = abs(values[np.abs(voltage).argmin()])
-        unit = _unstated_unit(short_circuit, label, area, facts, beside_density)
+        short_circuit = float(abs(values[np.abs(voltage).argmin()]))
+        unit = _stated(label, "current", "density") or _unstated(short_circuit, label, clues)
+        if unit.kind == "current" and label.has("density"):
+            clues.doubts.append(
+                f"{_name(label)} is named as a density, but is read as a current by its unit; "
+                "give current_unit to settle it"
+            )
     if unit.kind == "current":
         return values * unit.scale
-    if area is None:
+    if clues.area is None:
         raise ValueError(
             f"{_name(label)} is a current density, and the file does not settle the area; "
             "give area in m²"
         )
-    return values * (unit.scale * area)
-
-
-def generating(voltage: Floats, current: Floats) -> tuple[Floats, Floats]:
-    """Return a curve with its generated current, and its open-circuit voltage, positive."""
-    # Lit or dark, the generated current falls as the voltage rises.
-    if (voltage - voltage.mean()) @ (current - current.mean()) > 0:
-        current = 0.0 - current
-    lit = -current[np.abs(voltage).argmin()] > 0.01 * np.abs(current).max()
-    delivers = voltage * current > 0
-    if lit and (delivers & (voltage < 0)).sum() > 2 and not (delivers & (voltage > 0)).any():
-        return 0.0 - voltage, 0.0 - current  # the leads were swapped
-    return voltage, current
-
-
-def require_voltage_first(voltage: Floats, current: Floats) -> None:
-    """Check that two unnamed columns are voltage and current, and not the reverse.
-
-    At a working cell's maximum power, the current is nearer to its peak than the voltage is.
-    """
-    inside = (voltage >= 0) & (current >= 0)
-    voltage, current = voltage[inside], current[inside]
-    if len(voltage) > 2:
-        best = (voltage * current).argmax()
-        if current[best] * voltage.max() > voltage[best] * current.max():
-            return
-    raise ValueError(
-        "the columns have no names, and their shape does not show that voltage comes first; "
-        "give voltage_column as 0 or 1"
-    )
+    return values * (unit.scale * clues.area)
 
 
 def _name(label: Label) -> str:
@@ -98,28 +85,31 @@ def _printed(kind: str, *keys: str) -> Reading:
     return reading
 
 
-def _unstated_unit(
-    short_circuit: float,
-    label: Label,
-    area: float | None,
-    facts: Sequence[Fact],
-    beside_density: bool,
-) -> Unit:
+_PRINTED_VOC = _printed("voltage", "voc", "uoc")
+_PRINTED_JSC = _printed("density", "jsc", "isc")
+_PRINTED_ISC = _printed("current", "isc")
+
+
+def _unstated(short_circuit: float, label: Label, clues: Clues) -> Unit:
     """Return the unit that a printed Isc or Jsc implies, or amperes if nothing speaks against."""
-    densities = readings(facts, _printed("density", "jsc", "isc"))
-    currents = readings(facts, _printed("current", "isc"))
-    if quantity(label) == "density":
-        printed, candidates = densities, [Unit("density", scale) for scale in (1e4, 10.0, 1.0)]
-    else:
-        printed = currents or tuple(density * area for density in densities if area)
-        candidates = [Unit("current", scale) for scale in (1.0, 1e-3, 1e-6)]
-    for unit in candidates:
-        if any(abs(short_circuit * unit.scale - value) < _AGREEMENT * value for value in printed):
+    densities, currents = (clues.facts.read(key)[:100] for key in (_PRINTED_JSC, _PRINTED_ISC))
+    area, is_density = clues.area, quantity(label) == "density"
+    as_density = [(Unit("density", scale), densities) for scale in (1e4, 10.0, 1.0)]
+    printed = currents or tuple(density * area for density in densities if area)
+    as_current = [(Unit("current", scale), printed) for scale in (1.0, 1e-3, 1e-6)]
+    # Some tracers head a density "Current".
+    for unit, values in as_density if is_density else as_current + as_density:
+        if any(abs(short_circuit * unit.scale - value) < _AGREEMENT * value for value in values):
             return unit
     # A tracer that reports densities is made for small cells, and as likely to count in mA.
-    doubtful = densities or currents or label.unit or label.remark or beside_density
-    if doubtful or (area and short_circuit / area > _HIGHEST_DENSITY):
+    doubtful = densities or currents or label.unit or label.remark or clues.beside_small_unit
+    if doubtful or short_circuit > min(_HIGHEST, _HIGHEST_DENSITY * (area or np.inf)):
         raise ValueError(
             f"{_name(label)} has no known unit; give current_unit, such as 'A', 'mA' or 'mA/cm2'"
+        )
+    if short_circuit > _USUAL_CURRENT:
+        clues.doubts.append(
+            f"{_name(label)} has no unit and reads {short_circuit:g} at short circuit, which is "
+            "taken as A; give current_unit to settle it"
         )
     return Unit("current")

@@ -1,0 +1,126 @@
+"""The rows that name a table's columns, and the other places where a file gives their units."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from pvlambert.files.curves.columns import ELECTRICAL, quantity, unit_among_words, with_inner_unit
+from pvlambert.files.labels import Label, Unit, column_labels, parse_label, parse_unit
+from pvlambert.files.numerals import NUMBER, is_number
+from pvlambert.files.tables import Row, Sheet, split_line
+
+_MOST_HEADER_ROWS = 4
+_LINES_SEARCHED = 100
+_READING = re.compile(rf"{NUMBER}(?: ?[mkμu]?[VA])?")
+_MARKER = re.compile(r"^\s*(?:[#%!;*]+|//)?\s*(?:(?:columns?|fields|data)\s*[:=])?", re.IGNORECASE)
+_DECLARES_UNITS = re.compile(r"\bunits?\b|\b(?:currents?|voltages?|values) (?:are |is )?in\b")
+
+
+def has_two_numbers(row: Row) -> bool:
+    numbers = filter(is_number, row.cells)
+    return next(numbers, None) is not None and next(numbers, None) is not None
+
+
+def names_a_sweep(labels: Sequence[Label]) -> bool:
+    kinds = {quantity(with_inner_unit(label)) for label in labels}
+    return "voltage" in kinds and bool(kinds & {"current", "density"})
+
+
+def named_headers(rows: Sequence[Row], numeric: Sequence[bool]) -> list[int]:
+    """Return the rows that name both a voltage and a current."""
+    headers: list[int] = []
+    for k, row in enumerate(rows):
+        if numeric[k] or row.width < 2 or _READING.fullmatch(row.cells[0]):
+            continue
+        if headers and headers[-1] == k - 1 and column_labels(rows[k - 1], [row])[1]:
+            continue  # the last header's units
+        # A line of metadata does not take the header below it for its units.
+        below = [next_row for next_row in rows[k + 1 : k + 2] if next_row.width <= row.width]
+        if names_a_sweep(column_labels(row, [] if any(map(is_number, row.cells)) else below)[0]):
+            headers.append(k)
+    return headers
+
+
+def realigned(sheet: Sheet, numeric: Sequence[bool]) -> Sheet:
+    """Part each header as its numbers are parted, where it has other separators or more spaces."""
+    if not sheet.lines:
+        return sheet
+    rows = list(sheet.rows)
+    for first in range(1, len(rows)):
+        if numeric[first] and not numeric[first - 1]:
+            filled = [column for column, cell in enumerate(rows[first].cells) if cell]
+            for k in range(first - 1, max(first - 1 - _MOST_HEADER_ROWS, -1), -1):
+                if numeric[k]:
+                    break
+                if rows[k].width != rows[first].width:
+                    rows[k] = _over_columns(rows[k], sheet.lines[rows[k].line - 1], filled)
+    return replace(sheet, rows=rows)
+
+
+def _over_columns(row: Row, line: str, filled: list[int]) -> Row:
+    for cells in _ways_to_part(_MARKER.sub("", line)):
+        names = [cell for cell in cells if cell]
+        if len(names) == len(filled) and names_a_sweep(list(map(parse_label, names))):
+            placed = dict(zip(filled, names, strict=True))
+            return Row(row.line, [placed.get(column, "") for column in range(filled[-1] + 1)])
+    return row
+
+
+def _ways_to_part(line: str) -> Iterator[list[str]]:
+    for delimiter in "\t;,":
+        yield split_line(line, delimiter)
+    yield re.split(r"\s{2,}", line.strip())
+    yield (words := split_line(line, " "))
+    names: list[list[str]] = []
+    for word in words:  # "Voltage mV Current density (mA/cm2)"
+        is_unit = len(word) > 1 and parse_unit(word)
+        if names and (is_unit or word.lower().startswith("density")):
+            names[-1].append(word)
+        else:
+            names.append([word])
+    yield list(map(" ".join, names))
+
+
+def with_units(labels: list[Label], around: Sequence[Row], first_point: Row) -> list[Label]:
+    """Give columns the units that stand over them, beside their values, or in a line of text."""
+    labels = list(map(with_inner_unit, labels))
+    lacking = [k for k, label in enumerate(labels) if not (label.unit or label.remark)]
+    if not lacking:
+        return labels
+    texts = [row for row in around[-_LINES_SEARCHED:] if not any(map(is_number, row.cells))]
+    unit_rows = [row for row in texts if sum(bool(_electrical(cell)) for cell in row.cells) > 1]
+    for column in lacking:
+        label = labels[column]
+        found = {_electrical(row.cell(column)) for row in unit_rows}
+        if labels[column + 1 : column + 2] and labels[column + 1].key in ("unit", "units"):
+            found.add(_electrical(first_point.cell(column + 1).removesuffix(" DC")))
+        labels[column] = _given(label, found)
+    declared = declared_units(texts)
+    return [_given(label, declared) if quantity(label) else label for label in labels]
+
+
+def declared_units(rows: Sequence[Row]) -> set[Unit | None]:
+    """Return the units in lines such as "Current unit: mA" and "voltages are in mV"."""
+    lines = (" ".join(row.cells) for row in rows[-_LINES_SEARCHED:])
+    return {
+        unit_among_words(part)
+        for line in lines
+        if _DECLARES_UNITS.search(line.lower())
+        for part in re.split(r"[\s,;:=]+", line[:300])
+    }
+
+
+def _electrical(text: str) -> Unit | None:
+    unit = parse_unit(text)
+    return unit if unit and unit.kind in ELECTRICAL else None
+
+
+def _given(label: Label, units: set[Unit | None]) -> Label:
+    if label.unit or label.remark:
+        return label
+    named = quantity(label)
+    kinds = {None: ELECTRICAL, "current": ("current", "density")}.get(named, (named,))
+    fitting = [unit for unit in units if unit and unit.kind in kinds]
+    if len(fitting) > 1:
+        return label._replace(remark="several units")
+    return label._replace(unit=fitting[0]) if fitting else label

@@ -1,0 +1,57 @@
+"""The signs and the order of a curve's two columns, from its shape."""
+
+import numpy as np
+
+from pvlambert.files.tables import Floats
+
+
+def generating(voltage: Floats, current: Floats) -> tuple[Floats, Floats]:
+    """Return a curve with its generated current, and its open-circuit voltage, positive."""
+    level = current.mean()
+    if np.ptp(current) < 0.1 * abs(level):  # short of the knee, the slope is mostly drift
+        return voltage, current if level > 0 else 0.0 - current
+    # Lit or dark, the generated current falls as the voltage rises.
+    if (voltage - voltage.mean()) @ (current - level) > 0:
+        current = 0.0 - current
+    lit = -current[np.abs(voltage).argmin()] > 0.01 * np.abs(current).max()
+    delivers = voltage * current > 0
+    if lit and (delivers & (voltage < 0)).sum() > 2 and not (delivers & (voltage > 0)).any():
+        return 0.0 - voltage, 0.0 - current  # the leads were swapped
+    return voltage, current
+
+
+def lost_signs(voltage: Floats, current: Floats) -> Floats | None:
+    """Return 1 or -1 for each point, if the currents are magnitudes that rebound from zero."""
+    if current.min() < 0:
+        return None
+    order = np.argsort(voltage, kind="stable")
+    volts, amps = voltage[order], current[order]
+    dip = int(amps.argmin())
+    before, after = amps[:dip], amps[dip + 1 :]
+    if not (len(before) > 1 and len(after) and volts[-1] - volts[dip] > 0.005 * np.ptp(volts)):
+        return None
+    rebounds = (np.diff(after) >= 0).all() and after[-1] > max(amps[dip], 0.05 * before[0])
+    if not (rebounds and before[0] > 2 * amps[dip] and after[-1] > 0.5 * before[-1]):
+        return None
+    # The least magnitude takes the sign that puts it nearer to the line between its neighbours.
+    between = np.interp(volts[dip], volts[[dip - 1, dip + 1]], [before[-1], -after[0]])
+    signs = np.ones(len(current))
+    signs[order[dip + (between >= 0) :]] = -1.0
+    return signs
+
+
+def require_voltage_first(voltage: Floats, current: Floats) -> None:
+    """Check that two unnamed columns are voltage and current, and not the reverse.
+
+    At a working cell's maximum power, the current is nearer to its peak than the voltage is.
+    """
+    inside = (voltage >= 0) & (current >= 0)
+    voltage, current = voltage[inside], current[inside]
+    if len(voltage) > 2:
+        best = (voltage * current).argmax()
+        if current[best] * voltage.max() > voltage[best] * current.max():
+            return
+    raise ValueError(
+        "the columns have no names, and their shape does not show that voltage comes first; "
+        "give voltage_column as 0 or 1"
+    )
