@@ -1,10 +1,13 @@
 """`plot.sweep` draws the values that it says it does."""
 
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from matplotlib.figure import Figure
 
 import pvlambert as pl
+from tests.figures import legend_of
 from tests.sweeps import MODULE
 
 LIGHT, HEAT = np.linspace(100, 1100, 30), np.linspace(-10, 75, 20)
@@ -59,6 +62,59 @@ def test_darkness_and_nan_can_be_drawn(light):
     assert draw(pl.sweep(MODULE, irradiance=light, temperature=HEAT)).collections
 
 
+def test_a_nan_condition_leaves_the_others_on_their_axis():
+    ax = draw(pl.sweep(MODULE, irradiance=[900, np.nan, 300]))
+    assert (list(ax.lines[0].get_xdata()), ax.get_xlabel()) == ([300, 900], "Irradiance (W/m²)")
+
+
+def test_kind_overrides_the_choice():
+    result = pl.sweep(MODULE, irradiance=LIGHT, temperature=HEAT)
+    ax = draw(result, kind="lines")
+    np.testing.assert_array_equal([line.get_ydata() for line in ax.lines], result.p_mp.T)
+    assert ax.figure.axes[1].get_ylabel() == "Cell temperature (°C)"
+    few = result.isel(temperature=[0, -1])
+    np.testing.assert_array_equal(draw(few, kind="map").collections[0].get_array(), few.p_mp.T)
+
+
+@pytest.mark.parametrize("output", ["current", "power"])
+def test_a_family_marks_each_maximum(output):
+    result = pl.sweep(
+        MODULE, irradiance=[0, 300, 900], temperature=25, voltage=np.arange(0, 40, 0.01)
+    )
+    exact = MODULE.key_points([300, 900], 25)
+    expected = np.c_[exact.v_mp, exact.i_mp if output == "current" else exact.p_mp]
+    marks = draw(result, output=output).collections[0].get_offsets()
+    np.testing.assert_allclose(marks, expected, rtol=2e-4)  # half a step of voltage
+
+
+def test_a_geometric_range_gets_a_logarithmic_axis():
+    ax = draw(pl.sweep(MODULE, irradiance=LIGHT, R_sh_ref=np.logspace(1, 12, 12)))
+    assert (ax.get_xscale(), ax.get_yscale()) == ("linear", "log")
+    assert ax.get_ylim() == pytest.approx((10**0.5, 10**12.5))
+
+
+def test_times_are_shown_in_their_zone():
+    times = pd.date_range("2024-06-01 06:00", periods=13, freq="h", tz="Asia/Tokyo")
+    light = xr.DataArray(1000.0 - 20 * np.arange(-6, 7) ** 2, {"time": times})
+    result = pl.sweep(MODULE, irradiance=light, temperature=HEAT)
+    line, heat_map = draw(result.isel(temperature=0)), draw(result)
+    x, y = line.lines[0].get_xydata().T
+    for ax in (line, heat_map):
+        ticks = {tick.get_text(): tick.get_position()[0] for tick in ax.get_xticklabels()}
+        assert ticks["12:00"] == pytest.approx(x[y.argmax()], abs=1e-9)
+        assert ax.get_xlabel() == "time (Asia/Tokyo)"
+    assert legend_of(draw(result.isel(time=[0, 6]))) == ["2024-06-01 06:00", "2024-06-01 12:00"]
+    assert "time 2024-06-01 12:00" in draw(result.isel(time=[6])).get_title()
+
+
+def test_names_are_not_read_as_mathematics():
+    light = xr.DataArray([300.0, 900.0], {"$a_$": ["$b^$", "$c^$"]})
+    result = pl.sweep(MODULE, irradiance=light, temperature=HEAT)
+    assert legend_of(draw(result)) == [r"\$b^\$", r"\$c^\$"]
+    assert draw(result.isel(temperature=0)).get_xlabel() == r"\$a_\$"
+    assert r"\$b^\$" in draw(result.isel({"$a_$": [0]})).get_title()
+
+
 def test_bad_input_is_named():
     with pytest.raises(ValueError, match="no output 'power'; it has i_sc"):
         draw(pl.sweep(MODULE), output="power")
@@ -66,8 +122,7 @@ def test_bad_input_is_named():
         draw(pl.sweep(MODULE, irradiance=[]))
     with pytest.raises(TypeError, match="not DataArray"):
         draw(pl.sweep(MODULE).p_mp)
-
-
-def test_a_device_is_not_mistaken_for_its_curve():
-    with pytest.raises(TypeError, match=r"not a SingleDiode; pass its curve\(\)"):
-        pl.plot.curve(MODULE.at(1000, 25))
+    with pytest.raises(ValueError, match="a map needs two dimensions"):
+        draw(pl.sweep(MODULE, irradiance=LIGHT), kind="map")
+    with pytest.raises(ValueError, match="kind must be"):
+        draw(pl.sweep(MODULE), kind="pie")

@@ -157,9 +157,8 @@ def _draw(path: Path, title: str, string: Any, unshaded: Any) -> None:
 
     with figure_file(path, (8, 9)) as figure:
         heading(figure, title)
-        rows = figure.add_gridspec(2, height_ratios=(5, 3))
-        above, below = figure.add_subfigure(rows[0]).subplots(2, sharex=True)
-        plot.peaks(string, output="current", unshaded=unshaded, ax=above).set_xlabel("")
+        above, below, cells = figure.subplots(3)
+        plot.peaks(string, output="current", unshaded=unshaded, ax=above)
         if repeated := plot.peaks(string, unshaded=unshaded, ax=below).get_legend():
             repeated.remove()
-        plot.dissipation(string, ax=figure.add_subfigure(rows[1]).subplots())
+        plot.dissipation(string, ax=cells)

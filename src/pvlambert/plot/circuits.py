@@ -48,13 +48,14 @@ def peaks(
         raise TypeError(f"unshaded must be a circuit or a device, not {type(unshaded).__name__}")
     points, found = circuit.curve(points=400), circuit.local_maxima()
     ax = style.axes_or_new(ax)
-    lines = ax.plot(np.ravel(points.voltage), np.ravel(getattr(points, output)), label="shaded")
+    lines = ax.plot(np.ravel(points.voltage), np.ravel(getattr(points, output)))
     style.recolour(lines)
     keys = []
     if unshaded is not None:
         full = unshaded.curve()
         x, y = np.transpose(full.voltage), np.transpose(getattr(full, output))
-        keys = [*ax.plot(x, y, "--", color="grey", label="no shade", zorder=1.9)[:1], *lines]
+        keys = [*ax.plot(x, y, "--", color="grey", label="no shade", zorder=1.9), *lines]
+        lines[0].set_label("shaded")
     x, y, power = map(np.ravel, (found.voltage, getattr(found, output), found.power))
     if np.isfinite(power).any():
         best = np.nanargmax(power)
@@ -118,7 +119,9 @@ def dissipation(
         interpolation="nearest",
         extent=(0.5, grid.shape[1] + 0.5, len(grid) + 0.5, 0.5),
     )
-    ax.figure.colorbar(image, ax=ax, label="Dissipated power (W)", pad=0.02)
+    # As an inset, the bar stays beside the map when axes above or below have a wide legend.
+    beside = ax.inset_axes((1.02, 0, 0.025, 1)) if style.makes_room(ax) else None
+    ax.figure.colorbar(image, beside, ax, label="Dissipated power (W)")
     ax.set(xlabel="Cell", ylabel=kind.capitalize())
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, steps=(1, 2, 5, 10)))

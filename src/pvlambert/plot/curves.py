@@ -62,7 +62,7 @@ def curve(
     else:
         marks = _given_points(maximum, output, len(values))
     ax = style.axes_or_new(ax)
-    lines = ax.plot(voltage.T, values.T, "o" if voltage.shape[1] == 1 else "")
+    lines = ax.plot(voltage.T, values.T, marker="o" if voltage.shape[1] == 1 else None)
     style.recolour(lines)
     if maximum:
         mark_maxima(ax, lines, *marks)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import product
+from itertools import cycle, product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -37,9 +37,10 @@ def fit(
     voltage, current : array_like
         As given to `pvlambert.fit.curve`: one curve, a batch or a list of curves. [V], [A]
     result : result of `pvlambert.fit.curve`, or a list of them
-        One fit for all the curves, or one for each. A device may stand for a fit.
+        One fit for each curve, one for all, or several to compare on one curve. A device may
+        stand for a fit.
     labels : sequence of str, optional
-        One for each curve, for a legend.
+        One for each curve, or each fit of one curve, for a legend.
     ax : matplotlib.axes.Axes, optional
         It gives up its lowest part to the residuals, which become the figure's last axes.
 
@@ -50,26 +51,31 @@ def fit(
     >>> fit(measured.voltage, measured.current, result).figure.axes[-1].get_ylabel()
     'Residual (A)'
     """
-    curves = list(_as_fitted(voltage, current))
-    devices = _devices(result, len(curves))
-    style.check_labels(labels, len(curves))
+    curves, devices = list(_as_fitted(voltage, current)), _devices(result)
+    count = max(len(curves), len(devices))
+    if not {len(curves), len(devices)} <= {1, count}:
+        raise ValueError(f"there are {len(curves)} curves and {len(devices)} fits")
+    style.check_labels(labels, count, "curves" if len(curves) > 1 else "fits")
     ax = style.axes_or_new(ax)
     below = _residual_panel(ax)
-    dots = [ax.plot(*used, "o", markersize=4, markeredgewidth=0)[0] for used, _ in curves]
-    style.recolour(dots)
-    handles: list[Any] = []
-    for ((volts, amps), _), device, dot in zip(curves, devices, dots, strict=True):
-        colour = dot.get_color()
+    pairs = list(zip(cycle(used for used, _ in curves), devices * (count // len(devices))))
+    lines = []
+    for (volts, _), device in pairs:
         along = np.linspace(volts[0], volts[-1], 300) if volts.size else volts
-        pen = "black" if len(curves) == 1 else colour
-        handles.append((dot, *ax.plot(along, device.current(along), color=pen, linewidth=1)))
-        below.plot(volts, amps - device.current(volts), ".", color=colour, markersize=4)
-    if labels is None and len(curves) == 1:
-        handles, labels = list(handles[0]), ["measured", "fitted"]
+        lines += ax.plot(along, device.current(along), linewidth=1.2)
+    style.recolour(lines)
+    for ((volts, amps), device), line in zip(pairs, lines, strict=True):
+        below.plot(volts, amps - device.current(volts), ".", color=line.get_color(), markersize=4)
     keys = []
+    for (used, _), line in zip(curves, lines, strict=False):
+        colour = "black" if len(curves) == 1 else line.get_color()
+        dots = ax.plot(*used, "o", color=colour, markersize=3.5, markeredgewidth=0, zorder=1.9)
+    if len(curves) == 1 and "data" not in ax.get_legend_handles_labels()[1]:
+        dots[0].set_label("data")
+        keys += dots
     if (left_out := np.hstack([rest for _, rest in curves])).size:
-        keys = ax.plot(*left_out, "x", color="grey", markersize=4, label="at the current limit")
-    style.legend(ax, handles, labels, keys=keys)
+        keys += ax.plot(*left_out, "x", color="grey", markersize=4, label="at the current limit")
+    style.legend(ax, lines, ["fitted"] if labels is None and count == 1 else labels, keys=keys)
     ax.set_ylabel("Current (A)")
     ax.grid(alpha=0.3)
     return ax
@@ -93,8 +99,8 @@ def _as_fitted(voltage: Any, current: Any) -> Iterator[tuple[Floats, Floats]]:
         yield used, turned[:, notes[COUNT] :]
 
 
-def _devices(result: Any, count: int) -> list[Diode]:
-    """Return one device for each curve."""
+def _devices(result: Any) -> list[Diode]:
+    """Return each fitted device on its own."""
     devices = []
     for item in result if isinstance(result, Sequence) else [result]:
         device = item.device if isinstance(item, CurveFit) else item
@@ -103,9 +109,9 @@ def _devices(result: Any, count: int) -> list[Diode]:
         columns = map(np.ravel, np.broadcast_arrays(*vars(device).values()))
         for row in zip(*columns, strict=True):
             devices.append(replace(device, **dict(zip(vars(device), row, strict=True))))
-    if len(devices) not in (1, count):
-        raise ValueError(f"there are {count} curves and {len(devices)} fits")
-    return devices * (count // len(devices))
+    if not devices:
+        raise ValueError("there are no fits to draw")
+    return devices
 
 
 def _residual_panel(ax: "Axes") -> "Axes":

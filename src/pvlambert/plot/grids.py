@@ -97,6 +97,7 @@ def _draw_map(ax: "Axes", values: "xr.DataArray") -> None:
     known = heights[np.isfinite(heights)]
     edges = _edges(x, ax.get_xscale()), _edges(y, ax.get_yscale())
     mesh = ax.pcolormesh(*edges, heights, rasterized=True)
+    ax.set(xlim=edges[0][[0, -1]], ylim=edges[1][[0, -1]])
     if not known.any():
         mesh.set(cmap="Greys", clim=(0, 1))
     for axis, centres in ((ax.xaxis, x), (ax.yaxis, y)):

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from matplotlib.lines import Line2D
 
-# Petroff (2021), Accessible color sequences for data visualization.
+# Matplotlib's petroff10, made for the colour-blind, which its versions before 3.10 lack.
 PALETTE = (
     *("#3f90da", "#ffa90e", "#bd1f01", "#94a4a2", "#832db6"),
     *("#a96b59", "#e76300", "#b9ac70", "#717581", "#92dadd"),
@@ -87,7 +87,8 @@ def legend(
 ) -> None:
     """Name the handles, or a sample of many, and then `keys` by their own labels.
 
-    The legend goes beside the axes, where it hides nothing, if the figure can make room there.
+    What was named on these axes before stays named. The legend goes beside the axes, where it
+    hides nothing, if the figure can make room there.
     """
     names = [] if labels is None else list(labels)
     shown = spread(len(names), MOST_LINES)
@@ -97,13 +98,13 @@ def legend(
         return
     beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
     place: dict[str, Any] = beside if makes_room(ax) else {"loc": "best"}
+    for k in shown:
+        handles[k].set_label(fitted_text(names[k], 32))
+    entries = [*(handles[k] for k in shown), *keys]
+    earlier = ax.get_legend_handles_labels()[0]
+    entries[:0] = [line for line in earlier if line not in entries]
     ax.legend(
-        [*(handles[k] for k in shown), *keys],
-        [*(fitted_text(names[k], 32) for k in shown), *(key.get_label() for key in keys)],
-        title=title or None,
-        fontsize="small",
-        title_fontsize="small",
-        **place,
+        handles=entries, title=title or None, fontsize="small", title_fontsize="small", **place
     )
 
 

@@ -100,7 +100,7 @@ def sensitivity(table: "pd.DataFrame", *, ax: "Axes | None" = None) -> "Axes":
     ax.axvline(0, color="black", linewidth=0.8)
     names = (str(name).replace("_", " ") for name in table.index[order])
     ax.set_yticks(places, [style.fitted_text(name, 24) for name in names])
-    reach = 1.35 * np.nan_to_num(abs(changes)).max(initial=0) or 1  # with room for the numbers
+    reach = 1.55 * np.nan_to_num(abs(changes)).max(initial=0) or 1  # with room for the numbers
     ax.set(xlim=(-reach, reach), ylim=(len(table) - 0.4, -0.6), xlabel="Change in yield (%)")
     style.legend(ax, bars, columns.values(), title="Parameter")
     style.say_if_empty(ax, changes)
