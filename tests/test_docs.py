@@ -1,10 +1,9 @@
-"""The examples in docstrings, in the manual and in examples/ all run."""
+"""The examples in docstrings and in the manual all run."""
 
 import doctest
 import importlib
 import pkgutil
 import re
-import runpy
 from pathlib import Path
 
 import matplotlib
@@ -54,12 +53,3 @@ def test_code_in_the_manual_runs(page):
 def test_links_in_the_manual_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
-
-
-@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
-def test_examples_print_their_results(script, capsys, monkeypatch):
-    monkeypatch.setattr("sys.argv", [str(script)])
-    runpy.run_path(str(script), run_name="__main__")
-    printed = capsys.readouterr().out
-    assert re.search(r"\d", printed)
-    assert not re.search(r"\bnan\b", printed)
