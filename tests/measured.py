@@ -23,6 +23,18 @@ def noisy_curves(count, noise, *, points=100, seed=0):
     return devices, curves.voltage, curves.current + scatter * rng.normal(size=(count, points))
 
 
+def write_curves(folder, count, *, points=100):
+    """Write a tracer's file for each noisy curve, and return the devices."""
+    devices, voltage, current = noisy_curves(count, 1e-3, points=points)
+    for k, curve in enumerate(zip(voltage, current, strict=True)):
+        head = (
+            f"Module,SN{k:05}\nIrradiance (W/m2),{900 + k % 200}\nTemperature (C),{20 + k % 40}\n"
+        )
+        rows = "".join(f"{v:.4f},{i:.5f},{v * i:.3f}\n" for v, i in zip(*curve, strict=True))
+        (folder / f"scan {k}.csv").write_text(f"{head}Voltage (V),Current (A),Power (W)\n{rows}")
+    return devices
+
+
 def scipy_fit(voltage, current, start, *, weights=1.0, method="trf"):
     """Fit log I0 and the shunt's conductance, which suits SciPy best. Only "trf" has bounds."""
 

@@ -1,11 +1,12 @@
-"""What `pvlambert fit` does with files of curves."""
+"""What `pvlambert fit` does with a few files of curves, each of which it shows in full."""
 
 import re
 import warnings
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from statistics import fmean
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -13,32 +14,41 @@ import numpy as np
 from pvlambert import fit
 from pvlambert.cli import output
 from pvlambert.cli.fit_modules import UNITS, Report, Table, rounded
-from pvlambert.devices.results import KeyPoints
-from pvlambert.files.curves import MeasuredCurve, read_curves
+from pvlambert.devices.diodes import DoubleDiode, SingleDiode
+from pvlambert.files.curves import MeasuredCurve, read_traces, reading_options
+from pvlambert.files.curves.columns import Options
+from pvlambert.files.tables import Floats
 from pvlambert.modules.base import module_values
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+ROWS_TITLE = "Value ± standard error; ? marks one that the data do not determine"
+
 _TYPICAL_ALPHA = 5e-4  # of i_sc, per kelvin
 _MOST_IN_FULL = 3  # more fits than this get one row each
+_MOST_DRAWN = 8
 _OPTION_NAME = re.compile(
     r"(?<=give )area\b|(?<![\w/\\])(?:voltage|current)_(?:column|unit)(?= |,|$)"
 )
 
+Summary = dict[str, Any]
 
-class _Fitted(NamedTuple):
+
+class Points(NamedTuple):
+    """What one fit is given: one curve, or several for a joint fit."""
+
     name: str
-    voltage: Any
-    current: Any
-    result: fit.CurveFit
-    measured: KeyPoints | None  # None for a dark curve
+    voltage: list[Floats]
+    current: list[Floats]
+    lit: bool
+    conditions: dict[str, Any]
 
 
 def from_curves(
     files: Sequence[Path], reading: dict[str, Any], given: dict[str, Any], needs_module: bool
 ) -> Report:
-    curves = _read(files, reading)
+    curves = _read(files, checked_options(reading), each_scan="curve" in given)
     if number := given.get("curve"):
         if number > len(curves):
             raise ValueError(f"--curve is {number}, but the last curve is number {len(curves)}")
@@ -49,41 +59,69 @@ def from_curves(
             f"--out saves one module, and there are {len(groups)} curves; "
             "choose one with --curve, or fit one device to all with --joint"
         )
-    needs_module |= bool(given.keys() & {"irradiance", "alpha_sc", "beta_voc"})
-    if needs_module and given.get("model") == "double":
-        raise ValueError(
-            "--out, --irradiance, --alpha-sc and --beta-voc are for a module, whose law has one "
-            "diode; they cannot be used with --model double"
-        )
+    needs_module = wants_module(given, needs_module)
     notes: list[str] = []
     fits = []
     with output.progress("Fitting", len(groups)) as advance:
         for group in groups:
-            fits.append(_fit_group(group, given, needs_module, notes))
+            points = points_of(group, given, needs_module, notes)
+            fits.append((points, *_fit(points, given, notes)))
             advance(1)
-    if not any(fitted.result.converged for fitted in fits):
+    inputs, results, found = zip(*fits, strict=True)
+    if not any(result.converged for result in results):
         raise ValueError("no diode model could be fitted; check the columns and their units")
-    module = fits[0].result.module
+    module = results[0].module
     if module:
         module = replace(module, area=groups[0][0].area)
-    in_full = len(fits) <= _MOST_IN_FULL
-    tables = [table for fitted in fits for table in _tables(fitted)] if in_full else [_rows(fits)]
-    summaries = list(map(_summary, fits))
-    summary = (summaries[0] if len(fits) == 1 else {}) | {"curves": summaries}
-    return Report(summary, tables, list(dict.fromkeys(notes)), module, partial(_draw, fits))
+    in_full = len(found) <= _MOST_IN_FULL
+    tables = [table for one in found for table in _tables(one)] if in_full else [_rows(found)]
+    summary = (found[0] if len(found) == 1 else {}) | {"curves": list(found)}
+    return Report(summary, tables, list(dict.fromkeys(notes)), module, partial(draw, inputs, found))
 
 
-def _read(files: Sequence[Path], reading: dict[str, Any]) -> list[MeasuredCurve]:
+def wants_module(given: dict[str, Any], is_saved: bool) -> bool:
+    wanted = is_saved or bool(given.keys() & {"irradiance", "alpha_sc", "beta_voc"})
+    if wanted and given.get("model") == "double":
+        raise ValueError(
+            "--out, --irradiance, --alpha-sc and --beta-voc are for a module, whose law has one "
+            "diode; they cannot be used with --model double"
+        )
+    return wanted
+
+
+def with_flags(message: object) -> str:
+    """The reader names its options as Python spells them."""
+    return _OPTION_NAME.sub(lambda name: f"--{name[0].replace('_', '-')}", str(message))
+
+
+def checked_options(reading: dict[str, Any]) -> Options:
     try:
-        found = [(path, read_curves(path, **reading)) for path in files]
-    except ValueError as error:  # the reader names its options as Python spells them
-        message = _OPTION_NAME.sub(lambda name: f"--{name[0].replace('_', '-')}", str(error))
-        raise ValueError(message) from None
-    return [
-        replace(curve, name=f"{path.name}, {curve.name}" if len(curves) > 1 else path.name)
-        for path, curves in found
-        for curve in curves
-    ]
+        return reading_options(**reading)
+    except ValueError as error:
+        raise ValueError(with_flags(error)) from None
+
+
+def _read(files: Sequence[Path], options: Options, each_scan: bool) -> list[MeasuredCurve]:
+    curves = []
+    for path in files:
+        try:
+            traces = read_traces(path, options)
+        except ValueError as error:
+            raise ValueError(with_flags(error)) from None
+        doubts = [with_flags(doubt) for trace in traces for doubt in trace.doubts]
+        if not each_scan and any(trace.scans[1:] for trace in traces):
+            doubts.append(
+                "the scans in one pair of columns are fitted together; "
+                "--curve N fits one, and --out FILE.csv fits each"
+            )
+        for doubt in dict.fromkeys(doubts):
+            warnings.warn(f"{path.name}: {doubt}", stacklevel=1)
+        found = [one for trace in traces for one in (trace.scans if each_scan else [trace.whole])]
+        curves += [
+            replace(curve, name=f"{path.name}, {curve.name}" if len(found) > 1 else path.name)
+            for curve in found
+        ]
+    return curves
 
 
 def _condition(name: str, group: list[MeasuredCurve], given: dict[str, Any], spread: float) -> Any:
@@ -91,12 +129,12 @@ def _condition(name: str, group: list[MeasuredCurve], given: dict[str, Any], spr
     values = [value for curve in group if (value := getattr(curve, name)) is not None]
     if name in given or not values:
         return given.get(name)
-    if np.ptp(values) > spread:
+    if max(values) - min(values) > spread:
         raise ValueError(
             f"--joint fits one device at one {name}, but the curves run from {min(values):g} "
             f"to {max(values):g}"
         )
-    return float(np.mean(values))
+    return fmean(values)
 
 
 def _conditions(
@@ -125,33 +163,40 @@ def _conditions(
     return found | cells | {"beta_voc": given.get("beta_voc")}
 
 
-def _fit_group(
+def points_of(
     group: list[MeasuredCurve], given: dict[str, Any], needs_module: bool, notes: list[str]
-) -> _Fitted:
+) -> Points:
     name = group[0].name if len(group) == 1 else f"{len(group)} curves jointly"
     low, high = given.get("voltage_range", (-np.inf, np.inf))
     kept = [(curve.voltage >= low) & (curve.voltage <= high) for curve in group]
     voltage = [curve.voltage[inside] for curve, inside in zip(group, kept, strict=True)]
     current = [curve.current[inside] for curve, inside in zip(group, kept, strict=True)]
-    pooled = np.concatenate(voltage), np.concatenate(current)
-    if not pooled[0].size:
+    volts, amps = np.concatenate(voltage), np.concatenate(current)
+    if not volts.size:
         raise ValueError(f"{name} has no points in --voltage-range")
     # A dark curve's noise can give a trace of power.
-    generated = pooled[1][pooled[0] > 0].max(initial=0)
-    lit = generated > 5e-3 * abs(pooled[1]).max()
+    generated = amps[volts > 0].max(initial=0)
+    lit = bool(generated > 5e-3 * abs(amps).max())
     conditions = _conditions(group, given, generated * lit, needs_module, notes)
+    return Points(name, voltage, current, lit, conditions)
+
+
+def fit_options(given: dict[str, Any]) -> dict[str, Any]:
+    chosen = {"model": given.get("model", "single"), "loss": given.get("loss", "linear")}
+    return chosen | {"fixed": given.get("fix")}
+
+
+def _fit(points: Points, given: dict[str, Any], notes: list[str]) -> tuple[fit.CurveFit, Summary]:
+    name, joint = points.name, len(points.voltage) > 1
+    pooled = np.concatenate(points.voltage), np.concatenate(points.current)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
+            voltage, current = (points.voltage, points.current) if joint else pooled
             result = fit.curve(
-                *((voltage, current) if len(group) > 1 else pooled),
-                model=given.get("model", "single"),
-                fixed=given.get("fix"),
-                loss=given.get("loss", "linear"),
-                joint=len(group) > 1,
-                **conditions,
+                voltage, current, joint=joint, **fit_options(given), **points.conditions
             )
-            measured = fit.key_points(*pooled) if lit else None
+            measured = fit.key_points(*pooled) if points.lit else None
         except ValueError as error:
             raise ValueError(f"{name}: {error}") from None
     if result.module and "beta_voc" not in given and result.converged:
@@ -161,101 +206,106 @@ def _fit_group(
             f"{name}: silicon's band gap gives {slope:.3g} V/K ({share:.2%}/K) for v_oc; "
             "--beta-voc sets it."
         )
-    messages = dict.fromkeys(str(warning.message) for warning in caught)
-    for message in [*messages, *_misfit(result, measured)]:
+    (summary,) = summaries([points], result, measured)
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
         warnings.warn(f"{name}: {message}", stacklevel=1)
-    return _Fitted(name, *pooled, result, measured)
+    if miss := misfit(summary):
+        advice = "see --plot, and try --voltage-range, --loss cauchy or --model double"
+        warnings.warn(f"{name}: {miss}; {advice}", stacklevel=1)
+    return result, summary
 
 
-def _misfit(result: fit.CurveFit, measured: KeyPoints | None) -> list[str]:
-    if measured is None or result.stepped:
-        return []
-    miss = result.device.max_power() / measured.p_mp - 1
-    if not (abs(miss) > 0.02 or result.rmse > 0.03 * measured.i_sc):
-        return []
+def summaries(
+    inputs: Sequence[Points], result: fit.CurveFit, measured: fit.MeasuredKeyPoints | None
+) -> list[Summary]:
+    """Return what --json shows of one fit, or of each in a batch."""
+
+    def rows(columns: dict[str, Any]) -> list[dict[str, Any]]:
+        lists = (np.broadcast_to(column, len(inputs)).tolist() for column in columns.values())
+        return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
+
+    parameters = rows({n: getattr(result.device, n) for n in result.stderr} | result.ideality)
+    errors, vague = rows(result.stderr), rows(result.undetermined)
+    quality = rows({n: getattr(result, n) for n in ("rmse", "points", "converged", "stepped")})
+    modules = rows(module_values(result.module)) if result.module else [None] * len(inputs)
+    key_points = {}
+    if measured:
+        key_points = {"measured": measured, "fitted": result.device.key_points()}
+        if result.module:
+            key_points["stc"] = result.module.key_points(1000, 25)
+    by_heading = {heading: rows(vars(points)) for heading, points in key_points.items()}
     return [
-        f"the fit misses the measured maximum power by {miss:+.1%}, and its RMSE is "
-        f"{result.rmse / measured.i_sc:.1%} of i_sc; see --plot, and try --voltage-range, "
-        "--loss cauchy or --model double"
+        {
+            "name": points.name,
+            "parameters": parameters[k],
+            "stderr": errors[k],
+            "undetermined": [name for name, flag in vague[k].items() if flag],
+            **quality[k],
+            **{heading: found[k] for heading, found in by_heading.items() if points.lit},
+            "module": modules[k],
+        }
+        for k, points in enumerate(inputs)
     ]
 
 
-def _parameters(result: fit.CurveFit) -> dict[str, float]:
-    return {name: getattr(result.device, name) for name in result.stderr} | result.ideality
+def misfit(summary: Summary) -> str:
+    if "measured" not in summary or summary["stepped"]:
+        return ""
+    p_mp, i_sc = (summary["measured"][name] or np.nan for name in ("p_mp", "i_sc"))
+    miss, rmse = summary["fitted"]["p_mp"] / p_mp - 1, summary["rmse"] / i_sc
+    if not (abs(miss) > 0.02 or rmse > 0.03):
+        return ""
+    return (
+        f"the fit misses the measured maximum power by {miss:+.1%}, and its RMSE is "
+        f"{rmse:.1%} of i_sc"
+    )
 
 
-def _key_points(fitted: _Fitted) -> dict[str, dict[str, float]]:
-    if fitted.measured is None:
-        return {}
-    columns = {"measured": fitted.measured, "fitted": fitted.result.device.key_points()}
-    if fitted.result.module:
-        columns["stc"] = fitted.result.module.key_points(1000, 25)
-    return {heading: asdict(points) for heading, points in columns.items()}
-
-
-def _summary(fitted: _Fitted) -> dict[str, Any]:
-    result = fitted.result
-    return {
-        "name": fitted.name,
-        "parameters": _parameters(result),
-        "stderr": result.stderr,
-        "undetermined": [name for name, flag in result.undetermined.items() if flag],
-        **{name: getattr(result, name) for name in ("rmse", "points", "converged", "stepped")},
-        **_key_points(fitted),
-        "module": module_values(result.module) if result.module else None,
-    }
-
-
-def _tables(fitted: _Fitted) -> list[Table]:
-    result, rows = fitted.result, []
-    for name, value in _parameters(result).items():
-        source = name if name in result.stderr else name.replace("n", "nNsVth")
-        error = result.stderr[source]
-        error *= 1 if source == name else value / getattr(result.device, source)
-        remark = "not determined" if result.undetermined[source] else "" if error else "fixed"
+def _tables(summary: Summary) -> list[Table]:
+    parameters, rows = summary["parameters"], []
+    for name, value in parameters.items():
+        source = name if name in summary["stderr"] else name.replace("n", "nNsVth")
+        error = summary["stderr"][source] * (1 if source == name else value / parameters[source])
+        remark = "not determined" if source in summary["undetermined"] else "" if error else "fixed"
         rows.append((name, value, rounded(error), UNITS[name], remark))
-    title = f"{fitted.name}: {result.points:,} points, RMSE {result.rmse:.6g} A"
+    title = f"{summary['name']}: {summary['points']:,} points, RMSE {summary['rmse']:.6g} A"
     tables: list[Table] = [(title, ("parameter", "value", "standard error", "unit", ""), rows)]
-    if columns := _key_points(fitted):
+    if columns := {n: summary[n] for n in ("measured", "fitted", "stc") if n in summary}:
         headers = ("key point", *(name.replace("stc", "at STC") for name in columns), "unit")
         points = [(n, *(c[n] for c in columns.values()), UNITS[n]) for n in columns["fitted"]]
         tables.append(("", headers, points))
     return tables
 
 
-def _rows(fits: list[_Fitted]) -> Table:
-    names = fits[0].result.stderr
-    headers = ("", "curve", *(f"{name} ({UNITS[name]})" for name in names), "RMSE (A)")
-    rows = [
-        (
-            number,
-            name,
-            *(
-                f"{getattr(result.device, n):.4g} ± {error:.1g}{' ?' * result.undetermined[n]}"
-                for n, error in result.stderr.items()
-            ),
-            rounded(result.rmse),
-        )
-        for number, (name, _, _, result, _) in enumerate(fits, 1)
+def with_errors(summary: Summary) -> list[str]:
+    return [
+        f"{summary['parameters'][name]:.4g} ± {error:.1g}{' ?' * (name in summary['undetermined'])}"
+        for name, error in summary["stderr"].items()
     ]
-    return "Value ± standard error; ? marks one that the data do not determine", headers, rows
 
 
-def _draw(fits: list[_Fitted], figure: "Figure") -> None:
-    above, below = figure.subplots(2, sharex=True, height_ratios=(3, 1))
-    below.axhline(0, color="grey", linewidth=0.8)
-    for name, voltage, current, result, _ in fits:
-        (dots,) = above.plot(voltage, current, ".", alpha=0.6, label=name)
-        along = np.linspace(voltage.min(), voltage.max(), 400)
-        above.plot(along, result.device.current(along), color=dots.get_color(), linewidth=1)
-        below.plot(voltage, current - result.device.current(voltage), ".", color=dots.get_color())
-    # Past a current limit, the model runs far from the points that were left out.
-    measured = np.concatenate([fitted.current for fitted in fits])
-    margin = 0.05 * np.ptp(measured)
-    above.set(ylim=(measured.min() - margin, measured.max() + margin), ylabel="Current (A)")
-    above.set_title("Measured points and fitted curve")
-    if reach := 6 * np.nanmax([fitted.result.rmse for fitted in fits]):
-        below.set_ylim(-reach, reach)
-    below.set(xlabel="Voltage (V)", ylabel="Residual (A)")
-    if len(fits) <= 10:
-        above.legend(loc="lower left", fontsize="small")
+def _rows(found: Sequence[Summary]) -> Table:
+    headers = ("", "curve", *(f"{n} ({UNITS[n]})" for n in found[0]["stderr"]), "RMSE (A)")
+    rows = [
+        (number, summary["name"], *with_errors(summary), rounded(summary["rmse"]))
+        for number, summary in enumerate(found, 1)
+    ]
+    return ROWS_TITLE, headers, rows
+
+
+def draw(inputs: Sequence[Points], found: Sequence[Summary], figure: "Figure") -> None:
+    """Draw the fits, or a sample from the first to the last if there are many."""
+    from pvlambert import plot
+    from pvlambert.plot import style
+
+    shown = style.spread(len(found), _MOST_DRAWN)
+    devices = []
+    for k in shown:
+        values = {name: found[k]["parameters"][name] for name in found[k]["stderr"]}
+        devices.append((DoubleDiode if "nNsVth_2" in values else SingleDiode)(**values))
+    voltage = [np.concatenate(inputs[k].voltage) for k in shown]
+    current = [np.concatenate(inputs[k].current) for k in shown]
+    labels = [inputs[k].name for k in shown] if len(found) > 1 else None
+    plot.fit(voltage, current, devices, labels=labels, ax=figure.subplots())
+    count = f"{f'{len(shown)} of ' * (len(shown) < len(found))}{len(found):,} fitted curves"
+    style.heading(figure, count if labels else inputs[0].name)

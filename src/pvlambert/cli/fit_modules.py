@@ -10,6 +10,7 @@ import numpy as np
 
 from pvlambert import fit
 from pvlambert.files.matrices import read_matrix
+from pvlambert.files.text import naming
 from pvlambert.modules.base import Module, module_values
 
 if TYPE_CHECKING:
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
 
 Table = tuple[str, Sequence[str], Sequence[Sequence[Any]]]  # a title, headers and rows
 
+_MOST_LEVELS = 10
+CEC_FIELDS = ("I_L_ref", "I_o_ref", "R_s", "R_sh_ref", "a_ref", "alpha_sc", "Adjust", "EgRef")
 UNITS = {
     name: unit
     for unit, names in {
@@ -44,18 +47,18 @@ class Report(NamedTuple):
     notes: list[str]
     module: Module | None
     draw: Callable[["Figure"], None]
+    rows: Sequence[dict[str, Any]] = ()  # for a CSV file
 
 
 def from_datasheet(cells: int | None = None, area: float | None = None, **sheet: float) -> Report:
     result = fit.datasheet(**sheet, cells_in_series=cells)
     module = replace(result.module, area=area)
     met = asdict(module.key_points(1000, 25)) | asdict(module.temperature_coefficients())
-    names = ("I_L_ref", "I_o_ref", "R_s", "R_sh_ref", "a_ref", "alpha_sc", "Adjust", "EgRef")
     tables: list[Table] = [
         (
             f"CEC module from a datasheet: {result.status}",
             ("parameter", "value", "unit"),
-            [(name, getattr(module, name), UNITS[name]) for name in names],
+            [(name, getattr(module, name), UNITS[name]) for name in CEC_FIELDS],
         ),
         (
             "At 1000 W/m² and 25 °C",
@@ -70,14 +73,19 @@ def from_datasheet(cells: int | None = None, area: float | None = None, **sheet:
 
 
 def _draw_datasheet(module: Module, sheet: dict[str, float], figure: "Figure") -> None:
-    axes = figure.subplots()
-    for irradiance, temperature in ((1000, 25), (1000, 65), (600, 25), (200, 25)):
-        curve = module.at(irradiance, temperature).curve()
-        axes.plot(curve.voltage, curve.current, label=f"{irradiance} W/m², {temperature} °C")
+    from pvlambert import plot
+    from pvlambert.plot import style
+
+    conditions = ((1000, 25), (1000, 65), (600, 25), (200, 25))
+    family = module.at(*np.transpose(conditions))
+    axes = plot.curve(family.curve(), maximum=family.max_power_point(), ax=figure.subplots())
+    lines = axes.get_lines()[: len(conditions)]
     points = (0, sheet["v_mp"], sheet["v_oc"]), (sheet["i_sc"], sheet["i_mp"], 0)
-    axes.plot(*points, "ko", label="datasheet")
-    axes.set(xlabel="Voltage (V)", ylabel="Current (A)", title="Module from a datasheet")
-    axes.legend()
+    rings = axes.plot(
+        *points, "ko", markersize=10, fillstyle="none", clip_on=False, label="datasheet"
+    )
+    style.legend(axes, lines, [f"{g} W/m², {t} °C" for g, t in conditions], keys=rings)
+    style.heading(figure, "Module from a datasheet")
 
 
 def from_matrix(
@@ -87,7 +95,8 @@ def from_matrix(
     cells = cells or measured.cells_in_series
     if cells is None:
         raise ValueError(f"{path} does not say how many cells are in series; give --cells")
-    result = fit.matrix(measured.table, cells_in_series=cells, model=model)
+    with naming(path):
+        result = fit.matrix(measured.table, cells_in_series=cells, model=model)
     module, errors = replace(result.module, area=area), result.errors
     names = list(errors.columns[2:])
     title = f"{path.name}: {type(module).__name__}, p_mp RMSE {result.rmse:.3g} W"
@@ -109,11 +118,17 @@ def from_matrix(
 
 
 def _draw_matrix(title: str, errors: Any, figure: "Figure") -> None:
-    axes = figure.subplots()
-    axes.axhline(0, color="grey", linewidth=0.8)
-    dots = axes.scatter(errors.irradiance, errors.p_mp, c=errors.temperature, cmap="plasma")
-    figure.colorbar(dots, label="Temperature (°C)")
-    axes.set(xlabel="Irradiance (W/m²)", ylabel="Error in p_mp (%)", title=title)
+    from pvlambert import plot
+    from pvlambert.plot import style
+
+    # Outdoors no two conditions are equal, so each point is the mean of those near it.
+    steps = {"irradiance": 50, "temperature": 5}
+    steps = {n: step for n, step in steps.items() if errors[n].nunique() > _MOST_LEVELS}
+    errors = errors.assign(**{n: (errors[n] / step).round() * step for n, step in steps.items()})
+    grid = errors.groupby(["irradiance", "temperature"])[["p_mp"]].mean().to_xarray()
+    grid.irradiance.attrs["units"], grid.temperature.attrs["units"] = "W/m²", "°C"
+    plot.sweep(grid, kind="lines", ax=figure.subplots()).set_ylabel("Error in p_mp (%)")
+    style.heading(figure, title)
 
 
 def rounded(error: float) -> float:

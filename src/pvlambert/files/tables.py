@@ -5,12 +5,19 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pvlambert.files.numerals import decimal_mark, is_missing, is_number, parse_number
+from pvlambert.files.numerals import (
+    decimal_mark,
+    is_missing,
+    is_number,
+    parse_number,
+    plain_delimiter,
+)
 from pvlambert.files.text import decode, plain
 from pvlambert.files.workbooks import read_workbook
 
@@ -64,7 +71,7 @@ class Sheet:
     def mark(self) -> str | None:
         """The decimal mark, where the cells show it."""
         stride = 1 + len(self.rows) // _SAMPLE_LINES
-        return decimal_mark(cell for row in self.rows[::stride] for cell in row.cells)
+        return decimal_mark(chain.from_iterable(row.cells for row in self.rows[::stride]))
 
     def place(self, row: Row) -> str:
         return f"{self.row_word} {row.line}"
@@ -78,7 +85,7 @@ class Sheet:
 
     def numbers(self, rows: Sequence[Row], column: int, what: str) -> Floats:
         """Return a column's values, with NaN where a cell has none."""
-        cells = [row.cell(column) for row in rows]
+        cells = column_of(rows, column)
         if self.mark != "," and (values := _plain_numbers(cells)) is not None:
             if self.mark is None and self.delimiter in (";", "\t"):
                 self._refuse_thousands(rows, cells, what)
@@ -114,6 +121,10 @@ class Sheet:
                     f"{self.place(row)} has {row.width} fields for {most} columns; "
                     "a number with a comma in it needs quotes or another separator"
                 )
+
+
+def column_of(rows: Sequence[Row], column: int) -> list[str]:
+    return [cells[column] if column < len(cells) else "" for _, cells in rows]
 
 
 def is_workbook(content: bytes) -> bool:
@@ -196,6 +207,8 @@ def split_line(line: str, delimiter: str) -> list[str]:
 
 def _delimiter(lines: list[str]) -> str:
     sample = lines[:: 1 + len(lines) // _SAMPLE_LINES]
+    if found := plain_delimiter(sample):
+        return found
     tabular = {
         delimiter: sum(
             sum(map(is_number, split_line(line, delimiter)[:12])) > 1

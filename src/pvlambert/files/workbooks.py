@@ -62,12 +62,12 @@ def _cells(worksheet: Any, room: int) -> tuple[Cells, int]:
     """Return a sheet's cells, and the room that is left: each place and character takes one."""
     worksheet.reset_dimensions()  # the range that a sheet declares may be wrong, or vast
     filled: dict[int, dict[int, str]] = {}
-    for number, values in enumerate(worksheet.iter_rows(values_only=True), 1):
-        room -= 1 + len(values)
-        for column, value in enumerate(values):
-            if value is not None and room >= 0:
+    for number, cells in enumerate(worksheet.iter_rows(), 1):
+        room -= 1 + len(cells)
+        for column, cell in enumerate(cells):
+            if (value := cell.value) is not None and room >= 0:
                 room -= len(value) if isinstance(value, str) else 0
-                if text := _text(value):
+                if text := _text(value, cell.number_format):
                     filled.setdefault(number, {})[column] = text
         if room < 0:
             break
@@ -83,7 +83,9 @@ def _cells(worksheet: Any, room: int) -> tuple[Cells, int]:
     return {number: [row.get(k, "") for k in columns] for number, row in filled.items()}, room
 
 
-def _text(value: object) -> str:
+def _text(value: object, style: str) -> str:
+    if isinstance(value, int | float) and style.endswith(("0%", "0 %", "0\\ %")):
+        return f"{value * 100:.15g}%"  # as it is shown, and as a CSV would hold it
     if isinstance(value, float) and _LIKE_THOUSANDS.fullmatch(repr(value)):
         return f"{value}0"  # so that it cannot pass for thousands beside decimal commas
     return plain(str(value)).strip()

@@ -11,13 +11,14 @@ from pvlambert.files.curves.headers import (
     has_two_numbers,
     named_headers,
     names_a_sweep,
+    numeric_rows,
     realigned,
     with_units,
 )
 from pvlambert.files.curves.sweeps import FEWEST_POINTS, goes_on, starts_over
 from pvlambert.files.labels import Label, column_labels, parse_label
-from pvlambert.files.numerals import NUMBER, is_missing, is_number
-from pvlambert.files.tables import Row, Sheet, require_filled, transposed
+from pvlambert.files.numerals import NUMBER, are_plain_numbers, is_missing, is_number
+from pvlambert.files.tables import Row, Sheet, column_of, require_filled, transposed
 from pvlambert.files.text import naming
 
 _NUMBER_IN_TEXT = re.compile(rf"(?:[^\W\d]+\.? |[~<>≈(])?{NUMBER}(?: ?[^\W\d]+|[-)*])?|[-+]?inf\w*")
@@ -37,7 +38,7 @@ class Block:
 
 
 def find_blocks(sheet: Sheet, options: Options) -> list[Block]:
-    numeric = list(map(has_two_numbers, sheet.rows))
+    numeric = numeric_rows(sheet.rows)
     sheet = realigned(sheet, numeric)
     rows = sheet.rows
     headers = named_headers(rows, numeric)
@@ -63,7 +64,7 @@ def find_blocks(sheet: Sheet, options: Options) -> list[Block]:
 
 def names_a_curve(sheet: Sheet) -> bool:
     rows = sheet.rows[:1000]
-    return bool(named_headers(rows, list(map(has_two_numbers, rows))))
+    return bool(named_headers(rows, numeric_rows(rows)))
 
 
 def _without_page_breaks(blocks: list[Block]) -> list[Block]:
@@ -171,7 +172,7 @@ def _blocks(
     gaps[0] = above + gaps[0]
     blocks = []
     for (start, stop), (before, after) in zip(spans, pairwise(gaps), strict=True):
-        rows = [row for row in body[start:stop] if not row.is_comment]
+        rows = [r for r in body[start:stop] if not (r.cells[0].startswith("#") and r.is_comment)]
         _require_whole_rows(sheet, header, len(labels), rows, pairs)
         blocks.append(Block(sheet, header, labels, pairs, rows, before, after))
     return blocks
@@ -241,9 +242,12 @@ def _points(sheet: Sheet, body: list[Row], pairs: list[tuple[int, int]]) -> list
                 return not row.is_comment
         return False
 
-    points = [k for k, row in enumerate(body) if is_point(row)]
-    if points and is_number(body[points[0]].cells[0]):  # then a row led by a word is a summary
-        points = [k for k in points if not body[k].cells[0][:1].isalpha()]
+    if all(are_plain_numbers(column_of(body, column)) for column in {0, *pairs[0]}):
+        points = list(range(len(body)))
+    else:
+        points = [k for k, row in enumerate(body) if is_point(row)]
+        if points and is_number(body[points[0]].cells[0]):  # then a row led by a word sums up
+            points = [k for k in points if not body[k].cells[0][:1].isalpha()]
     while points and body[points[-1]].is_summary:
         points.pop()
     if not points:

@@ -1,5 +1,6 @@
 """From a file's tables to curves."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -16,13 +17,15 @@ from pvlambert.files.curves.conditions import Conditions, facts_of_blocks
 from pvlambert.files.curves.metadata import Facts, facts_in
 from pvlambert.files.curves.sweeps import FEWEST_POINTS
 from pvlambert.files.labels import Label
-from pvlambert.files.tables import Floats, Row, Sheet
+from pvlambert.files.tables import Floats, Row, Sheet, column_of
 
 _IDENTIFIERS = (
     *("curve", "sweep", "scan", "direction", "run", "cycle", "trace", "id", "name", "label"),
     *("sample", "device", "module", "cell", "pixel", "channel", "string", "time", "timestamp"),
 )
 _MOST_IDENTIFIERS = 20
+_ROWS_OF_A_FORMAT = 50
+_TO_FORM = re.compile(r"^[-+]?\d*|[-+]")  # what differs between numbers of one format
 _OVERFLOW = 9e37  # SCPI instruments write 9.9e37 for it, and 9.91e37 for no reading
 _NO_READING = (-999.0, -999.9, -9999.0, -99999.0)
 
@@ -134,6 +137,10 @@ def _points(
     voltage = block.sheet.numbers(block.rows, pair[0], "the voltage")
     current = block.sheet.numbers(block.rows, pair[1], "the current")
     kept = np.flatnonzero(_is_a_reading(voltage) & _is_a_reading(current))
+    if kept.size and kept[-1] == len(block.rows) - 1 and _ends_inside_a_number(block, pair):
+        place = block.sheet.place(block.rows[-1])
+        doubts.append(f"the file seems to stop inside a number, so {place} is left out")
+        kept = kept[:-1]
     filled = np.flatnonzero((voltage[kept] != 0) | (current[kept] != 0))
     if filled.size and (padding := len(kept) - 1 - filled[-1]) > 1:
         doubts.append(f"the last {padding} points are all zero, and are left out as padding")
@@ -144,6 +151,20 @@ def _points(
             f"and a curve needs at least {FEWEST_POINTS}"
         )
     return [block.rows[k] for k in kept.tolist()], voltage[kept], current[kept]
+
+
+def _ends_inside_a_number(block: Block, pair: tuple[int, int]) -> bool:
+    """Tell whether the last number has no line end, and lacks digits that its column always has."""
+    last = block.rows[-1]
+    if last.line != len(block.sheet.lines) or len(last.cells) - 1 not in pair:
+        return False
+    *others, cell = column_of(block.rows[-_ROWS_OF_A_FORMAT:], len(last.cells) - 1)
+    *forms, form = (_TO_FORM.sub("", text) for text in (*others, cell))
+    # A number that is only as long as it needs to be does not end in a zero.
+    is_fixed = len(set(map(len, forms))) == 1 and any(
+        re.search(r"[.,]\d*0\b|[eE]", text) for text in others
+    )
+    return is_fixed and len(others) > 9 and len(form) < len(forms[0])
 
 
 def _is_a_reading(values: Floats) -> NDArray[np.bool_]:

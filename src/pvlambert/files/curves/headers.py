@@ -6,9 +6,10 @@ from dataclasses import replace
 
 from pvlambert.files.curves.columns import ELECTRICAL, quantity, unit_among_words, with_inner_unit
 from pvlambert.files.labels import Label, Unit, column_labels, parse_label, parse_unit
-from pvlambert.files.numerals import NUMBER, is_number
-from pvlambert.files.tables import Row, Sheet, split_line
+from pvlambert.files.numerals import NUMBER, are_plain_numbers, is_number
+from pvlambert.files.tables import Row, Sheet, column_of, split_line
 
+_STRETCH = 16
 _MOST_HEADER_ROWS = 4
 _LINES_SEARCHED = 100
 _READING = re.compile(rf"{NUMBER}(?: ?[mkμu]?[VA])?")
@@ -19,6 +20,16 @@ _DECLARES_UNITS = re.compile(r"\bunits?\b|\b(?:currents?|voltages?|values) (?:ar
 def has_two_numbers(row: Row) -> bool:
     numbers = filter(is_number, row.cells)
     return next(numbers, None) is not None and next(numbers, None) is not None
+
+
+def numeric_rows(rows: Sequence[Row]) -> list[bool]:
+    """Tell which rows have two numbers or more. Most stretches are settled in one pass."""
+    numeric: list[bool] = []
+    for start in range(0, len(rows), _STRETCH):
+        stretch = rows[start : start + _STRETCH]
+        is_plain = are_plain_numbers(column_of(stretch, 0) + column_of(stretch, 1))
+        numeric += [True] * len(stretch) if is_plain else map(has_two_numbers, stretch)
+    return numeric
 
 
 def names_a_sweep(labels: Sequence[Label]) -> bool:
@@ -52,9 +63,9 @@ def realigned(sheet: Sheet, numeric: Sequence[bool]) -> Sheet:
             for k in range(first - 1, max(first - 1 - _MOST_HEADER_ROWS, -1), -1):
                 if numeric[k]:
                     break
-                if rows[k].width != rows[first].width:
+                if rows[k].width != rows[first].width and not any(map(is_number, rows[k].cells)):
                     rows[k] = _over_columns(rows[k], sheet.lines[rows[k].line - 1], filled)
-    return replace(sheet, rows=rows)
+    return sheet if rows == sheet.rows else replace(sheet, rows=rows)
 
 
 def _over_columns(row: Row, line: str, filled: list[int]) -> Row:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import pairwise, takewhile
+from itertools import count, pairwise, takewhile
 from typing import NamedTuple
 
 from pvlambert.files.curves.blocks import Block
@@ -45,6 +45,8 @@ class Facts:
 
     def read(self, reading: Reading) -> tuple[float, ...]:
         """Return the values that `reading` accepts: one if all are equal, none if facts differ."""
+        if not self._facts:
+            return ()
         if reading not in self._read:
             values = [(is_unlabelled(f.label), _accepted(f, reading)) for f in self._facts]
             labelled = {value for is_loose, value in values if value and not is_loose}
@@ -93,10 +95,11 @@ def facts_beside(block: Block) -> list[Fact]:
     measured = {
         column
         for column, label in enumerate(block.labels)
-        if quantity(label) or all(is_number(row.cell(column)) for row in rows)
+        if quantity(label) or label.kind == "power" or all(is_number(r.cell(column)) for r in rows)
     }
     facts: list[Fact] = []
-    for row in (block.header, *rows):
+    first = next(column for column in count() if column not in measured)
+    for row in (row for row in (block.header, *rows) if len(row.cells) > first):
         cells = [cell for column, cell in enumerate(row.cells) if cell and column not in measured]
         if not cells:
             continue
