@@ -167,6 +167,7 @@ def test_a_unit_in_a_standard_format_is_heeded(saved, name, old, new):
         ("plain.csv", r"2021-01-1(\d)", r"0\1 01 2021", "line 2: .*whether the day or the month"),
         ("plain.csv", r"2021-01-(\d\d)", r"\1 Okt 2021", "line 2: .*there is no month okt"),
         ("plain.csv", ":00,", ":00+61:00,", "line 2: .*no zone is that far from UTC"),
+        ("plain.csv", "speed\n", "speed\n,MJ/m2,,\n", "line 2: "),
         ("site.epw", "DATA PERIODS.*", "", "this EPW file has no DATA PERIODS line"),
         ("pvgis.json", "^", "Downloaded today\n", "line 1: damaged or cut-off JSON"),
     ],

@@ -62,8 +62,8 @@ def _find_list(sheets: list[Sheet]) -> tuple[Sheet, int | None]:
     """Return the sheet and position of a header that names the module and the shade, if any."""
     for sheet in sheets:
         for start, row in enumerate(sheet.rows):
-            names = {_column(parse_label(cell)) for cell in row.cells if not is_number(cell)}
-            if names >= {"module", "shade"}:
+            texts = (cell for cell in set(row.cells) if not is_number(cell))
+            if {_column(parse_label(text)) for text in texts} >= {"module", "shade"}:
                 return sheet, start
     return sheets[0], None
 

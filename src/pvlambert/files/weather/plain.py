@@ -40,7 +40,8 @@ _UNIT_ADVICE = {"poa_global": "W/m²", "temp_cell": "°C", "temp_air": "°C", "w
 
 
 def read_plain(sheet: Sheet) -> Source | None:
-    counts = [len({_role(parse_label(c)) for c in row.cells} - {None}) for row in sheet.rows[:60]]
+    head = (set(row.cells) for row in sheet.rows[:60])
+    counts = [len({_role(parse_label(cell)) for cell in cells} - {None}) for cells in head]
     if max(counts, default=0) < 2:
         return None
     header, *rows = sheet.rows[counts.index(max(counts)) :]

@@ -1,8 +1,12 @@
 """The CSV format of SAM and of the NSRDB's downloads."""
 
+from collections.abc import Iterable
+from itertools import takewhile
+
 import numpy as np
 
 from pvlambert.files.labels import parse_label
+from pvlambert.files.numerals import is_number
 from pvlambert.files.tables import Row, Sheet
 from pvlambert.files.weather import source as parts
 from pvlambert.files.weather.source import HOUR, Source, Times
@@ -43,7 +47,8 @@ def read_sam(sheet: Sheet) -> Source | None:
         return None
     titles, values, *rest = sheet.rows[start:]
     # Remarks may part the site from the table.
-    skipped = next((k for k, row in enumerate(rest[:10]) if _names_the_sky(row)), 0)
+    texts = takewhile(lambda row: not is_number(row.cells[0]), rest[:10])
+    skipped = next((k for k, row in enumerate(texts) if _names_the_sky(row)), 0)
     header = rest[skipped]
     labels, rows = parts.labelled_rows(header, rest[skipped + 1 :])
     keys = [label.key for label in labels]
@@ -55,7 +60,7 @@ def read_sam(sheet: Sheet) -> Source | None:
     parts.require_rows(sheet, header, rows)
     sheet.require_width(rows, header.width, header.width)
 
-    found = parts.named_columns(sheet, titles, _keys(titles), _SITE)
+    found = parts.named_columns(sheet, titles, _keys(titles.cells), _SITE)
     stated = dict.fromkeys(_SITE, "") | {name: values.cell(k) for name, k in found.items()}
     clock = parts.read_columns(sheet, rows, calendar)
     undated = "year" not in clock and not stated["year"]
@@ -96,15 +101,15 @@ def _ends_early(times: Times) -> list[str]:
     return [f"The file may be cut off: it ends at {last.astype('datetime64[m]')}, inside a year."]
 
 
-def _keys(row: Row) -> list[str]:
-    return [parse_label(cell).key for cell in row.cells]
+def _keys(cells: Iterable[str]) -> list[str]:
+    return [parse_label(cell).key for cell in cells]
 
 
 def _names_the_sky(row: Row) -> bool:
-    keys = set(_keys(row))
+    keys = set(_keys(set(row.cells)))
     return any(keys.intersection(_COLUMNS[name]) for name in ("dni", "dhi"))
 
 
 def _names_a_site(row: Row) -> bool:
-    keys = set(_keys(row))
+    keys = set(_keys(set(row.cells)))
     return all(keys.intersection(_SITE[name]) for name in ("latitude", "longitude"))

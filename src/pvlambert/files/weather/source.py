@@ -81,7 +81,8 @@ def data_rows(header: Row, below: Sequence[Row]) -> list[Row]:
     rows = [row for row in below if not row.is_comment and row.cells != header.cells]
     while rows and (rows[-1].is_summary or _is_remark(rows[-1])):
         rows.pop()
-    return list(dropwhile(_is_remark, rows))
+    # A wider row under the header may hold units that are not known.
+    return list(dropwhile(lambda row: row.width == 1 and _is_remark(row), rows))
 
 
 def labelled_rows(header: Row, below: Sequence[Row]) -> tuple[list[Label], list[Row]]:

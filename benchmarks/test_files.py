@@ -1,0 +1,131 @@
+"""The readers: their time and memory grow in step with a file, whatever is in it."""
+
+import json
+import time
+import timeit
+import tracemalloc
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pvlib
+import pytest
+
+import pvlambert as pl
+from tests.sample_files import LIBRARY, PAN, WEATHER, read_shade
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+SMALL, GROWTH = 40_000, 8  # bytes, roughly
+CATALOGUE = (Path(__file__).parents[1] / "tests/module_files/version_1/Catalogue.json").read_text()
+PLAIN = "time,poa_global,temp_air,wind_speed\n"
+
+
+def minutes(size, form, head=PLAIN):
+    times = pd.date_range("2021-01-13", periods=size // len(form), freq="min")
+    return head + "".join(times.strftime(form))
+
+
+def head_of(name, lines):
+    return "".join(WEATHER[name].splitlines(keepends=True)[:lines])
+
+
+def repeated(text, start, size):
+    """Return a text whose lines from `start` on are repeated up to about `size`."""
+    lines = text.splitlines(keepends=True)
+    body = "".join(lines[start:])
+    return "".join(lines[:start]) + body * (size // len(body))
+
+
+def pvgis_json(records):
+    document = json.loads(WEATHER["pvgis.json"])
+    document["outputs"]["tmy_hourly"] = records(document["outputs"]["tmy_hourly"])
+    return json.dumps(document)
+
+
+def keys(size):
+    return {f"k{k:07}": 0 for k in range(size // 14)}
+
+
+def catalogue(**members):
+    return json.dumps(json.loads(CATALOGUE) | members)
+
+
+WEATHER_FILES = {
+    "ISO times": lambda n: minutes(n, "%Y-%m-%d %H:%M+01:00,812.5,21.5,2.5\n"),
+    "decimal commas": lambda n: minutes(
+        n, "%d.%m.%Y %H:%M;812,5;21,5;2,5\n", PLAIN.replace(",", ";")
+    ),
+    "NSRDB": lambda n: minutes(n, "%Y,%m,%d,%H,%M,500,600,100,20.5,3.5\n", head_of("nsrdb.csv", 3)),
+    "EPW": lambda n: repeated(WEATHER["site.epw"], 8, n),
+    "TMY2": lambda n: repeated(WEATHER["tmy2.tm2"], 1, n),
+    "TMY3": lambda n: repeated(WEATHER["tmy3.csv"], 2, n),
+    "PVGIS JSON": lambda n: pvgis_json(lambda records: records * (n // 1500)),
+    "JSON keys": lambda n: pvgis_json(lambda first: [first[0] | keys(n)] + [{}] * (n // 4)),
+    "long time": lambda n: f"{PLAIN}1 1 2021 1:00{' ' * n}x,1,1,1\n",
+    "long PVGIS line": lambda n: "latitude " * (n // 9) + WEATHER["pvgis.csv"],
+    "many columns": lambda n: "time,poa,temp_air" + ",x" * (n // 4) + "\n1,1,1" * (n // 12),
+    "many remarks": lambda n: WEATHER["plain.csv"] + "remark\n" * (n // 7),
+}
+MODULE_FILES = {
+    "long PAN": lambda n: PAN.replace("\n\n", "\n" + "Isc=1\n" * (n // 6)),
+    "long array": lambda n: catalogue(fields={"R_s": [0.25] * (n // 6)}),
+    "many fields": lambda n: catalogue(fields=keys(n)),
+    "one long name": lambda n: catalogue(names=["x" * (n // 2)] + [""] * (n // 8)),
+    "deep JSON": lambda n: '{"a":' + "[" * n,
+}
+LIBRARIES = {
+    "many modules": lambda n: repeated(LIBRARY, 3, n),
+    "wide header": lambda n: repeated(LIBRARY, 3, n).replace("Date", ",".join(keys(n)), 1),
+}
+SHADE_FILES = {
+    "long list": lambda n: "module,cell,shade\n" + "1-4,1-6,0.5\n" * (n // 12),
+    "long runs": lambda n: "module;cell;shade\n" + ("1-4," * (n // 8) + "1;") * 2 + "0.5\n",
+    "many titles": lambda n: "title\n" * (n // 6) + "0.5\n" * 4,
+}
+# One character over and over finds the patterns that backtrack.
+RUNS = {f"run of {c!r}": lambda n, c=c: f"x{c * (n // len(c))}y" for c in [*'\r\n 1,"([', "1,"]}
+CASES = {
+    f"{read.__name__}, {name}": (read, make)
+    for read, files in {
+        pl.read_weather: WEATHER_FILES,
+        pl.load_module: MODULE_FILES,
+        pl.cec_modules: LIBRARIES,
+        read_shade: SHADE_FILES,
+    }.items()
+    for name, make in (files | RUNS).items()
+}
+
+
+def cost(read, path, text):
+    """Return the seconds and the bytes of memory that each byte of a file takes."""
+    path.write_text(text, encoding="utf-8", newline="")
+
+    def attempt():
+        with suppress(ValueError):
+            read(path)
+
+    # CPU time, so that a busy machine does not pass for growth.
+    seconds = min(timeit.repeat(attempt, timer=time.process_time, number=1, repeat=3))
+    tracemalloc.start()
+    attempt()
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return np.array([seconds, peak]) / len(text)
+
+
+@pytest.mark.parametrize(("read", "make"), CASES.values(), ids=list(CASES))
+def test_linear(report, tmp_path, read, make):
+    small, large = (cost(read, tmp_path / "file", make(n)) for n in (SMALL, GROWTH * SMALL))
+    growth = large / small
+    report(
+        f" {large[0] * 1e9:,.0f} ns and {large[1]:.0f} bytes a byte; "
+        f"{growth[0]:.2f}x and {growth[1]:.2f}x those of a file {GROWTH} times smaller"
+    )
+    assert growth.max() < 3  # a quadratic cost gives 8
+
+
+def test_read_a_tmy3_file(race):
+    path = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
+    race(lambda: pl.read_weather(path), {"read_tmy3": lambda: pvlib.iotools.read_tmy3(path)}, 8760)
