@@ -31,8 +31,15 @@ def tests(session: nox.Session) -> None:
 
 
 @nox.session
+def docs(session: nox.Session) -> None:
+    """Build the manual into build/docs. A warning, such as a broken link, is an error."""
+    session.install("--no-compile", "-e", ".[docs]")
+    session.run("sphinx-build", "-q", "-E", "-W", "--keep-going", "docs", "build/docs")
+
+
+@nox.session
 def benchmarks(session: nox.Session) -> None:
-    session.install("-e", ".[test]")
+    session.install("-e", ".[benchmarks]")
     session.run("pytest", "--benchmark-columns=min,median", *(session.posargs or ["benchmarks"]))
 
 
