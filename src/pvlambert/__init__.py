@@ -3,18 +3,18 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+from pvlambert._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from pvlambert import circuit, compat, fit, jit, papers, plot
     from pvlambert.arrays.threads import set_threads
     from pvlambert.devices.diodes import DoubleDiode, SingleDiode
     from pvlambert.devices.limits import Limits
+    from pvlambert.files.catalogues import cec_module, cec_modules
     from pvlambert.files.curves import read_curve, read_curves
     from pvlambert.files.module_files import load_module, save_module
     from pvlambert.files.weather import read_weather
     from pvlambert.modules.base import Module
-    from pvlambert.modules.catalogue import cec_module, cec_modules
     from pvlambert.modules.desoto import CECModule, DeSotoModule
     from pvlambert.modules.mitroi import MitroiModule
     from pvlambert.modules.pvsyst import PVsystModule
@@ -38,8 +38,8 @@ _HOMES = {
     "SingleDiode": "devices.diodes",
     "SutharModule": "modules.suthar",
     "annual_yield": "studies.annual",
-    "cec_module": "modules.catalogue",
-    "cec_modules": "modules.catalogue",
+    "cec_module": "files.catalogues",
+    "cec_modules": "files.catalogues",
     "energy": "studies.integration",
     "lambertw": "special",
     "load_module": "files.module_files",

@@ -3,7 +3,6 @@
 import difflib
 import re
 from dataclasses import dataclass, field
-from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -12,8 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvlambert.arrays.labels import is_pandas
-from pvlambert.files.sam_library import REQUIRED, read_library
-from pvlambert.files.text import FilePath
 from pvlambert.modules.base import module_values
 from pvlambert.modules.desoto import CECModule
 
@@ -22,8 +19,6 @@ BUNDLED_NOTE = (
     "from the libraries of NREL's System Advisor Model (SAM)"
 )
 _PYTHON_NOTE = f"{BUNDLED_NOTE} and pass its path to cec_modules."
-_BUNDLED_FILE = "sam-library-cec-modules-2019-03-05.csv"
-_OPTIONAL = {"cells_in_series": "N_s", "area": "A_c", "noct": "T_NOCT"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,65 +122,9 @@ def search_key(name: str) -> str:
     return re.sub(r"[\W_]+", "", name).casefold()
 
 
-def cec_modules(path: FilePath | None = None) -> Catalogue:
-    """Return a whole catalogue as one module, with fields of shape (N,).
-
-    Parameters
-    ----------
-    path : path, optional
-        A SAM module library, such as the current "CEC Modules.csv" of NREL's System Advisor
-        Model. The default is the copy that pvlib installs, which dates from 2019.
-
-    Examples
-    --------
-    >>> catalogue = cec_modules()
-    >>> len(catalogue), len(catalogue[catalogue.table.Technology == "CdTe"])
-    (21535, 20)
-    """
-    return _bundled() if path is None else _load(path, bundled=False)
-
-
-def cec_module(name: str, *, path: FilePath | None = None) -> CECModule:
-    """Return one module of `cec_modules(path)`, by its name in SAM's spelling or pvlib's.
-
-    The default catalogue dates from 2019; `path` names a newer one.
-
-    Examples
-    --------
-    >>> round(cec_module("Canadian Solar Inc. CS5P-220M").max_power(1000, 25), 2)
-    219.96
-    """
-    catalogue = cec_modules(path)
-    module: CECModule = catalogue[catalogue._position(name)]
-    return module
-
-
 def pvlib_data(name: str) -> Path:
     """Return the path of a file that pvlib installs, without the second it takes to import."""
     spec = find_spec("pvlib")
     if spec is None or spec.origin is None:
         raise ModuleNotFoundError(f"{name} comes with pvlib, which is not installed")
     return Path(spec.origin).parent / "data" / name
-
-
-@cache
-def _bundled() -> Catalogue:
-    return _load(pvlib_data(_BUNDLED_FILE), bundled=True)
-
-
-def _load(path: FilePath, bundled: bool) -> Catalogue:
-    library = read_library(path)
-    columns = dict(library.columns)
-    for column in columns.values():
-        column.flags.writeable = False  # the bundled catalogue is shared by every caller
-    names = columns.pop("Name")
-    chosen: dict[str, Any] = {name: columns[name] for name in REQUIRED[1:]}
-    for name, label in _OPTIONAL.items():
-        if label in columns:  # a library writes 0 for what it does not know
-            chosen[name] = np.where(columns[label] == 0, np.nan, columns[label])
-            chosen[name].flags.writeable = False
-    try:
-        return Catalogue(**chosen, names=names, _columns=columns, _bundled=bundled)
-    except ValueError as error:
-        cause, _, row = str(error).rpartition(" at index ")
-        raise ValueError(f"{path}: {library.places[int(row)]}: {cause}") from None

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pvlambert import __version__
+from pvlambert._version import __version__
 from pvlambert.files.sweeps import FORMAT, FORMAT_VERSION
 from pvlambert.modules.base import Module, module_values
 from pvlambert.modules.catalogue import Catalogue
