@@ -1,4 +1,7 @@
-"""`nox` lints, checks types and tests. `nox -s benchmarks` and `nox -s build` run on request."""
+# /// script
+# dependencies = ["nox[uv]>=2025.2"]
+# ///
+"""`nox` runs lint, types and tests. `nox -s NAME` runs docs, oldest, benchmarks or build."""
 
 import json
 import tempfile
@@ -7,33 +10,51 @@ from pathlib import Path
 import nox
 
 nox.options.sessions = ["lint", "types", "tests"]
-nox.options.default_venv_backend = "venv"
+nox.options.default_venv_backend = "uv"  # nox installs it if need be, by the header above
 nox.options.reuse_existing_virtualenvs = True
 
 
 @nox.session
 def lint(session: nox.Session) -> None:
-    session.install("ruff")
+    """Check style, and that imports point one way, those inside functions too."""
+    session.install("import-linter", "ruff")
     session.run("ruff", "check", ".")
     session.run("ruff", "format", "--check", ".")
+    session.run("lint-imports", "--no-cache", env={"PYTHONPATH": "src"}, silent=True)
 
 
 @nox.session
 def types(session: nox.Session) -> None:
-    session.install("--no-compile", "-e", ".[dask]", "mypy")
+    session.install("-e", ".[dask]", "mypy")
     session.run("mypy")
 
 
 @nox.session
 def tests(session: nox.Session) -> None:
-    session.install("--no-compile", "-e", ".[test]")
-    session.run("pytest", *(session.posargs or ["-q", "-n", "auto", "--maxprocesses=4"]))
+    session.install("-e", ".[test]")
+    run_tests(session)
+
+
+@nox.session(python="3.11", reuse_venv=False)
+def oldest(session: nox.Session) -> None:
+    """Run the tests on the oldest release of each dependency that pyproject.toml allows."""
+    session.install("--resolution=lowest-direct", "-e", ".[dask]")
+    session.install("-e", ".[test]")  # adds the newest test tools, and keeps what is there
+    session.run("uv", "pip", "list")
+    # An old matplotlib calls today's pyparsing by names that it has deprecated.
+    run_tests(session, "-W", "ignore::pyparsing.warnings.PyparsingDeprecationWarning")
+
+
+def run_tests(session: nox.Session, *options: str) -> None:
+    chosen = session.posargs or ["-q", "-n", "auto", "--maxprocesses=4"]
+    # With no bytecode, each process that a test starts would compile SciPy and pandas anew.
+    session.run("pytest", *options, *chosen, env={"PYTHONDONTWRITEBYTECODE": None})
 
 
 @nox.session
 def docs(session: nox.Session) -> None:
     """Build the manual into build/docs. A warning, such as a broken link, is an error."""
-    session.install("--no-compile", "-e", ".[docs]")
+    session.install("-e", ".[docs]")
     session.run("sphinx-build", "-q", "-E", "-W", "--keep-going", "docs", "build/docs")
 
 
