@@ -90,6 +90,18 @@ def test_a_files_name_stays_text_in_the_title(drawn, command):
     assert r"\$a^\$.json" in drawn(f"{command} --module $a^$.json")[1].get_suptitle()
 
 
+def test_names_of_curves_and_datasheets_stay_text_in_a_fit(drawn):
+    points = pl.MitroiModule.example().at(1000, 25).curve(points=30)
+    table = pd.DataFrame({"V (V)": points.voltage, "I (A)": points.current})
+    sheets = ["name,i_sc,v_oc,i_mp,v_mp,alpha_sc,beta_voc"]
+    for name in ("$a^$", "$b^$"):
+        table.to_csv(f"{name}.csv", index=False)
+        sheets.append(f"{name},10,40,9.4,33,0.005,-0.12")
+    Path("sheets.csv").write_text("\n".join([*sheets, ""]))
+    assert legend_of(drawn("fit $a^$.csv $b^$.csv")[1].axes[0]) == [r"\$a^\$.csv", r"\$b^\$.csv"]
+    assert legend_of(drawn("fit sheets.csv")[1].axes[0]) == [r"\$a^\$", r"\$b^\$"]
+
+
 def test_a_modules_name_stays_text_in_a_ranking(drawn):
     pl.save_module(replace(pl.cec_modules()[:2], names=np.full(2, "=$a^$")), "two.json")
     _, figure = drawn("yield --module two.json --weather log.csv --out ranking.csv")

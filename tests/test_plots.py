@@ -6,6 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from pvlib import pvsystem
@@ -66,10 +67,11 @@ def test_one_point_and_a_curve_from_a_file_can_be_drawn(tmp_path):
 
 def test_many_long_names_fit_in_the_figure_and_stay_text():
     names = [f"_$a^$ {'a module with a long name, ' * 4}number {k}" for k in range(30)]
-    ax = plot.curve(MODULE.at(np.linspace(100, 1000, 30), 25).curve(), labels=names, ax=new_axes())
+    light = xr.DataArray(np.linspace(100, 1000, 30), {"site": names})
+    ax = plot.sweep(pl.sweep(MODULE, irradiance=light, voltage=range(38)), ax=new_axes())
     ax.figure.draw_without_rendering()
     assert len({to_hex(line.get_color()) for line in ax.lines}) == 30
-    assert ax.get_legend().get_title().get_text() == "10 of 30"
+    assert ax.get_legend().get_title().get_text() == "site\n10 of 30"
     assert legend_of(ax)[-1].endswith("number 29")
     box = ax.get_legend().get_window_extent()
     assert ax.bbox.x1 <= box.x0 < box.x1 <= ax.figure.bbox.x1
@@ -213,6 +215,24 @@ def weather(tmp_path_factory):
 
 
 MONTH = 31 * 24 * AT_MAXIMUM["power"][1] / 1000
+
+
+@pytest.mark.parametrize("count", [1, 3, 30])
+@pytest.mark.parametrize("function", ["curve", "fit", "monthly_yield"])
+def test_every_given_label_reaches_matplotlib_as_it_is(weather, function, count):
+    long_formula = r"$R_\mathrm{s} = 0.3\,\Omega,\ R_\mathrm{sh} = 300\,\Omega$"
+    labels = ["$R_s$", long_formula, "two  spaces\nand a line", *map(str, range(27))][:count]
+    devices = MODULE.at(np.linspace(200, 1000, count), 25)
+    points = devices.curve(points=10)
+    arguments = {
+        "curve": [points],
+        "fit": [points.voltage, points.current, devices],
+        "monthly_yield": [pl.annual_yield(MODULE, weather, losses=np.linspace(0, 0.5, count))],
+    }
+    ax = getattr(plot, function)(*arguments[function], labels=labels, ax=new_axes())
+    assert legend_of(ax)[:count] == labels
+    ax.figure.draw_without_rendering()
+    assert ax.get_legend().get_window_extent().y0 >= 0
 
 
 def test_monthly_bars_name_a_missing_month(weather):

@@ -305,7 +305,7 @@ def draw(inputs: Sequence[Points], found: Sequence[Summary], figure: "Figure") -
         devices.append((DoubleDiode if "nNsVth_2" in values else SingleDiode)(**values))
     voltage = [np.concatenate(inputs[k].voltage) for k in shown]
     current = [np.concatenate(inputs[k].current) for k in shown]
-    labels = [inputs[k].name for k in shown] if len(found) > 1 else None
+    labels = style.inert_labels(inputs[k].name for k in shown) if len(found) > 1 else None
     plot.fit(voltage, current, devices, labels=labels, ax=figure.subplots())
     count = f"{f'{len(shown)} of ' * (len(shown) < len(found))}{len(found):,} fitted curves"
     style.heading(figure, count if labels else inputs[0].name)

@@ -129,7 +129,7 @@ def _draw(modules: Catalogue, figure: "Figure") -> None:
 
     shown = modules[style.spread(len(modules), _MOST_DRAWN)]
     devices = shown.at(1000, 25)
-    peaks, labels = devices.max_power_point(), shown.names.tolist()
+    peaks, labels = devices.max_power_point(), style.inert_labels(shown.names)
     plot.curve(devices.curve(), labels=labels, maximum=peaks, ax=figure.subplots())
     sample = f"{len(shown)} of " * (len(shown) < len(modules))
     style.heading(figure, f"{sample}{len(modules):,} modules at 1000 W/m² and 25 °C")

@@ -22,7 +22,7 @@ def efficiencies(table: "pd.DataFrame", ax: "Axes") -> None:
         for (_, group), marker in zip(groups, cycle("os^Dv"))
     ]
     style.recolour(dots)
-    style.legend(ax, dots, [technology for technology, _ in groups])
+    style.legend_of_names(ax, dots, [technology for technology, _ in groups])
     legend = ax.get_legend()
     for key in legend.get_lines() if legend else ():
         key.set(markersize=6, alpha=1)
@@ -36,6 +36,6 @@ def ranking(yields: "pd.Series", best: str, ax: "Axes") -> None:
 
     ax.hist(yields, bins=min(80, 5 + len(yields) // 4), color=style.PALETTE[0])
     line = ax.axvline(yields.max(), color=style.PALETTE[2], linestyle="--")
-    style.legend(ax, [line], [best], title="Best")
+    style.legend_of_names(ax, [line], [best], title="Best")
     ax.set(xlabel="Specific yield (kWh/kWp)", ylabel="Modules")
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))

@@ -35,7 +35,7 @@ def curve(
         Of a device or a circuit, with any batch axes.
     output : {"current", "power"}, optional
     labels : sequence of str, optional
-        One for each curve, for a legend.
+        One for each curve, for a legend. Matplotlib gets them as they are.
     maximum : bool, or result of ``max_power_point()``, optional
         By default the dot is on the best of the given points. False leaves it out.
     ax : matplotlib.axes.Axes, optional
@@ -88,7 +88,7 @@ def by_condition(
         keys = [Line2D([], [], color="black", ls=_DASHES[k], label=t) for k, t in enumerate(heats)]
         style.legend(ax, ax.lines[:: len(heats)], lights, keys=keys)
     else:
-        style.legend(ax, ax.lines, [f"{g}, {t}" for g in lights for t in heats])
+        style.legend_of_names(ax, ax.lines, [f"{g}, {t}" for g in lights for t in heats])
 
 
 def check_output(output: str) -> None:

@@ -40,7 +40,7 @@ def fit(
         One fit for each curve, one for all, or several to compare on one curve. A device may
         stand for a fit.
     labels : sequence of str, optional
-        One for each curve, or each fit of one curve, for a legend.
+        One for each curve, or each fit of one curve. Matplotlib gets them as they are.
     ax : matplotlib.axes.Axes, optional
         It gives up its lowest part to the residuals, which become the figure's last axes.
 

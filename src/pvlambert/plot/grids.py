@@ -159,8 +159,8 @@ def _name_lines(ax: "Axes", lines: list[Any], values: "xr.DataArray", picked: An
 
     index, label = values.get_index(values.dims[1]), quantity_label(values[values.dims[1]])
     if len(lines) <= style.MOST_LINES or not is_numeric(index):
-        names = map(dimensions.value_text, index[picked])
-        style.legend(ax, lines, names, title=label, total=len(index))
+        names = [dimensions.value_text(value) for value in index[picked]]
+        style.legend_of_names(ax, lines, names, title=label, total=len(index))
         return
     scale = (LogNorm if is_geometric(index) else Normalize)(index.min(), index.max())
     colours = ScalarMappable(scale, style.ramp())

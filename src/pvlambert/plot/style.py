@@ -20,6 +20,7 @@ PALETTE = (
 )
 MOST_LINES = len(PALETTE)  # that can be told apart by colour
 MOST_IN_FAMILY = 40  # lines, past which they merge
+_LEGEND_ROWS = 20  # that fit beside axes of the default height
 
 
 def axes_or_new(ax: "Axes | None") -> "Axes":
@@ -83,29 +84,41 @@ def legend(
     *,
     keys: Sequence[Any] = (),
     title: str = "",
-    total: int = 0,
 ) -> None:
-    """Name the handles, or a sample of many, and then `keys` by their own labels.
+    """Label the handles, and then `keys` by their own labels. Matplotlib gets each as it is.
 
     What was named on these axes before stays named. The legend goes beside the axes, where it
     hides nothing, if the figure can make room there.
     """
-    names = [] if labels is None else list(labels)
-    shown = spread(len(names), MOST_LINES)
-    if len(shown) < (total := total or len(names)):
-        title = f"{title}\n{len(shown)} of {total:,}".strip()
-    if not (names or keys):
+    labelled = [] if labels is None else list(zip(handles, labels, strict=True))
+    if not (labelled or keys):
         return
     beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
     place: dict[str, Any] = beside if makes_room(ax) else {"loc": "best"}
-    for k in shown:
-        handles[k].set_label(fitted_text(names[k], 32))
-    entries = [*(handles[k] for k in shown), *keys]
+    for handle, label in labelled:
+        handle.set_label(label)
+    entries = [*(handle for handle, _ in labelled), *keys]
     earlier = ax.get_legend_handles_labels()[0]
     entries[:0] = [line for line in earlier if line not in entries]
+    place["ncols"] = 1 + (len(entries) > _LEGEND_ROWS)
     ax.legend(
         handles=entries, title=title or None, fontsize="small", title_fontsize="small", **place
     )
+
+
+def inert_labels(names: Iterable[object]) -> list[str]:
+    """Return names from a user's files or data as labels that fit, and that stay text."""
+    return [fitted_text(name, 32) for name in names]
+
+
+def legend_of_names(
+    ax: "Axes", handles: Sequence[Any], names: Sequence[object], *, title: str = "", total: int = 0
+) -> None:
+    """Label the handles, or a sample of many, with names from a user's files or data."""
+    shown = spread(len(names), MOST_LINES)
+    if len(shown) < (total := total or len(names)):
+        title = f"{title}\n{len(shown)} of {total:,}".strip()
+    legend(ax, [handles[k] for k in shown], inert_labels(names[k] for k in shown), title=title)
 
 
 def heading(figure: "Figure", text: str) -> None:

@@ -29,7 +29,7 @@ def monthly_yield(
     ----------
     result : result of `pvlambert.annual_yield`
     labels : sequence of str, optional
-        One for each module or plane, for a legend.
+        One for each module or plane, for a legend. Matplotlib gets them as they are.
     ax : matplotlib.axes.Axes, optional
     """
     if not isinstance(result, Yield):
