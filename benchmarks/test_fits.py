@@ -4,11 +4,14 @@ import time
 from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 import pytest
+from click.testing import CliRunner
 from pvlib.ivtools import sdm
 from pvlib.ivtools.utils import astm_e1036
 
 import pvlambert as pl
+from pvlambert.cli import main
 from tests import measured
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*which is unusual")
@@ -52,6 +55,25 @@ def test_fit_key_points(race, curves):
     _, voltage, current = curves
     peers = {"astm_e1036": lambda: list(map(astm_e1036, voltage[:100], current))}
     race(lambda: pl.fit.key_points(voltage, current), peers, len(voltage), peer_count=100)
+
+
+def test_fit_a_folder_of_3000_files(race, tmp_path):
+    folder, results = tmp_path / "traces", tmp_path / "results.csv"
+    folder.mkdir()
+    truths = measured.parameters(measured.write_curves(folder, 3000))
+
+    def by_pandas_and_scipy():
+        """This peer is told the files' layout, and the true parameters to start from."""
+        for k, truth in enumerate(truths[:100]):
+            voltage, current, _ = pd.read_csv(folder / f"scan {k}.csv", skiprows=3).to_numpy().T
+            measured.scipy_fit(voltage, current, truth, method="lm")
+
+    def command():
+        CliRunner().invoke(main, ["fit", str(folder), "--out", str(results)])
+
+    peers = {"read_csv and least_squares, from the truth": by_pandas_and_scipy}
+    race(command, peers, 3000, peer_count=100, rounds=1)
+    assert pd.read_csv(results).converged.sum() == 3000
 
 
 def test_fit_every_datasheet(race, report):

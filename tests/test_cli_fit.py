@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
+from numpy.testing import assert_allclose
 
 import pvlambert as pl
 from pvlambert.cli import main
+from tests.measured import write_curves
 
 MODULE = pl.DeSotoModule(
     alpha_sc=0.004, a_ref=1.6, I_L_ref=9.2, I_o_ref=3e-10, R_sh_ref=350, R_s=0.31
@@ -145,3 +147,138 @@ def test_string_takes_a_saved_module_or_says_what_it_lacks():
     assert "Give --cells" not in run("stc.csv --cells 1 --out m.json").stdout
     result = json.loads(CliRunner().invoke(main, string).stdout)
     assert result["p_mp"] == pytest.approx(MODULE.max_power(1000, 25))
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """Twelve curves, two scans in one file, and what else lies about in folders."""
+    folder = tmp_path / "traces"
+    (folder / "more").mkdir(parents=True)
+    devices = write_curves(folder, 12, points=40)
+    curve = MODULE.at(1000, 25).curve(points=200)
+    loop = np.column_stack([[*x, *x[::-1]] for x in (curve.voltage, curve.current)])
+    np.savetxt(folder / "more" / "loop.txt", loop, header="V I")
+    (folder / "=cmd.csv").write_text("V (V),I (\x1b[2J)\n0,5\n1,4\n2,0\n")
+    (folder / "few.csv").write_text("V,I\n0,5\n1,4\n2,0\n")
+    (folder / "photo.png").write_bytes(bytes(range(256)))
+    (folder / ".DS_Store").write_bytes(b"")
+    return folder, devices
+
+
+def test_a_folder_gives_a_row_for_each_curve_and_each_bad_file(folder):
+    result = run("traces --cells 60 --out traces/results.csv --plot all.png")
+    assert result.exit_code == 0, result.output
+    assert "Fitted 14 curves from 16 files" in result.stdout
+    assert "\x1b" not in result.output
+    rows = pd.read_csv("traces/results.csv")
+    scans = [f"scan {k}.csv" for k in range(12)]
+    assert rows.file.tolist() == [
+        "'=cmd.csv",
+        "few.csv",
+        *["more/loop.txt"] * 2,
+        "photo.png",
+        *scans,
+    ]
+    assert rows.curve.dropna().tolist() == ["forward", "reverse"]
+    causes = ("give --current-unit", "too few", "binary")
+    assert all(cause in error for cause, error in zip(causes, rows.error.dropna(), strict=True))
+    assert (rows.converged == rows.error.isna()).all()
+    assert_allclose(rows.resistance_series[2:4], 0.31)
+    assert_allclose(rows.p_mp[5:], folder[1].max_power(), rtol=3e-3)  # the noise is 1e-3 of i_sc
+    assert rows.temperature[5:].tolist() == list(range(20, 32))
+    assert (rows.n.notna() == rows.temperature.notna()).all()
+    # A second run does not take the first one's results for a curve.
+    assert run("traces --cells 60 --out traces/results.csv").stdout == result.stdout
+
+
+def test_a_row_of_a_folder_is_the_fit_of_that_file_alone(folder):
+    options = "--cells 60 --alpha-sc 0.001"
+    found = summary(f"traces {options}")
+    assert (found["fitted"], found["failed"]) == (14, 3)
+    row, alone = found["curves"][-1], summary(options, folder[0] / "scan 11.csv")
+    for part in ("parameters", "stderr", "measured", "fitted", "stc", "module"):
+        assert row[part] == pytest.approx(alone[part], rel=1e-9)
+
+
+def test_a_curve_that_cannot_give_a_module_spares_the_rest_of_its_batch(tmp_path):
+    curve = MODULE.at(1000, 25).curve(points=60)
+    np.savetxt("tiny.csv", np.c_[curve.voltage, curve.current / 1e3], header="V I")
+    found = summary("stc.csv tiny.csv dark.csv absent.csv flash.csv --alpha-sc 0.004 --out r.csv")
+    causes = [None, "give it in A/K", "gives no power", "No such file", None]
+    for row, cause in zip(found["curves"], causes, strict=True):
+        assert cause in row["error"] if cause else row["error"] is None
+    assert_allclose(pd.read_csv("r.csv").p_mp_stc.dropna(), [MODULE.max_power(1000, 25)] * 2)
+
+
+def test_scans_in_one_pair_of_columns_are_fitted_together_unless_one_is_chosen(folder):
+    result = run("traces/more/loop.txt --out m.json --json")
+    assert json.loads(result.stdout)["points"] == 400
+    assert "--curve N fits one" in result.stderr
+    assert summary("traces/more/loop.txt --curve 2")["name"] == "loop.txt, reverse"
+    assert summary("traces/more --joint")["points"] == 400
+
+
+def test_real_tracer_files_as_a_folder(data_folder):
+    expected = json.loads((data_folder / "tracers.json").read_text())
+    found = summary("", data_folder / "tracers")["curves"]
+    assert [row["file"] for row in found] == [n for n in expected for _ in expected[n]["curves"]]
+    notes = [note for row in found for note in row["notes"] if "current limit" in note]
+    assert [note.split()[0] for note in notes] == ["20", "13"]
+
+
+SHEETS = """Model,Isc,Voc,Imp,Vmp,alpha_sc,beta_voc,gamma_pmp,Cells
+@one,9.3,38.3,8.7,31.3,0.005,-0.12,-0.42,60
+slip,9.3,50,8.7,41,0.05,-0.15,,
+wrong,9.3,38.3,9.7,31.3,0.005,-0.12,,60
+damaged,9.3,38.3,8.7,3l.3,0.005,-0.12,,60
+"""
+
+
+def test_a_table_of_datasheets(tmp_path):
+    (tmp_path / "sheets.csv").write_text(SHEETS)
+    result = run("sheets.csv --cells 72 --out r.csv --plot r.svg")
+    assert "2 exact, 2 impossible" in result.stdout
+    assert "1 of the datasheets" in result.stderr
+    rows = pd.read_csv("r.csv")
+    assert rows.module.tolist() == ["'@one", "slip", "wrong", "damaged"]
+    assert_allclose(rows.p_mp, [8.7 * 31.3, 8.7 * 41, np.nan, np.nan])
+    assert "if it is in A/K" in rows.notes[1]
+    assert rows.reason[2:].tolist() == [
+        "i_mp (9.7) must be below i_sc (9.3)",
+        "line 5: v_mp '3l.3' is not a number",
+    ]
+    assert summary("sheets.csv --cells 72 --out m.json")["failed"] == 2
+    modules = pl.load_module("m.json")
+    assert modules.cells_in_series.tolist() == [60, 72]
+    assert modules["@one"].temperature_coefficients().gamma_pmp == pytest.approx(-0.42)
+    assert modules["slip"].Adjust == 0
+
+
+def test_options_give_what_a_table_of_datasheets_lacks(tmp_path):
+    (tmp_path / "sheets.csv").write_text("Isc,Voc,Imp,Vmp\n9.3,38.3,8.7,31.3\n")
+    assert "give --alpha-sc" in run("sheets.csv").stderr
+    (row,) = summary("sheets.csv --alpha-sc 0.005 --beta-voc -0.12")["datasheets"]
+    assert row["R_s"] == summary(SHEET)["module"]["R_s"]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("traces --out m.json", "--out must end in .csv"),
+        ("traces --fix R_s=1", "cannot fix 'R_s'"),
+        ("traces --current-unit V", "--current-unit must be a unit"),
+        ("traces --voltage-range 9000:", "no curve could be fitted; =cmd.csv"),
+        ("traces --joint --out r.csv", "--joint cannot be used with one row a curve"),
+        ("traces --out traces/few.csv", "--out would replace"),
+        ("stc.csv --out stc.csv", "--out would replace"),
+        ("matrix.csv --cells 60 --out r.csv", "--out must end in .json"),
+        ("empty", "there are no files in empty"),
+    ],
+)
+def test_a_bad_run_over_many_files_changes_none(folder, tmp_path, line, message):
+    (tmp_path / "empty").mkdir()
+    before = {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
+    result = run(line)
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert message in result.stderr
+    assert {path: path.read_bytes() for path in tmp_path.rglob("*.*")} == before

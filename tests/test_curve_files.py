@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from pvlambert.files.curves import read_curve, read_curves
+from tests.mutations import mutations, outcomes, truncations
 
 VOLTAGE = np.array([0.0, 0.2, 0.4, 0.5, 0.6, 0.62])
 CURRENT = np.array([0.032, 0.0319, 0.031, 0.029, 0.005, -0.004])
@@ -92,6 +93,21 @@ def test_classic_curves_with_and_without_their_header(data_folder, write, name):
         (["Masked to 200 mm2 today", "V (V),Current (A/m^2)"], 1, 5000),
         (["Isc (mA),32.1", "V,I"], 1, 1e3),
         (["Jsc = 16 mA/cm2", "Area = 2 cm2", "V,J"], 1, -500),
+        (["Jsc = 16 mA/cm2", "Area = 2 cm2", "Voltage,Current1"], 1, -500),
+        (["Pitch (deg),20", "VOLTS,AMPS"], 1, 1),
+        (["Ewe/V,<I>/mA"], 1, -1e3),
+        (["Voltage-mV,Current-mA"], 1e3, 1e3),
+        (["Voltage..V.,Current..mA."], 1, 1e3),
+        (["VoltageV,currentMilliamps"], 1, 1e3),
+        (["voltage_mV_fwd,current_uA_fwd"], 1e3, 1e6),
+        (["Area: 2 sq cm", "V,I (mA)/cm2"], 1, 500),
+        (["Area (cmÂ²),2", "V,J (mA/cmÂ²)"], 1, 500),
+        (["Tensión,Corriente"], 1, 1),
+        (["U (мВ),I (мА)"], 1e3, 1e3),
+        (["Current unit: mA", "Voltage unit: mV", "V,I"], 1e3, 1e3),
+        (["# all currents are in mA"], 1, 1e3),
+        (["V,mA", "Voltage,Current"], 1, 1e3),
+        (["Voltage,Current", "sample 1,sample 1", "mV,mA"], 1e3, 1e3),
     ],
 )
 def test_units_and_signs(write, head, per_volt, per_ampere):
@@ -113,6 +129,15 @@ def test_a_dark_curve_takes_current_in(write, sign):
         (["# Intensity: 0.8 sun", "# T = 313.15 K", "# Area = 2 [cm^2]"], (800, 40, 2e-4)),
         (["Light,80,mW/cm2", "Temperature,313.15", "Area,2 cm2"], (800, 40, 2e-4)),
         (["Sample,G (W/m2),Temp (F),Area (m2)", "x,800,104,2e-4"], (800, 40, 2e-4)),
+        (["# G=800W/m2 Tcell=40C; Area: 2 cm2"], (800, 40, 2e-4)),
+        (["Measured at 800 W/m2 and 40 °C"], (800, 40, None)),
+        (["Irradiance: 1,000 W/m2", "Temperature: 40,5 °C"], (1000, 40.5, None)),
+        (["Irradiance: 800 W/m2 (AM1.5G)", "Temperature: 40 ± 2 °C"], (800, 40, None)),
+        (["Irradiance,W/m2,800", "Temperature probe 1 (Deg C),40"], (800, 40, None)),
+        (["Einstrahlung [W/m²],800", "Modultemperatur [°C],40", "Fläche [cm²],2"], (800, 40, 2e-4)),
+        (["STC: 1000 W/m2, 25 °C", "Annealed at 150 °C", "Pmax,21 mW/cm2"], (None, None, None)),
+        (["Temperature sensor,2", "Ambient,21 °C", "Cell size: 5 x 5 mm2"], (None, None, None)),
+        (["Irradiance (W/m2),-9999", "Temperature (C),-9999"], (None, None, None)),
         (["Irradiance: 100", "Ambient temperature: 21", "Area: 2"], (None, None, None)),
         (["Set temperature: 25", "Cell area: 2 cm2", "Mask area: 1 cm2"], (None, None, None)),
     ],
@@ -160,6 +185,16 @@ def test_missing_points_comments_and_totals_are_left_out(write):
         (["V1,I1,V2,I2", *rows(VOLTAGE, CURRENT, VOLTAGE, CURRENT / 2)], ["I1", "I2"]),
         (["V,I", *POINTS, "", "V,I", *rows(VOLTAGE, CURRENT / 2)], ["table 1", "table 2"]),
         (["curve,V,I", *rows("a", VOLTAGE, CURRENT), *rows("b", VOLTAGE, CURRENT / 2)], ["a", "b"]),
+        (["V,Ifwd,Irev", *rows(VOLTAGE, CURRENT, CURRENT / 2)], ["Ifwd", "Irev"]),
+        (["V,I", "Before", *POINTS, "After", *rows(VOLTAGE, CURRENT / 2)], ["table 1", "table 2"]),
+        ([*POINTS, "After", *rows(VOLTAGE, CURRENT / 2)], ["table 1", "table 2"]),
+        (
+            [
+                "channel,V,I",
+                *rows([1, 2] * 6, VOLTAGE.repeat(2), np.outer(CURRENT, [1, 0.5]).ravel()),
+            ],
+            ["1", "2"],
+        ),
     ],
 )
 def test_layouts_of_several_curves(write, lines, names):
@@ -208,6 +243,11 @@ def test_a_workbook_of_several_sheets(tmp_path):
         (["V,I", "(-),(counts)", *POINTS], {"current_unit": "A"}),
         (["V,J,I", *rows(VOLTAGE, CURRENT * 500, CURRENT * 1e3)], {"current_unit": "mA"}),
         (["Voc: 0.61 V", "V,I", *rows(VOLTAGE * 1e3, CURRENT)], {"voltage_unit": "mV"}),
+        (["Area: 2 cm2", "V,I", *rows(VOLTAGE * 1e3, CURRENT)], {"voltage_unit": "mV"}),
+        (["V,I", *rows(VOLTAGE, CURRENT * 1e6)], {"current_unit": "uA"}),
+        (["V,I x1000 (A)", *rows(VOLTAGE, CURRENT * 1e3)], {"current_unit": "mA"}),
+        (["V,I_\ufffdA", *rows(VOLTAGE, CURRENT * 1e3)], {"current_unit": "mA"}),
+        (["V,I,P (mW)", *rows(VOLTAGE, CURRENT * 1e3, 1)], {"current_unit": "mA"}),
         (["V,signal", *POINTS], {"current_column": "Signal"}),
         (["V set,V meas,I", *rows(0, VOLTAGE, CURRENT)], {"voltage_column": "V meas"}),
         (["V,a (A),b (A)", *rows(VOLTAGE, 1, CURRENT)], {"current_column": "b"}),
@@ -229,6 +269,11 @@ def test_a_doubt_names_the_option_that_settles_it(write, lines, options):
         (["V,I"], {}, "no table of voltage and current"),
         (["V,I", *POINTS[:3], "0.45,oops", *POINTS[3:]], {}, "line 5: the current 'oops' is not a"),
         (["V,I", "about 0.1,0.03", *POINTS], {}, "line 2: the voltage 'about 0.1' is not a"),
+        (["id,V,I", "a,(0.1),0.03", *rows("a", VOLTAGE, CURRENT)], {}, "line 2: the voltage"),
+        ([*POINTS[:3], "oops,x", *POINTS[3:]], {}, "line 4: the voltage 'oops' is not a"),
+        (["V,I", *(f"{v} V,{v} mA" for v in VOLTAGE)], {}, "line 2: .*'0.0 V' is not a number"),
+        (["Point No. V I", *rows(1, VOLTAGE, CURRENT, separator=" ")], {}, "4 names for 3 columns"),
+        (["V" + ",I" * 999, *POINTS * 50], {}, "1,000 columns, but nearly all its rows are"),
         (["V,I", *POINTS, "0.7,inf"], {}, "line 8: the current 'inf' is not a"),
         (["V,I", *POINTS, "0.6"], {}, "line 8 is cut short"),
         (["V,I", *POINTS, "0,7,0.1"], {}, "line 8 has 3 fields for 2 columns"),
@@ -241,3 +286,159 @@ def test_a_doubt_names_the_option_that_settles_it(write, lines, options):
 def test_a_fault_is_named(write, lines, options, message):
     with pytest.raises(ValueError, match=message):
         read_curve(write(*lines), **options)
+
+
+MILLI = (VOLTAGE * 1e3, CURRENT * 1e3)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["Voltage (mV), Current (mA)", *rows(*MILLI, separator="\t")],
+        ["Voltage mV Current mA", *rows(*MILLI, separator=" ")],
+        ["Point No.  Voltage  Current", *rows(1, VOLTAGE, CURRENT, separator=" ")],
+        ["% V I P", *rows(VOLTAGE, CURRENT, VOLTAGE * CURRENT, separator=" ")],
+        ["V (mV)\t\tI (mA)\tP (mW)", *rows(*MILLI, 1, separator="\t")],
+        ["V (mV)\tI (mA)", *rows(*MILLI, separator="\t\t")],
+        ["Reading,Unit,Value,Unit", *rows(-CURRENT, "Amp DC", VOLTAGE, "Volt DC")],
+        ["V (V),I (A),Iref (A),Pyranometer (mV)", *rows(VOLTAGE, CURRENT, 0.1, 8)],
+        ["V,I", f"{POINTS[0]},,Operator,AB", *POINTS[1:]],
+        ["V,I", *POINTS[:3], "V,I", *POINTS[3:]],
+        ["V,I", *POINTS, "0.7,9.9E+37", "-9999,-9999"],
+        ["V,I", *POINTS, "", "Isc,Voc", "0.032,0.61"],
+        ["Point,V,I", "MPP,0.5,0.029", "Voc,0.61,0", "Isc,0,0.032", "V,I", *POINTS],
+        ["V,I", *POINTS, "t (s),V,I", *rows(range(4), [0.5, 0.51] * 2, 0.029)],
+        [",".join(map(str, row)) for row in (["V (mV)", *MILLI[0]], ["I (mA)", *MILLI[1]])],
+        [",".join(map(str, row)) for row in (VOLTAGE, CURRENT)],
+    ],
+)
+def test_the_curve_is_found_among_other_things(write, lines):
+    assert_is_the_cell(read_curve(write(*lines)))
+
+
+@pytest.mark.parametrize(
+    ("second", "names"),
+    [
+        (slice(None, None, -1), ["forward", "reverse"]),
+        (slice(-2, None, -1), ["forward", "reverse"]),
+        (slice(None), ["scan 1", "scan 2"]),
+    ],
+)
+def test_scans_that_share_their_columns(write, second, names):
+    path = write("V,I", *POINTS, *rows(VOLTAGE[second], CURRENT[second] / 2))
+    one, two = read_curves(path)
+    assert [one.name, two.name] == names
+    assert_is_the_cell(one)
+    assert_array_equal([two.voltage, two.current], [VOLTAGE[second], CURRENT[second] / 2])
+    with pytest.warns(UserWarning, match="2 scans.*read_curves"):
+        assert_array_equal(read_curve(path).current, [*one.current, *two.current])
+
+
+def test_points_in_no_order_are_one_curve(write):
+    voltage = np.linspace(0, 0.6, 30)
+    for seed in range(20):
+        shuffled = np.random.default_rng(seed).permutation(voltage)
+        (curve,) = read_curves(write("V,I", *rows(shuffled, 1 - (shuffled / 0.6) ** 9)))
+        assert_array_equal(curve.voltage, shuffled)
+
+
+def test_a_sweep_that_stops_short_of_the_knee_keeps_its_sign(write):
+    drifting = [9.2, 9.21, 9.21, 9.22, 9.23, 9.24]
+    assert_array_equal(read_curve(write("V,I", *rows(VOLTAGE, drifting))).current, drifting)
+
+
+@pytest.mark.parametrize(
+    ("lines", "expected"),
+    [
+        (["V,I at 1000 W/m2 (A),I at 800 W/m2 (A)", *rows(VOLTAGE, CURRENT, CURRENT)], [1000, 800]),
+        (["1000 W/m2,,800 W/m2,", "V,I,V,I", *rows(*[VOLTAGE, CURRENT] * 2)], [1000, 800]),
+        (["G: 800 W/m2", "V,I,V STC,I STC", *rows(*[VOLTAGE, CURRENT] * 2)], [800, 1000]),
+        (["G: 800 W/m2", "Umeas,Imeas,Ucorr,Icorr", *rows(*[VOLTAGE, CURRENT] * 2)], [800, None]),
+        (["Run,7", "V,I", *POINTS, "G (W/m2),900", "V,I", *POINTS, "G (W/m2),800"], [900, 800]),
+        (["V,I", "G (W/m2),900", *POINTS, "G (W/m2),800", *POINTS], [900, 800]),
+        (["V,I,,Irradiance,800,W/m2", *POINTS], [800]),
+    ],
+)
+def test_which_curve_an_irradiance_belongs_to(write, lines, expected):
+    assert [curve.irradiance for curve in read_curves(write(*lines))] == expected
+
+
+def test_each_voltage_column_takes_the_currents_after_it(write):
+    columns = (VOLTAGE, CURRENT, CURRENT, 2 * VOLTAGE, CURRENT, CURRENT)
+    curves = read_curves(write("V,a (A),b (A),V,c (A),d (A)", *rows(*columns)))
+    assert [curve.voltage[-1] for curve in curves] == [0.62, 0.62, 1.24, 1.24]
+
+
+@pytest.mark.parametrize(
+    ("lines", "message", "volts", "amps"),
+    [
+        (["V,I", *POINTS, "0,0", "0,0"], "last 2 points are all zero", VOLTAGE, CURRENT),
+        (
+            ["V,I", *rows(VOLTAGE * 1e3, CURRENT)],
+            "taken as V; give voltage_unit",
+            MILLI[0],
+            CURRENT,
+        ),
+        (
+            ["V,I", *rows(VOLTAGE, CURRENT * 1e4)],
+            "taken as A; give current_",
+            VOLTAGE,
+            CURRENT * 1e4,
+        ),
+        (["V,Current density (A)", *POINTS], "named as a density", VOLTAGE, CURRENT),
+        (
+            ["V,|I|", *rows([*VOLTAGE, 0.65, 0.7], [*abs(CURRENT), 0.02, 0.05])],
+            "no sign.*3 points past that are taken as negative",
+            [*VOLTAGE, 0.65, 0.7],
+            [*CURRENT, -0.02, -0.05],
+        ),
+    ],
+)
+def test_a_guess_is_never_silent(write, lines, message, volts, amps):
+    with pytest.warns(UserWarning, match=f"cell.txt: .*{message}"):
+        curve = read_curve(write(*lines))
+    assert_array_equal([curve.voltage, curve.current], [volts, amps])
+
+
+SWEPT = np.linspace(0, 0.62, 32).round(2)
+DELIVERED = 32 * (1 - (SWEPT / 0.61) ** 12)
+SAMPLES = [
+    (["Area: 2 cm2", "Temperature: 25 C", "V (V)\tJ (mA/cm2)"], "{:.2f}\t{:.5E}", -0.5),
+    (["Zeit;U [V];I [mA]"], "10:30;{:.2f};{:.4f}", 1),
+    ([], "{:.2f} {:.7f}", 1e-3),
+]
+
+
+def sample(head, form, scale):
+    points = [form.format(*point) for point in zip(SWEPT, DELIVERED * scale, strict=True)]
+    text = "\n".join([*head, *points, ""])
+    return (text.replace(".", ",") if ";" in form else text).encode()
+
+
+@pytest.mark.parametrize("parts", SAMPLES)
+def test_a_truncated_file_gives_its_first_points_or_is_refused(tmp_path, parts):
+    lengths = set()
+    for copy, curve, _ in outcomes(read_curve, tmp_path / "cut.txt", truncations(sample(*parts))):
+        # A few rows show no format by which to tell a last number that is cut short.
+        if not isinstance(curve, ValueError) and (copy.endswith(b"\n") or len(curve.voltage) > 10):
+            lengths.add(count := len(curve.voltage))
+            assert_array_equal(curve.voltage, SWEPT[:count])
+            assert_allclose(curve.current, DELIVERED[:count] / 1e3, atol=1e-7)  # the digits written
+    assert len(lengths) > 3
+
+
+@pytest.mark.parametrize("parts", SAMPLES)
+def test_damage_to_some_points_leaves_the_others_right(tmp_path, parts):
+    content, compared = sample(*parts), 0
+    lines = content.splitlines()
+    head, points = lines[: len(parts[0])], lines[len(parts[0]) :]
+    for copy, curves, _ in outcomes(read_curves, tmp_path / "bad.txt", mutations(content, 250)):
+        found = copy.splitlines()
+        if isinstance(curves, ValueError) or found[: len(head)] != head:
+            continue
+        voltage, current = np.hstack([[curve.voltage, curve.current] for curve in curves])
+        for line, volts, amps in zip(points, SWEPT, DELIVERED / 1e3, strict=True):
+            if line in found:
+                assert ((voltage == volts) & (abs(current - amps) < 1e-7)).any(), copy
+        compared += 1
+    assert compared > 30

@@ -56,6 +56,7 @@ def assert_is_both(path):
         ["Model,Isc (A),Voc (V),Impp (A),Vmpp (V),α (%/°C),β (%/°C),γ (%/°C)", *IN_PERCENT],  # noqa: RUF001
         ["SKU,Isc,Voc,Imp,Vmp,alpha_isc_pct,TC Voc [%/K],Temp. coeff. of Pmax", *IN_PERCENT],
         ["Module,Isc,Voc,Imp,Vmp,Isc (%/K),Voc (%/K),Pmax (%/K)", *IN_PERCENT],
+        [PLAIN[0], ",-,-,-,-,(-),(-),[-]", *PLAIN[1:]],
         [PLAIN[0], ",A,V,A,V,%/K,%/K,%/K", *IN_PERCENT],
         [
             "Type,Isc (mA),Voc,Imp,Vmp,muIsc (mA/K),muVoc (mV/K),gamma",

@@ -4,10 +4,13 @@ import gzip
 import io
 import zipfile
 
+import openpyxl
 import pytest
 
 from pvlambert.files.numerals import parse_number
 from pvlambert.files.tables import read_sheets
+from pvlambert.files.text import naming
+from tests.mutations import mutations, outcomes, truncations
 
 TABLE = "T (°C),I (µA)\n-1.5,1200.25\n2.125,3\n"
 COLUMNS = [[-1.5, 2.125], [1200.25, 3]]
@@ -86,3 +89,79 @@ def archive():
 def test_what_is_not_a_table(content, message):
     with pytest.raises(ValueError, match=message):
         read_sheets(content)
+
+
+def test_lines_between_the_rows_do_not_hide_the_separator():
+    for count in (290, 310, 900):
+        (sheet,) = read_sheets(("a;b\n" + "1,5;2\n# checked\n\n" * count).encode())
+        assert sheet.numbers(sheet.rows[1::2], 0, "a").tolist() == [1.5] * count
+
+
+def test_points_that_may_mark_thousands_are_not_guessed():
+    with pytest.raises(ValueError, match=r"line 3: value '1\.250' may be 1\.25 or 1250"):
+        columns(b"a;b\n870;5\n1.250;6\n2.400;7")
+    assert columns(b"a;b\n870;5\n0.250;6\n2.400;7")[0] == [870, 0.25, 2.4]
+
+
+def test_fortran_exponents():
+    assert columns(b"a b\n-0.15D+01 0.120025D+04\n0.2125D+01 0.3D+01") == COLUMNS
+
+
+def workbook(old=b"", new=b""):
+    """Return the table as an .xlsx file, with one change to its sheet's XML."""
+    book, saved, changed = openpyxl.Workbook(), io.BytesIO(), io.BytesIO()
+    for row in (["a", "b"], *zip(*COLUMNS, strict=True)):
+        book.active.append(row)
+    book.save(saved)
+    with zipfile.ZipFile(saved) as source, zipfile.ZipFile(changed, "w", 8) as target:
+        for name in source.namelist():
+            member = source.read(name)
+            if name.endswith("sheet1.xml"):
+                assert old in member
+                member = member.replace(old, new)
+            target.writestr(name, member)
+    return changed.getvalue()
+
+
+END = b"</sheetData>"
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        (b"A1:B3", b"A1:XFD1048576"),
+        (b"A1:B3", b"A1:A1"),
+        (END, END + b'<mergeCells><mergeCell ref="C9:XFD1048576"/></mergeCells>'),
+        (END, END + b'<hyperlinks><hyperlink ref="C9:XFD1048576" location="A1"/></hyperlinks>'),
+    ],
+)
+def test_the_ranges_that_a_sheet_declares_cost_nothing(old, new):
+    assert columns(workbook(old, new)) == COLUMNS
+
+
+FAR_CELLS = b"".join(b'<row r="%d"><c r="XFD%d"><v>1</v></c></row>' % (k, k) for k in range(4, 999))
+
+
+@pytest.mark.parametrize(
+    ("new", "message"),
+    [
+        pytest.param(b" " * 9_000_000, r"unpacks to [\d,]+ times its size", id="bomb"),
+        pytest.param(FAR_CELLS, "spans far more cells than it fills", id="wide"),
+        pytest.param(b'<row r="9999999999"><c><v>1</v></c></row>', "spans far more", id="long"),
+        pytest.param(b"<row", r"not a readable \.xlsx", id="broken"),
+    ],
+)
+def test_a_workbook_that_expands_hugely_is_refused(new, message):
+    with pytest.raises(ValueError, match=message):
+        read_sheets(workbook(END, new + END))
+
+
+def test_a_damaged_workbook_is_refused_or_right(tmp_path):
+    def read(path):
+        with naming(path):
+            return columns(path.read_bytes())
+
+    content = workbook()
+    copies = [*mutations(content, 60), *truncations(content, 20)]
+    results = [result for _, result, _ in outcomes(read, tmp_path / "damaged.xlsx", copies)]
+    assert all(isinstance(result, ValueError) or result == COLUMNS for result in results)

@@ -188,6 +188,10 @@ LAYOUTS = {
         ]
         for form in ("{}_{}", "{}_{}C", "{}_T{}", "{0} ({2}) at {1} °C", "{} @ {}°C [{}]")
     },
+    "irradiance on the right": [
+        [*(f"{name}_{t}" for name in GRIDS for t in TEMPERATURES), "irradiance"],
+        *beside(*GRIDS.values(), SIDE),
+    ],
     "a table for each temperature": [
         *[["Temperature: 25 °C"], *one_temperature(0)],
         *[["Temperature: 50 °C"], *one_temperature(1)],

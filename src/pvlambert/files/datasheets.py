@@ -129,9 +129,11 @@ def _read(sheet: Sheet, start: int) -> Datasheets:
     if not any(is_entry):
         raise ValueError(f"the table under {sheet.place(header)} has no datasheets")
     first, stop = is_entry.index(True), len(rows) - is_entry[::-1].index(True)
-    units = [k for k in range(min(first, 3)) if any(parse_unit(rows[k].cell(c)) for c in points)]
+    units = [k for k in range(min(first, 3)) if any(_is_unit(rows[k].cell(c)) for c in points)]
     if units:  # SAM puts a row of its variables' names under that of the units
-        headings = [f"{text} ({rows[units[0]].cell(k)})" for k, text in enumerate(headings)]
+        headings = [
+            f"{text} ({rows[units[0]].cell(k).strip('()[]')})" for k, text in enumerate(headings)
+        ]
     rows = rows[first if units else 0 :]
     stop -= first if units else 0
     while rows and (rows[-1].is_summary or (len(rows) > stop and rows[-1].width < 2)):
@@ -158,6 +160,10 @@ def _read(sheet: Sheet, start: int) -> Datasheets:
     damaged = np.array(list(map(bool, faults)))
     columns = {name: np.where(damaged, np.nan, values) for name, values in columns.items()}
     return Datasheets(labels, columns, faults, unitless)
+
+
+def _is_unit(cell: str) -> bool:
+    return bool(parse_unit(cell)) or cell == "-" or cell.startswith(("(", "["))
 
 
 def _first_text(row: Row, names: list[str | None]) -> int | None:

@@ -153,9 +153,11 @@ def _quantities(
 
 
 def _side(sheet: Sheet, grid: _Grid, row: Row, first: int) -> tuple[Level | None, Label | None]:
-    """Return the condition, and any key point, that a row gives to the left of a run of columns."""
+    """Return the condition, and any key point, that a row gives beside a run of columns."""
     down, name = None, None
-    for column in range(first - 1, max(first - 5, -1), -1):
+    last = next(reversed(grid.across))
+    # Where nothing lies to the left, the conditions are on the right.
+    for column in range(first - 1, max(first - 5, -1), -1) if first else range(last + 1, last + 3):
         if column in grid.across:
             break
         down = down or level(row.cell(column), sheet.mark)
@@ -166,7 +168,12 @@ def _side(sheet: Sheet, grid: _Grid, row: Row, first: int) -> tuple[Level | None
 def _is_under(sheet: Sheet, grid: _Grid, row: Row) -> bool:
     first = next(iter(grid.across))
     down, name = _side(sheet, grid, row, first)
-    return bool(down and (name or grid.quantities[first]))
+    return bool(down and (first or _names_an_axis(grid)) and (name or grid.quantities[first]))
+
+
+def _names_an_axis(grid: _Grid) -> bool:
+    last = next(reversed(grid.across))
+    return any(map(_is_about_axes, grid.header.cells[last + 1 : last + 3]))
 
 
 def _axes(sheet: Sheet, grid: _Grid) -> tuple[str, dict[str, Unit]] | None:

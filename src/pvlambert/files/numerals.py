@@ -81,7 +81,7 @@ def parse_number(cell: str, mark: str | None = None) -> float:
     if not readings:
         if is_missing(cell):
             return math.nan
-        raise ValueError(f"{cell!r} is not a number")
+        raise ValueError(f"{_brief(cell)} is not a number")
     if len(readings) == 2 and mark is None and "," in cell:
         raise ValueError(
             f"{cell!r} may be {readings[',']:g} or {readings['.']:g}; "
@@ -89,5 +89,9 @@ def parse_number(cell: str, mark: str | None = None) -> float:
         )
     value = readings.get(mark or ".", next(iter(readings.values())))
     if math.isinf(value):
-        raise ValueError(f"{cell!r} is too large a number")
+        raise ValueError(f"{_brief(cell)} is too large a number")
     return value
+
+
+def _brief(cell: str) -> str:
+    return repr(cell if len(cell) <= 80 else f"{cell[:77]}...")

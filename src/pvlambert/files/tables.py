@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +23,9 @@ from pvlambert.files.workbooks import read_workbook
 
 Floats = NDArray[np.float64]
 
-_SAMPLE_LINES = 300
+_T = TypeVar("_T")
+
+_SAMPLE_LINES, _RUN = 300, 5
 _LINES_IN_A_CELL = 10
 _SUMMARY = re.compile(r"(?:grand )?(?:totals?|sum|mean|average|min|max):?", re.IGNORECASE)
 # A unit in brackets stays with the name before it.
@@ -70,8 +72,7 @@ class Sheet:
     @cached_property
     def mark(self) -> str | None:
         """The decimal mark, where the cells show it."""
-        stride = 1 + len(self.rows) // _SAMPLE_LINES
-        return decimal_mark(chain.from_iterable(row.cells for row in self.rows[::stride]))
+        return decimal_mark(chain.from_iterable(row.cells for row in _sample(self.rows)))
 
     def place(self, row: Row) -> str:
         return f"{self.row_word} {row.line}"
@@ -171,6 +172,12 @@ def split_text(text: str) -> Sheet:
     return Sheet(rows, delimiter=delimiter, lines=lines)
 
 
+def _sample(items: list[_T]) -> list[_T]:
+    """Take short runs from all over: every nth line alone could be a comment each time."""
+    stride = _RUN * (1 + len(items) // _SAMPLE_LINES)
+    return [item for start in range(0, len(items), stride) for item in items[start : start + _RUN]]
+
+
 def _plain_numbers(cells: list[str]) -> Floats | None:
     """The quick way through a long, clean column."""
     try:
@@ -206,7 +213,7 @@ def split_line(line: str, delimiter: str) -> list[str]:
 
 
 def _delimiter(lines: list[str]) -> str:
-    sample = lines[:: 1 + len(lines) // _SAMPLE_LINES]
+    sample = _sample(list(filter(None, lines)))
     if found := plain_delimiter(sample):
         return found
     tabular = {

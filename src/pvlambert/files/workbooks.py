@@ -14,6 +14,7 @@ Cells = dict[int, list[str]]  # the rows that are not empty, by number and of on
 
 _MOST_EXPANSION = 100  # a spreadsheet's own files unpack to 5 to 30 times their size
 _ANY_WORKBOOK = 4_000_000  # bytes or cells: what is quick to go through, however it was packed
+_LAST_ROW = 2**20  # of the format
 _LIKE_THOUSANDS = re.compile(r"-?\d+\.\d{3}")
 
 
@@ -63,7 +64,7 @@ def _cells(worksheet: Any, room: int) -> tuple[Cells, int]:
     worksheet.reset_dimensions()  # the range that a sheet declares may be wrong, or vast
     filled: dict[int, dict[int, str]] = {}
     for number, cells in enumerate(worksheet.iter_rows(), 1):
-        room -= 1 + len(cells)
+        room = room - 1 - len(cells) if number <= _LAST_ROW else -1
         for column, cell in enumerate(cells):
             if (value := cell.value) is not None and room >= 0:
                 room -= len(value) if isinstance(value, str) else 0

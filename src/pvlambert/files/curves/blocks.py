@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import groupby, pairwise
 
 from pvlambert.files.curves.columns import Options, is_aside, pair_columns
@@ -127,14 +128,16 @@ def _unnamed(sheet: Sheet, numeric: list[bool], options: Options) -> list[Block]
     if not long:
         return []
 
-    def shape(run: list[int]) -> list[bool]:
-        row = rows[run[-1]]
-        return list(map(is_number, row.cells[: row.width]))
+    def shape(k: int) -> list[bool]:
+        return list(map(is_number, rows[k].cells[: rows[k].width]))
 
-    usual = shape(max(long, key=len))
-    start = next(run[0] for run in long if shape(run) == usual)
-    while start and is_number(rows[start - 1].cells[0]):
-        start -= 1  # the run was broken by a missing value
+    usual = shape(max(long, key=len)[-1])
+    start = next(run[0] for run in long if shape(run[-1]) == usual)
+    for k in reversed(range(start)):  # the run may have been broken by a missing or damaged value
+        if is_number(rows[k].cells[0]) and (k == start - 1 or shape(k) == usual):
+            start = k
+        elif not any(cell.lstrip("+-")[:1].isdigit() for cell in rows[k].cells):
+            break
     width = max(row.width for row in rows[start : start + FEWEST_POINTS])
     for top in (start - 2, start - 1):
         if top >= 0 and rows[top].width >= width and not any(map(is_number, rows[top].cells)):
@@ -210,17 +213,18 @@ def _spans(
 ) -> Iterator[tuple[int, int]]:
     """Yield where each table starts and stops. A line of text inside one stays, to be refused."""
     points = _points(sheet, body, pairs)
+    looks_like_a_point = partial(_looks_like_a_point, used=used, model=body[points[0]])
     breaks = [
         n
         for n, (before, k) in enumerate(pairwise(points), 1)
-        if k > before + 1 and not any(_looks_like_a_point(r, used) for r in body[before + 1 : k])
+        if k > before + 1 and not any(map(looks_like_a_point, body[before + 1 : k]))
     ]
     runs = [points[start:stop] for start, stop in pairwise([0, *breaks, len(points)])]
     while len(runs) > 1 and _is_footer(body[runs[-2][-1] + 1 : runs[-1][-1] + 1]):
         runs.pop()
     first = runs[0][0]
     # A damaged number at either end must not pass for metadata.
-    while first and _looks_like_a_point(body[first - 1], used):
+    while first and looks_like_a_point(body[first - 1]):
         first -= 1
     if len(runs) > 1:
         rows = ([body[k] for k in run] for run in runs)
@@ -230,7 +234,7 @@ def _spans(
                 yield first, before[-1] + 1
                 first = after[0]
     stop = runs[-1][-1] + 1
-    while stop < len(body) and _looks_like_a_point(body[stop], used):
+    while stop < len(body) and looks_like_a_point(body[stop]):
         stop += 1
     yield first, stop
 
@@ -262,10 +266,11 @@ def _is_footer(rows: list[Row]) -> bool:
     return is_short and any(is_aside(parse_label(cell)) for cell in rows[0].cells)
 
 
-def _looks_like_a_point(row: Row, used: list[int]) -> bool:
+def _looks_like_a_point(row: Row, used: list[int], model: Row) -> bool:
     cells = [row.cell(column) for column in used]
     fits = [is_missing(cell) or _NUMBER_IN_TEXT.fullmatch(cell.lower()) for cell in cells]
-    aside = row.is_comment or row.is_summary or (used[0] > 0 and row.cells[0][:1].isalpha())
+    is_labelled = used[0] > 0 and row.cells[0][:1].isalpha() and row.cells[0] != model.cells[0]
+    aside = row.is_comment or row.is_summary or is_labelled
     return all(fits) and any(map(is_number, cells)) and not aside
 
 

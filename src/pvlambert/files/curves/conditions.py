@@ -129,7 +129,8 @@ class Conditions:
 
     def _in_columns(self, position: int, rows: list[Row]) -> Facts:
         columns: Collection[int] = self.columns
-        if len(self._stems) > 1 and len(columns) >= max(len(self._stems), 4):  # some for each
+        # So many columns are not all of one curve: each has those that follow its own.
+        if len(self._stems) > 1 and len(columns) > min(max(len(self._stems) - 1, 3), 20):
             span = range(len(self._block.labels))[self._span(position)]
             columns = [column for column in span if column in self.columns]
         return Facts(

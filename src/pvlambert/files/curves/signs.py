@@ -7,17 +7,26 @@ from pvlambert.files.tables import Floats
 
 def generating(voltage: Floats, current: Floats) -> tuple[Floats, Floats]:
     """Return a curve with its generated current, and its open-circuit voltage, positive."""
-    level = current.mean()
-    if np.ptp(current) < 0.1 * abs(level):  # short of the knee, the slope is mostly drift
+    steady = _despiked(current[np.argsort(voltage, kind="stable")])
+    level = steady.mean()
+    if np.ptp(steady) < 0.1 * abs(level):  # short of the knee, the slope is mostly drift
         return voltage, current if level > 0 else 0.0 - current
     # Lit or dark, the generated current falls as the voltage rises.
-    if (voltage - voltage.mean()) @ (current - level) > 0:
+    if np.arange(len(steady)) @ (steady - level) > 0:
         current = 0.0 - current
     lit = -current[np.abs(voltage).argmin()] > 0.01 * np.abs(current).max()
     delivers = voltage * current > 0
     if lit and (delivers & (voltage < 0)).sum() > 2 and not (delivers & (voltage > 0)).any():
         return 0.0 - voltage, 0.0 - current  # the leads were swapped
     return voltage, current
+
+
+def _despiked(current: Floats) -> Floats:
+    """Return running medians of three, so that one bad point cannot turn a whole curve over."""
+    if len(current) < 12:
+        return current
+    before, here, after = current[:-2], current[1:-1], current[2:]
+    return np.clip(here, np.minimum(before, after), np.maximum(before, after))
 
 
 def lost_signs(voltage: Floats, current: Floats) -> Floats | None:
@@ -28,9 +37,9 @@ def lost_signs(voltage: Floats, current: Floats) -> Floats | None:
     volts, amps = voltage[order], current[order]
     dip = int(amps.argmin())
     before, after = amps[:dip], amps[dip + 1 :]
-    if not (len(before) > 1 and len(after) and volts[-1] - volts[dip] > 0.005 * np.ptp(volts)):
+    if not (min(len(before), len(after)) > 1 and volts[-1] - volts[dip] > 0.005 * np.ptp(volts)):
         return None
-    rebounds = (np.diff(after) >= 0).all() and after[-1] > max(amps[dip], 0.05 * before[0])
+    rebounds = (np.diff(after) >= 0).all() and after[-1] > max(after[0], 0.05 * before[0])
     if not (rebounds and before[0] > 2 * amps[dip] and after[-1] > 0.5 * before[-1]):
         return None
     # The least magnitude takes the sign that puts it nearer to the line between its neighbours.
