@@ -1,7 +1,22 @@
 """pvlib's single-diode functions, with pvlib's signatures and return types.
 
 `method` and `method_kwargs` are accepted so that calls need no change; there is one solver, and
-it is exact. Invalid parameters give NaN at their point. docs/pvlib.md lists every difference.
+it is exact. Invalid parameters give NaN at their point. The functions share these arguments.
+
+Parameters
+----------
+voltage, current : array_like
+    At the terminals. [V], [A]
+photocurrent, saturation_current : array_like
+    [A]
+resistance_series, resistance_shunt : array_like
+    [Ω]
+nNsVth : array_like
+    [V]
+d2mutau, NsVbi : array_like, optional
+    Recombination, as in `SingleDiode`. [V]
+breakdown_factor, breakdown_voltage, breakdown_exp : array_like, optional
+    Breakdown, as in `SingleDiode`. [1], [V], [1]
 """
 
 import math
@@ -72,7 +87,7 @@ def singlediode(
     nNsVth: ArrayLike,
     method: str = "lambertw",
 ) -> Any:
-    """Return i_sc, v_oc, i_mp, v_mp, p_mp, i_x and i_xx, as ``pvlib.pvsystem.singlediode`` does.
+    """Return the currents i_sc, i_mp, i_x and i_xx [A], v_oc and v_mp [V], and p_mp [W].
 
     Scalars give a dict, and 1-D input a DataFrame. More dimensions give a dict of arrays.
 
@@ -106,7 +121,10 @@ def max_power_point(
     NsVbi: ArrayLike = np.inf,
     method: str = "brentq",
 ) -> Any:
-    """Return i_mp, v_mp and p_mp: a DataFrame if `photocurrent` is a Series, or else a dict."""
+    """Return i_mp [A], v_mp [V] and p_mp [W]: a DataFrame if `photocurrent` is a Series.
+
+    Otherwise it is a dict.
+    """
     arguments = dict(locals())
     points = dict(zip(stages.MAXIMUM_NAMES, bishop88_mpp(**arguments), strict=True))
     if _is_series(photocurrent):
@@ -123,7 +141,7 @@ def i_from_v(
     nNsVth: ArrayLike,
     method: str = "lambertw",
 ) -> Any:
-    """Return the current at a voltage: a float for scalars, or else an ndarray."""
+    """Return the current at a voltage: a float for scalars, or else an ndarray. [A]"""
     arguments = dict(locals())
     (current,) = _solve(stages.CURRENT, arguments)
     return current if _all_scalar(arguments) else np.asarray(current)
@@ -138,7 +156,7 @@ def v_from_i(
     nNsVth: ArrayLike,
     method: str = "lambertw",
 ) -> Any:
-    """Return the voltage at a current: a float for scalars, or else an ndarray."""
+    """Return the voltage at a current: a float for scalars, or else an ndarray. [V]"""
     arguments = dict(locals())
     (voltage,) = _solve(stages.VOLTAGE, arguments)
     return voltage if _all_scalar(arguments) else np.asarray(voltage)
@@ -188,7 +206,7 @@ def bishop88_mpp(
     method: str = "newton",
     method_kwargs: Mapping[str, Any] | None = None,
 ) -> Any:
-    """Return the tuple (i_mp, v_mp, p_mp), with recombination and breakdown."""
+    """Return the tuple (i_mp, v_mp, p_mp), with recombination and breakdown. [A], [V], [W]"""
     return _bishop88(stages.MAX_POWER_POINT, locals())
 
 
@@ -207,7 +225,7 @@ def bishop88_i_from_v(
     method: str = "newton",
     method_kwargs: Mapping[str, Any] | None = None,
 ) -> Any:
-    """Return the current at a voltage, with recombination and breakdown."""
+    """Return the current at a voltage, with recombination and breakdown. [A]"""
     return _bishop88(stages.CURRENT, locals())
 
 
@@ -226,7 +244,7 @@ def bishop88_v_from_i(
     method: str = "newton",
     method_kwargs: Mapping[str, Any] | None = None,
 ) -> Any:
-    """Return the voltage at a current, with recombination and breakdown."""
+    """Return the voltage at a current, with recombination and breakdown. [V]"""
     return _bishop88(stages.VOLTAGE, locals())
 
 

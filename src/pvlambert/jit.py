@@ -4,6 +4,21 @@ They are the equations of the array methods, compiled for one point. Names, unit
 those of `SingleDiode`. Invalid parameters give NaN, since compiled loops should not raise.
 They can be called from Python too, where each is compiled on first use.
 
+Parameters
+----------
+voltage, current : float
+    At the terminals. [V], [A]
+photocurrent, saturation_current : float
+    [A]
+resistance_series, resistance_shunt : float
+    [Ω]
+nNsVth : float
+    [V]
+x : float
+    [1]
+k : {0, -1}
+    The branch.
+
 Examples
 --------
 >>> import numba
@@ -32,7 +47,7 @@ def _device(light: float, saturation: float, series: float, shunt: float, nNsVth
 
 @for_users
 def lambertw(x: float, k: int = 0) -> float:
-    """Return W(x) on the real branch 0 or -1."""
+    """Return W(x) on the real branch 0 or -1. [1]"""
     if k == 0:
         return lambert.principal_branch(float64(x))
     return lambert.lower_branch(float64(x)) if k == -1 else NAN
@@ -40,7 +55,7 @@ def lambertw(x: float, k: int = 0) -> float:
 
 @for_users
 def wrightomega(x: float) -> float:
-    """Return W(exp(x))."""
+    """Return W(exp(x)). [1]"""
     return lambert.wright_omega(float64(x))
 
 
@@ -53,7 +68,7 @@ def current(
     resistance_shunt: float,
     nNsVth: float,
 ) -> float:
-    """Return the current in A at a terminal voltage in V."""
+    """Return the current at a terminal voltage. [A]"""
     device = _device(photocurrent, saturation_current, resistance_series, resistance_shunt, nNsVth)
     return solver.current(device, float64(voltage))[0]
 
@@ -67,7 +82,7 @@ def voltage(
     resistance_shunt: float,
     nNsVth: float,
 ) -> float:
-    """Return the terminal voltage in V at a current in A."""
+    """Return the terminal voltage at a current. [V]"""
     device = _device(photocurrent, saturation_current, resistance_series, resistance_shunt, nNsVth)
     return solver.voltage(device, float64(current))[0]
 
@@ -80,6 +95,6 @@ def max_power_point(
     resistance_shunt: float,
     nNsVth: float,
 ) -> tuple[float, float, float]:
-    """Return the current, voltage and power at the maximum, in A, V and W."""
+    """Return the current, voltage and power at the maximum. [A], [V], [W]"""
     device = _device(photocurrent, saturation_current, resistance_series, resistance_shunt, nNsVth)
     return solver.max_power_point(device)

@@ -15,14 +15,14 @@ def lambertw(x: ArrayLike, k: int = 0) -> Values:
     Parameters
     ----------
     x : array_like
-        From -1/e upward on branch 0, and from -1/e to 0 on branch -1.
+        From -1/e upward on branch 0, and from -1/e to 0 on branch -1. [1]
     k : {0, -1}
         Branch 0 gives w >= -1, and branch -1 gives w <= -1.
 
     Returns
     -------
     float or array
-        NaN outside the domain. The float nearest -1/e gives -1.
+        NaN outside the domain. The float nearest -1/e gives -1. [1]
 
     Examples
     --------
@@ -35,7 +35,12 @@ def lambertw(x: ArrayLike, k: int = 0) -> Values:
 
 
 def wrightomega(x: ArrayLike) -> Values:
-    """Return W(exp(x)) within 4 ulp, for any real x, with no overflow.
+    """Return W(exp(x)) within 4 ulp, for any real x, with no overflow. [1]
+
+    Parameters
+    ----------
+    x : array_like
+        [1]
 
     Examples
     --------

@@ -79,19 +79,31 @@ class Circuit(Record):
         return apply(partial(_call, method), given, names, axis)
 
     def current(self, voltage: ArrayLike) -> Values:
-        """Return the current at a terminal voltage, or NaN where none gives it. [A]"""
+        """Return the current at a terminal voltage, or NaN where none gives it. [A]
+
+        Parameters
+        ----------
+        voltage : array_like
+            Broadcasts with the circuit's `shape`. [V]
+        """
         return self._apply(self._current, {"voltage": voltage}, ["current"])[0]
 
     def voltage(self, current: ArrayLike) -> Values:
-        """Return the terminal voltage at a current, or NaN where none gives it. [V]"""
+        """Return the terminal voltage at a current, or NaN where none gives it. [V]
+
+        Parameters
+        ----------
+        current : array_like
+            Positive when generating. Broadcasts with the circuit's `shape`. [A]
+        """
         return self._apply(self._voltage, {"current": current}, ["voltage"])[0]
 
     def key_points(self) -> KeyPoints:
-        """Return `i_sc`, `v_oc`, `i_mp`, `v_mp`, `p_mp` and `fill_factor`. Darkness gives zeros."""
+        """Return the `KeyPoints`, with the global maximum. Darkness gives zeros."""
         return KeyPoints(*self._apply(self._key_points, {}, [f.name for f in fields(KeyPoints)]))
 
     def max_power_point(self, *, limits: Limits | None = None) -> MaxPowerPoint:
-        """Return `i_mp`, `v_mp` and `p_mp` of the global maximum, or of the best inside `limits`.
+        """Return the global `MaxPowerPoint`, or the best one inside `limits`.
 
         Power above `p_max` is clipped at the highest voltage in the window that gives `p_max`.
         """
@@ -103,7 +115,7 @@ class Circuit(Record):
         return self.max_power_point().p_mp
 
     def local_maxima(self) -> Points:
-        """Return `voltage`, `current` and `power` of each peak, by rising voltage, on a new axis.
+        """Return the `Points` at each peak, by rising voltage, on a new last axis.
 
         In a batch, cases with fewer peaks than the most are padded with NaN. Darkness has none.
         """
@@ -116,9 +128,14 @@ class Circuit(Record):
         return Points(*self._apply(look_up, {}, POINT_NAMES, ("peak", voltage.shape[-1])))
 
     def curve(self, *, points: int = 200) -> Points:
-        """Return `voltage`, `current` and `power` from 0 to v_oc, on a new last axis.
+        """Return `Points` from 0 to v_oc, on a new last axis.
 
         The points include the peaks, and crowd where the curve bends.
+
+        Parameters
+        ----------
+        points : int, optional
+            At least 2.
         """
         if operator.index(points) < 2:
             raise ValueError(f"points must be at least 2, not {points}")
@@ -127,7 +144,7 @@ class Circuit(Record):
         return Points(*self._apply(trace, {}, POINT_NAMES, ("point", points)))
 
     def operating_point(self, *, resistance: ArrayLike = 0.0, emf: ArrayLike = 0.0) -> Points:
-        """Return `voltage`, `current` and `power` on a load: V = emf + I resistance.
+        """Return the `Points` on a load: V = emf + I resistance.
 
         Parameters
         ----------
@@ -143,7 +160,7 @@ class Circuit(Record):
     def cell_states(
         self, *, voltage: ArrayLike | None = None, current: ArrayLike | None = None
     ) -> CellStates:
-        """Return each cell's voltage, current and heat, and the current in each bypass diode.
+        """Return `CellStates`: each cell's voltage, current and heat, and each diode's current.
 
         Parameters
         ----------

@@ -70,7 +70,7 @@ def from_module(
     forward_voltage : array_like, optional
         Of the bypass diodes. [V]
     breakdown_factor, breakdown_voltage, breakdown_exp : array_like, optional
-        Of one cell, as in `SingleDiode`. By default there is no breakdown.
+        Of one cell, as in `SingleDiode`. By default there is no breakdown. [1], [V], [1]
 
     Examples
     --------

@@ -103,7 +103,7 @@ class _Joined(_Group):
         return self.parts
 
     def mismatch_loss(self, *, depth: int | None = None) -> Values:
-        """Return the share of power that is lost against a tracker on each module.
+        """Return the share of power that is lost against a tracker on each module. [1]
 
         Wiring and blocking diodes outside the modules count toward it. Darkness gives 0.
 

@@ -116,11 +116,11 @@ class Diode(Record):
         return self._solve(stages.VOLTAGE, {"current": current})[0]
 
     def key_points(self) -> KeyPoints:
-        """Return `i_sc`, `v_oc`, `i_mp`, `v_mp`, `p_mp` and `fill_factor`. Darkness gives zeros."""
+        """Return the `KeyPoints`: both ends of the curve, and its maximum. Darkness gives zeros."""
         return KeyPoints(*self._solve(stages.KEY_POINTS, {}))
 
     def max_power_point(self, *, limits: Limits | None = None) -> MaxPowerPoint:
-        """Return `i_mp`, `v_mp` and `p_mp`, or with `limits` the point that an inverter takes."""
+        """Return the `MaxPowerPoint`, or with `limits` the point that an inverter takes."""
         if limits is None:
             return MaxPowerPoint(*self._solve(stages.MAX_POWER_POINT, {}))
         given = limit_values(limits)
@@ -131,9 +131,14 @@ class Diode(Record):
         return self._solve(stages.MAX_POWER, {})[0]
 
     def curve(self, *, points: int = 200) -> Points:
-        """Return `voltage`, `current` and `power`, evenly from 0 to v_oc, on a new last axis.
+        """Return `Points` evenly from 0 to v_oc, on a new last axis.
 
         Series give DataFrames with one column a point, and DataArrays gain the dimension "point".
+
+        Parameters
+        ----------
+        points : int, optional
+            At least 2.
         """
         if operator.index(points) < 2:
             raise ValueError(f"points must be at least 2, not {points}")
@@ -141,7 +146,7 @@ class Diode(Record):
         return Points(*apply(trace, vars(self), stages.POINT_NAMES, new_axis=("point", points)))
 
     def operating_point(self, *, resistance: ArrayLike = 0.0, emf: ArrayLike = 0.0) -> Points:
-        """Return `voltage`, `current` and `power` on a load: V = emf + I resistance.
+        """Return the `Points` on a load: V = emf + I resistance.
 
         Parameters
         ----------
@@ -160,7 +165,13 @@ class Diode(Record):
         return Points(*self._solve(stages.OPERATING_POINT, {"resistance": resistance, "emf": emf}))
 
     def dynamic_resistance(self, voltage: ArrayLike) -> Values:
-        """Return -dV/dI at a terminal voltage. [Ω]"""
+        """Return -dV/dI at a terminal voltage. [Ω]
+
+        Parameters
+        ----------
+        voltage : array_like
+            [V]
+        """
         return self._solve(stages.DYNAMIC_RESISTANCE, {"voltage": voltage})[0]
 
     def gradient(self, key: str = "p_mp") -> dict[str, Values]:
@@ -173,8 +184,9 @@ class Diode(Record):
         Returns
         -------
         dict
-            By parameter name. Recombination and breakdown appear unless all of the term's
-            parameters have their defaults.
+            By parameter name, in the key point's unit over the parameter's, as in [W/Ω].
+            Recombination and breakdown appear unless all of the term's parameters have their
+            defaults.
 
         Examples
         --------
@@ -202,7 +214,7 @@ class Diode(Record):
         Parameters
         ----------
         series, parallel : array_like
-            Devices in each string, and strings side by side. Fractions divide a device.
+            Devices in each string, and strings side by side. Fractions divide a device. [1]
         """
         counts = {
             "series": as_values("series", series),
@@ -266,11 +278,11 @@ class SingleDiode(Diode):
     d2mutau, NsVbi : array_like, optional
         Thin-film recombination, with 0 <= d2mutau < NsVbi. [V]
     breakdown_factor : array_like, optional
-        The share of the shunt's current that takes part in avalanche, from 0 to 1.
+        The share of the shunt's current that takes part in avalanche, from 0 to 1. [1]
     breakdown_voltage : array_like, optional
         Below 0. [V]
     breakdown_exp : array_like, optional
-        Above 0.
+        Above 0. [1]
 
     Examples
     --------

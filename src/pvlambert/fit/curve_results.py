@@ -25,12 +25,13 @@ class CurveFit(Record):
     rmse : float or array
         Of the current, unweighted, over the points used. [A]
     converged : bool or array
+        If false, that curve's numbers are NaN.
     stderr : dict
         Each parameter's standard error, in its own unit; 0 for a fixed one.
     undetermined : dict
         For each parameter, whether its standard error exceeds a third of its value.
     correlation : numpy.ndarray
-        Between the parameters, in the order of `stderr`, on the last two axes.
+        Between the parameters, in the order of `stderr`, on the last two axes. [1]
     points : int or array
         How many points were used.
     stepped : bool or array
@@ -39,7 +40,7 @@ class CurveFit(Record):
         Referred to STC, if the measuring conditions were given.
     ideality : dict
         The diode factor "n", and "n_2" of a second diode, if `temperature` and `cells_in_series`
-        were given.
+        were given. [1]
     """
 
     device: Diode

@@ -48,9 +48,10 @@ def curve(
     model : {"single", "double"}
     weights : array_like, optional
         Each point's residual is multiplied by its weight, best the reciprocal of its noise.
-        Zero leaves a point out.
+        Zero leaves a point out. Only their ratios matter. [1/A]
     fixed : dict, optional
-        Values to hold, by the device's field names. Each may have one value for each curve.
+        Values to hold, by the names and in the units of the device's fields. Each may have one
+        value for each curve.
     loss : {"linear", "cauchy"}
         Least squares, or a loss that resists outliers and finds its own scale.
     joint : bool
@@ -58,7 +59,7 @@ def curve(
     irradiance, temperature, alpha_sc : array_like, optional
         With all three, a single-diode fit also gives a module. [W/m²], [°C], [A/K]
     cells_in_series : array_like, optional
-        With `temperature`, it gives the diode factor.
+        With `temperature`, it gives the diode factor. [1]
     beta_voc : array_like, optional
         The module meets it by an effective band gap, which is otherwise silicon's. [V/K]
 

@@ -65,11 +65,11 @@ def datasheet(
     Parameters
     ----------
     i_sc, v_oc, i_mp, v_mp : array_like
-        At 1000 W/m² and 25 °C. [A], [V]
+        At 1000 W/m² and 25 °C. [A], [V], [A], [V]
     alpha_sc, beta_voc : array_like
         Slopes of `i_sc` and `v_oc` by temperature, at 25 °C. [A/K], [V/K]
     cells_in_series : array_like, optional
-        Kept on the module. It plays no part in the fit.
+        Kept on the module. It plays no part in the fit. [1]
     gamma_pmp : array_like, optional
         Slope of the power. `Adjust` meets it as closely as it can by moving `alpha_sc`, by up to
         0.1 % of `i_sc` per kelvin. [%/K]

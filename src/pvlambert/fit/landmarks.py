@@ -14,7 +14,7 @@ from pvlambert.kernels.fit.points import COUNT
 
 @dataclass(frozen=True)
 class MeasuredKeyPoints(KeyPoints):
-    """The six key points, and the slopes at both ends.
+    """The six `KeyPoints`, and the slopes at both ends.
 
     Attributes
     ----------

@@ -53,7 +53,8 @@ class MatrixFit(Record):
     errors : pandas.DataFrame
         Each row's conditions, and the module's error in each key point, in % of the measurement.
     stderr : dict
-        The standard error of each fitted field, as if those errors were independent noise.
+        The standard error of each fitted field, in its own unit, as if those errors were
+        independent noise.
     """
 
     module: Module
@@ -70,8 +71,8 @@ def matrix(
     Parameters
     ----------
     table : pandas.DataFrame or dict
-        One row for each condition, with `irradiance` [W/m²], `temperature` [°C], `i_sc`, `v_oc`,
-        `i_mp`, `v_mp` and optionally `p_mp`. A row with NaN is left out.
+        One row for each condition, with `irradiance` [W/m²], `temperature` [°C], `i_sc` and
+        `i_mp` [A], `v_oc` and `v_mp` [V], and optionally `p_mp` [W]. A row with NaN is left out.
     cells_in_series : int
     model : {"pvsyst", "desoto"}
 

@@ -49,6 +49,7 @@ class Module(Record):
     Parameters
     ----------
     cells_in_series : array_like, optional
+        [1]
     area : array_like, optional
         For efficiency. [m²]
     noct : array_like, optional
@@ -84,12 +85,12 @@ class Module(Record):
         return self._stages
 
     def at(self, irradiance: ArrayLike, temperature: ArrayLike) -> Diode:
-        """Return the device at an effective irradiance and a cell temperature.
+        """Return the `SingleDiode` or `DoubleDiode` at an irradiance and a cell temperature.
 
         Parameters
         ----------
         irradiance : array_like
-            Negative values count as darkness. [W/m²]
+            Effective irradiance. Negative values count as darkness. [W/m²]
         temperature : array_like
             [°C]
         """
@@ -109,20 +110,37 @@ class Module(Record):
         return module_pipeline(self).then(stage)(values, stage.outputs)
 
     def key_points(self, irradiance: ArrayLike, temperature: ArrayLike) -> KeyPoints:
-        """Return ``at(irradiance, temperature).key_points()``, without storing the device."""
+        """Return the `KeyPoints` of ``at(irradiance, temperature)``, without storing the device.
+
+        Parameters
+        ----------
+        irradiance, temperature : array_like
+            As for `at`. [W/m²], [°C]
+        """
         return KeyPoints(*self._solve(stages.KEY_POINTS, irradiance, temperature))
 
     def max_power(self, irradiance: ArrayLike, temperature: ArrayLike) -> Values:
-        """Return ``at(irradiance, temperature).max_power()``, without storing the device. [W]"""
+        """Return ``at(irradiance, temperature).max_power()``, without storing the device. [W]
+
+        Parameters
+        ----------
+        irradiance, temperature : array_like
+            As for `at`. [W/m²], [°C]
+        """
         return self._solve(stages.MAX_POWER, irradiance, temperature)[0]
 
     def temperature_coefficients(
         self, irradiance: ArrayLike | None = None, temperature: ArrayLike | None = None
     ) -> TemperatureCoefficients:
-        """Return `alpha_sc` in A/K, `beta_voc` in V/K and `gamma_pmp` in %/K.
+        """Return the `TemperatureCoefficients` of `i_sc`, `v_oc` and `p_mp`.
 
         A condition that is left out is the module's reference. Darkness gives zeros. The slopes
         are fourth-order differences of exact solutions, so they serve a law of your own too.
+
+        Parameters
+        ----------
+        irradiance, temperature : array_like, optional
+            As for `at`. [W/m²], [°C]
         """
         values = {**module_values(self), **reference_conditions(self)}
         given = {"irradiance": irradiance, "temperature": temperature}

@@ -10,7 +10,7 @@ from pvlambert.modules.base import Module
 
 @dataclass(frozen=True, kw_only=True)
 class MitroiModule(Module):
-    """Fixed resistances, a photocurrent that ignores temperature, and Varshni's band gap.
+    """Fixed resistances, a photocurrent that ignores temperature, and Varshni's band gap [1]_.
 
     Parameters
     ----------
@@ -19,10 +19,11 @@ class MitroiModule(Module):
     R_s, R_sh_ref : array_like
         Series and shunt resistance. [Ω]
     gamma_ref : array_like
-        Diode factor.
+        Diode factor. [1]
     cells_in_series : array_like
+        [1]
     optical_efficiency : array_like, optional
-        The share of the light that the glass lets through.
+        The share of the light that the glass lets through. [1]
     Eg0, varshni_alpha, varshni_beta : array_like, optional
         The band gap is Eg0 - alpha T² / (T + beta); silicon's by default. [eV], [eV/K], [K]
     irrad_ref, temp_ref : array_like, optional

@@ -24,8 +24,9 @@ class PVsystModule(Module):
     R_sh_ref, R_sh_0, R_s : array_like
         Shunt resistance at the reference and in darkness, and series resistance. [Ω]
     cells_in_series : array_like
+        [1]
     R_sh_exp : array_like, optional
-        How fast the shunt falls with light.
+        How fast the shunt falls with light. [1]
     EgRef : array_like, optional
         Band gap. [eV]
     irrad_ref, temp_ref : array_like, optional

@@ -21,13 +21,14 @@ class SutharModule(Module):
     alpha_sc : array_like
         Temperature coefficient of the photocurrent. [A/K]
     gamma_ref : array_like
-        Diode factor.
+        Diode factor. [1]
     cells_in_series : array_like
+        [1]
     R_s, R_sh_ref : array_like, optional
         Series and shunt resistance; ideal by default. [Ω]
     gamma_2 : array_like, optional
         The factor of a second diode. As in the paper, each diode is sized to take all of
-        `I_sc_ref` at `V_oc_ref`, so the two together fall short of that voltage.
+        `I_sc_ref` at `V_oc_ref`, so the two together fall short of that voltage. [1]
     EgRef : array_like, optional
         Band gap. [eV]
     irrad_ref, temp_ref : array_like, optional

@@ -34,10 +34,11 @@ def ishaque_fit(
     i_sc, v_oc, i_mp, v_mp : array_like
         [A], [V], [A], [V]
     cells_in_series : array_like
+        [1]
     temperature : array_like, optional
         [°C]
     gamma, gamma_2 : array_like, optional
-        The two diode factors.
+        The two diode factors. [1]
 
     Examples
     --------

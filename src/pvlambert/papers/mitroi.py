@@ -27,6 +27,7 @@ def mitroi_fit(
     voltage, current : array_like
         As for `pvlambert.fit.curve`. [V], [A]
     cells_in_series : array_like
+        [1]
     irradiance, temperature : array_like, optional
         When the curve was measured. [W/m²], [°C]
     I_L_ref : array_like, optional

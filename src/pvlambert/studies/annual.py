@@ -36,7 +36,7 @@ class Yield(Record):
     specific_yield : float or array
         Energy over the module's power at 1000 W/m² and 25 °C. [kWh/kWp]
     performance_ratio : float or array
-        Specific yield over insolation.
+        Specific yield over insolation. [1]
     insolation : float or array
         On the plane, before any loss, over the steps that are not missing. [kWh/m²]
     hours, missing_hours : float
@@ -94,16 +94,17 @@ def annual_yield(
         Of the plane, or of a tracker's axis: from horizontal, and east of north. The default
         tilt is 30, or 0 for a tracker. [°]
     albedo : array_like, optional
-        Broadcasts with `tilt` and `azimuth`.
+        The share of light that the ground reflects. Broadcasts with `tilt` and `azimuth`. [1]
     tracker : bool or dict, optional
-        A single-axis tracker. A dict changes any of ``max_angle=60, backtrack=True, gcr=0.35``.
+        A single-axis tracker. A dict changes any of ``max_angle=60`` [°], ``backtrack=True`` and
+        the ground coverage ratio ``gcr=0.35`` [1].
     iam : bool, optional
         Whether the glass reflects slanting light, as in Martin and Ruiz's model.
     cell_temperature : str, optional
         "noct" for each module's own `noct`, or one of pvlib's SAPM mounts. The default is the
         record's cell temperature if it has one, and else "open_rack_glass_polymer".
     losses : array_like, optional
-        The fraction of the current that is lost before the inverter.
+        The fraction of the current that is lost before the inverter. [1]
     limits : Limits, optional
         What the inverter can take. Like `losses`, it broadcasts with the module.
 

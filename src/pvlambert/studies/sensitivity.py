@@ -36,7 +36,7 @@ def yield_sensitivity(
         One module.
     weather : Weather or path
     change : float, optional
-        The fraction by which each parameter moves, between 0 and 1.
+        The fraction by which each parameter moves, between 0 and 1. [1]
     **options
         Those of `annual_yield`, with one value each.
 
@@ -44,8 +44,9 @@ def yield_sensitivity(
     -------
     pandas.DataFrame
         One row a parameter. `energy_down`, `energy` and `energy_up` are in kWh, and
-        `percent_down` and `percent_up` compare them. `p_mp_elasticity` is d ln P / d ln parameter
-        at the module's reference conditions. ``attrs["assumptions"]`` is that of the yield.
+        `percent_down` and `percent_up` compare them, in %. `p_mp_elasticity` is
+        d ln P / d ln parameter at the module's reference conditions.
+        ``attrs["assumptions"]`` is that of the yield.
 
     References
     ----------
