@@ -15,7 +15,7 @@ _OPTIONAL = {"cells_in_series": "N_s", "area": "A_c", "noct": "T_NOCT"}
 
 
 def cec_modules(path: FilePath | None = None) -> Catalogue:
-    """Return a whole catalogue as one module, with fields of shape (N,).
+    """Return a whole `Catalogue` as one module, with fields of shape (N,).
 
     Parameters
     ----------
@@ -33,7 +33,7 @@ def cec_modules(path: FilePath | None = None) -> Catalogue:
 
 
 def cec_module(name: str, *, path: FilePath | None = None) -> CECModule:
-    """Return one module of `cec_modules(path)`, by its name in SAM's spelling or pvlib's.
+    """Return one `CECModule` of `cec_modules`, by its name in SAM's spelling or pvlib's.
 
     The default catalogue dates from 2019; `path` names a newer one.
 

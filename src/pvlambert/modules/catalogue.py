@@ -38,9 +38,14 @@ class Catalogue(CECModule):
     _columns: dict[str, NDArray[Any]] = field(default_factory=dict, compare=False)
     _bundled: bool = field(default=False, compare=False)
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.names, np.ndarray):
+            object.__setattr__(self, "names", np.array(self.names, dtype=object))
+        super().__post_init__()
+
     @property
     def table(self) -> Any:
-        """A DataFrame of the library's columns, such as STC, A_c, T_NOCT and Technology."""
+        """A DataFrame of the library's columns, such as STC [W], A_c [m²] and T_NOCT [°C]."""
         import pandas as pd
 
         return pd.DataFrame(self._columns, index=pd.Index(self.names, name="Name"))
