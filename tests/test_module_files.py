@@ -151,3 +151,10 @@ def test_json_needs_neither_pandas_nor_pvlib(path):
     )
     command = [sys.executable, "-c", script, VERSION_1 / "Catalogue.json", path]
     assert subprocess.check_output(command, text=True).strip() == "[]"
+
+
+@pytest.mark.parametrize("kind", [list, tuple, pd.Index])
+def test_a_catalogue_takes_new_names_in_any_sequence(path, kind):
+    renamed = replace(pl.cec_modules()[:2], names=kind(["east", "west"]))
+    assert round_trip(renamed, path).names.tolist() == ["east", "west"]
+    assert renamed["west"] == pl.cec_modules()[1]

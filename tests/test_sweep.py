@@ -240,3 +240,24 @@ def test_a_result_too_large_for_memory_is_refused_with_the_way_out():
     axis = np.linspace(1, 2, 100_000)
     with pytest.raises(MemoryError, match=r"GB.*reduce=.*chunks="):
         pl.sweep(MODULE, irradiance=axis, temperature=axis, R_s=axis)
+
+
+def test_coordinates_that_are_no_index_are_kept_as_xarray_keeps_them():
+    shared = {"site": ["a", "b"], "latitude": ("site", [69.6, 43.7], {"units": "degrees_north"})}
+    light = xr.DataArray([500, 900], {**shared, "height": 2, "sensor": "roof"}, "site")
+    heat = xr.DataArray([20, 40], {**shared, "height": 10}, "site")
+    result = pl.sweep(MODULE, irradiance=light, temperature=heat)
+    assert set(result.coords) == {*(light + heat).coords, "irradiance", "temperature"}
+    assert result.latitude.variable.identical(light.latitude.variable)
+    assert result.sensor == "roof"
+    best = pl.sweep(MODULE, irradiance=light, reduce="max")
+    assert "sensor" in best.coords
+    assert "latitude" not in best.coords
+
+
+@pytest.mark.parametrize("name", ["temperature", "R_s", "voltage", "p_mp", "irrad_ref"])
+def test_a_further_coordinate_never_passes_for_an_input_or_an_output(name):
+    light = xr.DataArray([500, 900], dims="site")
+    labelled = light.assign_coords({name: ("site", [1.0, 2.0])})
+    expected = pl.sweep(MODULE, irradiance=light)
+    xr.testing.assert_identical(pl.sweep(MODULE, irradiance=labelled), expected)

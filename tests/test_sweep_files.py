@@ -24,7 +24,18 @@ TIED = xr.DataArray(
     [[100, 900, 500], [700, 200, np.nan]],
     coords={"site": ["Tromsø", "Nice"], "time": pd.date_range("2024-06-01", periods=3, freq="h")},
 )
+DESCRIBED = TIED.assign_coords(
+    latitude=("site", [69.6, 43.7], {"units": "degrees_north", "source": {"no": "text"}}),
+    country=("site", ["Norway", "France"]),
+    coastal=("site", [True, False]),
+    mixed=("site", np.array([1, "a"], object)),
+    built=("site", pd.to_datetime(["2001-02-03", "2004-05-06"])),
+    sensor="pyranometer",
+    height=2,
+)
 CASES = {
+    "further labels": {"irradiance": DESCRIBED},
+    "further labels, reduced": {"irradiance": DESCRIBED, "reduce": "max", "over": "time"},
     "grid": GRID,
     "one point": {},
     "empty": {"irradiance": [], "R_s": [1, 2]},

@@ -2,7 +2,7 @@
 
 import dataclasses
 import difflib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ from pvlambert.arrays.checks import check_temperature
 from pvlambert.arrays.labels import as_floats, is_pandas, is_xarray
 from pvlambert.modules.base import Module, module_values, reference_conditions
 from pvlambert.modules.catalogue import Catalogue
-from pvlambert.studies.sweeps.quantities import attributes
+from pvlambert.studies.sweeps.quantities import QUANTITIES, attributes
 
 CONDITIONS = ("irradiance", "temperature", "voltage")
 
@@ -107,6 +107,7 @@ def lay_out(module: Module, arguments: Mapping[str, Any]) -> Layout:
                 (), as_floats(reference, reference_conditions(module)[name]), {}
             )
             layout.add(name, Column(dims, values, attributes(name)))
+    _add_further_labels(layout, {**module_values(module), **given}.values(), sweepable)
     check_temperature({"temperature": layout.coordinates["temperature"].values})
     changed = {*given, *varying} & set(sweepable) - set(CONDITIONS)
     if changed:  # the module checks its own fields
@@ -166,6 +167,28 @@ def _add_argument(layout: Layout, name: str, value: Any) -> None:
         if dim != name and dim in value.coords:
             index, notes = value.get_index(dim), attributes(dim) or value.coords[dim].attrs
             layout.add(dim, Column((dim,), _labels(index), notes), labels_only=True)
+
+
+def _add_further_labels(layout: Layout, values: Iterable[Any], sweepable: list[str]) -> None:
+    """Keep coordinates that are no index, such as each site's latitude.
+
+    Leave out any whose name is taken, on which two arrays differ, or that a file could not hold.
+    """
+    taken = {*sweepable, *layout.sizes, *layout.coordinates, *QUANTITIES}
+    found: dict[str, list[Any]] = {}
+    for value in filter(is_xarray, values):
+        for name, labels in value.coords.variables.items():
+            if isinstance(name, str) and name.isidentifier() and name not in taken:
+                found.setdefault(name, []).append(labels)
+    for name, (labels, *others) in found.items():
+        data = np.array(labels)
+        if data.dtype.kind in "OUT" and all(isinstance(item, str) for item in data.flat):
+            data = data.astype(object)
+        elif data.dtype.kind not in "biufM":
+            continue
+        if all(map(labels.equals, others)):
+            notes = {key: note for key, note in labels.attrs.items() if isinstance(note, str)}
+            layout.add(name, Column(tuple(map(str, labels.dims)), data, notes))
 
 
 def _labels(index: Any) -> Any:

@@ -1,7 +1,7 @@
 """The units and long names of what a sweep takes and gives."""
 
 # Units are spelled for UDUNITS, which netCDF tools use.
-_QUANTITIES = {
+QUANTITIES = {
     "irradiance": ("W/m^2", "irradiance"),
     "temperature": ("degC", "cell temperature"),
     "voltage": ("V", "voltage"),
@@ -42,8 +42,8 @@ _PRINTED = {"W/m^2": "W/m²", "m^2": "m²", "degC": "°C", "ohm": "Ω", "1": ""}
 
 def attributes(name: str) -> dict[str, str]:
     """Return what is known of a quantity: nothing, for a field of a user's own law."""
-    if name in _QUANTITIES:
-        return dict(zip(("units", "long_name"), _QUANTITIES[name], strict=True))
+    if name in QUANTITIES:
+        return dict(zip(("units", "long_name"), QUANTITIES[name], strict=True))
     return {"units": _FIELD_UNITS[name]} if name in _FIELD_UNITS else {}
 
 
