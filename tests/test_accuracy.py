@@ -60,6 +60,13 @@ def test_extra_terms_agree_with_the_oracle(name):
     check_against_oracle(regimes.draw_extended(name, 12), 1e-12, 2e-13, 1e-13)
 
 
+def test_power_alone_is_exact_on_the_sharp_peak_of_a_large_series_resistance():
+    five = (2.372510749092084, 3.3864031988006154e-13, 25.16136115692746, 421.4728, 0.84087261848)
+    assert_close(
+        pl.SingleDiode(*five).max_power(), oracle.Device(*five).key_points()["p_mp"], 2e-15
+    )
+
+
 def test_parameters_spread_over_a_hundred_decades_agree_with_the_oracle():
     values = 10 ** np.random.default_rng(0).uniform(-50, 50, (5, 60))
     check_against_oracle(dict(zip(regimes.NAMES, values, strict=True)), 1e-14, 2e-13, 1e-14)
@@ -72,7 +79,9 @@ def test_separate_solves_agree_on_many_devices(name, draw):
     device = device_of(draw(name, 20_000, 1))
     points = device.key_points()
     assert np.isfinite(list(asdict(points).values())).all()
-    np.testing.assert_allclose(device.max_power(), points.p_mp, rtol=1e-13)
+    np.testing.assert_allclose(
+        device.max_power(), points.p_mp, rtol=1e-13 if "nNsVth_2" in vars(device) else 4e-15
+    )
     np.testing.assert_allclose(device.current(0), points.i_sc, rtol=1e-13)
     np.testing.assert_allclose(device.current(points.v_mp), points.i_mp, rtol=1e-12)
     lit = points.p_mp > 0

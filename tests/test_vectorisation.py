@@ -13,31 +13,32 @@ import pytest
 
 from pvlambert.kernels import compiler, stage, stages
 
-HOT = ["PRINCIPAL_BRANCH", "LOWER_BRANCH", "WRIGHT_OMEGA", "CURRENT", "VOLTAGE", "KEY_POINTS"]
-HOT += ["MAX_POWER", "DESOTO_LAW", "PVSYST_LAW", "MITROI_LAW", "SUTHAR_LAW", "GRADIENT"]
+HOT = [stages.PRINCIPAL_BRANCH, stages.LOWER_BRANCH, stages.WRIGHT_OMEGA, stages.GRADIENT]
+HOT += [stages.CURRENT, stages.VOLTAGE, stages.KEY_POINTS, stages.MAX_POWER, *stages.DESOTO_LAW]
+HOT += [*stages.PVSYST_LAW, *stages.MITROI_LAW[:2], stages.SUTHAR_SECOND_DIODE]
 x86_only = pytest.mark.skipif(
     platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 code"
 )
 
 
-def assembly(name):
+def assembly(hot=stages.PRINCIPAL_BRANCH):
     """Compile a twin of a stage's loop, since cached code cannot be inspected."""
     twin = numba.njit(stage.SIGNATURE, no_cfunc_wrapper=True, **compiler.OPTIONS)
-    return twin(getattr(stages, name).loop()).inspect_asm(stage.SIGNATURE.args)
+    return twin(hot.loop()).inspect_asm(stage.SIGNATURE.args)
 
 
 def assert_vector_code(code, register="[xyz]mm"):
     packed = re.findall(r"\bv?(?:div|mul|add|fn?madd\d+)pd\b", code)
     scalar = re.findall(r"\bv?(?:div|mul|add|fn?madd\d+)sd\b", code)
-    assert re.search(rf"divpd.*%{register}", code)
+    assert re.search(rf"mulpd.*%{register}", code)
     assert len(scalar) <= len(packed) / 50
     assert not re.search(r"[$\s]_?(exp|expm1|log|log1p|pow|fma)(@PLT)?(,|$)", code, re.MULTILINE)
 
 
 @x86_only
-@pytest.mark.parametrize("name", HOT)
-def test_hot_loops_are_packed_and_call_no_math_library(name):
-    assert_vector_code(assembly(name))
+@pytest.mark.parametrize("hot", HOT, ids=lambda hot: hot.function.__name__)
+def test_hot_loops_are_packed_and_call_no_math_library(hot):
+    assert_vector_code(assembly(hot))
 
 
 @x86_only
@@ -77,7 +78,7 @@ def test_kernels_pass_when_compiled_for_another_cpu(cpu, register):
 from tests import regimes, test_accuracy as accuracy, test_special as special
 from tests.test_vectorisation import assembly, assert_vector_code
 
-assert_vector_code(assembly("PRINCIPAL_BRANCH"), "{register}")
+assert_vector_code(assembly(), "{register}")
 for name in special.NEGATIVE:
     special.test_lambertw_is_within_4_ulp(0, name)
     special.test_lambertw_is_within_4_ulp(-1, name)
@@ -93,9 +94,12 @@ for name in regimes.REGIMES:
 @x86_only
 def test_avx512_gets_its_full_width():
     """Compiled only, so that it runs on any x86 machine."""
-    script = "from tests.test_vectorisation import assembly; print(assembly('PRINCIPAL_BRANCH'))"
+    script = "from tests.test_vectorisation import assembly; print(assembly())"
     code = run_python(script, NUMBA_CPU_NAME="skylake-avx512", NUMBA_CPU_FEATURES="+avx512f")
     assert_vector_code(code, "zmm")
+    assert "vrcp14pd" in code
+    assert "vdivpd" not in code
+    assert re.search(r"andq\s+\$-64, %rsp", code)  # so that spills do not straddle cache lines
 
 
 def test_the_cache_is_used_and_a_damaged_one_mends_itself(tmp_path):

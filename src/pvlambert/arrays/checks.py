@@ -17,7 +17,7 @@ import numpy as np
 
 from pvlambert.arrays.labels import Values, apply, as_floats, compact, is_lazy
 from pvlambert.arrays.pipeline import Inputs, Pipeline
-from pvlambert.kernels.stages import OUTSIDE_RANGE
+from pvlambert.kernels.stages import CHECK_FIVE, FIVE_PARAMETERS, OUTSIDE_RANGE
 
 
 class Range(NamedTuple):
@@ -63,7 +63,7 @@ class _Outside(Exception):
 
 
 def _report_outside(point: dict[str, float], index: tuple[int, ...]) -> NoReturn:
-    raise _Outside(point["value"], index)
+    raise _Outside(point.get("value"), index)
 
 
 def _first_outside(value: Any, valid: Range) -> tuple[float, tuple[int, ...]] | None:
@@ -105,9 +105,11 @@ def check_order(values: Mapping[str, Values], lesser: str, greater: str, strict:
     """Raise `ValueError` where one argument exceeds another, or with `strict` equals it."""
 
     def compare(pair: dict[str, Any]) -> list[Any]:
-        low, high = np.broadcast_arrays(*(compact(np.asarray(pair[n])) for n in (lesser, greater)))
-        bad = low >= high if strict else low > high
-        if bad.any():
+        low, high = (compact(np.asarray(pair[name])) for name in (lesser, greater))
+        # Crossed axes can make a vast grid, so look at the extremes first.
+        apart = np.max(low, initial=-math.inf) < np.min(high, initial=math.inf)
+        low, high = np.broadcast_arrays(low, high)
+        if not apart and (bad := low >= high if strict else low > high).any():
             index = first_index(bad)
             raise ValueError(
                 f"{lesser} must be {'below' if strict else 'at most'} {greater}, but is "
@@ -130,11 +132,27 @@ def deferred() -> Iterator[None]:
         _deferred.reset(token)
 
 
+def _pass_together(parameters: Mapping[str, Values]) -> bool:
+    """Check five large arrays side by side, which memory serves faster than one by one."""
+    first = parameters.get("photocurrent")
+    if type(first) is not np.ndarray or first.size < _LARGE:
+        return False
+    five = {name: parameters.get(name) for name in FIVE_PARAMETERS}
+    if any(type(v) is not np.ndarray or compact(v).shape != first.shape for v in five.values()):
+        return False
+    try:
+        Pipeline((CHECK_FIVE,), refuse=_report_outside).evaluate(five, ())
+    except _Outside:
+        return False
+    return True
+
+
 def check_device(parameters: Mapping[str, Values]) -> None:
     if _deferred.get():
         return
+    passed = FIVE_PARAMETERS if _pass_together(parameters) else ()
     for name, value in parameters.items():
-        valid = DEVICE_RANGES.get(name)
+        valid = None if name in passed else DEVICE_RANGES.get(name)
         if valid and not (type(value) is float and valid.low <= value <= valid.high):
             check_range(name, value, valid)
     if "NsVbi" in parameters:

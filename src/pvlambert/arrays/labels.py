@@ -44,9 +44,9 @@ def are_floats(values: Mapping[str, Any]) -> bool:
     return _ONLY_FLOAT.issuperset(map(type, values.values()))
 
 
-def compact(array: NDArray[Any]) -> NDArray[Any]:
+def compact(array: Any) -> Any:
     """Cut the axes along which an array only repeats itself."""
-    if 0 not in array.strides:
+    if 0 not in getattr(array, "strides", ()):
         return array
     return array[tuple(slice(None) if stride else slice(1) for stride in array.strides)]
 

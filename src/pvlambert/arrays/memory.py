@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _ALWAYS_FITS = 2**28
-_HUGE_PAGE = 2**21
+_CACHE_LINE, _HUGE_PAGE = 64, 2**21
 
 WAY_OUT = (
     "Ask for fewer points or outputs, reduce them with sweep(..., reduce=...), "
@@ -19,12 +19,13 @@ WAY_OUT = (
 
 
 def empty(shape: tuple[int, ...]) -> NDArray[np.float64]:
-    """Return a new array. A large one lies on whole huge pages, which halves its page faults."""
+    """Return a new array on whole cache lines, or if large on huge pages, for fewer page faults."""
     size = math.prod(shape)
-    if size < 2 * _HUGE_PAGE // 8:
+    if size < 1024:
         return np.empty(shape)
-    padded = np.empty(size + 2 * _HUGE_PAGE // 8)
-    start = -padded.ctypes.data % _HUGE_PAGE // 8
+    unit = _HUGE_PAGE if 8 * size >= 2 * _HUGE_PAGE else _CACHE_LINE
+    padded = np.empty(size + 2 * unit // 8)
+    start = -padded.ctypes.data % unit // 8
     return padded[start : start + size].reshape(shape)
 
 

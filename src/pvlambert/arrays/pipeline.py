@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any, Literal, NamedTuple, NoReturn, TypeAlias
@@ -9,7 +10,7 @@ from typing import Any, Literal, NamedTuple, NoReturn, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from pvlambert.arrays.labels import Floats, Values, apply, broadcast_shape
+from pvlambert.arrays.labels import Floats, Values, apply, broadcast_shape, compact
 from pvlambert.arrays.memory import empty, require_memory
 from pvlambert.arrays.threads import share_out
 from pvlambert.kernels import driver
@@ -21,6 +22,7 @@ Kind: TypeAlias = Literal["sum", "max", "min"]
 
 _KINDS = {"sum": driver.SUM, "max": driver.MAX, "min": driver.MIN}
 _CHUNK = 4 * driver.BLOCK  # about a millisecond of work
+_WORTH_HOISTING, _MOST_HOISTED = 2**16, 2**18  # points of a grid; values of a hoisted array
 _NO_PARTIALS = np.empty((0, 0, 0, 3))
 _MOST_PARTIALS = 2**18  # held at once, for each reduction
 
@@ -103,14 +105,15 @@ class Pipeline:
         require_memory(shape, 0 if into else len(outputs))
         if self.check:
             self.check(inputs)
-        program = _link(self.stages)
         if not shape and not into:
+            program = _link(self.stages)
             prepared = {**inputs, **self.prepare(inputs)} if self.prepare else inputs
             rows = self._evaluate_point(program, prepared, ())
             return [rows[program.rows[name]] for name in outputs]
+        size = math.prod(shape)
+        program, inputs = self._hoist(inputs, size, outputs)
         results = into or [empty(shape) for _ in outputs]
         sinks = [(program.rows[n], r.ctypes.data) for n, r in zip(outputs, results, strict=True)]
-        size = math.prod(shape)
         # Small, equal chunks, so that no thread idles long at the end. A bare check is quicker.
         pair = _CHUNK if outputs else 8 * _CHUNK
         chunks = 2 * -(-size // pair) if size > pair // 3 else 1
@@ -132,7 +135,7 @@ class Pipeline:
         require_memory(kept, 2 * len(wanted))
         if self.check:
             self.check(inputs)
-        program = _link(self.stages)
+        program, inputs = self._hoist(inputs, outer * span, [name for name, _ in wanted])
         sinks = [(program.rows[name], _KINDS[kind]) for name, kind in wanted]
         job = _Job(self, program, inputs, shape, sinks)
         results = np.empty((len(wanted), 2, outer))
@@ -147,6 +150,27 @@ class Pipeline:
             for (_, kind), blocks_done, result in zip(wanted, partials, results, strict=True):
                 result[:, first:last] = _merge_blocks(kind, blocks_done)
         return [Reduced(value.reshape(kept), detail.reshape(kept)) for value, detail in results]
+
+    def _hoist(self, inputs: Inputs, size: int, outputs: Sequence[str]) -> tuple[_Program, Inputs]:
+        """Run now each stage whose inputs span few of the `size` points, and link the others.
+
+        It is the same compiled loop either way, so the results keep their bits.
+        """
+        if size < _WORTH_HOISTING or self.prepare:
+            return _link(self.stages), inputs
+        inputs, left = dict(inputs), list[Stage]()
+        for stage in self.stages[:-1]:
+            made = {name for earlier in left for name in earlier.outputs}
+            busy = made.union(outputs, *(earlier.inputs for earlier in left))
+            if made.isdisjoint(stage.inputs) and busy.isdisjoint(stage.outputs):
+                given = {name: compact(inputs[name]) for name in stage.inputs if name in inputs}
+                if math.prod(broadcast_shape(given)) <= min(size // 4, _MOST_HOISTED):
+                    with suppress(_Alarm):  # or else the whole grid finds the point's index
+                        results = Pipeline((stage,), refuse=_sound).evaluate(given, stage.outputs)
+                        inputs.update(zip(stage.outputs, results, strict=True))
+                        continue
+            left.append(stage)
+        return _link((*left, self.stages[-1])), inputs
 
     def _evaluate_point(self, program: _Program, point: Inputs, index: tuple[int, ...]) -> Any:
         given = [point[name] if name in point else _DEFAULTS[name] for name in program.inputs]
@@ -183,6 +207,10 @@ def _merge_blocks(kind: Kind, partials: Floats) -> tuple[Floats, Floats]:
 
 class _Alarm(Exception):
     pass
+
+
+def _sound(point: dict[str, float], index: tuple[int, ...]) -> NoReturn:
+    raise _Alarm
 
 
 class _Job:

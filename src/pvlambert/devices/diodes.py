@@ -37,7 +37,7 @@ _SCALED_BY = {
     ("nNsVth", "nNsVth_2", "d2mutau", "NsVbi", "breakdown_voltage"): ("series",),
 }
 _CHECKED = Pipeline(())
-_UNCHECKED = Pipeline((stages.CHECK_DEVICE,), refuse=checks.refuse_device)
+_UNCHECKED = Pipeline(stages.CHECK_DEVICE, refuse=checks.refuse_device)
 
 
 @dataclass(frozen=True)

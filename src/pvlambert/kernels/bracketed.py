@@ -3,8 +3,9 @@
 It serves devices with extra terms, and the few plain ones that Lambert W cannot certify.
 """
 
-from pvlambert.kernels.compiler import inline, jitable
-from pvlambert.kernels.elementary import INF, NAN, bit_midpoint, exp, rough_log, rough_log1p
+from pvlambert.kernels.compiler import jitable, pasted
+from pvlambert.kernels.elementary import INF, NAN, exp, rough_log, rough_log1p
+from pvlambert.kernels.floats import bit_midpoint
 from pvlambert.kernels.junction import Device, Junction, junction_of, loss, net_photocurrent
 from pvlambert.kernels.lambert import estimate_root
 from pvlambert.kernels.lanes import (
@@ -102,7 +103,7 @@ def _estimate(j: Junction, drive: Real, weight: Real, tilt: Real) -> Real:
     return u
 
 
-@inline
+@pasted
 def current(d: Device, voltage: Real, wanted: Mask) -> tuple[Real, Real]:
     """Return the current and the junction's conductance, in the `wanted` lanes."""
     j, light, series = junction_of(d), net_photocurrent(d), d.resistance_series
@@ -121,7 +122,7 @@ def current(d: Device, voltage: Real, wanted: Mask) -> tuple[Real, Real]:
     return result, slope
 
 
-@inline
+@pasted
 def voltage(d: Device, current: Real, wanted: Mask) -> tuple[Real, Real]:
     """Return the voltage and the junction's conductance, in the `wanted` lanes."""
     j, one = junction_of(d), shaped_like(1.0, current)
@@ -135,7 +136,7 @@ def voltage(d: Device, current: Real, wanted: Mask) -> tuple[Real, Real]:
     )
 
 
-@inline
+@pasted
 def maximum(d: Device, wanted: Mask) -> tuple[Real, Real]:
     """Return i_mp and v_mp, in the `wanted` lanes."""
     j, light, series = junction_of(d), net_photocurrent(d), d.resistance_series

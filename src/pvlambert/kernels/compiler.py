@@ -25,9 +25,23 @@ def inline(function: F) -> F:
     return register_jitable(forceinline=True, **_HELPER)(function)
 
 
+def pasted(function: F) -> F:
+    """Inline a short wrapper before it is typed. Alone, it would compile all it calls again."""
+    wrapper: F = numba.njit(inline="always", **OPTIONS)(function)
+    return wrapper
+
+
 def jitable(function: F) -> F:
     """Make a function callable from compiled code, and let the optimiser decide on inlining."""
     return register_jitable(**_HELPER)(function)
+
+
+def uncounted(function: F) -> F:
+    """Like `jitable`, but with no reference counts here or below, so nothing may allocate.
+
+    Counts are atomic, and around a call by address Numba cannot prove them needless.
+    """
+    return register_jitable(_nrt=False, **_HELPER)(function)
 
 
 def for_users(function: F) -> F:

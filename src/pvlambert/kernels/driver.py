@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import types
 from numpy.typing import NDArray
 
-from pvlambert.kernels.compiler import inline, intrinsic, jitable, kernel, readonly
+from pvlambert.kernels.compiler import inline, intrinsic, jitable, kernel, readonly, uncounted
 from pvlambert.kernels.elementary import INF, NAN
 from pvlambert.kernels.lanes import (
     LANES,
@@ -45,63 +45,68 @@ def _pointer(_: Any, address: Any) -> Any:
 
 
 @jitable
-def _merge_axes(shape: Integers, source: Integers, axes: Integers) -> int:
-    """Write an input's (length, stride) pairs, innermost first, joined where they run on."""
-    count = 0
+def _seek(shape: Integers, source: Integers, position: int, axes: Integers) -> tuple[int, int]:
+    """Write an input's (length, stride, index) axes, innermost first, joined where they run on.
+
+    Return how many there are, and the address of the innermost run that holds `position`.
+    """
+    depth = 0
     axes[0, 0], axes[0, 1] = 1, 0
     for axis in range(shape.size - 1, -1, -1):
         length, stride = shape[axis], source[1 + axis]
         if length == 1:
             continue
-        if count and stride == axes[count - 1, 0] * axes[count - 1, 1]:
-            axes[count - 1, 0] *= length
+        if depth and stride == axes[depth - 1, 0] * axes[depth - 1, 1]:
+            axes[depth - 1, 0] *= length
         else:
-            axes[count, 0], axes[count, 1] = length, stride
-            count += 1
-    return max(count, 1)
+            axes[depth, 0], axes[depth, 1] = length, stride
+            depth += 1
+    address = source[0]
+    for axis in range(max(depth, 1)):
+        position, axes[axis, 2] = divmod(position, axes[axis, 0])
+        address += axes[axis, 2] * axes[axis, 1] if axis else 0
+    return depth, address
 
 
 @inline
-def _gather(
-    address: int, axes: Integers, row: int, depth: int, position: int, count: int, tile: Floats
-) -> tuple[int, int]:
-    """Return the address and offset mask of `count` values of an input, copying only if needed."""
-    scratch, length, stride = row * _PITCH, axes[row, 0, 0], axes[row, 0, 1]
-    index = position
-    if depth > 1:
-        rest, index = divmod(position, length)
-        for axis in range(1, depth):
-            rest, axes[row, axis, 2] = divmod(rest, axes[row, axis, 0])
-            address += axes[row, axis, 2] * axes[row, axis, 1]
-    if index + count <= length:
-        if stride == 0:
-            store(tile, scratch, spread(_pointer(address)[0]))
-            return tile.ctypes.data + 8 * scratch, 0
-        if stride == 8 and count % LANES == 0:
-            return address + 8 * index, -1
+def _next_run(axes: Integers, row: int, depth: int, address: int) -> int:
+    for axis in range(1, depth):
+        axes[row, axis, 2] += 1
+        address += axes[row, axis, 1]
+        if axes[row, axis, 2] < axes[row, axis, 0]:
+            break
+        axes[row, axis, 2] = 0
+        address -= axes[row, axis, 0] * axes[row, axis, 1]
+    return address
+
+
+@inline
+def _gather(runs: Integers, axes: Integers, row: int, count: int, tile: Floats) -> tuple[int, int]:
+    """Return the address and offset mask of an input's next values, copying only if needed."""
+    scratch, address = row * _PITCH, runs[row, 1]
+    length, stride, index = axes[row, 0, 0], axes[row, 0, 1], axes[row, 0, 2]
     filled = 0
-    while True:
-        run = min(length - index, count - filled)
+    while filled < count:
+        if index == length:
+            runs[row, 1] = address = _next_run(axes, row, runs[row, 0], address)
+            index = 0
+        run, values = min(length - index, count - filled), address + stride * index
+        axes[row, 0, 2] = index = index + run
+        if run == count and stride == 8 and count % LANES == 0:
+            return values, -1
+        target = _pointer(tile.ctypes.data + 8 * (scratch + filled))
         if stride == 0:
-            for k in range(0, run, LANES):
-                store(tile, scratch + filled + k, spread(_pointer(address)[0]))
+            for k in range(0, LANES if run == count else run, LANES):
+                store(tile, scratch + filled + k, spread(_pointer(values)[0]))
+            if run == count:
+                return tile.ctypes.data + 8 * scratch, 0
+        elif stride == 8:
+            for k in range(run):
+                target[k] = _pointer(values)[k]
         else:
-            values, target = (
-                address + stride * index,
-                _pointer(tile.ctypes.data + 8 * (scratch + filled)),
-            )
             for k in range(run):
                 target[k] = _pointer(values + stride * k)[0]
-        filled, index = filled + run, 0
-        if filled == count:
-            break
-        for axis in range(1, depth):
-            axes[row, axis, 2] += 1
-            address += axes[row, axis, 1]
-            if axes[row, axis, 2] < axes[row, axis, 0]:
-                break
-            axes[row, axis, 2] = 0
-            address -= axes[row, axis, 0] * axes[row, axis, 1]
+        filled += run
     # Spare lanes repeat a real point, so they raise no alarm and need no extra iteration.
     store(tile, scratch + count, spread(tile[scratch + count - 1]))
     return tile.ctypes.data + 8 * scratch, -1
@@ -157,6 +162,54 @@ def _fold(kind: int, tile: Floats, first: int, count: int, position: int, state:
                 break
 
 
+@uncounted
+def _walk(
+    program: Integers,
+    sinks: Integers,
+    partials: Floats,
+    span: int,
+    origin: int,
+    start: int,
+    stop: int,
+    scratch: tuple[Floats, Integers, Integers, Integers, Integers],
+) -> int:
+    tile, rows, table, runs, axes = scratch
+    inputs, row_count = runs.shape[0], rows.shape[0]
+    position = start
+    while position < stop:
+        count = min(TILE, stop - position)
+        # A reduction's tiles begin at fixed places, so its sums do not depend on the chunking.
+        if span >= TILE:
+            count = min(count, span - position % span)
+        elif span:
+            count -= count % span
+        for row in range(inputs):
+            if position == start or runs[row, 0] > 1 or axes[row, 0, 1] != 0:
+                rows[row, 0], rows[row, 1] = _gather(runs, axes, row, count, tile)
+        for row in range(inputs, row_count):
+            rows[row, 0], rows[row, 1] = tile.ctypes.data + 8 * row * _PITCH, -1
+        direct = span == 0 and count % LANES == 0
+        if direct:
+            for sink in range(sinks.shape[0]):
+                rows[sinks[sink, 0], 0] = sinks[sink, 1] + 8 * position
+        if _run_stages(program, rows, table, count):
+            return position
+        for sink in range(0 if direct else sinks.shape[0]):
+            first = sinks[sink, 0] * _PITCH
+            if span == 0:
+                target = _pointer(sinks[sink, 1] + 8 * position)
+                for k in range(count):
+                    target[k] = tile[first + k]
+                continue
+            outer, inner = divmod(position - origin, span)
+            piece = min(span, count)
+            for k in range(count // piece):
+                state = partials[sink, outer + k, inner // BLOCK]
+                _fold(sinks[sink, 1], tile, first + k * piece, piece, inner, state)
+        position += count
+    return -1
+
+
 _TABLE, _PARTIALS = readonly(types.int64, 2), types.float64[:, :, :, ::1]
 _LIST = readonly(types.int64)
 
@@ -184,44 +237,11 @@ def run_range(
     tile = np.empty(row_count * _PITCH + 8)
     tile = tile[(-tile.ctypes.data % 64) // 8 :]
     rows, table = np.empty((row_count, 2), np.int64), np.empty(2 * program.size, np.int64)
-    axes, depths = np.empty((inputs, shape.size + 1, 3), np.int64), np.empty(inputs, np.int64)
+    axes, runs = np.empty((inputs, shape.size + 1, 3), np.int64), np.empty((inputs, 2), np.int64)
     for row in range(inputs):
-        depths[row] = _merge_axes(shape, sources[row], axes[row])
-    position = start
-    while position < stop:
-        count = min(TILE, stop - position)
-        # A reduction's tiles begin at fixed places, so its sums do not depend on the chunking.
-        if span >= TILE:
-            count = min(count, span - position % span)
-        elif span:
-            count -= count % span
-        for row in range(inputs):
-            if position == start or depths[row] > 1 or axes[row, 0, 1] != 0:
-                rows[row, 0], rows[row, 1] = _gather(
-                    sources[row, 0], axes, row, depths[row], position, count, tile
-                )
-        for row in range(inputs, row_count):
-            rows[row, 0], rows[row, 1] = tile.ctypes.data + 8 * row * _PITCH, -1
-        direct = span == 0 and count % LANES == 0
-        if direct:
-            for sink in range(sinks.shape[0]):
-                rows[sinks[sink, 0], 0] = sinks[sink, 1] + 8 * position
-        if _run_stages(program, rows, table, count):
-            return position
-        for sink in range(0 if direct else sinks.shape[0]):
-            first = sinks[sink, 0] * _PITCH
-            if span == 0:
-                target = _pointer(sinks[sink, 1] + 8 * position)
-                for k in range(count):
-                    target[k] = tile[first + k]
-                continue
-            outer, inner = divmod(position - origin, span)
-            piece = min(span, count)
-            for k in range(count // piece):
-                state = partials[sink, outer + k, inner // BLOCK]
-                _fold(sinks[sink, 1], tile, first + k * piece, piece, inner, state)
-        position += count
-    return -1
+        runs[row, 0], runs[row, 1] = _seek(shape, sources[row], start, axes[row])
+    scratch = (tile, rows, table, runs, axes)
+    return _walk(program, sinks, partials, span, origin, start, stop, scratch)
 
 
 @kernel(types.int64(_LIST, types.float64[::1]))

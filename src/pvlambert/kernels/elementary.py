@@ -7,26 +7,13 @@ import math
 import sys
 from typing import Any
 
-import numpy as np
-
 from pvlambert.kernels.compiler import inline, intrinsic
-from pvlambert.kernels.lanes import (
-    Real,
-    as_bits,
-    at_least,
-    at_most,
-    by_register,
-    constant,
-    primitive,
-    shaped_like,
-    where,
-)
+from pvlambert.kernels.floats import ROUND, exponent, mantissa, power_of_two, scaled_by
+from pvlambert.kernels.lanes import Real, at_least, at_most, by_register, shaped_like, where
 
 INF, NAN, HUGE = math.inf, math.nan, sys.float_info.max
 _LN2, _LN2_HIGH, _LN2_LOW = math.log(2), 0.6931471803691238, 1.9082149292705877e-10
-_SMALLEST_NORMAL = 2.0**-1022
-_ROUND = 1.5 * 2.0**52 + 1023  # adding it leaves the nearest integer, biased, in the low bits
-_SQRT_HALF_BITS, _ONE_BITS, _TWO_52_BITS = 0x3FE6A09E667F3BCD, 0x3FF << 52, 0x433 << 52
+_SMALLEST_NORMAL, _SQRT2 = 2.0**-1022, math.sqrt(2)
 
 # fmt: off
 _EXP_TAIL = (  # (expm1(r) - r) / r², within 1.1e-16 for |r| <= ln(2) / 2
@@ -34,9 +21,12 @@ _EXP_TAIL = (  # (expm1(r) - r) / r², within 1.1e-16 for |r| <= ln(2) / 2
     0.001388888891720967, 0.00019841269863050506, 2.4801521302241082e-05, 2.7557268464831627e-06,
     2.7620085455018414e-07, 2.510038319586702e-08,
 )
-_SMALL_EXP_TAIL = (  # the same, within 5e-17 for |r| <= 0.11
-    0.49999999999999994, 0.16666666666666666, 0.04166666666678874, 0.00833333333334443,
-    0.001388888838447228, 0.00019841269382720925, 2.48082570134612e-05, 2.7563382480840464e-06,
+_SMALL_EXP_TAIL = (  # the same, within 6e-14 for |r| <= 0.021
+    0.5, 0.16666666665460797, 0.041666666665159335, 0.008333442709003257, 0.0013889025608308813,
+)
+_ROUGH_LOG = (  # log(m), within 8e-5 for m from 1 to 2, and exact at both ends
+    -1.7466153432676745, 2.832473131394979, -1.4792783718164448, 0.4503499488403503,
+    -0.05692936515121008,
 )
 _ATANH_TAIL = (  # (2 atanh(s) / s - 2) / s² in s², within 4e-16 for |s| <= 0.1716
     0.666666666666667, 0.3999999999989945, 0.28571428626001427, 0.22222211130560726,
@@ -65,63 +55,11 @@ def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
     return x(x, coefficients), emit
 
 
-def _emit_power_of_two(builder: Any, rounded: Any) -> Any:
-    bits = as_bits(builder, rounded)
-    return builder.bitcast(builder.shl(bits, constant(bits, 52)), rounded.type)
-
-
-def _recentre(builder: Any, x: Any) -> Any:
-    bits = as_bits(builder, x)
-    return builder.add(bits, constant(bits, _ONE_BITS - _SQRT_HALF_BITS))
-
-
-def _emit_exponent(builder: Any, x: Any) -> Any:
-    # AVX2 cannot convert 64-bit integers, so the exponent goes into the low bits of 2**52.
-    bits = _recentre(builder, x)
-    bits = builder.or_(builder.lshr(bits, constant(bits, 52)), constant(bits, _TWO_52_BITS))
-    return builder.fsub(builder.bitcast(bits, x.type), constant(x, 2.0**52 + 1023))
-
-
-def _emit_mantissa(builder: Any, x: Any) -> Any:
-    bits = _recentre(builder, x)
-    fraction = builder.and_(bits, constant(bits, 2**52 - 1))
-    return builder.bitcast(builder.add(fraction, constant(bits, _SQRT_HALF_BITS)), x.type)
-
-
-def _emit_bit_midpoint(builder: Any, x: Any, y: Any) -> Any:
-    total = builder.add(as_bits(builder, x), as_bits(builder, y))
-    return builder.bitcast(builder.lshr(total, constant(total, 1)), x.type)
-
-
-@primitive("r", "r", _emit_power_of_two)
-def _power_of_two(rounded: Real) -> Real:
-    """Return 2**k, given k + _ROUND."""
-    return math.ldexp(1.0, int(rounded - _ROUND))
-
-
-@primitive("r", "r", _emit_exponent)
-def _exponent(x: Real) -> Real:
-    """Return k, where a positive normal x is m 2**k with m from sqrt(1/2) to sqrt(2)."""
-    return math.frexp(x * math.sqrt(0.5))[1]
-
-
-@primitive("r", "r", _emit_mantissa)
-def _mantissa(x: Real) -> Real:
-    """Return the m of `_exponent`."""
-    return math.ldexp(x, -int(_exponent(x)))
-
-
-@primitive("rr", "r", _emit_bit_midpoint)
-def bit_midpoint(x: Real, y: Real) -> Real:
-    """Return the float with as many floats down to x as up to y. Neither may have a sign bit."""
-    return float((np.array([x, y]).view(np.uint64).sum() // np.uint64(2)).view(np.float64))
-
-
 @inline
 def _reduce(x: Real) -> tuple[Real, Real]:
-    """Return k + _ROUND and exp(x) / 2**k - 1, for the k that makes the latter smallest."""
-    rounded = x * (1 / _LN2) + _ROUND
-    k = rounded - _ROUND
+    """Return k + ROUND and exp(x) / 2**k - 1, for the k that makes the latter smallest."""
+    rounded = x * (1 / _LN2) + ROUND
+    k = rounded - ROUND
     r = x - k * _LN2_HIGH - k * _LN2_LOW
     return rounded, r + r * r * polynomial(r, _EXP_TAIL)
 
@@ -130,18 +68,31 @@ def _reduce(x: Real) -> tuple[Real, Real]:
 def exp_in_range(x: Real) -> Real:
     """Return exp(x) within 1 ulp for |x| < 708, and garbage outside."""
     rounded, excess = _reduce(x)
-    scale = _power_of_two(rounded)
+    scale = power_of_two(rounded)
     return scale + scale * excess
+
+
+@inline
+def scaled_exp_in_range(factor: Real, x: Real) -> tuple[Real, Real]:
+    """Return what `scaled_exp` does for |x| < 708, or NaN on overflow, and garbage outside."""
+    rounded, excess = _reduce(x)
+    scale = factor * power_of_two(rounded)
+    return scale + scale * excess, (scale - factor) + scale * excess
+
+
+@inline
+def split_exp(x: Real) -> tuple[Real, Real]:
+    """Return k and e, where exp(x) is (1 + e) 2**k. Far past overflow, k stops growing."""
+    rounded, excess = _reduce(at_most(at_least(x, -1416.0), 1418.0))
+    return rounded - ROUND, excess
 
 
 @inline
 def scaled_exp(factor: Real, x: Real) -> tuple[Real, Real]:
     """Return factor exp(x) within 2 ulp and factor expm1(x) within 5, though exp(x) overflow."""
-    rounded, excess = _reduce(at_most(at_least(x, -1416.0), 1418.0))
-    half = (rounded - _ROUND) * 0.5 + _ROUND
-    scale = _power_of_two(half)
-    whole = (scale + scale * excess) * factor * _power_of_two(rounded - half + _ROUND)
-    return whole, where(rounded == _ROUND, factor * excess, whole - factor)
+    k, excess = split_exp(x)
+    whole = scaled_by(1 + excess, k, factor)
+    return whole, where(k == 0, factor * excess, whole - factor)
 
 
 @inline
@@ -151,9 +102,9 @@ def exp(x: Real) -> Real:
 
 
 @inline
-def exp_curvature(x: Real) -> Real:
-    """Return expm1(x) - x within 2 ulp for |x| <= 0.11."""
-    result: Real = x * x * polynomial(x, _SMALL_EXP_TAIL)
+def small_expm1(x: Real) -> Real:
+    """Return expm1(x) within 3e-17 for |x| <= 0.021."""
+    result: Real = x + x * x * polynomial(x, _SMALL_EXP_TAIL)
     return result
 
 
@@ -162,8 +113,8 @@ def log(x: Real) -> Real:
     """Return log(x) within 1 ulp for any x: -inf at zero and NaN below."""
     tiny = x < _SMALLEST_NORMAL
     normal = where(tiny, x * 2.0**54, x)
-    k = _exponent(normal) - where(tiny, 54.0, 0.0)
-    f = _mantissa(normal) - 1
+    k, m = exponent(normal) - where(tiny, 54.0, 0.0), mantissa(normal)
+    k, f = where(m > _SQRT2, k + 1, k), where(m > _SQRT2, 0.5 * m, m) - 1
     s = f / (2 + f)
     # log(1 + f) = 2 atanh(s) and 2 s = f - s f, so the leading term f carries no rounding.
     value = k * _LN2_HIGH + (f + (s * (s * s * polynomial(s * s, _ATANH_TAIL) - f) + k * _LN2_LOW))
@@ -179,12 +130,12 @@ def log1p(x: Real) -> Real:
 
 @inline
 def rough_log(x: Real) -> Real:
-    """Return log(x) within 4e-4 for positive normal x, with no division. Zero gives -709."""
-    f = _mantissa(x) - 1
-    return _exponent(x) * _LN2 + f * (1 + f * (-0.501004 + f * (0.349359 - f * 0.229923)))
+    """Return log(x) within 8e-5 for positive normal x, with no division. Zero gives under -708."""
+    m, c = mantissa(x), _ROUGH_LOG
+    return (exponent(x) * _LN2 + c[0]) + m * (c[1] + m * (c[2] + m * (c[3] + m * c[4])))
 
 
 @inline
 def rough_log1p(x: Real) -> Real:
-    """Return log(1 + x) within 0.2 % of itself for x >= 0."""
+    """Return log(1 + x) within 0.3 % of itself for x >= 0."""
     return where(x < 1e-4, x, rough_log(1 + x))

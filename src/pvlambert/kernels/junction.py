@@ -8,7 +8,7 @@ breakdown (Bishop 1988).
 from typing import NamedTuple
 
 from pvlambert.kernels.compiler import inline
-from pvlambert.kernels.elementary import HUGE, INF, NAN, exp, log, scaled_exp
+from pvlambert.kernels.elementary import INF, NAN, exp, log, scaled_exp
 from pvlambert.kernels.lanes import Mask, Real, any_lane, at_least, at_most, where
 
 Loss = tuple[Real, Real, Real, Real]  # a current, and its first three derivatives by u
@@ -50,29 +50,37 @@ class Junction(NamedTuple):
 
 
 @inline
-def _least(a: Real, b: Real, c: Real, d: Real) -> Real:
-    return at_most(at_most(at_most(at_most(1.0, a), b), c), d)  # this order skips NaN
-
-
-@inline
-def _greatest(a: Real, b: Real, c: Real, d: Real) -> Real:
-    return at_least(at_least(at_least(at_least(1.0, a), b), c), d)
-
-
-@inline
-def is_invalid(d: Device) -> Mask:
+def five_are_invalid(
+    photocurrent: Real,
+    saturation_current: Real,
+    resistance_series: Real,
+    resistance_shunt: Real,
+    nNsVth: Real,
+) -> Mask:
     """Mark parameters that make no physical sense. NaN is missing, which is not invalid."""
-    signed = _least(d.photocurrent, d.resistance_series, d.saturation_current_2, d.d2mutau)
-    positive = _least(d.saturation_current, d.resistance_shunt, d.nNsVth, d.nNsVth_2)
-    positive = at_most(
-        positive, _least(d.NsVbi, d.NsVbi - d.d2mutau, -d.breakdown_voltage, d.breakdown_exp)
-    )
-    finite = _greatest(d.photocurrent, d.saturation_current, d.resistance_series, d.nNsVth)
-    finite = at_least(
-        finite, _greatest(d.saturation_current_2, d.nNsVth_2, d.d2mutau, d.breakdown_exp)
-    )
-    share = d.breakdown_factor
-    return (at_most(signed, share) < 0) | (positive <= 0) | (finite > HUGE) | (share > 1)
+    # Each chain starts from a number, so that it skips NaN.
+    signed = at_most(at_most(1.0, photocurrent), resistance_series)
+    positive = at_most(at_most(at_most(1.0, saturation_current), resistance_shunt), nNsVth)
+    finite = at_least(at_least(1.0, photocurrent), saturation_current)
+    finite = at_least(at_least(finite, resistance_series), nNsVth)
+    return (signed < 0) | (positive <= 0) | (finite == INF)
+
+
+@inline
+def extras_are_invalid(
+    saturation_current_2: Real,
+    nNsVth_2: Real,
+    d2mutau: Real,
+    NsVbi: Real,
+    breakdown_factor: Real,
+    breakdown_voltage: Real,
+    breakdown_exp: Real,
+) -> Mask:
+    diode = (saturation_current_2 < 0) | (saturation_current_2 == INF)
+    diode |= (nNsVth_2 <= 0) | (nNsVth_2 == INF)
+    recombination = (d2mutau < 0) | (d2mutau == INF) | (NsVbi <= 0) | (NsVbi <= d2mutau)
+    breakdown = (breakdown_factor < 0) | (breakdown_factor > 1) | (breakdown_voltage >= 0)
+    return diode | recombination | breakdown | (breakdown_exp <= 0) | (breakdown_exp == INF)
 
 
 @inline
@@ -93,7 +101,7 @@ def is_known(d: Device) -> Mask:
 @inline
 def screened_photocurrent(d: Device) -> Real:
     """Return the photocurrent, or NaN for an invalid device, which makes every result NaN."""
-    return where(is_invalid(d), NAN, d.photocurrent)
+    return where(five_are_invalid(*d[:5]) | extras_are_invalid(*d[5:]), NAN, d.photocurrent)
 
 
 @inline

@@ -1,7 +1,7 @@
 """The Lambert W function: estimates, and the one refinement that every solver shares.
 
 W, Wright omega and the diode equation all have the form p expm1(x) + q x = r. From an estimate
-within 0.1, one exponential and `refine` give the root to rounding.
+within 0.003, one exponential and `refine` give the root to rounding.
 """
 
 import math
@@ -11,15 +11,15 @@ from pvlambert.kernels.elementary import (
     HUGE,
     INF,
     NAN,
-    exp_curvature,
     exp_in_range,
     polynomial,
     rough_log,
     scaled_exp,
 )
+from pvlambert.kernels.floats import reciprocal, rough_reciprocal
 from pvlambert.kernels.lanes import Real, any_lane, at_least, at_most, sqrt, where
 
-REFINABLE = 0.09  # the largest Newton step that `refine` is proven for
+REFINABLE = 0.003  # the largest Newton step that `refine` is proven for
 
 _INVERSE_E, _INVERSE_E_LOW = 0.36787944117144233, -1.2428753672788363e-17
 _NEAR_BRANCH = -0.3016  # here |p| reaches 0.6
@@ -33,6 +33,7 @@ _BRANCH_TAIL = (  # (W + 1 - p) / p² for |p| <= 0.6, where p = ±sqrt(2 (e x + 
     -0.00012399741571075983, 8.284688156862818e-05, -7.349162698604975e-05, 4.95633997274605e-05,
     -3.859033954582907e-07, 9.641437545573678e-08, -3.500098859975637e-05, 2.381124479518262e-05,
 )
+_SMALL_OMEGA = (-0.00072746533, 0.009433186, -0.0052218185, 0.0012130117, -4.8229023e-05)
 # fmt: on
 
 
@@ -40,30 +41,30 @@ _BRANCH_TAIL = (  # (W + 1 - p) / p² for |p| <= 0.6, where p = ±sqrt(2 (e x + 
 def refine(newton: Real, share: Real) -> tuple[Real, Real]:
     """Solve s + share (expm1(s) - s) = newton, and return s and expm1(s) - s.
 
-    `newton` is Newton's step and `share` the exponential's part of the slope. Householder's
-    fourth-order step comes first, then Halley's. Neither needs a new exponential.
+    `newton` is Newton's step and `share` the exponential's part of the slope. This is the series
+    of s in `newton` to the fifth power. For a share from 0 to 1, it leaves under newton**6 / 6.
     """
-    bend = share * newton
-    first = newton * (1 + 0.5 * bend) / (1 + bend + bend * newton * (1 / 6))
-    curvature = exp_curvature(first)
-    growth = first + curvature
-    miss = (newton - first) - share * curvature
-    slope = 1 + share * growth
-    second = miss * slope / (slope * slope + 0.5 * miss * (slope - 1 + share))
-    return first + second, curvature + second * (growth + 0.5 * second * (1 + growth))
+    third = 1 / 6 - 0.5 * share
+    fourth = 1 / 24 + share * (share * (5 / 8) - 5 / 12)
+    fifth = 1 / 120 + share * (share * (7 / 8 - share * (7 / 8)) - 5 / 24)
+    square = newton * newton
+    curvature = square * ((0.5 + newton * third) + square * (fourth + newton * fifth))
+    return newton - share * curvature, curvature
 
 
 @inline
 def _small_omega(z: Real) -> Real:
-    """Return Wright omega within 0.013 for z <= 1.5, and exactly zero below -4.5."""
-    t = at_least(z + 4.5, 0.0)
-    return t * (0.02065108 + t * (-0.0030287 + t * 0.00584386))
+    """Return Wright omega within 0.0017 for z <= 0.5, and exactly zero below -6.5."""
+    t = at_least(z + 6.5, 0.0)
+    result: Real = t * polynomial(t, _SMALL_OMEGA)
+    return result
 
 
 @inline
 def _log_large_omega(z: Real) -> Real:
-    """Return the logarithm of Wright omega within 0.009 for z >= 1.5."""
-    return rough_log(z) * (1 - 1 / (0.89945124 * z + 0.92834654))
+    """Return the logarithm of Wright omega within 0.0007 for z >= 0.5."""
+    inverse = rough_reciprocal(z + 3)
+    return rough_log(z) * (1 - inverse * (0.9973 + 4.0465 * inverse))
 
 
 @inline
@@ -71,24 +72,24 @@ def estimate_root(p: Real, q: Real, r: Real) -> Real:
     """Estimate the root of p expm1(x) + q x = r, for p, q >= 0, from its Lambert W form.
 
     With t = r + p, x = t/q - w = log(w q/p), where w = W((p/q) exp(t/q)). The first cancels
-    for a large w and the second underflows for a small one. The error is under 0.015, and
-    under 6 % of x near zero, unless p/q leaves the normal floats.
+    for a large w and the second underflows for a small one. The error is under 0.002, and
+    under 4 % of x near zero, unless p/q leaves the normal floats.
     """
     total = r + p
-    inverse = 1 / at_least(q, 1e-18 * total)  # a smaller q cannot move the root
+    inverse = reciprocal(at_least(q, 1e-18 * total))  # a smaller q cannot move the root
     linear, offset = total * inverse, rough_log(p * inverse)
     z = offset + linear
-    x = where(z > 1.5, _log_large_omega(z) - offset, linear - _small_omega(z))
-    faint = abs(r) < 0.1 * (p + q)
+    x = where(z > 0.5, _log_large_omega(z) - offset, linear - _small_omega(z))
+    faint = abs(r) < 0.05 * (p + q)
     if any_lane(faint):
-        x = where(faint, r / (p + q), x)
+        x = where(faint, r * rough_reciprocal(p + q), x)
     return x
 
 
 @inline
 def _finish(w: Real, image: Real) -> Real:
     """Refine an estimate w of W(x), given image = x exp(-w)."""
-    inverse = 1 / (1 + image)
+    inverse = reciprocal(1 + image)
     return w - refine((w - image) * inverse, image * inverse)[0]
 
 
@@ -105,8 +106,10 @@ def _near_branch_point(x: Real, sign: float) -> Real:
 @jitable
 def principal_branch(x: Real) -> Real:
     """Return W0(x) within 4 ulp."""
-    u = rough_log(1 + x)
-    w = u * (1 - rough_log(1 + u) / (2 + u))  # Winitzki (2003), within 0.08
+    z = rough_log(x)
+    small = x * (1 + x * (1.825451 + x * 0.180513))
+    small *= rough_reciprocal(1 + x * (2.819643 + x * 1.482335))  # within 0.0007 up to 1.65
+    w = where(x > 1.65, z - _log_large_omega(z), small)
     w = _finish(w, x * exp_in_range(-w))
     special = (x < _NEAR_BRANCH) | (x > HUGE)
     if any_lane(special):
@@ -121,6 +124,7 @@ def lower_branch(x: Real) -> Real:
     square = depth * depth
     w = -depth - rough_log(depth) * (1 + 1 / (1.082025 * depth - 0.557634))
     w -= 0.321573 / (square * square)  # now within 0.013
+    w -= (w + rough_log(-w) + depth) * w / (1 + w)  # Newton's step, to within 0.0005
     w = _finish(w, scaled_exp(x, -w)[0])
     w = where(x < 0, w, where(x == 0, -INF, NAN))
     if any_lane(x < _NEAR_BRANCH):
@@ -132,8 +136,8 @@ def lower_branch(x: Real) -> Real:
 def wright_omega(z: Real) -> Real:
     """Return W0(exp(z)) within 4 ulp."""
     bounded = at_most(at_least(z, -800.0), 1e20)  # beyond these, the result is 0 or z
-    v = where(bounded > 1.5, _log_large_omega(bounded), bounded - _small_omega(bounded))
+    v = where(bounded > 0.5, _log_large_omega(bounded), bounded - _small_omega(bounded))
     w = scaled_exp(1.0, v)[0]
-    inverse = 1 / (1 + w)
+    inverse = reciprocal(1 + w)
     step, curvature = refine(((bounded - v) - w) * inverse, w * inverse)
     return where(z > 1e20, z, w + w * (step + curvature))

@@ -58,9 +58,16 @@ class _WideModel(models.PrimitiveModel):
         super().__init__(manager, wide, ir.ArrayType(register, _REGISTERS))  # type: ignore[no-untyped-call]
 
 
+def _align_stack(function: Any) -> None:
+    """Left alone, LLVM spills registers to slots that straddle cache lines."""
+    function.attributes.alignstack = 8 * _WIDTH
+    function.attributes.add("nounwind")  # llvmlite prints the alignment only beside a flag
+
+
 def _registers(builder: Any, value: Any) -> list[Any]:
     if not isinstance(value.type, ir.ArrayType):
         return [value]
+    _align_stack(builder.function)
     return [builder.extract_value(value, k) for k in range(_REGISTERS)]
 
 
@@ -132,12 +139,21 @@ def as_bits(builder: Any, value: Any) -> Any:
     return builder.bitcast(value, ir.VectorType(_INT64, _WIDTH) if _is_register(value) else _INT64)
 
 
+def is_512_bits(value: Any) -> bool:
+    return _WIDTH == 8 and _is_register(value)
+
+
+def call_llvm(builder: Any, name: str, *values: Any) -> Any:
+    """Call an LLVM intrinsic whose result has the type of its first argument."""
+    kind = ir.FunctionType(values[0].type, [value.type for value in values])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}")
+    return builder.call(function, values)
+
+
 def _llvm(name: str) -> Emit:
     def emit(builder: Any, *values: Any) -> Any:
         suffix = f"v{_WIDTH}f64" if _is_register(values[0]) else "f64"
-        kind = ir.FunctionType(values[0].type, [value.type for value in values])
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{suffix}")
-        return builder.call(function, values)
+        return call_llvm(builder, f"{name}.{suffix}", *values)
 
     return emit
 

@@ -5,12 +5,13 @@ Each function also returns a mask of the lanes whose result is proven, written s
 
 from pvlambert.kernels.compiler import inline
 from pvlambert.kernels.elementary import (
-    exp_curvature,
-    exp_in_range,
     rough_log,
     rough_log1p,
     scaled_exp,
+    scaled_exp_in_range,
+    small_expm1,
 )
+from pvlambert.kernels.floats import exponent, quotient, reciprocal, rough_reciprocal
 from pvlambert.kernels.junction import Device
 from pvlambert.kernels.lambert import REFINABLE, estimate_root, refine
 from pvlambert.kernels.lanes import (
@@ -32,17 +33,17 @@ _DIODE_OFF = -1500.0  # below this x, the diode's exponential is zero and the eq
 def current(d: Device, voltage: Real) -> tuple[Real, Real, Mask]:
     """Return the current and the junction's conductance (Jain and Kapoor 2004, eq. 2)."""
     light, saturation, series, a = d[0], d[1], d[2], d[4]
-    leak = a / d.resistance_shunt
+    leak = quotient(a, d.resistance_shunt)
     x = estimate_root(series * saturation, a + series * leak, voltage + light * series)
     whole, excess = scaled_exp(saturation, x)
     delivered, drop = light - excess - leak * x, a * x - voltage
     slope = whole + leak
-    inverse = 1 / (a + series * slope)
+    inverse = reciprocal(a + series * slope)
     newton = where(x < _DIODE_OFF, 0.0, (series * delivered - drop) * inverse)
     step, curvature = refine(newton, series * whole * inverse)
     # The junction and the resistor each give the current. This blend of the two cannot cancel.
     result = (a * (delivered - whole * curvature) + slope * drop) * inverse
-    conductance = (slope + whole * (step + curvature)) / a
+    conductance = quotient(slope + whole * (step + curvature), a)
     return result, conductance, (abs(newton) < REFINABLE) & (abs(result) < 1e300) & (inverse > 0)
 
 
@@ -50,21 +51,21 @@ def current(d: Device, voltage: Real) -> tuple[Real, Real, Mask]:
 def short_circuit_current(d: Device) -> tuple[Real, Mask]:
     """Take one Newton step from the straight part of the curve, where the diode barely conducts."""
     light, saturation, series, a = d[0], d[1], d[2], d[4]
-    divider = 1 + series / d.resistance_shunt
-    straight = light / divider
-    per_amp = series / a
-    whole, excess = scaled_exp(saturation, per_amp * straight)
-    step = excess / (divider + per_amp * whole)
-    moved = per_amp * step  # in x; what Newton's step leaves is under whole moved² / 2
-    proven = (whole * moved * moved <= 2e-16 * straight) & (per_amp * whole < 0.1 * divider)
-    return straight - step, proven
+    r = series * reciprocal(a)
+    inverse = reciprocal(1 + r * quotient(a, d.resistance_shunt))
+    straight = light * inverse
+    whole, excess = scaled_exp_in_range(saturation, r * straight)
+    share = r * whole * inverse  # the diode's part of the slope
+    step = excess * inverse * (1 - share * (1 - share))
+    left = step * share * (share * share + r * step)  # by that series, and by Newton's step
+    return straight - step, (left <= 1e-16 * straight) & (share < 0.01) & (r * straight < 700)
 
 
 @inline
 def voltage(d: Device, current: Real) -> tuple[Real, Real, Mask]:
     """Return the voltage and the junction's conductance (Jain and Kapoor 2004, eq. 3)."""
     light, saturation, series, a = d[0], d[1], d[2], d[4]
-    leak = a / d.resistance_shunt
+    leak = quotient(a, d.resistance_shunt)
     spare = light - current
     x = estimate_root(saturation, leak, spare)
     whole, excess = scaled_exp(saturation, x)
@@ -74,11 +75,11 @@ def voltage(d: Device, current: Real) -> tuple[Real, Real, Mask]:
         rounding = (light - (spare - taken)) - (current + taken)
         miss = where(x < -1, ((spare + saturation) + rounding) - whole, miss)
     slope = whole + leak
-    inverse = 1 / slope
+    inverse = reciprocal(slope)
     newton = (miss - leak * x) * inverse
     newton = where((x < _DIODE_OFF) & (abs(newton) < -1e-15 * x), 0.0, newton)
     step, curvature = refine(newton, whole * inverse)
-    conductance = (slope + whole * (step + curvature)) / a
+    conductance = quotient(slope + whole * (step + curvature), a)
     return a * (x + step) - current * series, conductance, abs(newton) < REFINABLE
 
 
@@ -93,49 +94,75 @@ def estimate_maximum(ideal: Real, drop: Real) -> tuple[Real, Real]:
 
 
 @inline
-def _toward_maximum(x: Real, diode: Real, light: Real, r: Real, leak: Real) -> tuple[Real, Real]:
-    """Return Halley's step on dP/dx = 0, and the larger of it and Newton's, to the same scale."""
-    current = light - diode - leak * x
+def _power_slopes(
+    x: Real, diode: Real, current: Real, twice_r: Real, leak: Real
+) -> tuple[Real, Real, Real]:
+    """Return the first three derivatives of P / nNsVth by x."""
     slope = diode + leak
-    lever = 1 + 2 * r * slope
-    pull = 2 * r * current - x
-    f = current * lever - x * slope
-    df = diode * pull - slope * (lever + 1)
-    ddf = diode * (pull - 3 * lever)
-    halley = f * df / (0.5 * f * ddf - df * df)
-    # Halley's step is also small where df vanishes, far from the root.
-    return halley, where(abs(f * ddf) < df * df, abs(halley), 1.0)
+    lever, pull = 1 + twice_r * slope, twice_r * current - x
+    return (
+        current + slope * pull,
+        diode * pull - (slope * lever + slope),
+        diode * (pull - 3 * lever),
+    )
+
+
+@inline
+def _start_maximum(light: Real, saturation: Real, twice_r: Real, leak: Real) -> Real:
+    """Estimate x at the maximum with no exponential: guess the diode's current, then correct it."""
+    per_saturation = rough_reciprocal(saturation)
+    total, ratio = light + saturation, light * per_saturation
+    ideal = exponent(ratio + 1) * 0.693 + 0.35
+    fall = at_least(0.3 + 0.88 * ideal - 0.9 * twice_r * total, 1.3)
+    diode = at_least(total - 1.8 * leak * ideal, 0.2 * total) * rough_reciprocal(fall)
+    x = rough_log(diode * per_saturation)
+    first, second, third = _power_slopes(x, diode, total - diode - leak * x, twice_r, leak)
+    x += first * second * rough_reciprocal(0.5 * first * third - second * second)  # Halley's step
+    return where(ratio < 0.1, ratio * (0.5 - 0.18 * ratio), x)
+
+
+@inline
+def _toward_maximum(
+    x: Real, diode: Real, current: Real, twice_r: Real, leak: Real
+) -> tuple[Real, Real, Real]:
+    """Return a step of third order on dP/dx = 0, Newton's step, and 1 / P''."""
+    first, second, third = _power_slopes(x, diode, current, twice_r, leak)
+    inverse = reciprocal(-second)
+    newton = first * inverse
+    bend = at_most(at_least(0.5 * third * inverse * newton, -0.5), 0.5)
+    return newton + newton * (bend + bend * bend), newton, inverse
 
 
 @inline
 def ordinary_maximum(d: Device, power_only: bool) -> tuple[Real, Real, Mask]:
-    """Return i_mp and v_mp of a device in fair light, by Halley's method with no nested W.
+    """Return i_mp and v_mp, unless a resistance dominates, by Halley's method with no nested W.
 
     With `power_only`, just their product is exact: power is flat at its peak.
     """
-    saturation, series, a = d[1], d[2], d[4]
-    light, r, leak = d.photocurrent + saturation, series / a, a / d.resistance_shunt
-    x, fall = estimate_maximum(rough_log(light / saturation), r * light)
-    x += _toward_maximum(x, light / fall, light, r, leak)[0]
-    for attempt in range(4):  # thin film takes a second round, and little else
-        diode = saturation * exp_in_range(x)
-        step, size = _toward_maximum(x, diode, light, r, leak)
-        close = size < (0.004 if power_only else 0.02)
-        if attempt == 3 or all_lanes(close | (d.photocurrent == 0)):
+    light, saturation, series, a = d[0], d[1], d[2], d[4]
+    r, leak = series * reciprocal(a), quotient(a, d.resistance_shunt)
+    twice_r = r + r
+    x = _start_maximum(light, saturation, twice_r, leak)
+    for attempt in range(4):  # thin film may take a second round, and little else
+        diode, excess = scaled_exp_in_range(saturation, x)
+        current = light - excess - leak * x
+        step, newton, inverse = _toward_maximum(x, diode, current, twice_r, leak)
+        close = abs(newton) <= (0.003 if power_only else 0.02) * at_most(x, 1.0)
+        if attempt == 3 or all_lanes(close):
             break
         x = where(close, x, x + step)
-    diode += diode * (step + exp_curvature(step))
-    x += step
+    growth = diode * small_expm1(step)
+    x, diode, excess = x + step, diode + growth, excess + growth
     if not power_only:
-        step, size = _toward_maximum(x, diode, light, r, leak)
-        diode += diode * step * (1 + 0.5 * step)
-        x += step
-        close &= size < 5e-6
-    i_mp = light - diode - leak * x
-    # Outside these limits the exponential wraps around, or the current cancels.
-    proven = close & (x > 1) & (x < 700) & (i_mp > 0.2 * light) & (light < 1e100) & (light > 1e-100)
-    dark = (d.photocurrent == 0) & (saturation + leak + r > 0)
-    return where(dark, 0.0, i_mp), where(dark, 0.0, a * x - i_mp * series), proven | dark
+        step, newton, _ = _toward_maximum(x, diode, light - (excess + leak * x), twice_r, leak)
+        x, excess = x + step, excess + diode * step * (1 + 0.5 * step)
+        close &= abs(newton) <= 5e-6
+    current = light - (excess + leak * x)
+    # A smaller current cancels. It also sharpens the peak, which the power alone cannot afford.
+    proven = close & (current >= (0.45 if power_only else 0.2) * light)
+    # Outside these limits the exponential wraps around, or a step underflows.
+    proven &= (x < 700) & ((x * inverse > 1e-250) | (light == 0))
+    return current, a * x - current * series, proven
 
 
 @inline

@@ -4,8 +4,9 @@ A lane's method depends on that lane alone, so its bits do not depend on its nei
 """
 
 from pvlambert.kernels import bracketed, plain
-from pvlambert.kernels.compiler import inline, jitable
+from pvlambert.kernels.compiler import inline, jitable, pasted
 from pvlambert.kernels.elementary import INF, NAN
+from pvlambert.kernels.floats import quotient
 from pvlambert.kernels.junction import Device, is_known, is_plain
 from pvlambert.kernels.lanes import Mask, Real, all_lanes, any_lane, negate, shaped_like, where
 
@@ -15,7 +16,7 @@ def _merge(chosen: Mask, pair: tuple[Real, Real], other: tuple[Real, Real]) -> t
     return where(chosen, pair[0], other[0]), where(chosen, pair[1], other[1])
 
 
-@jitable
+@inline
 def current(d: Device, voltage: Real) -> tuple[Real, Real]:
     """Return the current at a voltage, or NaN, and the junction's conductance h' there."""
     proven = is_plain(d)
@@ -32,7 +33,7 @@ def current(d: Device, voltage: Real) -> tuple[Real, Real]:
     return result
 
 
-@jitable
+@inline
 def voltage(d: Device, current: Real) -> tuple[Real, Real]:
     """Return the voltage at a current, or NaN, and the junction's conductance h' there."""
     proven = is_plain(d)
@@ -49,7 +50,7 @@ def voltage(d: Device, current: Real) -> tuple[Real, Real]:
     return result
 
 
-@inline
+@pasted
 def short_circuit_current(d: Device) -> Real:
     value, proven = plain.short_circuit_current(d)
     proven &= is_plain(d)
@@ -58,7 +59,7 @@ def short_circuit_current(d: Device) -> Real:
     return where(proven, value, current(d, shaped_like(0.0, value))[0])
 
 
-@inline
+@pasted
 def open_circuit_voltage(d: Device) -> Real:
     return voltage(d, shaped_like(0.0, d.photocurrent))[0]
 
@@ -77,7 +78,7 @@ def _unusual_maximum(d: Device, wanted: Mask) -> tuple[Real, Real]:
     return result
 
 
-@inline
+@pasted
 def _maximum(d: Device, power_only: bool) -> tuple[Real, Real]:
     proven = is_plain(d)
     i_mp = v_mp = d.photocurrent
@@ -106,9 +107,9 @@ def max_power(d: Device) -> Real:
 def key_points(d: Device) -> tuple[Real, Real, Real, Real, Real, Real]:
     """Return i_sc, v_oc, i_mp, v_mp, p_mp and the fill factor."""
     i_sc, v_oc = short_circuit_current(d), open_circuit_voltage(d)
-    i_mp, v_mp, p_mp = max_power_point(d)
-    corner = i_sc * v_oc
-    fill_factor = p_mp / corner
+    i_mp, v_mp = _maximum(d, False)
+    p_mp, corner = i_mp * v_mp, i_sc * v_oc
+    fill_factor = quotient(p_mp, corner)
     if any_lane(corner < 1e-290):  # darkness, or so near it that power underflows
         scaled = where((i_sc == 0) | (v_oc == 0), 0.0, (i_mp / i_sc) * (v_mp / v_oc))
         fill_factor = where(corner < 1e-290, scaled, fill_factor)

@@ -51,18 +51,37 @@ def current_at(voltage: str, output: str) -> Stage:
 
 
 OUTSIDE_RANGE = Stage(_outside, ())
-CHECK_DEVICE = Stage(junction.is_invalid, ())
+CHECK_FIVE = Stage(junction.five_are_invalid, ())
+CHECK_DEVICE = (CHECK_FIVE, Stage(junction.extras_are_invalid, ()))
 SCREEN_DEVICE = Stage(junction.screened_photocurrent, ("photocurrent",))
 
 PRINCIPAL_BRANCH = Stage(lambert.principal_branch, ("lambertw",))
 LOWER_BRANCH = Stage(lambert.lower_branch, ("lambertw",))
 WRIGHT_OMEGA = Stage(lambert.wright_omega, ("wrightomega",), (("z", "x"),))
 
+_DIODE, _RESISTANCES = ("saturation_current", "nNsVth"), ("resistance_series", "resistance_shunt")
+_FIXED_RESISTANCES = Stage(laws.fixed_resistances, _RESISTANCES)
 CEC_ADJUSTMENT = Stage(laws.cec_adjustment, ("alpha_sc",))
-DESOTO_LAW = Stage(laws.desoto, FIVE_PARAMETERS)
-PVSYST_LAW = Stage(laws.pvsyst, FIVE_PARAMETERS)
-MITROI_LAW = Stage(laws.mitroi, FIVE_PARAMETERS)
-SUTHAR_LAW = Stage(laws.suthar, FIVE_PARAMETERS)
+DESOTO_LAW = (
+    Stage(laws.desoto_light, ("light_factor", "shunt_factor")),
+    Stage(laws.desoto_heat, ("nNsVth_factor", "saturation_factor", "saturation_doublings")),
+    Stage(laws.desoto, FIVE_PARAMETERS),
+)
+PVSYST_LAW = (
+    Stage(laws.linear_light, ("photocurrent",)),
+    Stage(laws.pvsyst_diode, _DIODE),
+    Stage(laws.pvsyst_resistances, _RESISTANCES),
+)
+MITROI_LAW = (
+    Stage(laws.mitroi_light, ("photocurrent",)),
+    Stage(laws.mitroi_diode, _DIODE),
+    _FIXED_RESISTANCES,
+)
+SUTHAR_LAW = (
+    Stage(laws.linear_light, ("photocurrent",), (("I_L_ref", "I_sc_ref"),)),
+    Stage(laws.suthar_diode, _DIODE, (("gamma", "gamma_ref"),)),
+    _FIXED_RESISTANCES,
+)
 SUTHAR_SECOND_DIODE = Stage(
     laws.suthar_diode, ("saturation_current_2", "nNsVth_2"), (("gamma", "gamma_2"),)
 )

@@ -183,12 +183,12 @@ def module_pipeline(module: Module) -> Pipeline:
     if type(module).at is Module.at and module._law():
         return _compiled(module._law())
     prepare = partial(_call_own_law, module)
-    return Pipeline((stages.CHECK_DEVICE,), checks.check_temperature, prepare, checks.refuse_device)
+    return Pipeline(stages.CHECK_DEVICE, checks.check_temperature, prepare, checks.refuse_device)
 
 
 def _compiled(law: tuple[Stage, ...]) -> Pipeline:
     return Pipeline(
-        (*law, stages.CHECK_DEVICE), checks.check_temperature, None, checks.refuse_device
+        (*law, *stages.CHECK_DEVICE), checks.check_temperature, None, checks.refuse_device
     )
 
 

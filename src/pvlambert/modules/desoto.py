@@ -40,7 +40,7 @@ class DeSotoModule(Module):
     irrad_ref: Values = 1000.0
     temp_ref: Values = 25.0
 
-    _stages: ClassVar[tuple[Stage, ...]] = (stages.DESOTO_LAW,)
+    _stages: ClassVar[tuple[Stage, ...]] = stages.DESOTO_LAW
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,4 +55,4 @@ class CECModule(DeSotoModule):
 
     Adjust: Values
 
-    _stages = (stages.CEC_ADJUSTMENT, stages.DESOTO_LAW)
+    _stages = (stages.CEC_ADJUSTMENT, *stages.DESOTO_LAW)

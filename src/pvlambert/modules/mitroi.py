@@ -47,7 +47,7 @@ class MitroiModule(Module):
     irrad_ref: Values = 1000.0
     temp_ref: Values = 24.85
 
-    _stages = (stages.MITROI_LAW,)
+    _stages = stages.MITROI_LAW
 
     @classmethod
     def example(cls) -> Self:

@@ -51,7 +51,7 @@ class PVsystModule(Module):
     d2mutau: Values = 0.0
     NsVbi: Values = math.inf
 
-    _stages = (stages.PVSYST_LAW,)
+    _stages = stages.PVSYST_LAW
 
     def __post_init__(self) -> None:
         super().__post_init__()

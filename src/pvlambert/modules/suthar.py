@@ -49,7 +49,7 @@ class SutharModule(Module):
 
     def _law(self) -> tuple[Stage, ...]:
         second = () if self.gamma_2 is None else (stages.SUTHAR_SECOND_DIODE,)
-        return (stages.SUTHAR_LAW, *second)
+        return (*stages.SUTHAR_LAW, *second)
 
     @classmethod
     def example(cls) -> Self:

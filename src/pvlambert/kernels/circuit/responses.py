@@ -37,7 +37,8 @@ from pvlambert.kernels.circuit.network import (
     run,
 )
 from pvlambert.kernels.compiler import inline
-from pvlambert.kernels.elementary import INF, NAN, bit_midpoint
+from pvlambert.kernels.elementary import INF, NAN
+from pvlambert.kernels.floats import bit_midpoint
 from pvlambert.kernels.junction import Device, Junction, junction_of, loss
 from pvlambert.kernels.lanes import (
     LANES,

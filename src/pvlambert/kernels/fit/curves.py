@@ -7,7 +7,7 @@ from numba import types
 from numpy.typing import NDArray
 
 from pvlambert.kernels.compiler import inline, jitable, kernel, readonly
-from pvlambert.kernels.elementary import INF, bit_midpoint
+from pvlambert.kernels.elementary import INF
 from pvlambert.kernels.fit import starts
 from pvlambert.kernels.fit.descent import HIGH, LOW, Problem, descend
 from pvlambert.kernels.fit.linear import MOST_UNKNOWNS, Array, invert_normalised
@@ -23,6 +23,7 @@ from pvlambert.kernels.fit.residuals import (
     linearise,
     new_evaluator,
 )
+from pvlambert.kernels.floats import bit_midpoint
 
 FITTED, TOO_FEW_POINTS, UNCONVERGED = 0, 1, 2
 VALUE, ERROR, CORRELATION = 0, 1, 2  # rows of a result; the last is the first of a matrix

@@ -11,17 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvlambert.arrays.labels import Floats, broadcast_shape
-from pvlambert.arrays.memory import require_memory
+from pvlambert.arrays.memory import empty, require_memory
 from pvlambert.arrays.pipeline import Inputs, Pipeline
 from pvlambert.arrays.threads import share_out, thread_count
 from pvlambert.kernels import stages
 from pvlambert.kernels.daylight.heating import NOCT_TEMPERATURE, ross
 from pvlambert.kernels.daylight.packing import pack
-from pvlambert.kernels.daylight.shared_law import SCALED_DESOTO, UNIT_DESOTO
 from pvlambert.kernels.driver import TILE
-from pvlambert.kernels.junction import Device
 from pvlambert.kernels.lanes import LANES
-from pvlambert.modules.base import Module, module_pipeline, module_values
+from pvlambert.modules.base import Module, module_pipeline
 
 Block: TypeAlias = tuple[slice, ...]
 
@@ -30,7 +28,6 @@ WAY_OUT = "Take fewer modules or sites at a time, or stay lazy with Dask arrays.
 
 _BLOCK_SIZE = 2**18  # steps of weather; a longer record is cut at multiples of this
 _FEW_MODULES = 16
-_DESOTO = (stages.DESOTO_LAW, stages.CHECK_DEVICE)
 _WATT_HOURS = stages.product("p_mp", "hours", "watt_hours")
 
 
@@ -44,8 +41,6 @@ def power_pipeline(module: Module, *, limited: bool, from_noct: bool = False) ->
         law = replace(law, prepare=partial(_warm_first, law.prepare))
     elif from_noct:
         law = replace(law, stages=(NOCT_TEMPERATURE, *law.stages))
-    elif law.stages[-2:] == _DESOTO and module_values(module).keys().isdisjoint(Device._fields):
-        law = replace(law, stages=(UNIT_DESOTO, *law.stages[:-2], SCALED_DESOTO))
     if limited:
         return law.then(stages.MAX_POWER_POINT, stages.WITHIN_LIMITS)
     return law.then(stages.MAX_POWER)
@@ -132,18 +127,11 @@ def _sum_block(power: Pipeline, inputs: dict[str, Any], series: list[str]) -> tu
     for name in series:
         # Spare places repeat a real step for zero hours, so no law meets made-up weather.
         if name == "hours" or inputs[name].shape[-1] > 1:
-            rows = np.empty((len(keep), width + LANES))
+            rows = empty((len(keep), width + LANES))
             values = np.broadcast_to(inputs[name], shape).reshape(keep.shape)
             pack(values, keep, name != "hours", rows)
             inputs[name] = rows.reshape(*sites, -1)[..., :width]
-    grid = broadcast_shape(inputs)
-    if power.stages[0] is UNIT_DESOTO and math.prod(grid[:-1]) > len(keep):
-        shared = {name: inputs[name] for name in UNIT_DESOTO.inputs}
-        if math.prod(broadcast_shape(shared)) <= len(keep) * width:  # once for all the modules
-            units = Pipeline((UNIT_DESOTO,)).evaluate(shared, UNIT_DESOTO.outputs)
-            inputs.update(zip(UNIT_DESOTO.outputs, units, strict=True))
-            power = replace(power, stages=power.stages[1:])
-    (total,) = power.reduce(inputs, grid, 1, [("watt_hours", "sum")])
+    (total,) = power.reduce(inputs, broadcast_shape(inputs), 1, [("watt_hours", "sum")])
     solved = np.where(total.detail == width, total.value, np.nan)  # a module's NaN is no gap
     return np.where(missing == steps, 0.0, solved), missing
 
