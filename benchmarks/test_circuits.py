@@ -63,13 +63,21 @@ def test_one_string(race, shade):
     ("shade", "cases"), [(few_levels, 2000), (scattered_levels, 2000), (all_different, 50)]
 )
 def test_batch_of_strings(race, shade, cases):
-    suns = shade(cases)
-    race(lambda: ours(suns), theirs(suns[0]), cases, peer_count=1, rounds=5, peer_rounds=5)
+    suns, label = shade(cases), f"Shaded strings, {shade.__name__.replace('_', ' ')}: PVMismatch"
+    race(
+        lambda: ours(suns),
+        theirs(suns[0]),
+        cases,
+        peer_count=1,
+        rounds=6,
+        peer_rounds=5,
+        chart=label,
+    )
 
 
 @pytest.mark.parametrize("half_cut", [False, True], ids=["full_cells", "half_cut"])
 def test_year_from_module(race, half_cut):
-    """PVMismatch's side is its string of full cells in both."""
+    """A year through `from_module`, against the peer's full cells."""
     suns = few_levels(8760 if not half_cut else 1000)
     irradiance = 1000 * suns
     if half_cut:  # only one half of each shaded cell is shaded

@@ -40,23 +40,36 @@ def by_pvlib(modules, light, heat, from_noct, batch):
     return np.concatenate(totals) / 1000
 
 
-def race_catalogue(race, ours, light, heat, from_noct=False):
+def race_catalogue(race, ours, light, heat, from_noct=False, chart=None):
     catalogue, steps = pl.cec_modules(), np.count_nonzero(light > 0)
     sample = catalogue[np.random.default_rng(0).choice(len(catalogue), SAMPLE, replace=False)]
     peer = partial(by_pvlib, sample, light, heat, from_noct)
     np.testing.assert_allclose(ours(sample), peer(4), rtol=1e-11)
     peers = {f"pvlib, daylight, Newton, {n} at a time": partial(peer, n) for n in (1, 4, 16)}
     race(
-        partial(ours, catalogue), peers, len(catalogue) * steps, peer_count=SAMPLE * steps, rounds=3
+        partial(ours, catalogue),
+        peers,
+        len(catalogue) * steps,
+        peer_count=SAMPLE * steps,
+        rounds=4,
+        chart=chart,
     )
 
 
 def test_energy_of_the_catalogue(race, year):
-    race_catalogue(race, lambda modules: pl.energy(modules, *year), *year)
+    race_catalogue(
+        race,
+        lambda modules: pl.energy(modules, *year),
+        *year,
+        chart="A year of the catalogue: pvlib",
+    )
 
 
 def test_ranking_by_noct_with_months(race, weather, year):
-    """Our time includes the sun's position and the transposition, and pvlib's does not."""
+    """Ranking by NOCT, with monthly totals.
+
+    Our time includes the sun's position and the transposition, and pvlib's does not.
+    """
     race_catalogue(
         race,
         lambda modules: pl.annual_yield(modules, weather, cell_temperature="noct").energy,

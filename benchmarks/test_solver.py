@@ -12,23 +12,7 @@ from pvlib import pvsystem, singlediode
 from pvlib.ivtools.utils import _lambertw_pvlib
 
 import pvlambert as pl
-from benchmarks.conftest import best_time
-
-COUNT = 1_000_000
-NAMES = ("photocurrent", "saturation_current", "resistance_series", "resistance_shunt", "nNsVth")
-CEC_FIELDS = ("alpha_sc", "a_ref", "I_L_ref", "I_o_ref", "R_sh_ref", "R_s", "Adjust")
-
-
-@pytest.fixture(scope="module")
-def five(real_points):
-    modules, irradiance, temperature = real_points
-    device = modules.at(irradiance, temperature)
-    return [getattr(device, name) for name in NAMES]
-
-
-@pytest.fixture(scope="module")
-def points(five):
-    return pl.SingleDiode(*five).key_points()
+from benchmarks.conftest import CEC_FIELDS, COUNT, best_time
 
 
 def fastest(function, arguments, methods):
@@ -36,7 +20,7 @@ def fastest(function, arguments, methods):
     few = [x[:5000] if np.ndim(x) else x for x in arguments]
     trial = {method: best_time(partial(function, *few, method=method), 1) for method in methods}
     return {
-        f"{function.__name__}, {method}": partial(function, *arguments, method=method)
+        f"pvlib's `{function.__name__}`, {method}": partial(function, *arguments, method=method)
         for method in methods
         if trial[method] < 3 * min(trial.values())
     }
@@ -47,55 +31,88 @@ ALL_METHODS = ("lambertw", *BRACKETING)
 
 
 def test_key_points(race, five):
+    """`key_points`."""
     peers = fastest(pvsystem.singlediode, five, ALL_METHODS)
-    race(lambda: pl.SingleDiode(*five).key_points(), peers, COUNT, peer_rounds=1)
+    race(
+        lambda: pl.SingleDiode(*five).key_points(),
+        peers,
+        COUNT,
+        peer_rounds=1,
+        chart="Key points: pvlib",
+    )
+
+
+def test_key_points_of_a_year(race, five):
+    """`key_points` of 8,760 points, which stay in the cache."""
+    year = [x[:8760] for x in five]
+    peers = fastest(pvsystem.singlediode, year, ALL_METHODS)
+    race(lambda: pl.SingleDiode(*year).key_points(), peers, 8760, rounds=500, peer_rounds=10)
 
 
 def test_max_power_point(race, five):
+    """`max_power_point`."""
     peers = fastest(pvsystem.max_power_point, five, BRACKETING)
     race(lambda: pl.SingleDiode(*five).max_power_point(), peers, COUNT)
 
 
 def test_module_max_power(race, real_points):
+    """`module.max_power`."""
     modules, *conditions = real_points
 
     def peer():
         device = pvsystem.calcparams_cec(*conditions, *(getattr(modules, n) for n in CEC_FIELDS))
         return pvsystem.max_power_point(*device, method="newton")
 
-    race(lambda: modules.max_power(*conditions), {"calcparams_cec + newton": peer}, COUNT)
+    race(
+        lambda: modules.max_power(*conditions),
+        {"pvlib's `calcparams_cec`, then newton": peer},
+        COUNT,
+    )
 
 
-def test_current(race, five, points):
-    voltage = points.v_oc * np.random.default_rng(0).random(COUNT)
+def test_current(race, five, voltage):
+    """`current`."""
     peers = fastest(pvsystem.i_from_v, [voltage, *five], ALL_METHODS)
-    race(lambda: pl.SingleDiode(*five).current(voltage), peers, COUNT, peer_rounds=5)
+    race(
+        lambda: pl.SingleDiode(*five).current(voltage),
+        peers,
+        COUNT,
+        peer_rounds=5,
+        chart="Current: pvlib",
+    )
 
 
 def test_voltage(race, five, points):
+    """`voltage`."""
     current = points.i_sc * np.random.default_rng(0).random(COUNT)
     peers = fastest(pvsystem.v_from_i, [current, *five], ALL_METHODS)
     race(lambda: pl.SingleDiode(*five).voltage(current), peers, COUNT, peer_rounds=5)
 
 
-@pytest.mark.parametrize("peer", [scipy.special.lambertw, _lambertw_pvlib], ids=["scipy", "pvlib"])
+@pytest.mark.parametrize("peer", ["SciPy", "pvlib"])
 def test_lambertw(race, peer):
+    """`lambertw`."""
     x = 10 ** np.random.default_rng(0).uniform(-10, 100, COUNT)
-    race(lambda: pl.lambertw(x), {peer.__name__: lambda: peer(x)}, COUNT, peer_rounds=5)
+    function = {"SciPy": scipy.special.lambertw, "pvlib": _lambertw_pvlib}[peer]
+    peers = {f"{peer}'s `{function.__name__}`": lambda: function(x)}
+    race(lambda: pl.lambertw(x), peers, COUNT, peer_rounds=5, chart=f"Lambert W: {peer}")
 
 
 def test_scalar_key_points(race, five):
+    """`key_points` of one scalar device."""
     one = [float(x[0]) for x in five]
     peers = fastest(pvsystem.singlediode, one, ALL_METHODS)
     race(lambda: pl.SingleDiode(*one).key_points(), peers, 1, rounds=2000, peer_rounds=100)
 
 
 def test_compat_singlediode(race, five):
+    """`compat.singlediode`."""
     peers = fastest(pvsystem.singlediode, five, ALL_METHODS)
     race(lambda: pl.compat.singlediode(*five), peers, COUNT, peer_rounds=1)
 
 
 def test_compat_singlediode_on_a_year(race, five):
+    """`compat.singlediode` on Series of 8,760."""
     year = [pd.Series(x[:8760]) for x in five]
     peers = fastest(pvsystem.singlediode, year, ALL_METHODS)
     race(lambda: pl.compat.singlediode(*year), peers, 8760, rounds=200, peer_rounds=10)
@@ -114,7 +131,7 @@ def test_extra_term(race, five, points, term, call):
     peer = partial(getattr(singlediode, call), *voltage, *five, **extras, method="newton")
     race(
         lambda: method(pl.SingleDiode(*five, **extras), *voltage),
-        {call: peer},
+        {f"pvlib's `{call}`, newton": peer},
         COUNT,
         peer_rounds=1,
     )
@@ -138,14 +155,6 @@ def test_cost_of_a_gradient(report, five):
     report(
         f"{gradient / solve:8.2f}x  the time of max_power_point, {gradient / power:.2f}x max_power"
     )
-
-
-def test_cost_of_darkness_and_dawn(report, real_points):
-    modules, irradiance, temperature = real_points
-    day = best_time(lambda: modules.key_points(irradiance, temperature), 5)
-    dark = best_time(lambda: modules.key_points(0.0, temperature), 5)
-    dawn = best_time(partial(modules.key_points, 1e-13 * irradiance, temperature), 5)
-    report(f"{dark / day:8.2f}x  daylight's time in darkness, {dawn / day:.2f}x at 1e-10 W/m²")
 
 
 @pytest.mark.parametrize("call", ["module", "device", "new_device"])
@@ -177,6 +186,7 @@ def test_ten_times_the_points(report, five):
 
 @pytest.mark.filterwarnings("ignore")
 def test_a_whole_model_chain(race):
+    """A year of `ModelChain` with `compat.dc_model`."""
     site = pvlib.location.Location(36, -80)
     sky = site.get_clearsky(pd.date_range("2021", periods=8760, freq="h"), model="simplified_solis")
     system = pvsystem.PVSystem(
@@ -192,5 +202,9 @@ def test_a_whole_model_chain(race):
         return pvlib.modelchain.ModelChain(system, site, **models).run_model(sky)
 
     race(
-        lambda: run(pl.compat.dc_model), {"dc_model='cec'": lambda: run("cec")}, 8760, peer_rounds=5
+        lambda: run(pl.compat.dc_model),
+        {"pvlib's own DC model": lambda: run("cec")},
+        8760,
+        peer_rounds=5,
+        chart="A whole ModelChain: pvlib",
     )

@@ -12,9 +12,7 @@ import pvlib
 import pytest
 
 import pvlambert as pl
-from benchmarks.conftest import best_time
-
-CEC_FIELDS = ("alpha_sc", "a_ref", "I_L_ref", "I_o_ref", "R_sh_ref", "R_s", "Adjust")
+from benchmarks.conftest import CEC_FIELDS, best_time
 
 # A child's ru_maxrss starts from its parent's, so the command reports its own high-water mark.
 MEASURED = """
@@ -59,9 +57,13 @@ def test_sweep_of_a_million_points(race):
 
     race(
         lambda: pl.sweep(module, irradiance=light, temperature=heat),
-        {f"calcparams_cec + singlediode, {m}": peer(m) for m in ("newton", "lambertw")},
+        {
+            f"pvlib's `calcparams_cec`, then `singlediode`, {m}": peer(m)
+            for m in ("newton", "lambertw")
+        },
         1_000_000,
         peer_count=100_000,
+        chart="A sweep of a million points: pvlib",
     )
 
 
