@@ -78,7 +78,7 @@ def _first_outside(value: Any, valid: Range) -> tuple[float, tuple[int, ...]] | 
             return outside.args[0], outside.args[1]
         return None
     bad = (value < valid.low) | (value > valid.high)
-    if not bad.any():
+    if not np.count_nonzero(bad):  # several times quicker than `any` on a short array
         return None
     index = first_index(bad)
     return float(value[index]), index

@@ -20,10 +20,11 @@ Floats: TypeAlias = NDArray[np.float64]
 Function: TypeAlias = Callable[[dict[str, Any]], Sequence[Any]]
 
 _ONLY_FLOAT = frozenset([float])
+BARE = frozenset([float, int, np.float64, np.ndarray])  # types with no labels and no laziness
 
 
 def _is(value: object, module: str, *kinds: str) -> bool:
-    home = sys.modules.get(module)
+    home = None if type(value) in BARE else sys.modules.get(module)
     return home is not None and any(isinstance(value, getattr(home, kind, ())) for kind in kinds)
 
 
@@ -36,7 +37,13 @@ def is_xarray(value: object) -> bool:
 
 
 def is_lazy(value: Any) -> bool:
+    if type(value) in BARE:
+        return False
     return _is(value, "dask.array", "Array") or (is_xarray(value) and value.chunks is not None)
+
+
+def are_bare(values: Mapping[str, Any]) -> bool:
+    return BARE.issuperset(map(type, values.values()))
 
 
 def are_floats(values: Mapping[str, Any]) -> bool:
@@ -76,8 +83,8 @@ def as_floats(name: str, value: Any) -> Any:
 
 def as_values(name: str, value: Any) -> Values:
     """Like `as_floats`, but keep labels and laziness."""
-    if type(value) in (float, int, np.float64):
-        return float(value)
+    if type(value) in BARE:
+        return as_floats(name, value)
     if is_lazy(value):
         return value
     floats = as_floats(name, value)
@@ -116,7 +123,7 @@ def apply(
     """
     if are_floats(values):
         return function(dict(values))
-    special = [v for v in values.values() if type(v) not in (float, int, np.ndarray, np.float64)]
+    special = [v for v in values.values() if type(v) not in BARE]
     if not special:
         return function({name: as_floats(name, value) for name, value in values.items()})
     tables = {name: value for name, value in values.items() if is_pandas(value)}

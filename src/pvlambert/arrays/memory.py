@@ -21,8 +21,6 @@ WAY_OUT = (
 def empty(shape: tuple[int, ...]) -> NDArray[np.float64]:
     """Return a new array on whole cache lines, or if large on huge pages, for fewer page faults."""
     size = math.prod(shape)
-    if size < 1024:
-        return np.empty(shape)
     unit = _HUGE_PAGE if 8 * size >= 2 * _HUGE_PAGE else _CACHE_LINE
     padded = np.empty(size + 2 * unit // 8)
     start = -padded.ctypes.data % unit // 8

@@ -112,7 +112,7 @@ class Pipeline:
             return [rows[program.rows[name]] for name in outputs]
         size = math.prod(shape)
         program, inputs = self._hoist(inputs, size, outputs)
-        results = into or [empty(shape) for _ in outputs]
+        results = into or [np.empty(shape) if size < _CHUNK else empty(shape) for _ in outputs]
         sinks = [(program.rows[n], r.ctypes.data) for n, r in zip(outputs, results, strict=True)]
         # Small, equal chunks, so that no thread idles long at the end. A bare check is quicker.
         pair = _CHUNK if outputs else 8 * _CHUNK
@@ -164,9 +164,14 @@ class Pipeline:
             busy = made.union(outputs, *(earlier.inputs for earlier in left))
             if made.isdisjoint(stage.inputs) and busy.isdisjoint(stage.outputs):
                 given = {name: compact(inputs[name]) for name in stage.inputs if name in inputs}
-                if math.prod(broadcast_shape(given)) <= min(size // 4, _MOST_HOISTED):
+                few = broadcast_shape(given)
+                if math.prod(few) <= min(size // 4, _MOST_HOISTED):
+                    into = [
+                        empty(few) for _ in stage.outputs if few
+                    ]  # aligned: they are read often
                     with suppress(_Alarm):  # or else the whole grid finds the point's index
-                        results = Pipeline((stage,), refuse=_sound).evaluate(given, stage.outputs)
+                        alone = Pipeline((stage,), refuse=_sound)
+                        results = alone.evaluate(given, stage.outputs, into)
                         inputs.update(zip(stage.outputs, results, strict=True))
                         continue
             left.append(stage)
@@ -232,20 +237,23 @@ class _Job:
     def _locate(self, whole: Inputs, chunk: Inputs, start: int) -> tuple[NDArray[np.int64], Any]:
         """Return each input's address and strides, and the array that holds the scalars."""
         names, rank = self.program.inputs, len(self.shape)
-        scalars = np.empty(len(names))
-        first_scalar, sources = scalars.ctypes.data, []
-        for row, name in enumerate(names):
-            value = chunk.get(name, whole.get(name, _DEFAULTS.get(name)))
-            if not getattr(value, "shape", ()):
-                scalars[row] = float(value)
-                sources.append([first_scalar + 8 * row] + [0] * rank)
-            elif name in chunk:  # as if part of a whole C-ordered array
+        values = list(map({**_DEFAULTS, **whole, **chunk}.__getitem__, names))
+        sources = np.zeros((len(names), 1 + rank), np.int64)
+        scalars = np.array([0.0 if getattr(v, "shape", ()) else v for v in values], np.float64)
+        first = scalars.ctypes.data
+        sources[:, 0] = range(first, first + 8 * len(names), 8)
+        for row, value in enumerate(values):
+            if type(value) is float or not getattr(value, "shape", ()):
+                continue
+            if names[row] in chunk:  # as if part of a whole C-ordered array
                 strides = [8 * math.prod(self.shape[axis + 1 :]) for axis in range(rank)]
-                sources.append([value.ctypes.data - 8 * start, *strides])
-            else:
-                strides = [s * (n > 1) for n, s in zip(value.shape, value.strides, strict=True)]
-                sources.append([value.ctypes.data] + [0] * (rank - value.ndim) + strides)
-        return np.array(sources, np.int64), scalars
+                sources[row] = value.ctypes.data - 8 * start, *strides
+                continue
+            strides = value.strides
+            if 1 in value.shape:
+                strides = [s * (n > 1) for n, s in zip(value.shape, strides, strict=True)]
+            sources[row] = value.ctypes.data, *[0] * (rank - value.ndim), *strides
+        return sources, scalars
 
     def _flat(self, start: int, stop: int) -> dict[str, Any]:
         return {

@@ -14,6 +14,7 @@ from pvlambert.arrays import checks
 from pvlambert.arrays.labels import (
     Values,
     apply,
+    are_bare,
     are_floats,
     as_values,
     broadcast_shape,
@@ -60,12 +61,12 @@ class Diode(Record):
         parameters = vars(self)
         if not are_floats(parameters):
             parameters.update({name: as_values(name, value) for name, value in parameters.items()})
-            if not any(map(is_xarray, parameters.values())):
+            if are_bare(parameters) or not any(map(is_xarray, parameters.values())):
                 broadcast_shape(parameters)
         checks.check_device(parameters)
 
     def _source(self) -> Pipeline:
-        lazy = not are_floats(vars(self)) and any(map(is_lazy, vars(self).values()))
+        lazy = not are_bare(vars(self)) and any(map(is_lazy, vars(self).values()))
         return _UNCHECKED if lazy else _CHECKED
 
     def _solve(self, stage: Stage, given: Mapping[str, Any], *before: Stage) -> Sequence[Values]:

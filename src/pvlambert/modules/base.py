@@ -165,10 +165,16 @@ def module_values(module: Module) -> dict[str, Values]:
     return {
         name: value
         for name, value in values
-        if (isinstance(value, Real) and not isinstance(value, bool))
-        or getattr(getattr(value, "dtype", None), "kind", "O") in "fiu"
-        or hasattr(value, "columns")
+        if type(value) is float or (value is not None and _is_numeric(value))
     }
+
+
+def _is_numeric(value: Any) -> bool:
+    return (
+        getattr(getattr(value, "dtype", None), "kind", "O") in "fiu"
+        or (isinstance(value, Real) and not isinstance(value, bool))
+        or hasattr(value, "columns")
+    )
 
 
 def reference_conditions(module: Module) -> dict[str, Values]:
