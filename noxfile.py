@@ -60,8 +60,9 @@ def docs(session: nox.Session) -> None:
 
 @nox.session
 def benchmarks(session: nox.Session) -> None:
+    """Run all the benchmarks and rewrite docs/speed.md, or run just those that are named."""
     session.install("-e", ".[benchmarks]")
-    session.run("pytest", "--benchmark-columns=min,median", *(session.posargs or ["benchmarks"]))
+    session.run("pytest", "-q", *(session.posargs or ["benchmarks", "--publish"]))
 
 
 @nox.session(reuse_venv=False)
