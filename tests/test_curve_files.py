@@ -107,6 +107,10 @@ def test_classic_curves_with_and_without_their_header(data_folder, write, name):
         (["Current unit: mA", "Voltage unit: mV", "V,I"], 1e3, 1e3),
         (["# all currents are in mA"], 1, 1e3),
         (["V,mA", "Voltage,Current"], 1, 1e3),
+        (["Source measure unit: 100 mA range", "V,I"], 1, 1),
+        (["Voc,Isc", "mV,mA", "610,32", "V,I"], 1, 1),
+        (["Voltage,MA-free current"], 1, 1),
+        (["Voltage,Lamp on (mA)"], 1, 1e3),
         (["Voltage,Current", "sample 1,sample 1", "mV,mA"], 1e3, 1e3),
     ],
 )
@@ -185,6 +189,10 @@ def test_missing_points_comments_and_totals_are_left_out(write):
         (["V1,I1,V2,I2", *rows(VOLTAGE, CURRENT, VOLTAGE, CURRENT / 2)], ["I1", "I2"]),
         (["V,I", *POINTS, "", "V,I", *rows(VOLTAGE, CURRENT / 2)], ["table 1", "table 2"]),
         (["curve,V,I", *rows("a", VOLTAGE, CURRENT), *rows("b", VOLTAGE, CURRENT / 2)], ["a", "b"]),
+        (
+            ["V,I", *POINTS, "-1e308,0", "V,I", "1e308,0", *rows(VOLTAGE, CURRENT / 2)],
+            ["table 1", "table 2"],
+        ),
         (["V,Ifwd,Irev", *rows(VOLTAGE, CURRENT, CURRENT / 2)], ["Ifwd", "Irev"]),
         (["V,I", "Before", *POINTS, "After", *rows(VOLTAGE, CURRENT / 2)], ["table 1", "table 2"]),
         ([*POINTS, "After", *rows(VOLTAGE, CURRENT / 2)], ["table 1", "table 2"]),
@@ -342,6 +350,12 @@ def test_points_in_no_order_are_one_curve(write):
         assert_array_equal(curve.voltage, shuffled)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_dark_curve_that_conducts_at_its_last_point_alone(write, sign):
+    current = np.append(1e-6 + 1e-7 * np.cos(2 * np.arange(13)), -0.5)
+    assert_array_equal(read_curve(write("V,I", *rows(range(14), sign * current))).current, current)
+
+
 def test_a_sweep_that_stops_short_of_the_knee_keeps_its_sign(write):
     drifting = [9.2, 9.21, 9.21, 9.22, 9.23, 9.24]
     assert_array_equal(read_curve(write("V,I", *rows(VOLTAGE, drifting))).current, drifting)
@@ -385,9 +399,11 @@ def test_each_voltage_column_takes_the_currents_after_it(write):
             VOLTAGE,
             CURRENT * 1e4,
         ),
+        (["V,Ref (A),new (A)", *rows(VOLTAGE, CURRENT, CURRENT)], "'Ref", VOLTAGE, CURRENT),
+        (["V,|I|", *rows(VOLTAGE, abs(CURRENT - 0.005))], "no sign", VOLTAGE, CURRENT - 0.005),
         (["V,Current density (A)", *POINTS], "named as a density", VOLTAGE, CURRENT),
         (
-            ["V,|I|", *rows([*VOLTAGE, 0.65, 0.7], [*abs(CURRENT), 0.02, 0.05])],
+            ["V,I", *rows([*VOLTAGE, 0.65, 0.7], [*abs(CURRENT), 0.02, 0.05])],
             "no sign.*3 points past that are taken as negative",
             [*VOLTAGE, 0.65, 0.7],
             [*CURRENT, -0.02, -0.05],

@@ -98,7 +98,9 @@ def test_a_workbook_whose_coefficients_are_formatted_as_percentages(tmp_path):
 
 def test_the_cec_library_is_a_table_of_datasheets(write):
     lines = pvlib_data("sam-library-cec-modules-2019-03-05.csv").read_text("utf-8").splitlines()
-    table = read_datasheets(write(*lines[:103]))
+    path = write(*lines[:103])
+    assert is_datasheet_table(path)
+    table = read_datasheets(path)
     assert table.names == pl.cec_modules().names[:100].tolist()
     for name, column in catalogue_sheets().items():
         assert_array_equal(table.columns[name], column[:100])

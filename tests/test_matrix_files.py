@@ -70,6 +70,10 @@ def test_other_names_and_units_and_no_power(write):
     assert_allclose(matrix.table, VALUES, rtol=1e-14)
 
 
+def test_a_row_of_units_is_not_the_header_of_a_curve(write):
+    assert is_matrix(write(HEADER, "°C,W/m2,A,V,A,V,W", *ROWS * 3))
+
+
 def test_a_workbook(tmp_path):
     book = openpyxl.Workbook()
     for row in (COLUMNS, *VALUES):
@@ -174,6 +178,11 @@ LAYOUTS = {
     "a column of names": [
         ["quantity", "irradiance", *TEMPERATURES],
         *stacked(lambda name: under(name, lambda g: [name, g])),
+    ],
+    "with a row of units": [
+        ["irradiance", *(f"{name}_{t}" for name in GRIDS for t in TEMPERATURES)],
+        ["W/m2", *(f"m{UNITS[name]}" for name in GRIDS for _ in TEMPERATURES)],
+        *([g, *(value and value * 1000 for value in values)] for g, *values in VALUES_ACROSS),
     ],
     "a pivot table": [
         [None, *(cell for name in GRIDS for cell in (name, None))],

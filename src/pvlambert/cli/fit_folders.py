@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from pvlambert import fit
-from pvlambert.cli import fit_curves, output
-from pvlambert.cli.fit_curves import Points, Summary
+from pvlambert.cli import fit_curves, fit_summaries, output
 from pvlambert.cli.fit_modules import UNITS, Report, Table, rounded
+from pvlambert.cli.fit_summaries import Points, Summary
 from pvlambert.files.curves import read_traces
 from pvlambert.files.curves.columns import Options
 
@@ -116,7 +116,7 @@ def from_files(
     if needs_module and "beta_voc" not in given:
         notes.append("The values at STC assume silicon's band gap; --beta-voc sets it.")
     summary = {"fitted": len(good), "failed": failed, "curves": list(map(_as_json, rows))}
-    draw = partial(fit_curves.draw, *zip(*good, strict=True))
+    draw = partial(fit_summaries.draw, *zip(*good, strict=True))
     flat = [_as_csv(row, good[0][1], needs_module) for row in rows]
     return Report(summary, [_table(rows, good[0][1], needs_module)], notes, None, draw, flat)
 
@@ -155,7 +155,7 @@ def _fit(curves: list[tuple[_Row, Points]], given: dict[str, Any]) -> None:
     conditions = {name: _stacked(name, inputs) for name in inputs[0].conditions}
     try:
         result = fit.curve(voltage, current, **fit_curves.fit_options(given), **conditions)
-        found = fit_curves.summaries(inputs, result, fit.key_points(voltage, current))
+        found = fit_summaries.summaries(inputs, result, fit.key_points(voltage, current))
     except ValueError as error:
         if len(curves) == 1:
             rows[0].error = str(error).replace(" at index 0", "")
@@ -168,7 +168,7 @@ def _fit(curves: list[tuple[_Row, Points]], given: dict[str, Any]) -> None:
             row.notes.append(f"{clamped} points at the instrument's current limit are left out")
         if summary["stepped"]:
             row.notes.append("the curve has a step or kink, which no diode model follows")
-        if miss := fit_curves.misfit(summary):
+        if miss := fit_summaries.misfit(summary):
             row.notes.append(miss)
         if summary["converged"]:
             row.summary = summary
@@ -223,11 +223,11 @@ def _table(rows: list[_Row], model: Summary, has_module: bool) -> Table:
     cells = [
         (
             row.name,
-            *(fit_curves.with_errors(row.summary) if row.summary else ["-"] * len(names)),
+            *(fit_summaries.with_errors(row.summary) if row.summary else ["-"] * len(names)),
             rounded(row.summary["rmse"]) if row.summary else None,
             *(row.summary.get(part, {}).get("p_mp") for part in powers),
             f"Error: {row.error}" if row.error else _joined(row.notes),
         )
         for row in rows
     ]
-    return fit_curves.ROWS_TITLE, ("curve", *names, "RMSE (A)", *powers.values(), "notes"), cells
+    return fit_summaries.ROWS_TITLE, ("curve", *names, "RMSE (A)", *powers.values(), "notes"), cells

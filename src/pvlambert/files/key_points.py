@@ -5,6 +5,7 @@ from functools import lru_cache
 
 from pvlambert.files.curves.headers import named_headers, numeric_rows
 from pvlambert.files.labels import Label, parse_label
+from pvlambert.files.numerals import is_number
 from pvlambert.files.tables import Sheet
 
 _AT_PEAK = r"(?:at)?(?:mpp?|pmax|max(?:imum)?power(?:point)?)"
@@ -53,7 +54,12 @@ def holds_a_curve(sheets: list[Sheet]) -> bool:
         rows = sheet.rows[:_MOST_LINES]
         numeric = numeric_rows(rows)
         for k in named_headers(rows, numeric):
-            names = {key_point_of(parse_label(cell)) for cell in rows[k].cells} - {None}
+            # A row of units under the names of key points also looks like a curve's header.
+            titles = (
+                row for row in rows[max(k - 1, 0) : k + 1] if not any(map(is_number, row.cells))
+            )
+            cells = (re.sub(r"[ _]T?\d.*", "", cell) for row in titles for cell in row.cells)
+            names = {key_point_of(parse_label(cell)) for cell in cells} - {None}
             if len(names) < 2 and sum(numeric[k : k + 7]) > 2:
                 return True
     return False

@@ -113,7 +113,16 @@ def _grids(sheet: Sheet) -> list[_Grid]:
             titles.append(row)
             if grid and not grid.rows and len(grid.titles) <= 2 * _MOST_TITLE_ROWS:
                 grid.titles.append(row)
+                _take_units(grid, row)
     return [grid for grid in grids if len(grid.rows) > 1]
+
+
+def _take_units(grid: _Grid, row: Row) -> None:
+    """Give each column the unit that stands under its heading."""
+    for column, cell in enumerate(row.cells):
+        label, unit = grid.quantities.get(column), parse_unit(cell)
+        if label and unit and not label.unit and unit.kind not in CONDITIONS:
+            grid.quantities[column] = label._replace(unit=unit)
 
 
 def _title(text: str) -> Label | None:

@@ -161,7 +161,7 @@ def _blocks(
     require_filled(body, len(labels))
     opening = next((k for k, row in enumerate(body) if has_two_numbers(row)), 0)
     labels = _matched(sheet, header, labels, body[opening], options)
-    labels = with_units(labels, above[-100:] + body[:opening], body[opening])
+    labels = with_units(labels, above, body[:opening], body[opening])
     with naming(sheet.place(header)):
         pairs = _pairs(labels, options)
     if not any(label.text for label in labels):

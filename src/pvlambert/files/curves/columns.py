@@ -13,7 +13,7 @@ ELECTRICAL = ("voltage", "current", "density")
 # Words that mark a setting, a summary or a second instrument, and not the sweep.
 _ASIDE = re.compile(
     r"[vuij]?(?:oc|sc|mpp?)|[vuij]?(?:max|min)|open|short|start|stop|step|limit|compliance|range"
-    r"|[vuij]?(?:ref|mon)|reference|monitor|photodiode|pyranometer|lamp|irradiance"
+    r"|[vuij]?(?:ref|mon)|reference|monitor|photodiode|pyranometer|irradiance"
     r"|err|error|std|stdev|sigma|uncertainty|pmax|pmpp?"
 )
 _NAMES = {
@@ -52,7 +52,7 @@ def option_unit(name: str, text: str | None, kinds: tuple[str, ...], examples: s
 
 
 def is_aside(label: Label) -> bool:
-    return any(map(_ASIDE.fullmatch, label.words))
+    return any(map(_ASIDE.fullmatch, label.words)) or label.key in ("lampcurrent", "lampvoltage")
 
 
 def unit_among_words(text: str) -> Unit | None:
@@ -62,14 +62,11 @@ def unit_among_words(text: str) -> Unit | None:
         for k in range(len(words) - count + 1):
             spelling = "".join(words[k : k + count])
             unit = parse_unit(spelling) if len(spelling) > 1 else None
-            # "m_A" is no unit, and "NA" and "PA" are more often words.
+            # "m_A" is no unit, and "MA" or "pa" is more often a sample's name.
+            is_name = spelling in ("na", "pa")
+            is_name |= spelling.isupper() and not (text.isupper() and spelling[0] in "MU")
             whole = unit and (count == 1 or unit.kind == "density")
-            if (
-                unit
-                and whole
-                and unit.kind in ELECTRICAL
-                and spelling not in ("NA", "PA", "na", "pa")
-            ):
+            if unit and whole and unit.kind in ELECTRICAL and not is_name:
                 return unit
     return None
 

@@ -15,8 +15,9 @@ from pvlambert.files.curves.blocks import Block, find_blocks
 from pvlambert.files.curves.columns import Options, quantity
 from pvlambert.files.curves.conditions import Conditions, facts_of_blocks
 from pvlambert.files.curves.metadata import Facts, facts_in
-from pvlambert.files.curves.sweeps import FEWEST_POINTS
+from pvlambert.files.curves.sweeps import FEWEST_POINTS, OVERFLOW
 from pvlambert.files.labels import Label
+from pvlambert.files.numerals import is_number
 from pvlambert.files.tables import Floats, Row, Sheet, column_of
 
 _IDENTIFIERS = (
@@ -26,7 +27,6 @@ _IDENTIFIERS = (
 _MOST_IDENTIFIERS = 20
 _ROWS_OF_A_FORMAT = 50
 _TO_FORM = re.compile(r"^[-+]?\d*|[-+]")  # what differs between numbers of one format
-_OVERFLOW = 9e37  # SCPI instruments write 9.9e37 for it, and 9.91e37 for no reading
 _NO_READING = (-999.0, -999.9, -9999.0, -99999.0)
 
 
@@ -86,8 +86,8 @@ def _joined(*names: str) -> str:
 
 def _sweeps_voltage(block: Block) -> bool:
     voltage = block.sheet.numbers(block.rows, block.pairs[0][0], "the voltage")
-    voltage = voltage[~np.isnan(voltage)]
-    return not voltage.size or bool(voltage.max() / 2 - voltage.min() / 2 > voltage.max() / 20)
+    voltage = voltage[abs(voltage) < OVERFLOW]
+    return not voltage.size or bool(np.ptp(voltage) > voltage.max() / 10)
 
 
 def _traces(
@@ -97,8 +97,9 @@ def _traces(
     used = {column for pair in block.pairs for column in pair}
     named = [k for k, label in enumerate(labels) if label.has(*_IDENTIFIERS) and k not in used]
     small_units = any(map(_has_small_unit, labels))
+    passed_over = [] if options.current_column is not None else _swept_references(block)
     for position, pair in enumerate(block.pairs):
-        doubts: list[str] = []
+        doubts = passed_over[:1]
         rows, voltage, current = _points(block, pair, doubts)
         keys = (
             [[row.cell(column) for row in rows] for column in islice(columns, _MOST_IDENTIFIERS)]
@@ -124,6 +125,21 @@ def _traces(
                 for scan, cut in sweeps.scans(volts).items()
             ]
             yield Trace(whole, scans or [whole], clues.doubts)
+
+
+def _swept_references(block: Block) -> list[str]:
+    """A reference cell's current is steady. One that follows the sweep is a control sample's."""
+    doubts = []
+    for column, label in enumerate(block.labels):
+        if label.kind in ("current", "density") and label.has("ref", "reference"):
+            rows = [row for row in block.rows if is_number(row.cell(column))]
+            values = block.sheet.numbers(rows, column, "the current") / 2
+            if rows and np.ptp(values) > np.abs(values).max() / 2:
+                doubts.append(
+                    f"column {label.text!r} is passed over as a reference cell's; "
+                    "give current_column to read it"
+                )
+    return doubts
 
 
 def _has_small_unit(label: Label) -> bool:
@@ -169,7 +185,7 @@ def _ends_inside_a_number(block: Block, pair: tuple[int, int]) -> bool:
 
 def _is_a_reading(values: Floats) -> NDArray[np.bool_]:
     """Tell measurements from empty cells, and from the codes that stand for none."""
-    measured = np.abs(values) < _OVERFLOW
+    measured = np.abs(values) < OVERFLOW
     if np.fmin.reduce(values) <= _NO_READING[0]:
         coded = np.isin(values, _NO_READING)
         others = np.abs(values[measured & ~coded]).max(initial=0)
@@ -188,7 +204,8 @@ def _converted(
     voltage = scales.in_volts(voltage, labels[0], options.voltage_unit, clues)
     current = scales.in_amperes(current, voltage, labels[1], options.current_unit, clues)
     unnamed = not labels[0].text and options.voltage_column is options.current_column is None
-    if not unnamed and (lost := signs.lost_signs(voltage, current)) is not None:
+    is_magnitude = labels[1].has("abs", "absolute") or labels[1].text.count("|") == 2
+    if not unnamed and (lost := signs.lost_signs(voltage, current, is_magnitude)) is not None:
         current = current * lost
         clues.doubts.append(
             "the current has no sign and rises again after its least value; the "

@@ -14,7 +14,9 @@ _MOST_HEADER_ROWS = 4
 _LINES_SEARCHED = 100
 _READING = re.compile(rf"{NUMBER}(?: ?[mkμu]?[VA])?")
 _MARKER = re.compile(r"^\s*(?:[#%!;*]+|//)?\s*(?:(?:columns?|fields|data)\s*[:=])?", re.IGNORECASE)
-_DECLARES_UNITS = re.compile(r"\bunits?\b|\b(?:currents?|voltages?|values) (?:are |is )?in\b")
+_OF_A_DECLARATION = re.compile(
+    r"units?|(?:current|voltage|value)s?|density|all|and|are|is|in|of|the|[ijuxy]", re.IGNORECASE
+)
 
 
 def has_two_numbers(row: Row) -> bool:
@@ -92,13 +94,19 @@ def _ways_to_part(line: str) -> Iterator[list[str]]:
     yield list(map(" ".join, names))
 
 
-def with_units(labels: list[Label], around: Sequence[Row], first_point: Row) -> list[Label]:
+def with_units(
+    labels: list[Label], above: list[Row], below: list[Row], first_point: Row
+) -> list[Label]:
     """Give columns the units that stand over them, beside their values, or in a line of text."""
     labels = list(map(with_inner_unit, labels))
     lacking = [k for k, label in enumerate(labels) if not (label.unit or label.remark)]
     if not lacking:
         return labels
-    texts = [row for row in around[-_LINES_SEARCHED:] if not any(map(is_number, row.cells))]
+    around = above[-_LINES_SEARCHED:] + below[:_MOST_HEADER_ROWS]
+    # Further up, a row of units belongs to a summary, unless it says what it is.
+    near = [row for row in around if parse_label(row.cells[0]).has("unit", "units")]
+    near += above[-1:] + below[:_MOST_HEADER_ROWS]
+    texts = [row for row in near if not any(map(is_number, row.cells))]
     unit_rows = [row for row in texts if sum(bool(_electrical(cell)) for cell in row.cells) > 1]
     for column in lacking:
         label = labels[column]
@@ -106,19 +114,20 @@ def with_units(labels: list[Label], around: Sequence[Row], first_point: Row) -> 
         if labels[column + 1 : column + 2] and labels[column + 1].key in ("unit", "units"):
             found.add(_electrical(first_point.cell(column + 1).removesuffix(" DC")))
         labels[column] = _given(label, found)
-    declared = declared_units(texts)
+    declared = declared_units(around)
     return [_given(label, declared) if quantity(label) else label for label in labels]
 
 
 def declared_units(rows: Sequence[Row]) -> set[Unit | None]:
     """Return the units in lines such as "Current unit: mA" and "voltages are in mV"."""
-    lines = (" ".join(row.cells) for row in rows[-_LINES_SEARCHED:])
-    return {
-        unit_among_words(part)
-        for line in lines
-        if _DECLARES_UNITS.search(line.lower())
-        for part in re.split(r"[\s,;:=]+", line[:300])
-    }
+    units: set[Unit | None] = set()
+    for row in rows[-_LINES_SEARCHED:]:
+        words = re.findall(r"[^\s,;:=#()\[\]]+", " ".join(row.cells[:20])[:300])
+        others = [word for word in words if not _OF_A_DECLARATION.fullmatch(word)]
+        declares = any(word.lower() in ("unit", "units", "in") for word in words)
+        if declares and all(map(_electrical, others)):
+            units.update(map(unit_among_words, others))
+    return units
 
 
 def _electrical(text: str) -> Unit | None:

@@ -2,17 +2,18 @@
 
 import numpy as np
 
+from pvlambert.files.curves.sweeps import trend
 from pvlambert.files.tables import Floats
 
 
 def generating(voltage: Floats, current: Floats) -> tuple[Floats, Floats]:
     """Return a curve with its generated current, and its open-circuit voltage, positive."""
-    steady = _despiked(current[np.argsort(voltage, kind="stable")])
-    level = steady.mean()
-    if np.ptp(steady) < 0.1 * abs(level):  # short of the knee, the slope is mostly drift
+    level = current.mean()
+    # Short of the knee, the slope is mostly drift.
+    if np.ptp(current) < 0.1 * abs(level) and np.abs(voltage).min() < np.ptp(voltage):
         return voltage, current if level > 0 else 0.0 - current
     # Lit or dark, the generated current falls as the voltage rises.
-    if np.arange(len(steady)) @ (steady - level) > 0:
+    if _rises(voltage, current):
         current = 0.0 - current
     lit = -current[np.abs(voltage).argmin()] > 0.01 * np.abs(current).max()
     delivers = voltage * current > 0
@@ -21,15 +22,17 @@ def generating(voltage: Floats, current: Floats) -> tuple[Floats, Floats]:
     return voltage, current
 
 
-def _despiked(current: Floats) -> Floats:
-    """Return running medians of three, so that one bad point cannot turn a whole curve over."""
-    if len(current) < 12:
-        return current
-    before, here, after = current[:-2], current[1:-1], current[2:]
-    return np.clip(here, np.minimum(before, after), np.maximum(before, after))
+def _rises(voltage: Floats, current: Floats) -> bool:
+    """Trust running medians of three where they show a trend, lest one bad point decide."""
+    ordered = current[np.argsort(voltage, kind="stable")]
+    before, here, after = ordered[:-2], ordered[1:-1], ordered[2:]
+    steady = np.clip(here, np.minimum(before, after), np.maximum(before, after))
+    if len(steady) >= 10 and np.ptp(steady) and abs(slope := trend(steady)) > 0.5:
+        return slope > 0
+    return bool((voltage - voltage.mean()) @ (current - current.mean()) > 0)
 
 
-def lost_signs(voltage: Floats, current: Floats) -> Floats | None:
+def lost_signs(voltage: Floats, current: Floats, is_named_so: bool) -> Floats | None:
     """Return 1 or -1 for each point, if the currents are magnitudes that rebound from zero."""
     if current.min() < 0:
         return None
@@ -37,16 +40,21 @@ def lost_signs(voltage: Floats, current: Floats) -> Floats | None:
     volts, amps = voltage[order], current[order]
     dip = int(amps.argmin())
     before, after = amps[:dip], amps[dip + 1 :]
-    if not (min(len(before), len(after)) > 1 and volts[-1] - volts[dip] > 0.005 * np.ptp(volts)):
+    if not (len(before) and len(after) and volts[-1] - volts[dip] > 0.005 * np.ptp(volts)):
         return None
-    rebounds = (np.diff(after) >= 0).all() and after[-1] > max(after[0], 0.05 * before[0])
-    if not (rebounds and before[0] > 2 * amps[dip] and after[-1] > 0.5 * before[-1]):
+    if not (is_named_so or _rebounds(before, amps[dip], after)):
         return None
     # The least magnitude takes the sign that puts it nearer to the line between its neighbours.
     between = np.interp(volts[dip], volts[[dip - 1, dip + 1]], [before[-1], -after[0]])
     signs = np.ones(len(current))
     signs[order[dip + (between >= 0) :]] = -1.0
     return signs
+
+
+def _rebounds(before: Floats, dip: float, after: Floats) -> bool:
+    falls = len(before) > 1 and before[0] > 2 * dip
+    rises = (np.diff(after) >= 0).all() and after[-1] > max(after[0], 0.05 * before[0])
+    return bool(falls and rises and after[-1] > 0.5 * before[-1])
 
 
 def require_voltage_first(voltage: Floats, current: Floats) -> None:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pvlambert.files.tables import Floats
 
 FEWEST_POINTS = 3
+OVERFLOW = 9e37  # SCPI instruments write 9.9e37 for it, and 9.91e37 for no reading
 
 Positions = NDArray[np.intp]
 
@@ -17,7 +18,7 @@ _FEWEST_IN_A_SCAN = 5  # fewer could be points in no order
 
 def starts_over(one: Floats, two: Floats) -> bool:
     """Tell whether a second run of voltages is a sweep of its own, and not the first one's rest."""
-    one, two = one[~np.isnan(one)], two[~np.isnan(two)]
+    one, two = one[abs(one) < OVERFLOW], two[abs(two) < OVERFLOW]
     if not _each_is_a_sweep([one, two]):
         return False
     span = max(np.ptp(one), np.ptp(two))
@@ -26,7 +27,7 @@ def starts_over(one: Floats, two: Floats) -> bool:
 
 def goes_on(one: Floats, two: Floats) -> bool:
     """Tell whether a second run of voltages takes up where the first stopped."""
-    steps = np.diff(np.concatenate([one, two]))
+    steps = np.diff(np.concatenate([one, two]).clip(-OVERFLOW, OVERFLOW))
     return bool((steps > 0).all() or (steps < 0).all())
 
 
@@ -77,7 +78,7 @@ def _each_is_a_sweep(runs: list[Floats]) -> bool:
 def scans(voltage: Floats) -> dict[str, slice]:
     """Name the scans of a voltage that turns back or starts over. One scan alone gives none."""
     span = np.ptp(voltage)
-    if not span or abs(_trend(voltage)) > 0.9:
+    if not span or abs(trend(voltage)) > 0.9:
         return {}
     jumps = np.flatnonzero(abs(np.diff(voltage)) > 0.6 * span) + 1
     edges = [0]
@@ -86,7 +87,7 @@ def scans(voltage: Floats) -> dict[str, slice]:
     parts = [slice(start, stop) for start, stop in pairwise(edges)]
     if len(parts) < 2 or not all(_is_a_scan(voltage[part], span) for part in parts):
         return {}
-    rising = [_trend(voltage[part]) > 0 for part in parts]
+    rising = [trend(voltage[part]) > 0 for part in parts]
     if rising in ([True, False], [False, True]):
         return {"forward" if up else "reverse": p for up, p in zip(rising, parts, strict=True)}
     return {f"scan {number}": part for number, part in enumerate(parts, 1)}
@@ -94,13 +95,13 @@ def scans(voltage: Floats) -> dict[str, slice]:
 
 def _is_a_scan(voltage: Floats, span: float) -> bool:
     is_long = len(voltage) >= _FEWEST_IN_A_SCAN and np.ptp(voltage) > span / 2
-    return bool(is_long and abs(_trend(voltage)) > 0.6)
+    return bool(is_long and abs(trend(voltage)) > 0.6)
 
 
-def _trend(voltage: Floats) -> float:
-    """Return the correlation of the voltage with its position in the file."""
-    rank = np.arange(len(voltage)) - (len(voltage) - 1) / 2
-    offset = (voltage - voltage.mean()) / np.ptp(voltage)
+def trend(values: Floats) -> float:
+    """Return the correlation of values, not all equal, with their positions."""
+    rank = np.arange(len(values)) - (len(values) - 1) / 2
+    offset = (values - values.mean()) / np.ptp(values)
     return float(rank @ offset / np.sqrt((rank @ rank) * (offset @ offset)))
 
 
