@@ -11,7 +11,8 @@ import pvlambert as pl
 
 PAGE = (Path(__file__).parents[1] / "docs" / "api.md").read_text("utf-8")
 LISTED = re.findall(r"^\.\. auto(?:class|function|module):: ([\w.]+)", PAGE, re.MULTILINE)
-NUMERIC_HINT = re.compile(r"\bfloat\b|float64|'int'|^typing\.Any$")  # Any is a float or an array
+# ArrayLike prints as what it stands for, and Any is our "float or array".
+NUMERIC_HINT = re.compile(r"\bfloat\b|float64|'int'|_SupportsArray|ArrayLike|^typing\.Any$")
 MEASURED_KIND = re.compile(r"(float|array|numpy\.ndarray|pandas\.Series)")
 UNIT = re.compile(r"\[[^\]\s]+\](?!_)")
 NOT_NUMBERS = {"chain", "options", "axes", "names"}
