@@ -458,3 +458,15 @@ def test_damage_to_some_points_leaves_the_others_right(tmp_path, parts):
                 assert ((voltage == volts) & (abs(current - amps) < 1e-7)).any(), copy
         compared += 1
     assert compared > 30
+
+
+def test_a_log_at_one_voltage_is_doubted(write):
+    with pytest.warns(UserWarning, match="may be a log"):
+        read_curve(write("V (V),I (A)", *rows(0.5 + 0.001 * np.arange(6), CURRENT[0])))
+
+
+def test_capitals_that_may_be_a_samples_name_are_doubted(write):
+    path = write("Voltage (V),Current sample MA", *POINTS)
+    with pytest.warns(UserWarning, match="'MA' .* give current_unit"):
+        assert_allclose(read_curve(path).current, CURRENT / 1000, rtol=1e-14)
+    assert_is_the_cell(read_curve(path, current_unit="A"))

@@ -27,6 +27,7 @@ _IDENTIFIERS = (
 _MOST_IDENTIFIERS = 20
 _ROWS_OF_A_FORMAT = 50
 _TO_FORM = re.compile(r"^[-+]?\d*|[-+]")  # what differs between numbers of one format
+_UNIT_OR_NAME = re.compile(r"[a-z][ _][^\W_]{1,40}[ _]([MUNP]A)$")  # "Current sample MA"
 _NO_READING = (-999.0, -999.9, -9999.0, -99999.0)
 
 
@@ -74,7 +75,7 @@ def traces_in(sheet: Sheet, options: Options, sheet_name: str) -> Iterator[Trace
     opening = Facts(first_facts)
     tables = list(zip(blocks, facts_of_blocks(sheet, blocks, first_facts), strict=True))
     if len(tables) > 1:  # a log at one voltage may follow the sweep
-        tables = [table for table in tables if _sweeps_voltage(table[0])] or tables
+        tables = [table for table in tables if _table_sweeps(table[0])] or tables
     for number, (block, own) in enumerate(tables, 1):
         name = _joined(sheet_name, f"table {number}" if len(tables) > 1 else "")
         yield from _traces(block, own, Conditions(block, own, opening), options, name)
@@ -84,9 +85,12 @@ def _joined(*names: str) -> str:
     return " ".join(filter(None, names))
 
 
-def _sweeps_voltage(block: Block) -> bool:
+def _table_sweeps(block: Block) -> bool:
     voltage = block.sheet.numbers(block.rows, block.pairs[0][0], "the voltage")
-    voltage = voltage[abs(voltage) < OVERFLOW]
+    return _is_swept(voltage[abs(voltage) < OVERFLOW])
+
+
+def _is_swept(voltage: Floats) -> bool:
     return not voltage.size or bool(np.ptp(voltage) > voltage.max() / 10)
 
 
@@ -203,6 +207,13 @@ def _converted(
     """Return the points in V and A, with generated current positive."""
     voltage = scales.in_volts(voltage, labels[0], options.voltage_unit, clues)
     current = scales.in_amperes(current, voltage, labels[1], options.current_unit, clues)
+    if not _is_swept(voltage):
+        clues.doubts.append("the voltage hardly moves, so this may be a log and not an I-V curve")
+    if options.current_unit is None and (capitals := _UNIT_OR_NAME.search(labels[1].text)):
+        clues.doubts.append(
+            f"{capitals[1]!r} in {labels[1].text!r} is taken as the unit; "
+            "give current_unit if it is a name"
+        )
     unnamed = not labels[0].text and options.voltage_column is options.current_column is None
     is_magnitude = labels[1].has("abs", "absolute") or labels[1].text.count("|") == 2
     if not unnamed and (lost := signs.lost_signs(voltage, current, is_magnitude)) is not None:
