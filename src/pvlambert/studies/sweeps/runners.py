@@ -24,7 +24,7 @@ def require_extra(package: str, purpose: str) -> None:
     if find_spec(package) is None:
         raise ModuleNotFoundError(
             f"{purpose} needs {package}, which comes with the extra 'dask' of pvlambert: "
-            "pip install 'dask[array,distributed]' 'zarr>=3'"
+            "pip install 'dask[array,distributed]' 'zarr>=3.1.6'"
         )
 
 
