@@ -320,3 +320,25 @@ def test_solving_imports_nothing_heavy():
         "print(sorted({'pandas', 'pvlib', 'xarray', 'matplotlib', 'dask'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
+
+
+@pytest.mark.parametrize("chunked", [False, True])
+def test_coordinates_keep_their_attributes_and_a_result_takes_none_from_its_input(chunked):
+    voltage = xr.DataArray([1.0, 2.0], {"time": ("time", [0, 1], {"units": "h"})}, "time")
+    voltage.attrs["units"] = "V"
+    given = voltage.chunk() if chunked else voltage
+    current = pl.SingleDiode(5.0, 1e-9, 0.3, 300.0, 2.0).current(given)
+    assert (current.time.attrs, current.attrs) == ({"units": "h"}, {})
+    assert given.attrs == {"units": "V"}
+
+
+@pytest.mark.parametrize("kind", [bool, object])
+@pytest.mark.parametrize("labelled", [False, True])
+def test_a_lazy_field_takes_the_types_that_an_eager_one_does(kind, labelled):
+    module, values = pl.MitroiModule.example(), np.array([0, 1]).astype(kind)
+    lazy = da.from_array(values, 1)
+    module = replace(module, R_s=xr.DataArray(lazy) if labelled else lazy)
+    expected = replace(module, R_s=[0.0, 1.0]).max_power(800, 45)
+    np.testing.assert_array_equal(module.max_power(800, 45).compute(), expected)
+    with pytest.raises(TypeError, match="R_s must be a real number"):
+        replace(module, R_s=da.from_array(np.array(["a"])))

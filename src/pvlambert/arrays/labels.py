@@ -86,7 +86,9 @@ def as_values(name: str, value: Any) -> Values:
     if type(value) in BARE:
         return as_floats(name, value)
     if is_lazy(value):
-        return value
+        if value.dtype.kind not in "fiubO":
+            as_floats(name, np.empty(0, value.dtype))  # refuses it as it would any array
+        return value if value.dtype.kind in "fiu" else value.astype(np.float64)
     floats = as_floats(name, value)
     if is_xarray(value):
         return value if value.dtype == np.float64 else value.copy(data=np.asarray(floats))
@@ -144,18 +146,24 @@ def apply(
 
 def _require_aligned(tables: Mapping[str, Any]) -> None:
     """Labels must agree on the axes that NumPy pairs: a Series meets a DataFrame's columns."""
-    seen: dict[int, tuple[str, Any]] = {}
-    for name, table in tables.items():
-        for axis, labels in enumerate(table.axes, -table.ndim):
-            if table.ndim == 2 and len(labels) == 1:  # it stretches
-                continue
-            first, known = seen.setdefault(axis, (name, labels))
-            if not known.equals(labels):
-                mixed = tables[first].ndim != table.ndim
-                hint = ". A Series runs along a DataFrame's columns; to_frame() makes it a column"
-                raise ValueError(
-                    f"{first} and {name} have different indexes; align them first{hint * mixed}"
-                )
+    mixed = len({table.ndim for table in tables.values()}) > 1
+    hint = ". A Series runs along a DataFrame's columns; to_frame() makes it a column"
+    for axis in (-2, -1):
+        labels = {
+            name: table.axes[axis]
+            for name, table in tables.items()
+            if table.ndim >= -axis and (table.ndim == 1 or table.shape[axis] != 1)  # 1 stretches
+        }
+        shared_index(labels, hint * (mixed and axis == -1))
+
+
+def shared_index(indexes: Mapping[str, Any], hint: str = "") -> Any:
+    """Return the pandas index on which some arguments must agree, or None if there are none."""
+    first, known = next(iter(indexes.items()), (None, None))
+    for name, index in indexes.items():
+        if not index.equals(known):
+            raise ValueError(f"{first} and {name} have different indexes; align them first{hint}")
+    return known
 
 
 def _like_pandas(like: Any, data: Floats, name: object) -> Any:
@@ -212,9 +220,11 @@ def _apply_by_block(
             dask="parallelized",
             output_dtypes=dtypes,
             dask_gufunc_kwargs=options,
-            keep_attrs=False,
+            keep_attrs=True,  # or the coordinates would lose theirs
         )
         results = results if len(outputs) > 1 else [results]
+        for result in results:
+            result.attrs = {}  # an input's units are not the result's
         return [result.rename(name) for name, result in zip(outputs, results, strict=True)]
     signature = (
         ",".join(["()"] * len(arrays)) + "->" + ",".join([f"({''.join(core)})"] * len(outputs))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pvlambert.arrays.labels import Values, broadcast_shape, is_pandas, is_xarray
+from pvlambert.arrays.labels import Values, broadcast_shape, is_pandas, is_xarray, shared_index
 
 
 class Batch(NamedTuple):
@@ -78,8 +78,6 @@ def broadcast(batches: Mapping[str, Batch]) -> Batch:
             )
         return Batch(like.shape, like)
     first, widest = max(labelled.items(), key=lambda item: len(item[1].shape))
-    for name, batch in labelled.items():
-        if not batch.like.index.equals(widest.like.index):
-            raise ValueError(f"{first} and {name} have different indexes; align them first")
+    shared_index({name: labelled[name].like.index for name in (first, *labelled)})
     shape = broadcast_shape(batches)
     return Batch(shape, widest.like if widest.shape == shape else None)

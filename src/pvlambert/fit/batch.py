@@ -2,14 +2,20 @@
 
 import math
 from collections.abc import Callable
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pvlambert.arrays import checks
-from pvlambert.arrays.labels import Floats, as_floats, broadcast_shape, is_pandas, is_xarray
+from pvlambert.arrays.labels import (
+    Floats,
+    as_floats,
+    broadcast_shape,
+    is_pandas,
+    is_xarray,
+    shared_index,
+)
 from pvlambert.arrays.threads import share_out
 from pvlambert.fit.labels import aligned, computed, labelled
 from pvlambert.kernels.fit import points
@@ -144,7 +150,6 @@ def _labels_of_curves(given: dict[str, Any]) -> Any:
         {name: value for name, value in given.items() if is_pandas(value) and value.ndim == ndim}
         for ndim in (1, 2)
     )
-    for first, second in (*pairwise(series), *pairwise(tables)):
-        if not given[first].index.equals(given[second].index):
-            raise ValueError(f"{first} and {second} have different indexes; align them first")
+    for group in (series, tables):
+        shared_index({name: value.index for name, value in group.items()})
     return next((table.index.to_series() for table in tables.values()), None)

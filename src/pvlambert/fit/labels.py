@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pvlambert.arrays.labels import is_lazy, is_pandas, is_xarray
+from pvlambert.arrays.labels import is_lazy, is_pandas, is_xarray, shared_index
 
 
 def computed(value: Any) -> Any:
@@ -27,8 +27,8 @@ def aligned(name: str, value: Any, like: Any) -> Any:
                 f"{name} and the curves have different coordinates; align them first"
             ) from None
         return value.broadcast_like(like).transpose(*like.dims)
-    if is_pandas(value) and is_pandas(like) and not value.index.equals(like.index):
-        raise ValueError(f"{name} and the curves have different indexes; align them first")
+    if is_pandas(value) and is_pandas(like):
+        shared_index({name: value.index, "the curves": like.index})
     return value
 
 

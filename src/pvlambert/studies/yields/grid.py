@@ -20,6 +20,7 @@ from pvlambert.arrays.labels import (
     is_lazy,
     is_pandas,
     is_xarray,
+    shared_index,
 )
 from pvlambert.arrays.pipeline import Inputs
 from pvlambert.modules.base import Module, module_values
@@ -137,15 +138,13 @@ def _pad(value: Any, rank: int, after: int) -> Any:
 
 def _indexes(group: Group, shape: tuple[int, ...]) -> list[Any]:
     """Return the pandas labels of each axis, on which all that have them must agree."""
-    found: dict[int, tuple[str, Any]] = {}
-    for name, value in group.items():
-        axes = value.axes if is_pandas(value) else []
-        for axis, index in enumerate(axes, len(shape) - len(axes)):
-            if len(index) == shape[axis]:
-                first, labels = found.setdefault(axis, (name, index))
-                if not labels.equals(index):
-                    raise ValueError(f"{first} and {name} have different indexes; align them first")
-    return [found[axis][1] if axis in found else None for axis in range(len(shape))]
+    tables = {name: value for name, value in group.items() if is_pandas(value)}
+    return [
+        shared_index(
+            {n: t.axes[k] for n, t in tables.items() if t.ndim >= -k and t.shape[k] == shape[k]}
+        )
+        for k in range(-len(shape), 0)
+    ]
 
 
 def _by_position(module: Group, sites: Group, names: Any, timed: bool) -> Grid:
