@@ -1,7 +1,7 @@
 # /// script
 # dependencies = ["nox[uv]>=2025.2"]
 # ///
-"""`nox` runs lint, types and tests. `nox -s NAME` runs docs, oldest, benchmarks or build."""
+"""`nox` runs lint, types, docs and tests. `nox -s NAME` runs oldest, benchmarks or build."""
 
 import json
 import tempfile
@@ -9,7 +9,7 @@ from pathlib import Path
 
 import nox
 
-nox.options.sessions = ["lint", "types", "tests"]
+nox.options.sessions = ["lint", "types", "docs", "tests"]
 nox.options.default_venv_backend = "uv"  # nox installs it if need be, by the header above
 nox.options.reuse_existing_virtualenvs = True
 
@@ -46,7 +46,7 @@ def oldest(session: nox.Session) -> None:
 
 
 def run_tests(session: nox.Session, *options: str) -> None:
-    chosen = session.posargs or ["-q", "-n", "auto", "--maxprocesses=4"]
+    chosen = session.posargs or ["-q", "-n", "auto", "--maxprocesses=4", "--dist=worksteal"]
     # With no bytecode, each process that a test starts would compile SciPy and pandas anew.
     session.run("pytest", *options, *chosen, env={"PYTHONDONTWRITEBYTECODE": None})
 

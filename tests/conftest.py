@@ -9,6 +9,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """Start with the long tests that compile for other CPUs.
+
+    Meanwhile a second worker fills the cache for this CPU, so less is compiled twice.
+    """
+    items.sort(key=lambda item: item.path.name != "test_vectorisation.py")
+
+
 @pytest.fixture(scope="session")
 def data_folder():
     """Measured files that belong to others and are not part of the project."""
