@@ -91,13 +91,13 @@ def _stored(solve: Callable[[], Any], module: Module, path: Path) -> Any:
 
     from pvlambert.files.sweeps.stores import whole_store, write_dataset
     from pvlambert.studies.sweeps.datasets import description
+    from pvlambert.studies.sweeps.layout import without_zone
 
     with whole_store(path) as folder:
         dataset = solve().to_dataset().assign_attrs(description(module))
         for dim, index in dataset.indexes.items():
             if getattr(index, "tz", None):  # Zarr holds no zone
-                utc = (dim, index.tz_convert(None).to_numpy(), {"time_zone": "UTC"})
-                dataset = dataset.assign_coords({dim: utc})
+                dataset = dataset.assign_coords({dim: tuple(without_zone((dim,), index, {}))})
         even = {dim: max(lengths) for dim, lengths in dataset.chunks.items()}
         write_dataset(dataset.chunk(even) if even else dataset, folder)
     return xr.open_zarr(path).energy

@@ -1,7 +1,7 @@
 """A sweep, or any box of one, as work that can be sent to another process."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -15,6 +15,7 @@ from pvlambert.kernels import stages
 from pvlambert.kernels.stage import Stage
 from pvlambert.kernels.sweeps import EFFICIENCY
 from pvlambert.modules.base import module_pipeline, module_values
+from pvlambert.studies.cutting import cut
 from pvlambert.studies.sweeps.blocks import Box, Shape, box_shape, whole
 from pvlambert.studies.sweeps.layout import CONDITIONS, Layout
 
@@ -46,15 +47,10 @@ class Grid:
 
     def part(self, box: Box) -> "Grid":
         """Return a box of a whole grid."""
-
-        def cut(value: Floats) -> Floats:
-            lengths = zip(box, value.shape, strict=True)
-            return value[tuple(slice(None) if length == 1 else cut for cut, length in lengths)]
-
-        return dataclasses.replace(self, inputs=self._each_array(cut), box=box)
+        return dataclasses.replace(self, inputs=cut(self.inputs, box), box=box)
 
     def transposed(self, order: tuple[int, ...]) -> "Grid":
-        inputs = self._each_array(lambda value: value.transpose(order))
+        inputs = {n: v.transpose(order) if np.ndim(v) else v for n, v in self.inputs.items()}
         box = tuple(self.box[axis] for axis in order)
         return dataclasses.replace(self, inputs=inputs, box=box, order=order)
 
@@ -74,15 +70,12 @@ class Grid:
         """Reduce over the last `axes` axes, to the axes wanted, (value, detail) and those kept."""
         return np.array(self._located().reduce(self.inputs, self.shape, axes, wanted))
 
-    def _each_array(self, change: Callable[[Floats], Floats]) -> dict[str, Any]:
-        return {name: change(v) if np.ndim(v) else v for name, v in self.inputs.items()}
-
     def _located(self) -> Pipeline:
         return dataclasses.replace(self.pipeline, refuse=partial(_refuse_in_sweep, self))
 
 
 def _refuse_in_sweep(grid: Grid, point: dict[str, float], index: tuple[int, ...]) -> None:
-    places = {axis: cut.start + k for axis, cut, k in zip(grid.order, grid.box, index, strict=True)}
+    places = {axis: box.start + k for axis, box, k in zip(grid.order, grid.box, index, strict=True)}
     grid.pipeline.refuse(point, tuple(places[axis] for axis in sorted(places)))
 
 

@@ -198,11 +198,15 @@ def _labels(index: Any) -> Any:
 def in_utc(layout: Layout) -> Layout:
     """Return a layout whose times have no zone, which neither netCDF nor Zarr can hold."""
     zoned = {
-        name: Column(dims, values.tz_convert(None).to_numpy(), {**attrs, "time_zone": "UTC"})
+        name: without_zone(dims, values, attrs)
         for name, (dims, values, attrs) in layout.coordinates.items()
         if getattr(values, "tz", None)
     }
     return dataclasses.replace(layout, coordinates=layout.coordinates | zoned)
+
+
+def without_zone(dims: tuple[str, ...], times: Any, attrs: Mapping[str, Any]) -> Column:
+    return Column(dims, times.tz_convert(None).to_numpy(), {**attrs, "time_zone": "UTC"})
 
 
 def _equal(left: Any, right: Any) -> bool:

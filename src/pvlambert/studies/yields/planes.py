@@ -12,8 +12,9 @@ from pvlambert.arrays import checks
 from pvlambert.arrays.labels import Floats, broadcast_shape
 from pvlambert.arrays.memory import require_memory
 from pvlambert.arrays.pipeline import Inputs, Pipeline
+from pvlambert.studies.cutting import Block, cut
 from pvlambert.studies.yields.installation import Installation
-from pvlambert.studies.yields.totals import WAY_OUT, Block, cut, each_block, sum_over_time
+from pvlambert.studies.yields.totals import WAY_OUT, each_block, sum_over_time
 
 DEFAULT_PLANE = {"tilt": 30.0, "azimuth": 180.0, "albedo": 0.2}
 _RANGES = {

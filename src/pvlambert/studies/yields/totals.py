@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, NoReturn, TypeAlias
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,8 +20,7 @@ from pvlambert.kernels.daylight.packing import pack
 from pvlambert.kernels.driver import TILE
 from pvlambert.kernels.lanes import LANES
 from pvlambert.modules.base import Module, module_pipeline
-
-Block: TypeAlias = tuple[slice, ...]
+from pvlambert.studies.cutting import Block, cut
 
 WEATHER = ("irradiance", "temperature", "hours")
 WAY_OUT = "Take fewer modules or sites at a time, or stay lazy with Dask arrays."
@@ -49,16 +48,6 @@ def power_pipeline(module: Module, *, limited: bool, from_noct: bool = False) ->
 def _warm_first(own_law: Callable[[Inputs], Inputs], chunk: Inputs) -> Inputs:
     cells = {"temperature": ross(*(chunk[name] for name in NOCT_TEMPERATURE.inputs))}
     return {**cells, **own_law({**chunk, **cells})}
-
-
-def cut(inputs: Inputs, block: Block) -> dict[str, Any]:
-    """Return a block of each input, and leave the axes along which it broadcasts."""
-
-    def part(value: Floats) -> Floats:
-        pairs = zip(value.shape, block, strict=True)
-        return value[tuple(slice(None) if length == 1 else piece for length, piece in pairs)]
-
-    return {name: part(value) if np.ndim(value) else value for name, value in inputs.items()}
 
 
 def each_block(
