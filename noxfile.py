@@ -41,8 +41,13 @@ def oldest(session: nox.Session) -> None:
     session.install("--resolution=lowest-direct", "-e", ".[dask]")
     session.install("-e", ".[test]")  # adds the newest test tools, and keeps what is there
     session.run("uv", "pip", "list")
-    # An old matplotlib calls today's pyparsing by names that it has deprecated.
-    run_tests(session, "-W", "ignore::pyparsing.warnings.PyparsingDeprecationWarning")
+    run_tests(
+        session,
+        # An old matplotlib calls today's pyparsing by names that it has deprecated.
+        "-Wignore::pyparsing.warnings.PyparsingDeprecationWarning",
+        # An old Dask remarks on a test that picks a local scheduler while a cluster runs.
+        "-Wignore:Running on a single-machine scheduler:UserWarning",
+    )
 
 
 def run_tests(session: nox.Session, *options: str) -> None:
