@@ -67,6 +67,16 @@ def test_power_alone_is_exact_on_the_sharp_peak_of_a_large_series_resistance():
     )
 
 
+def test_darkness_gives_zeros_though_every_ratio_overflows():
+    points = pl.SingleDiode(0.0, 1e141, 1e34, 1e-105, 1e-60).key_points()
+    assert (points.i_mp, points.v_mp, points.p_mp) == (0, 0, 0)
+
+
+def test_the_fallback_converges_though_its_higher_derivatives_overflow():
+    five = (1.822558100470992e88, 5.746543797197209e-259, 0.0, 3.5178433892e-280, 3.75989642e-197)
+    assert_close(pl.SingleDiode(*five).voltage(0), oracle.Device(*five).voltage(0), 1e-14)
+
+
 def test_parameters_spread_over_a_hundred_decades_agree_with_the_oracle():
     values = 10 ** np.random.default_rng(0).uniform(-50, 50, (5, 60))
     check_against_oracle(dict(zip(regimes.NAMES, values, strict=True)), 1e-14, 2e-13, 1e-14)

@@ -60,11 +60,12 @@ def _search(
         second *= newton * inverse
         third = second * second if peak else third * inverse * newton * newton
         gain = (1 + 0.5 * second) / (1 + second + third * (1 / 6))  # Householder's
-        step = newton * where((gain > 0) & (gain < 4), gain, 1.0)
+        sound = (gain > 0) & (gain < 4)  # not if a derivative overflowed
+        step = newton * where(sound, gain, 1.0)
         # The span over which every term of h is smooth. Far in reverse, no diode conducts.
         gap = at_most(0.3 * (j.upper_pole - u), pole_share * (u - j.lower_pole))
         span = at_most(at_most(8 * abs(u), width + 1e-6 * abs(u)), gap)
-        close = (abs(newton) <= tolerance * span) & (inverse > 0)
+        close = (abs(newton) <= where(sound, tolerance, 1e-8) * span) & (inverse > 0)
         done |= close | (miss == 0)
         if all_lanes(done):
             break

@@ -66,8 +66,10 @@ def open_circuit_voltage(d: Device) -> Real:
 
 @jitable
 def _unusual_maximum(d: Device, wanted: Mask) -> tuple[Real, Real]:
-    result = (shaped_like(NAN, d.photocurrent), shaped_like(NAN, d.photocurrent))
     wanted &= is_known(d)
+    unsolved = where(wanted & (d.photocurrent == 0), 0.0, NAN)
+    result = (unsolved, unsolved)
+    wanted &= d.photocurrent > 0
     simple = wanted & is_plain(d)
     if any_lane(simple):
         i_mp, v_mp, proven = plain.any_maximum(d, open_circuit_voltage(d), simple)
