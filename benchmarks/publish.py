@@ -9,9 +9,9 @@ from importlib.metadata import version
 from pathlib import Path
 
 from matplotlib.figure import Figure
-from pvlambert.plot.style import PALETTE
 
 from pvlambert.kernels.lanes import LANES
+from pvlambert.plot.style import PALETTE
 
 MARK = "<!-- `nox -s benchmarks` writes the rest of this page. -->"
 PACKAGES = ("numba", "numpy", "scipy", "pvlib", "NREL-PySAM", "pvmismatch")

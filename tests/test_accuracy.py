@@ -77,6 +77,11 @@ def test_the_fallback_converges_though_its_higher_derivatives_overflow():
     assert_close(pl.SingleDiode(*five).voltage(0), oracle.Device(*five).voltage(0), 1e-14)
 
 
+@pytest.mark.parametrize("five", [(1e30, 1e-320, 0, np.inf, 1), (1e-321, 3e-30, 0.3, np.inf, 1.6)])
+def test_open_circuit_voltage_with_a_subnormal_current(five):
+    assert_close(pl.SingleDiode(*five).voltage(0), oracle.Device(*five).voltage(0), 1e-14)
+
+
 def test_parameters_spread_over_a_hundred_decades_agree_with_the_oracle():
     values = 10 ** np.random.default_rng(0).uniform(-50, 50, (5, 60))
     check_against_oracle(dict(zip(regimes.NAMES, values, strict=True)), 1e-14, 2e-13, 1e-14)

@@ -273,3 +273,15 @@ class TestSuthar:
         got = SUTHAR.max_power([200, 600, 1000, 1000, 800], [25, 25, 0, 75, 50])
         expected = [7.282841384, 22.67306116, 41.50780968, 29.41681385, 26.94982640]
         np.testing.assert_allclose(got, expected, rtol=1e-9)
+
+
+def test_a_law_that_calls_another_warns_of_kelvin_once():
+    @dataclass(frozen=True, kw_only=True)
+    class Warmer(pl.MitroiModule):
+        def at(self, irradiance, temperature):
+            return super().at(irradiance, temperature + 3)
+
+    module = Warmer(**vars(pl.MitroiModule.example()))
+    with pytest.warns(UserWarning, match="looks like kelvin") as caught:
+        module.max_power(np.full(200_000, 800.0), 298.15)
+    assert len(caught) == 1

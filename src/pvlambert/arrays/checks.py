@@ -182,7 +182,9 @@ def check_temperature(inputs: Inputs) -> None:
     """Refuse an impossible cell temperature, and warn of one that looks like kelvin."""
     if found := _first_outside(inputs["temperature"], _PLAUSIBLE_CELSIUS):
         check_range("temperature", inputs["temperature"], CELSIUS)
-        warn(f"a temperature of {found[0]:g}{at_index(found[1])} looks like kelvin; give it in °C")
+        if not _deferred.get():  # a user's law sees a chunk, and the whole has been checked
+            where = at_index(found[1])
+            warn(f"a temperature of {found[0]:g}{where} looks like kelvin; give it in °C")
 
 
 def warn(message: str) -> None:

@@ -64,7 +64,7 @@ def _search(
         step = newton * where(sound, gain, 1.0)
         # The span over which every term of h is smooth. Far in reverse, no diode conducts.
         gap = at_most(0.3 * (j.upper_pole - u), pole_share * (u - j.lower_pole))
-        span = at_most(at_most(8 * abs(u), width + 1e-6 * abs(u)), gap)
+        span = at_most(at_most(8 * abs(u), width - 1e-6 * at_most(u, 0.0)), gap)
         close = (abs(newton) <= where(sound, tolerance, 1e-8) * span) & (inverse > 0)
         done |= close | (miss == 0)
         if all_lanes(done):

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.registry import cpu_target
 from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -58,7 +59,10 @@ def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
 @cache
 def _digest(folder: Path) -> str:
     files = sorted({*Path(__file__).parent.glob("*.py"), *folder.glob("*.py")})
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
+    # Numba numbers a function's entries with no lock, so two kinds of CPU that share a folder
+    # could each take the other's code. Each kind therefore gets names of its own.
+    cpu = repr(cpu_target.target_context.codegen().magic_tuple()).encode()
+    return hashlib.sha256(cpu + b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
 
 
 def compile_cached(

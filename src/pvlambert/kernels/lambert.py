@@ -82,7 +82,7 @@ def estimate_root(p: Real, q: Real, r: Real) -> Real:
     x = where(z > 0.5, _log_large_omega(z) - offset, linear - _small_omega(z))
     faint = abs(r) < 0.05 * (p + q)
     if any_lane(faint):
-        x = where(faint, r * rough_reciprocal(p + q), x)
+        x = where(faint, r * reciprocal(p + q), x)  # exact, for an r too small to refine
     return x
 
 
