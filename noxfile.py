@@ -13,6 +13,9 @@ nox.options.sessions = ["lint", "types", "docs", "tests"]
 nox.options.default_venv_backend = "uv"  # nox installs it if need be, by the header above
 nox.options.reuse_existing_virtualenvs = True
 
+# With no bytecode, each process that a test starts would compile SciPy and pandas anew.
+KEEP_BYTECODE = {"PYTHONDONTWRITEBYTECODE": None}
+
 
 @nox.session
 def lint(session: nox.Session) -> None:
@@ -52,8 +55,7 @@ def oldest(session: nox.Session) -> None:
 
 def run_tests(session: nox.Session, *options: str) -> None:
     chosen = session.posargs or ["-q", "-n", "auto", "--maxprocesses=4", "--dist=worksteal"]
-    # With no bytecode, each process that a test starts would compile SciPy and pandas anew.
-    session.run("pytest", *options, *chosen, env={"PYTHONDONTWRITEBYTECODE": None})
+    session.run("pytest", *options, *chosen, env=KEEP_BYTECODE)
 
 
 @nox.session
@@ -67,7 +69,8 @@ def docs(session: nox.Session) -> None:
 def benchmarks(session: nox.Session) -> None:
     """Run all the benchmarks and rewrite docs/speed.md, or run just those that are named."""
     session.install("-e", ".[benchmarks]")
-    session.run("pytest", "-q", *(session.posargs or ["benchmarks", "--publish"]))
+    chosen = session.posargs or ["benchmarks", "--publish"]
+    session.run("pytest", "-q", *chosen, env=KEEP_BYTECODE)
 
 
 @nox.session(reuse_venv=False)

@@ -70,7 +70,8 @@ def test_jain_arrays_of_unequal_cells():
 
 
 def test_pvmismatch_converges_to_our_answer():
-    pvcell = pytest.importorskip("pvmismatch").pvcell
+    from pvmismatch import pvcell
+
     suns = np.ones((2, 96))
     suns[0, :12], suns[1, 30:33] = 0.55, 0.2
     exact = circuits.like_pvmismatch(suns, pvcell.PVcell()).max_power()
