@@ -29,8 +29,8 @@ from pvlambert.kernels.stage import call_stage
 Integers = NDArray[np.int64]
 Floats = NDArray[np.float64]
 
-TILE = 256
-BLOCK = 64 * TILE  # the points of one partial result of a reduction
+TILE = 512
+BLOCK = 32 * TILE  # the points of one partial result of a reduction
 SUM, MAX, MIN = 0, 1, 2
 
 _PITCH = TILE + LANES + 8  # room for a vector to overrun, and rows that do not share cache sets
