@@ -45,7 +45,10 @@ def _job(node):
     """Return the first line of the benchmark's docstring, or else its name, with its case."""
     name = node.originalname.removeprefix("test_").replace("_", " ").capitalize()
     title = (node.function.__doc__ or name).splitlines()[0].rstrip(".")
-    return f"{title}: {node.callspec.id.replace('_', ' ')}" if hasattr(node, "callspec") else title
+    case = (
+        node.callspec.id.replace("_", " ").replace("-", ", ") if hasattr(node, "callspec") else ""
+    )
+    return f"{title}: {case}" if case else title
 
 
 @pytest.fixture

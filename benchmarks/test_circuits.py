@@ -59,10 +59,9 @@ def test_one_string(race, shade):
     race(lambda: ours(suns), theirs(suns), 1, rounds=200)
 
 
-@pytest.mark.parametrize(
-    ("shade", "cases"), [(few_levels, 2000), (scattered_levels, 2000), (all_different, 50)]
-)
-def test_batch_of_strings(race, shade, cases):
+@pytest.mark.parametrize("shade", [few_levels, scattered_levels, all_different])
+def test_batch_of_strings(race, shade):
+    cases = 50 if shade is all_different else 2000
     suns, label = shade(cases), f"Shaded strings, {shade.__name__.replace('_', ' ')}: PVMismatch"
     race(
         lambda: ours(suns),

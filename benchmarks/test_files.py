@@ -115,17 +115,23 @@ def cost(read, path, text):
     return np.array([seconds, peak]) / len(text)
 
 
-@pytest.mark.parametrize(("read", "make"), CASES.values(), ids=list(CASES))
-def test_linear(report, tmp_path, read, make):
-    small, large = (cost(read, tmp_path / "file", make(n)) for n in (SMALL, GROWTH * SMALL))
-    growth = large / small
-    report(
-        f" {large[0] * 1e9:,.0f} ns and {large[1]:.0f} bytes a byte; "
-        f"{growth[0]:.2f}x and {growth[1]:.2f}x those of a file {GROWTH} times smaller"
-    )
-    assert growth.max() < 3  # a quadratic cost gives 8
+def test_linear(report, tmp_path):
+    """Cost of a byte, in a file 8 times the size."""
+    growth = {}
+    for name, (read, make) in CASES.items():
+        small, large = (cost(read, tmp_path / "file", make(n)) for n in (SMALL, GROWTH * SMALL))
+        growth[name] = large / small
+    seconds, memory = np.max(list(growth.values()), axis=0)
+    report(f"at most {seconds:.2f}x the time and {memory:.2f}x the memory, in {len(CASES)} cases")
+    assert not [name for name in growth if growth[name].max() >= 3]  # a quadratic cost gives 8
 
 
 def test_read_a_tmy3_file(race):
+    """A row of a TMY3 file."""
     path = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
-    race(lambda: pl.read_weather(path), {"read_tmy3": lambda: pvlib.iotools.read_tmy3(path)}, 8760)
+    race(
+        lambda: pl.read_weather(path),
+        {"pvlib's `read_tmy3`": lambda: pvlib.iotools.read_tmy3(path)},
+        8760,
+        chart="Reading a TMY3 file: pvlib",
+    )

@@ -118,7 +118,7 @@ def test_compat_singlediode_on_a_year(race, five):
     race(lambda: pl.compat.singlediode(*year), peers, 8760, rounds=200, peer_rounds=10)
 
 
-@pytest.mark.parametrize("call", ["bishop88_mpp", "bishop88_i_from_v"])
+@pytest.mark.parametrize("call", ["bishop88_mpp", "bishop88_i_from_v"], ids=["maximum", "current"])
 @pytest.mark.parametrize("term", ["recombination", "breakdown"])
 def test_extra_term(race, five, points, term, call):
     extras = {
