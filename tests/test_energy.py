@@ -75,9 +75,9 @@ def test_a_saturation_current_whose_growth_alone_overflows_is_still_right():
 
 
 def test_a_long_record_is_summed_without_drift():
-    steps = 1_000_003
-    total = pl.energy(MODULE, np.broadcast_to(731.0, steps), 41.0, hours=0.1)
-    assert total == pytest.approx(steps * pl.energy(MODULE, 731.0, 41.0, hours=0.1), rel=1e-15)
+    steps, light = 1_000_003, np.linspace(131.0, 1081.0, 20)[:, None]
+    total = pl.energy(MODULE, np.broadcast_to(light, (20, steps)), 41.0, hours=0.1)
+    assert total == pytest.approx(steps * pl.energy(MODULE, light, 41.0, hours=0.1), rel=1e-15)
 
 
 def test_bits_do_not_depend_on_neighbours_threads_or_layout():

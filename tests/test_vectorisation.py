@@ -30,7 +30,7 @@ def assembly(hot=stages.PRINCIPAL_BRANCH):
 def assert_vector_code(code, register="[xyz]mm"):
     packed = re.findall(r"\bv?(?:div|mul|add|fn?madd\d+)pd\b", code)
     scalar = re.findall(r"\bv?(?:div|mul|add|fn?madd\d+)sd\b", code)
-    assert re.search(rf"mulpd.*%{register}", code)
+    assert re.search(rf"(mul|div)pd.*%{register}", code)
     assert len(scalar) <= len(packed) / 50
     assert not re.search(r"[$\s]_?(exp|expm1|log|log1p|pow|fma)(@PLT)?(,|$)", code, re.MULTILINE)
 
@@ -75,7 +75,7 @@ def test_kernels_pass_when_compiled_for_another_cpu(cpu, register):
     if cpu == "haswell" and "+avx2" not in numba.core.codegen.get_host_cpu_features():
         pytest.skip("this CPU cannot run AVX2")
     script = f"""
-from tests import regimes, test_accuracy as accuracy, test_special as special
+from tests import regimes, test_accuracy as accuracy, test_energy as energy, test_special as special
 from tests.test_vectorisation import assembly, assert_vector_code
 
 assert_vector_code(assembly(), "{register}")
@@ -83,6 +83,7 @@ for name in special.NEGATIVE:
     special.test_lambertw_is_within_4_ulp(0, name)
     special.test_lambertw_is_within_4_ulp(-1, name)
 special.test_wrightomega_is_within_4_ulp(-5, 5)
+energy.test_a_long_record_is_summed_without_drift()
 for name in regimes.REGIMES:
     bound = 2e-13 if name == "cryogenic" else 1e-13
     accuracy.check_against_oracle(regimes.draw(name, 5), 1e-14, bound, 1e-14)

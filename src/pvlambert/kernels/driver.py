@@ -34,6 +34,7 @@ BLOCK = 32 * TILE  # the points of one partial result of a reduction
 SUM, MAX, MIN = 0, 1, 2
 
 _PITCH = TILE + LANES + 8  # room for a vector to overrun, and rows that do not share cache sets
+_GROUP = 8 * LANES  # a tile is summed in groups, since a long run of plain additions drifts
 
 
 @intrinsic
@@ -135,11 +136,14 @@ def _fold(kind: int, tile: Floats, first: int, count: int, position: int, state:
     """
     if kind == SUM:
         total, known = spread(0.0), spread(0.0)
-        for k in range(0, count, LANES):
-            value = load(tile, first + k)
-            counts = (lane_numbers() < count - k) & (value == value)
-            total += where(counts, value, 0.0)
-            known += where(counts, 1.0, 0.0)
+        for group in range(0, count, _GROUP):
+            subtotal = spread(0.0)
+            for k in range(group, min(group + _GROUP, count), LANES):
+                value = load(tile, first + k)
+                counts = (lane_numbers() < count - k) & (value == value)
+                subtotal += where(counts, value, 0.0)
+                known += where(counts, 1.0, 0.0)
+            total += subtotal
         term = sum_lanes(total)
         new = state[0] + term
         if abs(new) < INF:

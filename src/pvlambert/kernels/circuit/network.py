@@ -40,7 +40,7 @@ Response: TypeAlias = tuple[Real, Real, Real, Real]
 ENDLESS = 1e200
 POSSIBLE = 1e150  # every y that is not ENDLESS, however scaled, lies below this
 
-BY_CURRENT, BY_VOLTAGE = 0, 1
+BY_CURRENT = 0  # the `by` of a response to a current; that to a voltage is 1
 SERIES, PARALLEL, CELL, DIODE = 0, 1, 2, 3  # a group's kind is the `by` in which it adds
 
 # A node's columns. The first 12 are a device's parameters, or else these three of a group.
