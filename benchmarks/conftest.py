@@ -12,6 +12,7 @@ NAMES = ("photocurrent", "saturation_current", "resistance_series", "resistance_
 CEC_FIELDS = ("alpha_sc", "a_ref", "I_L_ref", "I_o_ref", "R_sh_ref", "R_s", "Adjust")
 COUNT = 1_000_000
 SECTIONS = ("solver", "energy", "peers", "floors", "regimes", "sweeps", "fits", "circuits", "files")
+TOO_SLOW = "slower than its limit"
 
 _RESULTS = Results()
 
@@ -117,5 +118,14 @@ def pytest_collection_modifyitems(items):
 
 def pytest_terminal_summary(terminalreporter, exitstatus, config):
     terminalreporter.line(_RESULTS.markdown())
-    if config.getoption("publish") and exitstatus == pytest.ExitCode.OK:
+    # A slow result fails the run, but is still a result. Any other fault leaves the tables short.
+    faults = [
+        report for kind in ("failed", "error") for report in terminalreporter.getreports(kind)
+    ]
+    finished = exitstatus == pytest.ExitCode.OK or (
+        exitstatus == pytest.ExitCode.TESTS_FAILED
+        and not config.getoption("maxfail")
+        and all(TOO_SLOW in fault.longreprtext for fault in faults)
+    )
+    if config.getoption("publish") and finished:
         publish(_RESULTS, config.rootpath / "docs")

@@ -11,6 +11,7 @@ from pvlib.ivtools import sdm
 from pvlib.ivtools.utils import astm_e1036
 
 import pvlambert as pl
+from benchmarks.conftest import TOO_SLOW
 from pvlambert.cli import main
 from tests import measured
 
@@ -94,7 +95,7 @@ def test_fit_every_datasheet(race, report):
     pl.fit.datasheet(**sheets)
     seconds = time.perf_counter() - start
     report(f"all 21,535 in {seconds:.3f} s; fit_desoto solves {len(solved)} of {len(some)}")
-    assert seconds < 1
+    assert seconds < 1, TOO_SLOW
 
 
 def test_fit_quality_on_1000_noisy_curves(report):

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import pvlambert as pl
-from benchmarks.conftest import COUNT, best_times
+from benchmarks.conftest import COUNT, TOO_SLOW, best_times
 from pvlambert.arrays.memory import empty
 from pvlambert.kernels import compiler, elementary, floats, stages
 from pvlambert.kernels.lanes import LANES, load, store
@@ -104,4 +104,4 @@ def test_floor(tabulate, operations, kernels, name):
             "times the strict floor": f"{ours / (strict + memory):.2f}",
         }
     )
-    assert ours <= 2 * (floor + memory)
+    assert ours <= 2 * (floor + memory), TOO_SLOW

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pvlambert as pl
-from benchmarks.conftest import best_times
+from benchmarks.conftest import TOO_SLOW, best_times
 from tests import regimes
 
 COUNT = 200_000
@@ -35,4 +35,4 @@ def test_cost_of_a_regime(tabulate, name):
     limit = 2 if name in EVERYDAY else 20
     shown = {call: f"{cost:.1f}" for call, cost in costs.items()}
     tabulate({"times the cost of `cec`": f"`{name}`", **shown, "limit": str(limit)})
-    assert max(costs.values()) <= limit
+    assert max(costs.values()) <= limit, TOO_SLOW

@@ -12,7 +12,7 @@ import pvlib
 import pytest
 
 import pvlambert as pl
-from benchmarks.conftest import CEC_FIELDS, best_time
+from benchmarks.conftest import CEC_FIELDS, TOO_SLOW, best_time
 
 # A child's ru_maxrss starts from its parent's, so the command reports its own high-water mark.
 MEASURED = """
@@ -70,13 +70,13 @@ def test_sweep_of_a_million_points(race):
 def test_command_help(report):
     seconds = max(best_time(lambda a=a: command(*a, "--help"), 5) for a in ([], ["sweep"]))
     report(f"{seconds:8.2f} s  (limit 0.3 s)")
-    assert seconds < 0.3
+    assert seconds < 0.3, TOO_SLOW
 
 
 def test_command_sweep_cached(report):
     seconds = best_time(lambda: command("sweep"), 3)
     report(f"{seconds:8.2f} s  (limit 2 s)")
-    assert seconds < 2
+    assert seconds < 2, TOO_SLOW
 
 
 def test_command_sweep_all_modules(report):
@@ -90,7 +90,7 @@ def test_command_sweep_first_run(report, tmp_path):
     report(f"{seconds:8.2f} s  (limit 30 s)")
     assert "Compiling" in done.stderr
     assert "Compiling" not in command("sweep", NUMBA_CACHE_DIR=str(tmp_path)).stderr
-    assert seconds < 30
+    assert seconds < 30, TOO_SLOW
 
 
 @linux_only
