@@ -166,9 +166,7 @@ class Pipeline:
                 given = {name: compact(inputs[name]) for name in stage.inputs if name in inputs}
                 few = broadcast_shape(given)
                 if math.prod(few) <= min(size // 4, _MOST_HOISTED):
-                    into = [
-                        empty(few) for _ in stage.outputs if few
-                    ]  # aligned: they are read often
+                    into = [empty(few) for _ in stage.outputs if few]  # aligned, as often read
                     with suppress(_Alarm):  # or else the whole grid finds the point's index
                         alone = Pipeline((stage,), refuse=_sound)
                         results = alone.evaluate(given, stage.outputs, into)

@@ -54,7 +54,8 @@ def command(
     conditions = np.broadcast_arrays(irradiance[:, None], temperature)
     device = chosen.module.at(*conditions)
     columns = {"irradiance": conditions[0], "temperature": conditions[1]}
-    columns |= asdict(device.key_points())
+    key_points = device.key_points()
+    columns |= asdict(key_points)
     rows = np.reshape(list(columns.values()), (len(columns), -1)).T.tolist()
     if out or plot:
         curves = device.curve(points=points)
@@ -64,8 +65,7 @@ def command(
 
             with output.figure_file(plot, (11, 4.5)) as figure:
                 heading(figure, chosen.name)
-                best = device.max_power_point()
-                by_condition(curves, best, irradiance, temperature, figure.subplots(1, 2))
+                by_condition(curves, key_points, irradiance, temperature, figure.subplots(1, 2))
         if out:
             _write(chosen.module, irradiance, temperature, curves, out)
     if as_json:

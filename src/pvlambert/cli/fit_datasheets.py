@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pvlambert import fit
-from pvlambert.cli.fit_modules import CEC_FIELDS, UNITS, Report, Table
+from pvlambert.cli.fit_modules import CEC_FIELDS, MOST_DRAWN, UNITS, Report, Table
 from pvlambert.files.datasheets import POINTS, Datasheets, read_datasheets
 from pvlambert.files.tables import Floats
 from pvlambert.modules.catalogue import Catalogue
@@ -17,7 +17,6 @@ from pvlambert.modules.catalogue import Catalogue
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_DRAWN = 8
 # For each coefficient: its key point, and the sizes in %/K that nearly all real modules keep to.
 _USUAL = {"alpha_sc": ("i_sc", 0.001, 0.2), "beta_voc": ("v_oc", 0.1, 0.6)}
 
@@ -127,7 +126,7 @@ def _draw(modules: Catalogue, figure: "Figure") -> None:
     from pvlambert import plot
     from pvlambert.plot import style
 
-    shown = modules[style.spread(len(modules), _MOST_DRAWN)]
+    shown = modules[style.spread(len(modules), MOST_DRAWN)]
     devices = shown.at(1000, 25)
     peaks, labels = devices.max_power_point(), style.inert_labels(shown.names)
     plot.curve(devices.curve(), labels=labels, maximum=peaks, ax=figure.subplots())

@@ -18,12 +18,12 @@ from pvlambert.cli.fit_modules import UNITS, Report, Table, rounded
 from pvlambert.cli.fit_summaries import Points, Summary
 from pvlambert.files.curves import read_traces
 from pvlambert.files.curves.columns import Options
+from pvlambert.kernels.stages import KEY_POINT_NAMES
 
 _CURVES_AT_ONCE = 500
 _NO_MEASUREMENT = re.compile(r"\..*|~\$.*|thumbs\.db|desktop\.ini|__macosx", re.IGNORECASE)
 _CONDITIONS = ("irradiance", "temperature", "area")
 _RESULTS_HEADER = b"file,curve,error,"
-_KEY_POINTS = ("i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "fill_factor")
 
 
 @dataclass
@@ -206,9 +206,9 @@ def _as_csv(row: _Row, model: Summary, has_module: bool) -> dict[str, Any]:
         **{name: row.summary.get(name) for name in ("rmse", "points", "stepped")},
         "converged": not row.error,
         "undetermined": " ".join(row.summary.get("undetermined", ())),
-        **spread("fitted", _KEY_POINTS, "{}"),
-        **spread("measured", _KEY_POINTS, "{}_measured"),
-        **spread("stc", _KEY_POINTS if has_module else (), "{}_stc"),
+        **spread("fitted", KEY_POINT_NAMES, "{}"),
+        **spread("measured", KEY_POINT_NAMES, "{}_measured"),
+        **spread("stc", KEY_POINT_NAMES if has_module else (), "{}_stc"),
         "notes": _joined(row.notes),
     }
 

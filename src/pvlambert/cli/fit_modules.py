@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 Table = tuple[str, Sequence[str], Sequence[Sequence[Any]]]  # a title, headers and rows
 
+MOST_DRAWN = 8  # curves in one figure
 _MOST_LEVELS = 10
 CEC_FIELDS = ("I_L_ref", "I_o_ref", "R_s", "R_sh_ref", "a_ref", "alpha_sc", "Adjust", "EgRef")
 UNITS = {

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pvlambert import fit
-from pvlambert.cli.fit_modules import UNITS, Table, rounded
+from pvlambert.cli.fit_modules import MOST_DRAWN, UNITS, Table, rounded
 from pvlambert.devices.diodes import DoubleDiode, SingleDiode
 from pvlambert.files.tables import Floats
 from pvlambert.modules.base import module_values
@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 ROWS_TITLE = "Value ± standard error; ? marks one that the data do not determine"
 
 _MOST_IN_FULL = 3  # more fits than this get one row each
-_MOST_DRAWN = 8
 
 Summary = dict[str, Any]
 
@@ -121,7 +120,7 @@ def draw(inputs: Sequence[Points], found: Sequence[Summary], figure: "Figure") -
     from pvlambert import plot
     from pvlambert.plot import style
 
-    shown = style.spread(len(found), _MOST_DRAWN)
+    shown = style.spread(len(found), MOST_DRAWN)
     devices = []
     for k in shown:
         values = {name: found[k]["parameters"][name] for name in found[k]["stderr"]}

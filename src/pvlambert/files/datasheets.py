@@ -227,7 +227,7 @@ def _converted(
             if label.kind not in (None, kind) or (name in POINTS and _is_odd(label.remark)):
                 raise ValueError(f"the unit of {heading!r} is no unit of {kind}")
             if label.unit:
-                values[chosen] = values[chosen] * label.unit.scale + label.unit.offset
+                values[chosen] = label.unit.convert(values[chosen])
     return values
 
 

@@ -3,11 +3,13 @@
 import re
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from pvlambert.files.numerals import is_number
-from pvlambert.files.tables import Row
+from pvlambert.files.tables import Floats, Row
 from pvlambert.files.text import plain
+
+_Numbers = TypeVar("_Numbers", float, Floats)
 
 
 class Unit(NamedTuple):
@@ -16,6 +18,9 @@ class Unit(NamedTuple):
     kind: str
     scale: float = 1.0
     offset: float = 0.0
+
+    def convert(self, value: _Numbers) -> _Numbers:
+        return value * self.scale + self.offset
 
 
 CELSIUS = Unit("temperature")

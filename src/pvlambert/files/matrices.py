@@ -233,4 +233,4 @@ def _converted(table: _Table, column: int, name: str) -> Floats:
         raise ValueError(f"{header}: the unit of {label.text!r} is no unit of {KINDS[name]}")
     values = table.sheet.numbers(table.rows, column, name)
     with np.errstate(over="ignore"):
-        return values * unit.scale + unit.offset if unit else values
+        return unit.convert(values) if unit else values

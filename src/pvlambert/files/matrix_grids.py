@@ -40,7 +40,7 @@ class Level(NamedTuple):
 
     def converted(self, default: Unit) -> float:
         unit = self.unit or default
-        return float(f"{self.value * unit.scale + unit.offset:.12g}")  # so that 298.15 K is 25 °C
+        return float(f"{unit.convert(self.value):.12g}")  # so that 298.15 K is 25 °C
 
 
 @dataclass

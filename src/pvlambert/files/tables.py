@@ -98,6 +98,10 @@ class Sheet:
         mark = decimal_mark(cells)
         return np.array([self.number(row, column, what, mark) for row in rows], dtype=float)
 
+    def numbers_among(self, rows: Sequence[Row], column: int, what: str) -> Floats:
+        """Return a column's numbers, and pass over its other cells."""
+        return self.numbers([row for row in rows if is_number(row.cell(column))], column, what)
+
     def _refuse_thousands(self, rows: Sequence[Row], cells: list[str], what: str) -> None:
         """Refuse a column such as 870, 1.250, 2.400, whose points may part thousands."""
         dotted = [k for k, cell in enumerate(cells) if "." in cell]

@@ -20,7 +20,6 @@ from pvlambert.kernels.lanes import (
     shaped_like,
     where,
 )
-from pvlambert.kernels.plain import estimate_maximum
 
 _FREE_STEPS = 14  # then bisection of the bit patterns ends any search within 64 more
 
@@ -143,7 +142,9 @@ def maximum(d: Device, wanted: Mask) -> tuple[Real, Real]:
     j, light, series = junction_of(d), net_photocurrent(d), d.resistance_series
     one = shaped_like(1.0, light)
     x_oc = _estimate(j, light, one, 0 * one) * j.per_volt
-    x = at_least(estimate_maximum(x_oc, series * light * j.per_volt)[0], 0.5 * x_oc)
+    # With no shunt, the diode's current at the maximum is this many times less than at v_oc.
+    fall = at_least(x_oc - 1.5 - 1.85 * (series * light * j.per_volt), 1.5)
+    x = at_least(x_oc - rough_log(fall), 0.5 * x_oc)
     u, step, lost, slope = _search(j, light, one, 0 * one, series, x * d.nNsVth, wanted)
     u += step
     i_mp = light - lost - where(step == 0, 0.0, slope * step)

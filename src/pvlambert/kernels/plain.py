@@ -84,16 +84,6 @@ def voltage(d: Device, current: Real) -> tuple[Real, Real, Mask]:
 
 
 @inline
-def estimate_maximum(ideal: Real, drop: Real) -> tuple[Real, Real]:
-    """Estimate x at the maximum, from x at open circuit and Rs IL / nNsVth, with no shunt.
-
-    Also return how many times smaller the diode's current is there than at open circuit.
-    """
-    fall = at_least(ideal - 1.5 - 1.85 * drop, 1.5)
-    return ideal - rough_log(fall), fall
-
-
-@inline
 def _power_slopes(
     x: Real, diode: Real, current: Real, twice_r: Real, leak: Real
 ) -> tuple[Real, Real, Real]:

@@ -72,7 +72,7 @@ def curve(
 
 
 def by_condition(
-    points: Points, maximum: MaxPowerPoint, irradiance: Floats, temperature: Floats, axes: Any
+    points: Points, maximum: KeyPoints, irradiance: Floats, temperature: Floats, axes: Any
 ) -> None:
     """Draw a grid of conditions on two axes, as I-V and P-V, with one legend."""
     from matplotlib.lines import Line2D

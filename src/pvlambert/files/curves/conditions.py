@@ -17,8 +17,7 @@ from pvlambert.files.curves.metadata import (
     is_unlabelled,
 )
 from pvlambert.files.labels import CELSIUS, KELVIN, Label, Unit, parse_label
-from pvlambert.files.numerals import is_number
-from pvlambert.files.tables import Floats, Row, Sheet
+from pvlambert.files.tables import Row, Sheet
 
 _AREA = re.compile(r"area|size|a|\w*fl(?:ä|ae)che|surface|superficie|área")
 _LIGHT = re.compile(
@@ -63,7 +62,7 @@ def temperature_of(label: Label, value: float) -> float | None:
     if not named or _is_named(label, _ELSEWHERE):
         return None
     unit = label.unit or (KELVIN if value > 200 else CELSIUS)
-    celsius = value * unit.scale + unit.offset
+    celsius = unit.convert(value)
     return celsius if -273.15 < celsius < 700 else None  # else a code for no value
 
 
@@ -136,7 +135,7 @@ class Conditions:
         return Facts(
             Fact(self.columns[column], (float(np.median(values)),))
             for column in columns
-            if len(values := _numbers(self._block, rows, column))
+            if len(values := self._block.sheet.numbers_among(rows, column, "the condition"))
         )
 
     def _over_columns(self, position: int) -> Facts:
@@ -172,12 +171,9 @@ def _condition_columns(block: Block) -> dict[int, Label]:
     for column, label in enumerate(block.labels):
         if label.text and any(reading(label, 300.0) is not None for reading in READINGS.values()):
             # The brightest curve shows the unit of the dim ones too.
-            brightest = _numbers(block, block.rows, column).max(initial=0)
+            brightest = block.sheet.numbers_among(block.rows, column, "the condition").max(
+                initial=0
+            )
             in_watts = label.unit is None and irradiance_of(label, brightest) == brightest
             columns[column] = label._replace(unit=Unit("irradiance")) if in_watts else label
     return columns
-
-
-def _numbers(block: Block, rows: list[Row], column: int) -> Floats:
-    filled = [row for row in rows if is_number(row.cell(column))]
-    return block.sheet.numbers(filled, column, "the condition")

@@ -17,7 +17,6 @@ from pvlambert.files.curves.conditions import Conditions, facts_of_blocks
 from pvlambert.files.curves.metadata import Facts, facts_in
 from pvlambert.files.curves.sweeps import FEWEST_POINTS, OVERFLOW
 from pvlambert.files.labels import Label
-from pvlambert.files.numerals import is_number
 from pvlambert.files.tables import Floats, Row, Sheet, column_of
 
 _IDENTIFIERS = (
@@ -136,9 +135,8 @@ def _swept_references(block: Block) -> list[str]:
     doubts = []
     for column, label in enumerate(block.labels):
         if label.kind in ("current", "density") and label.has("ref", "reference"):
-            rows = [row for row in block.rows if is_number(row.cell(column))]
-            values = block.sheet.numbers(rows, column, "the current") / 2
-            if rows and np.ptp(values) > np.abs(values).max() / 2:
+            values = block.sheet.numbers_among(block.rows, column, "the current") / 2
+            if values.size and np.ptp(values) > np.abs(values).max() / 2:
                 doubts.append(
                     f"column {label.text!r} is passed over as a reference cell's; "
                     "give current_column to read it"
