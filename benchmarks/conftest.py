@@ -7,11 +7,26 @@ import pytest
 
 import pvlambert as pl
 from benchmarks.publish import Results, publish
+from pvlambert.simd.lanes import LANES
 
 NAMES = ("photocurrent", "saturation_current", "resistance_series", "resistance_shunt", "nNsVth")
 CEC_FIELDS = ("alpha_sc", "a_ref", "I_L_ref", "I_o_ref", "R_sh_ref", "R_s", "Adjust")
 COUNT = 1_000_000
-SECTIONS = ("solver", "energy", "peers", "floors", "regimes", "sweeps", "fits", "circuits", "files")
+SECTIONS = [
+    "plants",
+    "rows",
+    "sweeps",
+    "energy",
+    "solver",
+    "calls",
+    "laws",
+    "fits",
+    "circuits",
+    "files",
+    "start",
+    "regimes",
+    "floors",
+]
 TOO_SLOW = "slower than its limit"
 
 _RESULTS = Results()
@@ -64,23 +79,53 @@ def report(request, tabulate):
     return lambda text: tabulate({"job": _job(request.node), "result": " ".join(text.split())})
 
 
-@pytest.fixture
-def race(request):
-    """Time `ours` on `count` items, and report the ratio to the fastest of `peers`.
+def _fastest(ways, rounds):
+    """Return the name and the time an item of the quickest of some (call, items) pairs."""
+    times = best_times([call for call, _ in ways.values()], rounds)
+    each = {name: time / ways[name][1] for name, time in zip(ways, times, strict=True)}
+    name = min(each, key=each.get)
+    return name, each[name]
 
-    A slow peer may be given fewer items, as `peer_count`. Each side's best round counts.
-    `chart` is a label, for a race that the chart shows.
+
+def _ways(given, count):
+    return {name: way if isinstance(way, tuple) else (way, count) for name, way in given.items()}
+
+
+@pytest.fixture
+def race(request, benchmark):
+    """Time `ours` with pytest-benchmark, and hold its ratio to the fastest of `peers` to a floor.
+
+    `peers` is a dict of calls by name. A call does `count` items, unless it is a pair of the call
+    and its own count. `ours` may be such a dict too, of batch sizes, and then the best is timed.
+    `floor` is the least ratio, for AVX-512 and for AVX2. `chart` labels a bar of the chart.
     """
 
-    def run(ours, peers, count, *, peer_count=None, rounds=15, peer_rounds=2, chart=None):
-        before = best_time(ours, rounds // 2)
-        times = dict(zip(peers, best_times([*peers.values()], peer_rounds), strict=True))
-        mine = min(before, best_time(ours, rounds // 2)) / count
-        fastest = min(times, key=times.get)
-        theirs = times[fastest] / (peer_count or count)
-        _RESULTS.add_race(_section(request.node), _job(request.node), mine, fastest, theirs, chart)
+    def run(ours, peers, count=1, *, floor, rounds=15, peer_rounds=2, chart=None):
+        ways = _ways(ours if isinstance(ours, dict) else {"": ours}, count)
+        # Each side is timed before and after the other, so that a noisy spell hits both or neither.
+        first = _fastest(_ways(peers, count), peer_rounds)
+        case, before = _fastest(ways, max(1, rounds // 2))
+        peer, theirs = _fastest(_ways({first[0]: peers[first[0]]}, count), peer_rounds)
+        theirs, (call, items) = min(theirs, first[1]), ways[case]
+        mine = min(before, timed(benchmark, call, rounds) / items)
+        benchmark.extra_info.update(items=items, peer=peer, peer_time=theirs, ratio=theirs / mine)
+        job = f"{_job(request.node)}, {case}" if case else _job(request.node)
+        least = floor_here(floor)
+        _RESULTS.add_race(_section(request.node), job, mine, peer, theirs, least, chart)
+        assert theirs / mine >= least, TOO_SLOW
 
     return run
+
+
+def timed(benchmark, call, rounds):
+    """Return a call's best time, as pytest-benchmark measures and records it."""
+    benchmark.pedantic(call, rounds=rounds)
+    return benchmark.stats.stats.min
+
+
+def floor_here(pair):
+    """Choose between a figure for AVX-512 and one for AVX2."""
+    return pair[LANES < 32]
 
 
 @pytest.fixture(scope="session")
@@ -113,7 +158,7 @@ def pytest_addoption(parser):
 
 
 def pytest_collection_modifyitems(items):
-    items.sort(key=lambda item: SECTIONS.index(_section(item).lower()))
+    items.sort(key=lambda item: (*SECTIONS, "peers").index(_section(item).lower()))
 
 
 def pytest_terminal_summary(terminalreporter, exitstatus, config):

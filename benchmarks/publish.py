@@ -10,12 +10,12 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from pvlambert.kernels.lanes import LANES
 from pvlambert.plot.style import PALETTE
+from pvlambert.simd.lanes import LANES
 
 MARK = "<!-- `nox -s benchmarks` writes the rest of this page. -->"
 PACKAGES = ("numba", "numpy", "scipy", "pvlib", "NREL-PySAM", "pvmismatch")
-RACE_COLUMNS = ("job", "our time an item", "peer", "its time", "times as fast")
+RACE_COLUMNS = ("job", "our time an item", "peer", "its time", "times as fast", "floor")
 
 
 @dataclass
@@ -28,8 +28,8 @@ class Results:
     def add(self, section, row):
         self.tables[section][tuple(row)].append(tuple(row.values()))
 
-    def add_race(self, section, job, ours, peer, theirs, chart):
-        cells = (job, duration(ours), peer, duration(theirs), rounded(theirs / ours))
+    def add_race(self, section, job, ours, peer, theirs, floor, chart):
+        cells = (job, duration(ours), peer, duration(theirs), rounded(theirs / ours), f"{floor:g}")
         self.add(section, dict(zip(RACE_COLUMNS, cells, strict=True)))
         if chart:
             self.charted.append((theirs / ours, chart))

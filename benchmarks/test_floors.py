@@ -12,9 +12,10 @@ import pytest
 
 import pvlambert as pl
 from benchmarks.conftest import COUNT, TOO_SLOW, best_times
-from pvlambert.arrays.memory import empty
-from pvlambert.kernels import compiler, elementary, floats, stages
-from pvlambert.kernels.lanes import LANES, load, store
+from pvlambert.engine.memory import empty
+from pvlambert.physics import stages
+from pvlambert.simd import compiler, elementary, floats
+from pvlambert.simd.lanes import LANES, load, store
 
 # On the path of a real module. The laws and the sum add none to `energy` for each module and hour.
 COUNTS = {

@@ -14,8 +14,8 @@ from pvlambert.circuit.cells import ModuleCells
 from pvlambert.cli import main
 from pvlambert.devices.results import KeyPoints, MaxPowerPoint, Points, TemperatureCoefficients
 from pvlambert.files.curves.extraction import MeasuredCurve
-from pvlambert.files.weather.record import Weather
 from pvlambert.modules.catalogue import Catalogue
+from pvlambert.plant.weather import Weather
 from pvlambert.studies.annual import Yield
 
 # Users never import or build these, but public functions return them.

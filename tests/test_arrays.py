@@ -18,11 +18,11 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import mutually_broadcastable_shapes
 
 import pvlambert as pl
-from pvlambert.arrays import threads
-from pvlambert.arrays.checks import DEVICE_RANGES
-from pvlambert.arrays.labels import apply
-from pvlambert.arrays.pipeline import Pipeline
-from pvlambert.kernels import stages
+from pvlambert.engine import threads
+from pvlambert.engine.labels import apply
+from pvlambert.engine.pipeline import Pipeline
+from pvlambert.physics import stages
+from pvlambert.quantities import QUANTITIES
 from tests import regimes
 
 FIVE = dict(zip(regimes.NAMES, (9.0, 1e-10, 0.3, 300.0, 1.6), strict=True))
@@ -211,7 +211,7 @@ def test_a_point_with_no_solution_is_nan():
 
 @pytest.mark.parametrize("name", TWELVE)
 def test_messages_and_kernels_agree_on_what_is_valid(name):
-    valid, screen = DEVICE_RANGES[name], Pipeline((stages.SCREEN_DEVICE,))
+    valid, screen = QUANTITIES[name].valid, Pipeline((stages.SCREEN_DEVICE,))
     for value in (-np.inf, -1.0, -0.0, 5e-324, 0.75, 1.5, 60.0, 1e308, np.inf):
         parameters = TWELVE | {name: value}
         (light,) = screen(parameters, ["photocurrent"])

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import pvlambert as pl
-from pvlambert.files import text as text_files
+from pvlambert.files.tables import text as text_files
 from tests.mutations import mutations, outcomes, truncations
 from tests.sample_files import LIBRARY, PAN, SHADE, WEATHER, read_shade
 

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pvlambert as pl
-from pvlambert.files.datasheets import is_datasheet_table, read_datasheets
+from pvlambert.files.modules.datasheets import is_datasheet_table, read_datasheets
 from pvlambert.modules.catalogue import pvlib_data
 from tests.measured import catalogue_sheets
 from tests.mutations import mutations, outcomes, truncations

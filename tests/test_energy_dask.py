@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 import pvlambert as pl
-from pvlambert.arrays.threads import thread_count
+from pvlambert.engine.threads import thread_count
 from pvlambert.modules.catalogue import pvlib_data
 from tests.cluster import cluster  # noqa: F401
 

@@ -8,14 +8,15 @@ import pytest
 import scipy.special
 
 import pvlambert as pl
-from pvlambert.arrays import pipeline
-from pvlambert.arrays.pipeline import Pipeline
-from pvlambert.kernels import elementary, floats, lambert, plain, stages
-from pvlambert.kernels.compiler import inline
-from pvlambert.kernels.junction import Device
-from pvlambert.kernels.lanes import where
-from pvlambert.kernels.stage import Stage
+from pvlambert.engine import pipeline
+from pvlambert.engine.pipeline import Pipeline
 from pvlambert.modules.base import module_pipeline, module_values
+from pvlambert.physics import lambert, plain, stages
+from pvlambert.physics.junction import Device
+from pvlambert.simd import elementary, floats
+from pvlambert.simd.compiler import inline
+from pvlambert.simd.lanes import where
+from pvlambert.simd.stage import Stage
 from tests import regimes
 
 RNG = np.random.default_rng(0)

@@ -7,9 +7,9 @@ import zipfile
 import openpyxl
 import pytest
 
-from pvlambert.files.numerals import parse_number
-from pvlambert.files.tables import read_sheets
-from pvlambert.files.text import naming
+from pvlambert.files.tables.numerals import parse_number
+from pvlambert.files.tables.sheets import read_sheets
+from pvlambert.files.tables.text import naming
 from tests.mutations import mutations, outcomes, truncations
 
 TABLE = "T (°C),I (µA)\n-1.5,1200.25\n2.125,3\n"

@@ -6,7 +6,7 @@ from pvlib import pvsystem
 from pvlib.ivtools.sdm import fit_pvsyst_iec61853_sandia_2025
 
 import pvlambert as pl
-from pvlambert.files.matrices import read_matrix
+from pvlambert.files.modules.matrices import read_matrix
 
 POINTS = ["i_sc", "v_oc", "i_mp", "v_mp"]
 SHARED = {"alpha_sc": 0.004, "I_L_ref": 9.2, "I_o_ref": 3e-10, "R_sh_ref": 350.0, "R_s": 0.31}

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from pvlambert.files.datasheets import is_datasheet_table
-from pvlambert.files.matrices import is_matrix, read_matrix
+from pvlambert.files.modules.datasheets import is_datasheet_table
+from pvlambert.files.modules.matrices import is_matrix, read_matrix
 from tests.mutations import mutations, outcomes, truncations
 
 COLUMNS = ["temperature", "irradiance", "i_sc", "v_oc", "i_mp", "v_mp", "p_mp"]

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pvlambert as pl
-from pvlambert.arrays.pipeline import Pipeline
-from pvlambert.kernels import elementary
-from pvlambert.kernels.stage import Stage
+from pvlambert.engine.pipeline import Pipeline
+from pvlambert.simd import elementary
+from pvlambert.simd.stage import Stage
 
 EDGE = -math.exp(-1)
 RNG = np.random.default_rng(0)

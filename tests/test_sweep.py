@@ -188,7 +188,7 @@ def test_the_result_says_what_it_holds(catalogue):
     "law", [pl.CECModule, pl.MitroiModule, pl.PVsystModule, pl.SutharModule, pl.DeSotoModule]
 )
 def test_every_field_of_a_built_in_law_has_a_unit(law):
-    from pvlambert.studies.sweeps.quantities import attributes
+    from pvlambert.quantities import attributes
 
     assert all("units" in attributes(field.name) for field in dataclasses.fields(law))
 

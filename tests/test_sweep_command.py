@@ -14,7 +14,7 @@ from click.testing import CliRunner
 
 import pvlambert as pl
 from pvlambert.cli import main
-from pvlambert.files.sweeps import rows
+from pvlambert.files.results import rows
 from tests.sweeps import MODULE, assert_same_bits, contents, load, wait_for
 
 SMALL = ["--irradiance", "0:1000:11", "--temperature", "-5,25,60"]

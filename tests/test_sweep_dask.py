@@ -11,8 +11,8 @@ import xarray as xr
 from click.testing import CliRunner
 
 import pvlambert as pl
-from pvlambert.arrays.threads import thread_count
 from pvlambert.cli import main
+from pvlambert.engine.threads import thread_count
 from pvlambert.studies.sweeps import reductions
 from tests.cluster import WORKERS, cluster  # noqa: F401
 from tests.sweeps import GRID, MODULE, OwnLaw, assert_same_bits, load, wait_for

@@ -16,7 +16,7 @@ from tests.sweeps import GRID, MODULE, OwnLaw, assert_same_bits, contents, load
 
 zarr = pytest.importorskip("zarr")
 
-from pvlambert.files.sweeps import stores  # noqa: E402
+from pvlambert.files.results import stores  # noqa: E402
 
 VERSION_1 = Path(__file__).parent / "sweep_files" / "version_1"
 NAMES = ["a.nc", "a.zarr"]

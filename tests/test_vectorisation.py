@@ -11,7 +11,8 @@ from pathlib import Path
 import numba
 import pytest
 
-from pvlambert.kernels import compiler, stage, stages
+from pvlambert.physics import stages
+from pvlambert.simd import compiler, stage
 
 HOT = [stages.PRINCIPAL_BRANCH, stages.LOWER_BRANCH, stages.WRIGHT_OMEGA, stages.GRADIENT]
 HOT += [stages.CURRENT, stages.VOLTAGE, stages.KEY_POINTS, stages.MAX_POWER, *stages.DESOTO_LAW]

@@ -7,12 +7,12 @@ from pvlambert._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from pvlambert import circuit, compat, fit, jit, papers, plot
-    from pvlambert.arrays.threads import set_threads
     from pvlambert.devices.diodes import DoubleDiode, SingleDiode
     from pvlambert.devices.limits import Limits
-    from pvlambert.files.catalogues import cec_module, cec_modules
+    from pvlambert.engine.threads import set_threads
     from pvlambert.files.curves import read_curve, read_curves
-    from pvlambert.files.module_files import load_module, save_module
+    from pvlambert.files.modules.catalogues import cec_module, cec_modules
+    from pvlambert.files.modules.saved import load_module, save_module
     from pvlambert.files.weather import read_weather
     from pvlambert.modules.base import Module
     from pvlambert.modules.desoto import CECModule, DeSotoModule
@@ -38,16 +38,16 @@ _HOMES = {
     "SingleDiode": "devices.diodes",
     "SutharModule": "modules.suthar",
     "annual_yield": "studies.annual",
-    "cec_module": "files.catalogues",
-    "cec_modules": "files.catalogues",
+    "cec_module": "files.modules.catalogues",
+    "cec_modules": "files.modules.catalogues",
     "energy": "studies.integration",
     "lambertw": "special",
-    "load_module": "files.module_files",
+    "load_module": "files.modules.saved",
     "read_curve": "files.curves",
     "read_curves": "files.curves",
     "read_weather": "files.weather",
-    "save_module": "files.module_files",
-    "set_threads": "arrays.threads",
+    "save_module": "files.modules.saved",
+    "set_threads": "engine.threads",
     "sweep": "studies.sweeps",
     "wrightomega": "special",
     "yield_sensitivity": "studies.sensitivity",

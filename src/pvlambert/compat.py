@@ -28,11 +28,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pvlambert.arrays.labels import as_floats, broadcast_shape
-from pvlambert.arrays.memory import empty, require_memory
-from pvlambert.arrays.pipeline import Pipeline
-from pvlambert.kernels import stages
-from pvlambert.kernels.stage import Stage
+from pvlambert.engine.labels import as_floats, broadcast_shape
+from pvlambert.engine.memory import empty, require_memory
+from pvlambert.engine.pipeline import Pipeline
+from pvlambert.physics import stages
+from pvlambert.simd.stage import Stage
 
 __all__ = [
     "bishop88_i_from_v",

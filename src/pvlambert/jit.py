@@ -31,10 +31,10 @@ Examples
 
 from numpy import float64
 
-from pvlambert.kernels import lambert, solver
-from pvlambert.kernels.compiler import for_users, inline
-from pvlambert.kernels.elementary import NAN
-from pvlambert.kernels.junction import NO_EXTRAS, Device, screened_photocurrent
+from pvlambert.physics import lambert, solver
+from pvlambert.physics.junction import NO_EXTRAS, Device, screened_photocurrent
+from pvlambert.simd.compiler import for_users, inline
+from pvlambert.simd.elementary import NAN
 
 __all__ = ["current", "lambertw", "max_power_point", "voltage", "wrightomega"]
 

@@ -2,9 +2,9 @@
 
 from numpy.typing import ArrayLike
 
-from pvlambert.arrays.labels import Values
-from pvlambert.arrays.pipeline import Pipeline
-from pvlambert.kernels import stages
+from pvlambert.engine.labels import Values
+from pvlambert.engine.pipeline import Pipeline
+from pvlambert.physics import stages
 
 _BRANCHES = {0: Pipeline((stages.PRINCIPAL_BRANCH,)), -1: Pipeline((stages.LOWER_BRANCH,))}
 

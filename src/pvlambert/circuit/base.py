@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pvlambert.arrays import checks
-from pvlambert.arrays.labels import Values, apply, broadcast_shape
-from pvlambert.arrays.memory import require_memory
-from pvlambert.arrays.records import Record
 from pvlambert.circuit import tracing
+from pvlambert.circuit.kernels import entry
 from pvlambert.circuit.plan import Plan, Wiring
 from pvlambert.devices.limits import Limits, limit_values
 from pvlambert.devices.results import KeyPoints, MaxPowerPoint, Points
-from pvlambert.kernels.circuit import entry
-from pvlambert.kernels.stages import POINT_NAMES
+from pvlambert.engine import checks
+from pvlambert.engine.labels import Values, apply, broadcast_shape
+from pvlambert.engine.memory import require_memory
+from pvlambert.engine.records import Record
+from pvlambert.physics.stages import POINT_NAMES
 
 _NO_LIMITS = {field.name: field.default for field in fields(Limits)}
 Inputs = dict[str, Any]

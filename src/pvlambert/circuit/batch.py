@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pvlambert.arrays.labels import Values, broadcast_shape, is_pandas, is_xarray, shared_index
+from pvlambert.engine.labels import Values, broadcast_shape, is_pandas, is_xarray, shared_index
 
 
 class Batch(NamedTuple):

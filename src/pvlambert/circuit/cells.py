@@ -8,13 +8,14 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pvlambert.arrays import checks
-from pvlambert.arrays.labels import Values, as_floats, as_values, is_pandas, is_xarray
+from pvlambert import quantities
 from pvlambert.circuit.base import Circuit
 from pvlambert.circuit.batch import Batch, batch_of, broadcast
 from pvlambert.circuit.groups import Bypass, Parallel, Series
 from pvlambert.circuit.plan import Wiring
 from pvlambert.devices.diodes import Diode
+from pvlambert.engine import checks
+from pvlambert.engine.labels import Values, as_floats, as_values, is_pandas, is_xarray
 from pvlambert.modules.base import Module, module_pipeline, module_values, reference_conditions
 
 T = TypeVar("T")
@@ -90,7 +91,7 @@ def from_module(
     for name, other in (_CONDITIONS[::-1], _CONDITIONS):
         given[name] = _cells_last(given[name], given[other])
         _check_length(name, given[name], sizes, halves)
-    checks.check_range("forward_voltage", given["forward_voltage"], checks.NOT_NEGATIVE)
+    checks.check_range("forward_voltage", given["forward_voltage"], quantities.NOT_NEGATIVE)
     checks.check_device({name: given[name] for name in breakdown})
     fields = module_values(module)
     batch, values = _with_cell_axis(fields | given)

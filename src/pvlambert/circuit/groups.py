@@ -8,13 +8,14 @@ from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
-from pvlambert.arrays import checks
-from pvlambert.arrays.labels import Values, as_floats, as_values, is_lazy
+from pvlambert import quantities
 from pvlambert.circuit.base import Circuit
 from pvlambert.circuit.batch import Batch, batch_of, broadcast
+from pvlambert.circuit.kernels import network
 from pvlambert.circuit.plan import Wiring, device_wiring
 from pvlambert.devices.diodes import Diode
-from pvlambert.kernels.circuit import network
+from pvlambert.engine import checks
+from pvlambert.engine.labels import Values, as_floats, as_values, is_lazy
 from pvlambert.modules.base import Module
 
 Part: TypeAlias = Diode | Circuit
@@ -35,7 +36,7 @@ def _wiring_of(part: Any, name: str) -> Wiring:
 def _diode_wiring(diode: Any, name: str) -> Wiring:
     if not isinstance(diode, Diode):
         raise TypeError(f"{name} must be a SingleDiode or DoubleDiode, not {type(diode).__name__}")
-    dark = checks.Range(0.0, 0.0, "0, as a diode is a device in the dark")
+    dark = quantities.Range(0.0, 0.0, "0, as a diode is a device in the dark")
     light = as_floats("photocurrent", diode.photocurrent)
     checks.check_range(f"the photocurrent of {name}", light, dark)
     return device_wiring(diode, network.DIODE)
@@ -50,7 +51,7 @@ class _Group(Circuit):
         value = as_values(name, getattr(self, name))
         if not (type(value) is float and 0 <= value < math.inf):
             value = value.compute() if is_lazy(value) else value
-            checks.check_range(name, value, checks.NOT_NEGATIVE)
+            checks.check_range(name, value, quantities.NOT_NEGATIVE)
         object.__setattr__(self, name, value)
         return value
 

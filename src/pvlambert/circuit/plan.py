@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pvlambert.arrays.labels import Floats, Values, as_floats, is_lazy
-from pvlambert.arrays.memory import require_memory
-from pvlambert.arrays.threads import share_out
 from pvlambert.circuit.batch import Batch, batch_of, batch_of_all
+from pvlambert.circuit.kernels import assembly, entry, network
 from pvlambert.devices.diodes import Diode
-from pvlambert.kernels.circuit import assembly, entry, network
-from pvlambert.kernels.junction import Device
-from pvlambert.kernels.lanes import LANES
+from pvlambert.engine.labels import Floats, Values, as_floats, is_lazy
+from pvlambert.engine.memory import require_memory
+from pvlambert.engine.threads import share_out
+from pvlambert.physics.junction import Device
+from pvlambert.simd.lanes import LANES
 
 Indices = NDArray[np.int64]
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from pvlambert.arrays.labels import Floats
+from pvlambert.circuit.kernels import entry
 from pvlambert.circuit.plan import Plan
-from pvlambert.kernels.circuit import entry
+from pvlambert.engine.labels import Floats
 
 _USUAL_PEAKS = 16
 

@@ -47,7 +47,7 @@ def command(
     """
     import numpy as np
 
-    from pvlambert.studies.sweeps.quantities import printed_unit
+    from pvlambert.quantities import printed_unit
 
     output.announce_compiling()
     chosen = options.choose_module(module, catalogue)
@@ -80,11 +80,11 @@ def command(
 def _write(
     module: "Module", irradiance: Any, temperature: Any, curves: "Points", path: Path
 ) -> None:
-    from pvlambert.files.sweeps.netcdf import write_netcdf
-    from pvlambert.files.sweeps.rows import write_csv
+    from pvlambert.files.results.netcdf import write_netcdf
+    from pvlambert.files.results.rows import write_csv
+    from pvlambert.quantities import attributes
     from pvlambert.studies.sweeps.datasets import labelled
     from pvlambert.studies.sweeps.layout import lay_out
-    from pvlambert.studies.sweeps.quantities import attributes
 
     layout = lay_out(module, {"irradiance": irradiance, "temperature": temperature})
     dims, arrays = (*layout.dims, "point"), vars(curves)

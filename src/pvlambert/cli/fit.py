@@ -163,7 +163,7 @@ def _save(report: "Report", out: Path) -> str:
 
         write_table(pd.DataFrame(report.rows, dtype=object), out)
         return f"Saved {len(report.rows):,} rows to {out}."
-    from pvlambert.files.module_files import save_module
+    from pvlambert.files.modules.saved import save_module
 
     if report.module is None:
         return ""
@@ -184,8 +184,8 @@ def _flags(names: list[str]) -> str:
 
 
 def _kind_of_files(files: tuple[Path, ...], given: dict[str, Any], out: Path | None) -> str:
-    from pvlambert.files.datasheets import is_datasheet_table
-    from pvlambert.files.matrices import is_matrix
+    from pvlambert.files.modules.datasheets import is_datasheet_table
+    from pvlambert.files.modules.matrices import is_matrix
 
     as_rows = _is_csv(out)
     if any(path.is_dir() for path in files):

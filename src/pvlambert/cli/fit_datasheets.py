@@ -10,8 +10,8 @@ import numpy as np
 
 from pvlambert import fit
 from pvlambert.cli.fit_modules import CEC_FIELDS, MOST_DRAWN, UNITS, Report, Table
-from pvlambert.files.datasheets import POINTS, Datasheets, read_datasheets
-from pvlambert.files.tables import Floats
+from pvlambert.files.modules.datasheets import POINTS, Datasheets, read_datasheets
+from pvlambert.files.tables.sheets import Floats
 from pvlambert.modules.catalogue import Catalogue
 
 if TYPE_CHECKING:

@@ -18,7 +18,7 @@ from pvlambert.cli.fit_modules import UNITS, Report, Table, rounded
 from pvlambert.cli.fit_summaries import Points, Summary
 from pvlambert.files.curves import read_traces
 from pvlambert.files.curves.columns import Options
-from pvlambert.kernels.stages import KEY_POINT_NAMES
+from pvlambert.physics.stages import KEY_POINT_NAMES
 
 _CURVES_AT_ONCE = 500
 _NO_MEASUREMENT = re.compile(r"\..*|~\$.*|thumbs\.db|desktop\.ini|__macosx", re.IGNORECASE)

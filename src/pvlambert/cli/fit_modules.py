@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pvlambert import fit
-from pvlambert.files.matrices import read_matrix
-from pvlambert.files.text import naming
+from pvlambert.files.modules.matrices import read_matrix
+from pvlambert.files.tables.text import naming
 from pvlambert.modules.base import Module, module_values
 
 if TYPE_CHECKING:

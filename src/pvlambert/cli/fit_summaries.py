@@ -8,7 +8,7 @@ import numpy as np
 from pvlambert import fit
 from pvlambert.cli.fit_modules import MOST_DRAWN, UNITS, Table, rounded
 from pvlambert.devices.diodes import DoubleDiode, SingleDiode
-from pvlambert.files.tables import Floats
+from pvlambert.files.tables.sheets import Floats
 from pvlambert.modules.base import module_values
 
 if TYPE_CHECKING:

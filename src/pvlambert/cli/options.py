@@ -20,7 +20,7 @@ def parse_numbers(text: str) -> Any:
     """Return the array that `start:stop:count`, with both ends, or a comma list stands for."""
     import numpy as np
 
-    from pvlambert.arrays.memory import require_memory
+    from pvlambert.engine.memory import require_memory
 
     try:
         values = [float(part) for part in text.split(":" if ":" in text else ",")]

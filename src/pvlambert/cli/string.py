@@ -55,9 +55,9 @@ def command(
     """Give the peaks of a shaded string, its loss and its hottest cell."""
     import numpy as np
 
-    from pvlambert.arrays.memory import require_memory
     from pvlambert.circuit import Series, from_module
     from pvlambert.circuit.cells import substring_sizes
+    from pvlambert.engine.memory import require_memory
     from pvlambert.files.shade import add_shade, add_shade_file
 
     announce_compiling()

@@ -50,7 +50,7 @@ def draw(
 def print_summary(
     chosen: options.Chosen, layout: "Layout", summary: dict[str, "Statistics"], headline: str
 ) -> None:
-    from pvlambert.studies.sweeps.quantities import printed_unit
+    from pvlambert.quantities import printed_unit
 
     def with_unit(name: str, value: Any) -> str:
         return f"{output.number(value)} {printed_unit(name)}".rstrip()
@@ -83,7 +83,7 @@ def as_json(
     seconds: float,
     out: Path | None,
 ) -> dict[str, Any]:
-    from pvlambert.studies.sweeps.quantities import attributes
+    from pvlambert.quantities import attributes
 
     points = math.prod(layout.shape)
     result: dict[str, Any] = {"module": chosen.name, "points": points, "sizes": layout.sizes}

@@ -10,8 +10,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pvlambert.arrays import checks
-from pvlambert.arrays.labels import (
+from pvlambert import quantities
+from pvlambert.devices.gradients import differentiate
+from pvlambert.devices.limits import Limits, limit_values
+from pvlambert.devices.results import KeyPoints, MaxPowerPoint, Points
+from pvlambert.engine import checks
+from pvlambert.engine.labels import (
     Values,
     apply,
     are_bare,
@@ -21,15 +25,12 @@ from pvlambert.arrays.labels import (
     is_lazy,
     is_xarray,
 )
-from pvlambert.arrays.memory import require_memory
-from pvlambert.arrays.pipeline import Inputs, Pipeline
-from pvlambert.arrays.records import Record
-from pvlambert.devices.gradients import differentiate
-from pvlambert.devices.limits import Limits, limit_values
-from pvlambert.devices.results import KeyPoints, MaxPowerPoint, Points
-from pvlambert.kernels import stages
-from pvlambert.kernels.junction import Device
-from pvlambert.kernels.stage import Stage
+from pvlambert.engine.memory import require_memory
+from pvlambert.engine.pipeline import Inputs, Pipeline
+from pvlambert.engine.records import Record
+from pvlambert.physics import stages
+from pvlambert.physics.junction import Device
+from pvlambert.simd.stage import Stage
 
 _OPTIONAL_TERMS = (("d2mutau", "NsVbi"), ("breakdown_factor", "breakdown_voltage", "breakdown_exp"))
 _SCALED_BY = {
@@ -222,7 +223,7 @@ class Diode(Record):
             "parallel": as_values("parallel", parallel),
         }
         for name, count in counts.items():
-            checks.check_range(name, count, checks.POSITIVE)
+            checks.check_range(name, count, quantities.POSITIVE)
         in_use = self._names_in_use()
         changes = {
             name: apply(_scale, {name: vars(self)[name], **{n: counts[n] for n in by}}, [name])[0]

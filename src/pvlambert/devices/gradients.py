@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pvlambert.arrays.pipeline import Inputs, Pipeline
-from pvlambert.kernels import derivatives, stages
-from pvlambert.kernels.junction import Device
+from pvlambert.engine.pipeline import Inputs, Pipeline
+from pvlambert.physics import derivatives, stages
+from pvlambert.physics.junction import Device
 
 _AT_MAXIMUM = replace(stages.GRADIENT_WEIGHTS, renamed=(("voltage", "v_mp"), ("current", "i_mp")))
 _RECIPES = {

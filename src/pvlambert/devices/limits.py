@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass, fields
 
-from pvlambert.arrays.checks import NOT_NEGATIVE, NOT_NEGATIVE_OR_INFINITE, check_order, check_range
-from pvlambert.arrays.labels import Values, as_values
-from pvlambert.arrays.records import Record
+from pvlambert.engine.checks import check_order, check_range
+from pvlambert.engine.labels import Values, as_values
+from pvlambert.engine.records import Record
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +35,7 @@ class Limits(Record):
         for field in fields(self):
             name, given = field.name, getattr(self, field.name)
             value = as_values(name, field.default if given is None else given)
-            check_range(name, value, NOT_NEGATIVE if name == "v_min" else NOT_NEGATIVE_OR_INFINITE)
+            check_range(name, value)
             object.__setattr__(self, name, value)
         check_order(vars(self), "v_min", "v_max", strict=False)
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from pvlambert.arrays.labels import Values
-from pvlambert.arrays.records import Record
+from pvlambert.engine.labels import Values
+from pvlambert.engine.records import Record
 
 
 @dataclass(frozen=True)

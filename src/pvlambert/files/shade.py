@@ -7,13 +7,13 @@ from itertools import takewhile
 
 import numpy as np
 
-from pvlambert.arrays.checks import warn
-from pvlambert.files.dates import is_date, month_and_day
-from pvlambert.files.labels import Label, column_labels, parse_label
-from pvlambert.files.numerals import decimal_mark, is_missing, is_number, parse_number
-from pvlambert.files.tables import Floats, Row, Sheet, read_sheets
-from pvlambert.files.text import FilePath, naming, plain, read_bytes
-from pvlambert.files.truncation import cut_off_note
+from pvlambert.engine.checks import warn
+from pvlambert.files.tables.dates import is_date, month_and_day
+from pvlambert.files.tables.labels import Label, column_labels, parse_label
+from pvlambert.files.tables.numerals import decimal_mark, is_missing, is_number, parse_number
+from pvlambert.files.tables.sheets import Floats, Row, Sheet, read_sheets
+from pvlambert.files.tables.text import FilePath, naming, plain, read_bytes
+from pvlambert.files.tables.truncation import cut_off_note
 
 _COLUMNS = {
     "module": r"(?:module|mod|panel)s?(?:no|nr|num|number)?",

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pvlambert.arrays import checks
-from pvlambert.arrays.labels import (
+from pvlambert import quantities
+from pvlambert.engine import checks
+from pvlambert.engine.labels import (
     Floats,
     as_floats,
     broadcast_shape,
@@ -17,10 +18,10 @@ from pvlambert.arrays.labels import (
     is_xarray,
     shared_index,
 )
-from pvlambert.arrays.threads import share_out
+from pvlambert.engine.threads import share_out
+from pvlambert.fit.kernels import points
 from pvlambert.fit.labels import aligned, computed, labelled
-from pvlambert.kernels.fit import points
-from pvlambert.kernels.lanes import LANES
+from pvlambert.simd.lanes import LANES
 
 Integers = NDArray[np.int64]
 
@@ -63,7 +64,7 @@ class Batch:
         _check_lengths(given)
         arrays = {name: _as_rows(name, value) for name, value in given.items()}
         for name, array in arrays.items():
-            valid = checks.NOT_NEGATIVE if name == "weights" else checks.FINITE
+            valid = quantities.NOT_NEGATIVE if name == "weights" else quantities.FINITE
             checks.check_range(name, array, valid)
         lengths = [np.shape(arrays[name])[-1:] for name in ("voltage", "current")]
         if not all(lengths) or lengths[0] != lengths[1]:
@@ -103,7 +104,7 @@ class Batch:
         curves = self.tidy(slice(None))
         return Batch(*(curves[:, row].ravel() for row in range(3)))
 
-    def for_each_curve(self, name: str, value: Any, valid: checks.Range) -> Any:
+    def for_each_curve(self, name: str, value: Any, valid: quantities.Range) -> Any:
         """Check an argument that has one value, or one for each curve, and return its floats."""
         floats = as_floats(name, aligned(name, value, self._like))
         checks.check_range(name, floats, valid)

@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from pvlambert.arrays import checks
+from pvlambert import quantities
+from pvlambert.engine import checks
 from pvlambert.fit.batch import Batch
-from pvlambert.kernels.laws import VOLTS_PER_KELVIN, ZERO_CELSIUS
 from pvlambert.modules.desoto import DeSotoModule
+from pvlambert.physics.laws import VOLTS_PER_KELVIN, ZERO_CELSIUS
 
 _RANGES = {
-    "irradiance": checks.POSITIVE,
-    "temperature": checks.CELSIUS,
-    "cells_in_series": checks.POSITIVE,
-    "alpha_sc": checks.FINITE,
-    "beta_voc": checks.Range(checks.FINITE.low, -math.ulp(0.0), "finite and below 0"),
+    "irradiance": quantities.POSITIVE,
+    "temperature": quantities.CELSIUS,
+    "cells_in_series": quantities.POSITIVE,
+    "alpha_sc": quantities.FINITE,
+    "beta_voc": quantities.Range(quantities.FINITE.low, -math.ulp(0.0), "finite and below 0"),
 }
 _MOST_PER_KELVIN = 0.01  # of the STC value
 

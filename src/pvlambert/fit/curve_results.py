@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pvlambert.arrays.labels import Floats, Values, is_pandas, is_xarray
-from pvlambert.arrays.records import Record
 from pvlambert.devices.diodes import Diode
+from pvlambert.engine.labels import Floats, Values, is_pandas, is_xarray
+from pvlambert.engine.records import Record
 from pvlambert.modules.desoto import DeSotoModule
 
 if TYPE_CHECKING:

@@ -6,16 +6,17 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pvlambert.arrays import checks
-from pvlambert.arrays.labels import Floats
+from pvlambert import quantities
 from pvlambert.devices.diodes import DoubleDiode, SingleDiode
+from pvlambert.engine import checks
+from pvlambert.engine.labels import Floats
 from pvlambert.fit.batch import Batch, Integers
 from pvlambert.fit.conditions import checked_conditions, ideality, module_of
 from pvlambert.fit.curve_results import CurveFit
-from pvlambert.kernels.fit import curves as kernels
-from pvlambert.kernels.fit.points import COUNT, STEPPED
-from pvlambert.kernels.fit.residuals import AT_POINTS
-from pvlambert.kernels.junction import Device
+from pvlambert.fit.kernels import curves as kernels
+from pvlambert.fit.kernels.points import COUNT, STEPPED
+from pvlambert.fit.kernels.residuals import AT_POINTS
+from pvlambert.physics.junction import Device
 
 _PARAMETERS = {"single": Device._fields[:5], "double": Device._fields[:7]}
 _OTHER_DIODE_FIRST = [0, 5, 2, 3, 6, 1, 4]
@@ -130,7 +131,7 @@ def _held(fixed: Mapping[str, Any], names: tuple[str, ...], batch: Batch) -> Flo
     for name, value in fixed.items():
         if name not in names:
             raise ValueError(f"cannot fix {name!r}; the parameters are {', '.join(names)}")
-        valid = checks.DEVICE_RANGES[name]
+        valid = quantities.QUANTITIES[name].valid
         held[..., names.index(name)] = batch.for_each_curve(name, value, valid)
     return held.reshape(-1, len(names))
 

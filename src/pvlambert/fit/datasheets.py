@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pvlambert.arrays import checks
-from pvlambert.arrays.labels import Floats, Values, apply, broadcast_shape
-from pvlambert.arrays.memory import require_memory
-from pvlambert.arrays.pipeline import Pipeline
-from pvlambert.arrays.records import Record
+from pvlambert.engine import checks
+from pvlambert.engine.labels import Floats, Values, apply, broadcast_shape
+from pvlambert.engine.memory import require_memory
+from pvlambert.engine.pipeline import Pipeline
+from pvlambert.engine.records import Record
+from pvlambert.fit.kernels.datasheet import SOLVE
 from pvlambert.fit.labels import computed, labelled
-from pvlambert.kernels.fit.datasheet import SOLVE
 from pvlambert.modules.desoto import CECModule
 
 _ALPHA_PLAY = 1e-3  # how far alpha_sc may move to meet gamma_pmp, as a share of i_sc per kelvin

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pvlambert.arrays.labels import is_lazy, is_pandas, is_xarray, shared_index
+from pvlambert.engine.labels import is_lazy, is_pandas, is_xarray, shared_index
 
 
 def computed(value: Any) -> Any:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pvlambert.arrays.labels import Floats, Values
 from pvlambert.devices.results import KeyPoints
+from pvlambert.engine.labels import Floats, Values
 from pvlambert.fit.batch import Batch
-from pvlambert.kernels.fit.key_points import NAMES, find_key_points
-from pvlambert.kernels.fit.points import COUNT
+from pvlambert.fit.kernels.key_points import NAMES, find_key_points
+from pvlambert.fit.kernels.points import COUNT
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from pvlambert.arrays import checks
-from pvlambert.arrays.labels import Floats, as_floats
-from pvlambert.arrays.records import Record
-from pvlambert.kernels.laws import VOLTS_PER_KELVIN, ZERO_CELSIUS
+from pvlambert import quantities
+from pvlambert.engine import checks
+from pvlambert.engine.labels import Floats, as_floats
+from pvlambert.engine.records import Record
 from pvlambert.modules.base import Module
 from pvlambert.modules.desoto import DeSotoModule
 from pvlambert.modules.pvsyst import PVsystModule
+from pvlambert.physics.laws import VOLTS_PER_KELVIN, ZERO_CELSIUS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -149,7 +150,7 @@ def _checked(table: Any) -> "pd.DataFrame":
     columns.setdefault("p_mp", columns["i_mp"] * columns["v_mp"])
     checks.check_temperature(columns)
     for name in ("irradiance", *_WEIGHTS):
-        checks.check_range(name, columns[name], checks.POSITIVE)
+        checks.check_range(name, columns[name], quantities.POSITIVE)
     checks.check_order(columns, "i_mp", "i_sc", strict=True)
     checks.check_order(columns, "v_mp", "v_oc", strict=True)
     product = columns["i_mp"] * columns["v_mp"]

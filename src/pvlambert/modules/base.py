@@ -11,30 +11,31 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pvlambert.arrays import checks
-from pvlambert.arrays.labels import Values, apply, as_floats, as_values, broadcast_shape, is_xarray
-from pvlambert.arrays.pipeline import Inputs, Pipeline
-from pvlambert.arrays.records import Record
+from pvlambert import quantities
 from pvlambert.devices.diodes import Diode, DoubleDiode, SingleDiode
 from pvlambert.devices.results import KeyPoints, TemperatureCoefficients
-from pvlambert.kernels import stages
-from pvlambert.kernels.junction import Device
-from pvlambert.kernels.stage import Stage
+from pvlambert.engine import checks
+from pvlambert.engine.labels import Values, apply, as_floats, as_values, broadcast_shape, is_xarray
+from pvlambert.engine.pipeline import Inputs, Pipeline
+from pvlambert.engine.records import Record
+from pvlambert.physics import stages
+from pvlambert.physics.junction import Device
+from pvlambert.simd.stage import Stage
 
 _SHARED_RANGES = {
-    "cells_in_series": checks.POSITIVE,
-    "area": checks.POSITIVE,
-    "noct": checks.CELSIUS,
+    "cells_in_series": quantities.POSITIVE,
+    "area": quantities.POSITIVE,
+    "noct": quantities.CELSIUS,
 }
 # A field of a built-in law that is not listed must be finite.
 _LAW_RANGES = {
-    **dict.fromkeys(("a_ref", "gamma_ref", "gamma_2", "I_o_ref", "irrad_ref"), checks.POSITIVE),
-    **dict.fromkeys(("I_sc_ref", "V_oc_ref", "R_sh_exp"), checks.POSITIVE),
-    **dict.fromkeys(("I_L_ref", "R_s", "d2mutau", "varshni_beta"), checks.NOT_NEGATIVE),
-    **dict.fromkeys(("EgRef", "Eg0"), checks.NOT_NEGATIVE),
-    **dict.fromkeys(("R_sh_ref", "R_sh_0", "NsVbi"), checks.POSITIVE_OR_INFINITE),
-    "optical_efficiency": checks.FRACTION,
-    "temp_ref": checks.CELSIUS,
+    **dict.fromkeys(("a_ref", "gamma_ref", "gamma_2", "I_o_ref", "irrad_ref"), quantities.POSITIVE),
+    **dict.fromkeys(("I_sc_ref", "V_oc_ref", "R_sh_exp"), quantities.POSITIVE),
+    **dict.fromkeys(("I_L_ref", "R_s", "d2mutau", "varshni_beta"), quantities.NOT_NEGATIVE),
+    **dict.fromkeys(("EgRef", "Eg0"), quantities.NOT_NEGATIVE),
+    **dict.fromkeys(("R_sh_ref", "R_sh_0", "NsVbi"), quantities.POSITIVE_OR_INFINITE),
+    "optical_efficiency": quantities.FRACTION,
+    "temp_ref": quantities.CELSIUS,
 }
 
 
@@ -74,7 +75,7 @@ class Module(Record):
             if name in _SHARED_RANGES or (law and name in compiled):
                 value = value if type(value) is int else as_values(name, value)
                 checks.check_range(
-                    name, value, (_SHARED_RANGES | _LAW_RANGES).get(name, checks.FINITE)
+                    name, value, (_SHARED_RANGES | _LAW_RANGES).get(name, quantities.FINITE)
                 )
             object.__setattr__(self, name, _list_as_array(value))
         values = module_values(self)

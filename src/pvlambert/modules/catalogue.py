@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pvlambert.arrays.labels import is_pandas
+from pvlambert.engine.labels import is_pandas
 from pvlambert.modules.base import module_values
 from pvlambert.modules.desoto import CECModule
 

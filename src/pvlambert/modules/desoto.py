@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from pvlambert.arrays.labels import Values
-from pvlambert.kernels import stages
-from pvlambert.kernels.stage import Stage
+from pvlambert.engine.labels import Values
 from pvlambert.modules.base import Module
+from pvlambert.physics import stages
+from pvlambert.simd.stage import Stage
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Self
 
-from pvlambert.arrays.labels import Values
-from pvlambert.kernels import stages
+from pvlambert.engine.labels import Values
 from pvlambert.modules.base import Module
+from pvlambert.physics import stages
 
 
 @dataclass(frozen=True, kw_only=True)

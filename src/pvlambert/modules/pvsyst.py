@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass, field
 
-from pvlambert.arrays.checks import check_order
-from pvlambert.arrays.labels import Values
-from pvlambert.kernels import stages
+from pvlambert.engine.checks import check_order
+from pvlambert.engine.labels import Values
 from pvlambert.modules.base import Module
+from pvlambert.physics import stages
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass, field
 from typing import Self
 
-from pvlambert.arrays.labels import Values
-from pvlambert.kernels import stages
-from pvlambert.kernels.stage import Stage
+from pvlambert.engine.labels import Values
 from pvlambert.modules.base import Module
+from pvlambert.physics import stages
+from pvlambert.simd.stage import Stage
 
 
 @dataclass(frozen=True, kw_only=True)

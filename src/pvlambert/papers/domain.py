@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from pvlambert.arrays import checks
-from pvlambert.arrays.labels import Values, apply
+from pvlambert import quantities
+from pvlambert.engine import checks
+from pvlambert.engine.labels import Values, apply
 
-_RANGES = {"resistance_series": checks.NOT_NEGATIVE, "r_sc": checks.POSITIVE_OR_INFINITE}
-_RANGES["temperature"] = checks.CELSIUS
+_RANGES = {"resistance_series": quantities.NOT_NEGATIVE, "r_sc": quantities.POSITIVE_OR_INFINITE}
+_RANGES["temperature"] = quantities.CELSIUS
 
 
 def evaluate(
@@ -22,7 +23,7 @@ def evaluate(
 
 def _checked(formula: Callable[..., Sequence[Any]], inputs: dict[str, Any]) -> list[Any]:
     for name, value in inputs.items():
-        checks.check_range(name, value, _RANGES.get(name, checks.POSITIVE))
+        checks.check_range(name, value, _RANGES.get(name, quantities.POSITIVE))
     for lesser, greater in (("i_mp", "i_sc"), ("v_mp", "v_oc")):
         if lesser in inputs:
             checks.check_order(inputs, lesser, greater, strict=True)

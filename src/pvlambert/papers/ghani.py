@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pvlambert.arrays.labels import Floats, as_floats
-from pvlambert.arrays.pipeline import Pipeline
 from pvlambert.devices.diodes import SingleDiode
-from pvlambert.kernels import derivatives, stages
+from pvlambert.engine.labels import Floats, as_floats
+from pvlambert.engine.pipeline import Pipeline
+from pvlambert.physics import derivatives, stages
 
 _LINEARISED = Pipeline(
     (stages.SCREEN_DEVICE, stages.CURRENT, stages.GRADIENT_WEIGHTS, stages.GRADIENT)

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pvlambert.devices.diodes import DoubleDiode
-from pvlambert.kernels.laws import VOLTS_PER_KELVIN, ZERO_CELSIUS
-from pvlambert.kernels.stages import FIVE_PARAMETERS
 from pvlambert.papers.domain import evaluate, refuse
+from pvlambert.physics.laws import VOLTS_PER_KELVIN, ZERO_CELSIUS
+from pvlambert.physics.stages import FIVE_PARAMETERS
 
 _NAMES = (*FIVE_PARAMETERS, "saturation_current_2", "nNsVth_2")
 

@@ -6,9 +6,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from pvlambert.arrays.labels import Floats, apply, as_floats
 from pvlambert.devices.diodes import SingleDiode
-from pvlambert.kernels.stages import FIVE_PARAMETERS
+from pvlambert.engine.labels import Floats, apply, as_floats
+from pvlambert.physics.stages import FIVE_PARAMETERS
 
 
 def jain_lumped(

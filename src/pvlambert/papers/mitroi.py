@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pvlambert.arrays import checks
-from pvlambert.arrays.labels import as_values
-from pvlambert.kernels.laws import VOLTS_PER_KELVIN, ZERO_CELSIUS
+from pvlambert import quantities
+from pvlambert.engine import checks
+from pvlambert.engine.labels import as_values
 from pvlambert.modules.mitroi import MitroiModule
+from pvlambert.physics.laws import VOLTS_PER_KELVIN, ZERO_CELSIUS
 
 
 def mitroi_fit(
@@ -44,9 +45,9 @@ def mitroi_fit(
     from pvlambert import fit
 
     cells, suns = as_values("cells_in_series", cells_in_series), as_values("irradiance", irradiance)
-    checks.check_range("cells_in_series", cells, checks.POSITIVE)
-    checks.check_range("irradiance", suns, checks.POSITIVE)
-    checks.check_range("temperature", temperature, checks.CELSIUS)
+    checks.check_range("cells_in_series", cells, quantities.POSITIVE)
+    checks.check_range("irradiance", suns, quantities.POSITIVE)
+    checks.check_range("temperature", temperature, quantities.CELSIUS)
     result = fit.curve(voltage, current)
     if not np.all(result.converged):
         raise ValueError("the fit did not converge; pvlambert.fit.curve gives the details")
@@ -64,7 +65,7 @@ def mitroi_fit(
     light = device.photocurrent / scales.photocurrent
     ideal = light if I_L_ref is None else as_values("I_L_ref", I_L_ref)
     if I_L_ref is not None:
-        checks.check_range("I_L_ref", ideal, checks.POSITIVE)
+        checks.check_range("I_L_ref", ideal, quantities.POSITIVE)
     return replace(
         unit,
         I_L_ref=ideal,

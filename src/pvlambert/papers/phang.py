@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pvlambert.devices.diodes import SingleDiode
-from pvlambert.kernels.stages import FIVE_PARAMETERS
 from pvlambert.papers.domain import evaluate, refuse, require_physical
+from pvlambert.physics.stages import FIVE_PARAMETERS
 
 
 def phang_fit(

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from pvlambert.devices.diodes import SingleDiode
 from pvlambert.devices.results import MaxPowerPoint
-from pvlambert.kernels.stages import FIVE_PARAMETERS, MAXIMUM_NAMES
 from pvlambert.papers.domain import evaluate, require_moderate_series, require_physical
+from pvlambert.physics.stages import FIVE_PARAMETERS, MAXIMUM_NAMES
 from pvlambert.special import wrightomega
 
 

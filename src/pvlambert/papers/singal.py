@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pvlambert.devices.results import MaxPowerPoint
-from pvlambert.kernels.stages import MAXIMUM_NAMES
 from pvlambert.papers.domain import evaluate, refuse, require_moderate_series
+from pvlambert.physics.stages import MAXIMUM_NAMES
 
 
 def singal_mpp(

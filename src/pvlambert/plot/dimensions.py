@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pvlambert.plot import style
-from pvlambert.studies.sweeps.quantities import printed
+from pvlambert.quantities import printed
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pvlambert.arrays.labels import Floats
 from pvlambert.devices.diodes import Diode
+from pvlambert.engine.labels import Floats
 from pvlambert.fit.batch import Batch
 from pvlambert.fit.curve_results import CurveFit
-from pvlambert.kernels.fit.points import COUNT
+from pvlambert.fit.kernels.points import COUNT
 from pvlambert.plot import style
 
 if TYPE_CHECKING:

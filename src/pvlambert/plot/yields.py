@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pvlambert.arrays.labels import Floats
+from pvlambert.engine.labels import Floats
 from pvlambert.plot import style
 from pvlambert.plot.grids import sweep
 from pvlambert.studies.annual import Yield

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pvlambert.arrays import checks
-from pvlambert.arrays.labels import Values, as_values, is_lazy
-from pvlambert.arrays.pipeline import Inputs, Pipeline
-from pvlambert.arrays.records import Record
 from pvlambert.devices.limits import Limits, limit_values
-from pvlambert.files.text import FilePath
+from pvlambert.engine import checks
+from pvlambert.engine.labels import Values, as_values, is_lazy
+from pvlambert.engine.pipeline import Inputs, Pipeline
+from pvlambert.engine.records import Record
+from pvlambert.files.tables.text import FilePath
 from pvlambert.files.weather import Weather, read_weather
 from pvlambert.modules.base import Module
 from pvlambert.studies.yields.assumptions import describe

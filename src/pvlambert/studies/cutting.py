@@ -4,8 +4,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from pvlambert.arrays.labels import Floats
-from pvlambert.arrays.pipeline import Inputs
+from pvlambert.engine.labels import Floats
+from pvlambert.engine.pipeline import Inputs
 
 Block: TypeAlias = tuple[slice, ...]
 

@@ -8,11 +8,12 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pvlambert.arrays import checks
-from pvlambert.arrays.labels import Values, as_floats, broadcast_shape, is_lazy
-from pvlambert.arrays.pipeline import Inputs, Pipeline
+from pvlambert import quantities
 from pvlambert.devices.limits import Limits, limit_values
-from pvlambert.files.text import FilePath
+from pvlambert.engine import checks
+from pvlambert.engine.labels import Values, as_floats, broadcast_shape, is_lazy
+from pvlambert.engine.pipeline import Inputs, Pipeline
+from pvlambert.files.tables.text import FilePath
 from pvlambert.modules.base import Module
 from pvlambert.studies.yields.grid import lay_out
 from pvlambert.studies.yields.totals import power_pipeline, sum_over_time
@@ -89,7 +90,7 @@ def _stored(solve: Callable[[], Any], module: Module, path: Path) -> Any:
     require_extra("zarr", "a Zarr store")
     import xarray as xr
 
-    from pvlambert.files.sweeps.stores import whole_store, write_dataset
+    from pvlambert.files.results.stores import whole_store, write_dataset
     from pvlambert.studies.sweeps.datasets import description
     from pvlambert.studies.sweeps.layout import without_zone
 
@@ -105,7 +106,7 @@ def _stored(solve: Callable[[], Any], module: Module, path: Path) -> Any:
 
 def _check(weather: Inputs) -> None:
     if "hours" in weather:
-        checks.check_range("hours", weather["hours"], checks.NOT_NEGATIVE)
+        checks.check_range("hours", weather["hours"], quantities.NOT_NEGATIVE)
     if "temperature" in weather:
         checks.check_temperature({"temperature": as_floats("temperature", weather["temperature"])})
 

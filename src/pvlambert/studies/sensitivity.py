@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pvlambert.arrays.labels import Floats, Values, as_floats
 from pvlambert.devices.diodes import Diode
 from pvlambert.devices.limits import limit_values
-from pvlambert.files.text import FilePath
+from pvlambert.engine.labels import Floats, Values, as_floats
+from pvlambert.files.tables.text import FilePath
 from pvlambert.files.weather import Weather
-from pvlambert.kernels.stages import FIVE_PARAMETERS
 from pvlambert.modules.base import Module, module_values, reference_conditions
+from pvlambert.physics.stages import FIVE_PARAMETERS
 from pvlambert.studies.annual import annual_yield
 
 if TYPE_CHECKING:

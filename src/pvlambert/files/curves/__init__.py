@@ -2,13 +2,13 @@
 
 import math
 
-from pvlambert.arrays import checks
+from pvlambert.engine import checks
 from pvlambert.files.curves.blocks import names_a_curve
 from pvlambert.files.curves.columns import Column, Options, option_unit
 from pvlambert.files.curves.extraction import MeasuredCurve, Trace, traces_in
 from pvlambert.files.curves.sweeps import FEWEST_POINTS
-from pvlambert.files.tables import read_sheets
-from pvlambert.files.text import FilePath, naming, read_bytes
+from pvlambert.files.tables.sheets import read_sheets
+from pvlambert.files.tables.text import FilePath, naming, read_bytes
 
 __all__ = ["MeasuredCurve", "read_curve", "read_curves"]
 

@@ -17,10 +17,10 @@ from pvlambert.files.curves.headers import (
     with_units,
 )
 from pvlambert.files.curves.sweeps import FEWEST_POINTS, goes_on, starts_over
-from pvlambert.files.labels import Label, column_labels, parse_label
-from pvlambert.files.numerals import NUMBER, are_plain_numbers, is_missing, is_number
-from pvlambert.files.tables import Row, Sheet, column_of, require_filled, transposed
-from pvlambert.files.text import naming
+from pvlambert.files.tables.labels import Label, column_labels, parse_label
+from pvlambert.files.tables.numerals import NUMBER, are_plain_numbers, is_missing, is_number
+from pvlambert.files.tables.sheets import Row, Sheet, column_of, require_filled, transposed
+from pvlambert.files.tables.text import naming
 
 _NUMBER_IN_TEXT = re.compile(rf"(?:[^\W\d]+\.? |[~<>≈(])?{NUMBER}(?: ?[^\W\d]+|[-)*])?|[-+]?inf\w*")
 

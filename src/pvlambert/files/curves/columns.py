@@ -5,7 +5,7 @@ from bisect import bisect
 from dataclasses import dataclass
 from functools import lru_cache
 
-from pvlambert.files.labels import Label, Unit, parse_label, parse_unit
+from pvlambert.files.tables.labels import Label, Unit, parse_label, parse_unit
 
 Column = str | int
 ELECTRICAL = ("voltage", "current", "density")

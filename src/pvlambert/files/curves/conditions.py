@@ -16,8 +16,8 @@ from pvlambert.files.curves.metadata import (
     facts_in_text,
     is_unlabelled,
 )
-from pvlambert.files.labels import CELSIUS, KELVIN, Label, Unit, parse_label
-from pvlambert.files.tables import Row, Sheet
+from pvlambert.files.tables.labels import CELSIUS, KELVIN, Label, Unit, parse_label
+from pvlambert.files.tables.sheets import Row, Sheet
 
 _AREA = re.compile(r"area|size|a|\w*fl(?:ä|ae)che|surface|superficie|área")
 _LIGHT = re.compile(

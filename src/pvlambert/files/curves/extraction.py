@@ -9,15 +9,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pvlambert.arrays.records import Record
+from pvlambert.engine.records import Record
 from pvlambert.files.curves import scales, signs, sweeps
 from pvlambert.files.curves.blocks import Block, find_blocks
 from pvlambert.files.curves.columns import Options, quantity
 from pvlambert.files.curves.conditions import Conditions, facts_of_blocks
 from pvlambert.files.curves.metadata import Facts, facts_in
 from pvlambert.files.curves.sweeps import FEWEST_POINTS, OVERFLOW
-from pvlambert.files.labels import Label
-from pvlambert.files.tables import Floats, Row, Sheet, column_of
+from pvlambert.files.tables.labels import Label
+from pvlambert.files.tables.sheets import Floats, Row, Sheet, column_of
 
 _IDENTIFIERS = (
     *("curve", "sweep", "scan", "direction", "run", "cycle", "trace", "id", "name", "label"),

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from pvlambert.files.curves.columns import ELECTRICAL, quantity, unit_among_words, with_inner_unit
-from pvlambert.files.labels import Label, Unit, column_labels, parse_label, parse_unit
-from pvlambert.files.numerals import NUMBER, are_plain_numbers, is_number
-from pvlambert.files.tables import Row, Sheet, column_of, split_line
+from pvlambert.files.tables.labels import Label, Unit, column_labels, parse_label, parse_unit
+from pvlambert.files.tables.numerals import NUMBER, are_plain_numbers, is_number
+from pvlambert.files.tables.sheets import Row, Sheet, column_of, split_line
 
 _STRETCH = 16
 _MOST_HEADER_ROWS = 4

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pvlambert.files.curves.sweeps import trend
-from pvlambert.files.tables import Floats
+from pvlambert.files.tables.sheets import Floats
 
 
 def generating(voltage: Floats, current: Floats) -> tuple[Floats, Floats]:

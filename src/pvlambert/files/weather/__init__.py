@@ -6,17 +6,17 @@ take a file's length and time step on trust. The tests compare the two.
 
 from dataclasses import replace
 
-from pvlambert.files.tables import is_workbook, read_sheets, split_text
-from pvlambert.files.text import FilePath, decode, naming, read_bytes
-from pvlambert.files.truncation import cut_off_note
+from pvlambert.files.tables.sheets import is_workbook, read_sheets, split_text
+from pvlambert.files.tables.text import FilePath, decode, naming, read_bytes
+from pvlambert.files.tables.truncation import cut_off_note
 from pvlambert.files.weather.epw import read_epw
 from pvlambert.files.weather.plain import read_plain
 from pvlambert.files.weather.pvgis import read_pvgis_csv, read_pvgis_json
-from pvlambert.files.weather.record import Weather
 from pvlambert.files.weather.sam import read_sam
 from pvlambert.files.weather.source import Source
 from pvlambert.files.weather.timeline import assemble
 from pvlambert.files.weather.tmy import read_tmy2, read_tmy3
+from pvlambert.plant.weather import Weather
 
 __all__ = ["Weather", "read_weather"]
 

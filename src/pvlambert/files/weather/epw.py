@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pvlambert.files.dates import month_and_day
-from pvlambert.files.tables import Floats, Row, Sheet
+from pvlambert.files.tables.dates import month_and_day
+from pvlambert.files.tables.sheets import Floats, Row, Sheet
 from pvlambert.files.weather import source as parts
 from pvlambert.files.weather.pvgis import time_offset
 from pvlambert.files.weather.source import HOUR, MID_STEP, MonthAndDay, Source

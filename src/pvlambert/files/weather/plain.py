@@ -6,9 +6,9 @@ from datetime import datetime
 
 import numpy as np
 
-from pvlambert.files.dates import join_date_and_time, parse_times
-from pvlambert.files.labels import Label, parse_label
-from pvlambert.files.tables import Floats, Row, Sheet
+from pvlambert.files.tables.dates import join_date_and_time, parse_times
+from pvlambert.files.tables.labels import Label, parse_label
+from pvlambert.files.tables.sheets import Floats, Row, Sheet
 from pvlambert.files.weather import source as parts
 from pvlambert.files.weather.sam import CALENDAR
 from pvlambert.files.weather.source import HOUR, Source, Times

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Sequence
 
-from pvlambert.files.dates import parse_times
-from pvlambert.files.json_text import parse_json
-from pvlambert.files.tables import Row, Sheet
+from pvlambert.files.tables.dates import parse_times
+from pvlambert.files.tables.json_text import parse_json
+from pvlambert.files.tables.sheets import Row, Sheet
 from pvlambert.files.weather import source as parts
 from pvlambert.files.weather.source import HOUR, WHOLE_YEAR, Site, Source
 

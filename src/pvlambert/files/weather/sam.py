@@ -5,9 +5,9 @@ from itertools import takewhile
 
 import numpy as np
 
-from pvlambert.files.labels import parse_label
-from pvlambert.files.numerals import is_number
-from pvlambert.files.tables import Row, Sheet
+from pvlambert.files.tables.labels import parse_label
+from pvlambert.files.tables.numerals import is_number
+from pvlambert.files.tables.sheets import Row, Sheet
 from pvlambert.files.weather import source as parts
 from pvlambert.files.weather.source import HOUR, Source, Times
 from pvlambert.files.weather.timeline import mixes_years, usual_step

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pvlambert.files.dates import is_date
-from pvlambert.files.labels import Label, column_labels
-from pvlambert.files.numerals import is_number, parse_number
-from pvlambert.files.tables import Floats, Row, Sheet
+from pvlambert.files.tables.dates import is_date
+from pvlambert.files.tables.labels import Label, column_labels
+from pvlambert.files.tables.numerals import is_number, parse_number
+from pvlambert.files.tables.sheets import Floats, Row, Sheet
 
 Times = NDArray[np.datetime64]
 MonthAndDay = tuple[int, int]

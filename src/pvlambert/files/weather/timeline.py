@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from pvlambert.files.tables import Floats
-from pvlambert.files.weather.record import Weather
+from pvlambert.files.tables.sheets import Floats
 from pvlambert.files.weather.source import HOUR, WHOLE_YEAR, Site, Source, Times
 from pvlambert.files.weather.values import checked_columns
+from pvlambert.plant.weather import Weather
 
 if TYPE_CHECKING:
     import pandas as pd

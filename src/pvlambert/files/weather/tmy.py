@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from pvlambert.files.dates import join_date_and_time, parse_times
-from pvlambert.files.numerals import is_number
-from pvlambert.files.tables import Row, Sheet
-from pvlambert.files.text import unpadded
+from pvlambert.files.tables.dates import join_date_and_time, parse_times
+from pvlambert.files.tables.numerals import is_number
+from pvlambert.files.tables.sheets import Row, Sheet
+from pvlambert.files.tables.text import unpadded
 from pvlambert.files.weather import source as parts
 from pvlambert.files.weather.source import HOUR, MID_STEP, WHOLE_YEAR, Source, Times
 from pvlambert.files.weather.units import read_in_units

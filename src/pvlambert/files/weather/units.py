@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pvlambert.files.labels import Label
-from pvlambert.files.tables import Floats, Row, Sheet
+from pvlambert.files.tables.labels import Label
+from pvlambert.files.tables.sheets import Floats, Row, Sheet
 from pvlambert.files.weather.source import HOUR, Times
 from pvlambert.files.weather.timeline import usual_step
 from pvlambert.files.weather.values import without_codes

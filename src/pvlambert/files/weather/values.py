@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pvlambert.files.tables import Floats
+from pvlambert.files.tables.sheets import Floats
 from pvlambert.files.weather.source import Source
 
 _IRRADIANCE = (-100.0, 2500.0, "W/m²")  # a pyranometer reads a little below zero at night

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from pvlambert.files.text import FilePath
+from pvlambert.files.tables.text import FilePath
 from pvlambert.modules.base import Module
 from pvlambert.studies.sweeps.grid import Grid, build_grid
 from pvlambert.studies.sweeps.layout import Layout, in_utc, lay_out

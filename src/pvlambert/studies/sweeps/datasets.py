@@ -11,12 +11,12 @@ import numpy as np
 import xarray as xr
 
 from pvlambert._version import __version__
-from pvlambert.files.sweeps import FORMAT, FORMAT_VERSION
+from pvlambert.files.results import FORMAT, FORMAT_VERSION
 from pvlambert.modules.base import Module, module_values
 from pvlambert.modules.catalogue import Catalogue
+from pvlambert.quantities import attributes
 from pvlambert.studies.sweeps.layout import Layout
 from pvlambert.studies.sweeps.places import locators, look_up
-from pvlambert.studies.sweeps.quantities import attributes
 from pvlambert.studies.sweeps.reductions import Reduction
 
 

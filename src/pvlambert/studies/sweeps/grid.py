@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from pvlambert.arrays.labels import Floats, as_floats
-from pvlambert.arrays.memory import empty, require_memory
-from pvlambert.arrays.pipeline import Kind, Pipeline
-from pvlambert.kernels import stages
-from pvlambert.kernels.stage import Stage
-from pvlambert.kernels.sweeps import EFFICIENCY
+from pvlambert.engine.labels import Floats, as_floats
+from pvlambert.engine.memory import empty, require_memory
+from pvlambert.engine.pipeline import Kind, Pipeline
 from pvlambert.modules.base import module_pipeline, module_values
+from pvlambert.physics import stages
+from pvlambert.physics.stages import EFFICIENCY
+from pvlambert.simd.stage import Stage
 from pvlambert.studies.cutting import cut
 from pvlambert.studies.sweeps.blocks import Box, Shape, box_shape, whole
 from pvlambert.studies.sweeps.layout import CONDITIONS, Layout

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pvlambert.arrays.checks import check_temperature
-from pvlambert.arrays.labels import as_floats, is_pandas, is_xarray
+from pvlambert.engine.checks import check_temperature
+from pvlambert.engine.labels import as_floats, is_pandas, is_xarray
 from pvlambert.modules.base import Module, module_values, reference_conditions
 from pvlambert.modules.catalogue import Catalogue
-from pvlambert.studies.sweeps.quantities import QUANTITIES, attributes
+from pvlambert.quantities import QUANTITIES, attributes
 
 CONDITIONS = ("irradiance", "temperature", "voltage")
 

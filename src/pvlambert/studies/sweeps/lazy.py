@@ -11,9 +11,9 @@ from dask.array.core import normalize_chunks
 from dask.delayed import delayed
 from numpy.typing import NDArray
 
-from pvlambert.arrays.labels import Floats
-from pvlambert.arrays.memory import empty, require_memory
-from pvlambert.arrays.threads import single_thread
+from pvlambert.engine.labels import Floats
+from pvlambert.engine.memory import empty, require_memory
+from pvlambert.engine.threads import single_thread
 from pvlambert.studies.sweeps.blocks import BLOCK_POINTS, Box, Shape, block_shape
 from pvlambert.studies.sweeps.grid import Grid
 from pvlambert.studies.sweeps.layout import Layout

@@ -11,9 +11,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from pvlambert.arrays.labels import Floats
-from pvlambert.arrays.memory import require_memory
-from pvlambert.arrays.pipeline import Kind
+from pvlambert.engine.labels import Floats
+from pvlambert.engine.memory import require_memory
+from pvlambert.engine.pipeline import Kind
 from pvlambert.studies.sweeps.blocks import Box, Shape, block_shape, boxes
 from pvlambert.studies.sweeps.grid import Grid
 from pvlambert.studies.sweeps.layout import Layout

@@ -11,7 +11,7 @@ from functools import partial
 from importlib.util import find_spec
 from typing import Any, TypeVar
 
-from pvlambert.arrays.threads import single_thread
+from pvlambert.engine.threads import single_thread
 from pvlambert.studies.sweeps.grid import Grid
 
 T = TypeVar("T")

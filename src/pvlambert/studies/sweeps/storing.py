@@ -41,7 +41,7 @@ def store(
     template = labelled(layout, grid.outputs, [blank] * len(grid.outputs))
     block = block_shape(grid.shape, BLOCK_POINTS)
     if path.suffix.lower() == ".zarr":
-        from pvlambert.files.sweeps.stores import filling_store
+        from pvlambert.files.results.stores import filling_store
 
         parts = map(grid.part, boxes(grid.shape, chunk or block))
         with (
@@ -51,8 +51,8 @@ def store(
             for _ in written:
                 pass
         return
-    from pvlambert.files.sweeps.netcdf import write_netcdf
-    from pvlambert.files.sweeps.rows import ROWS_AT_ONCE, write_csv
+    from pvlambert.files.results.netcdf import write_netcdf
+    from pvlambert.files.results.rows import ROWS_AT_ONCE, write_csv
 
     write = write_netcdf
     if path.suffix.lower() == ".csv":
@@ -64,7 +64,7 @@ def store(
 def store_reduction(layout: Layout, reduction: Reduction, path: Path, runner: Runner) -> None:
     check_target(path, math.prod(reduction.kept_shape) * len(reduction.wanted))
     if path.suffix.lower() == ".zarr":
-        from pvlambert.files.sweeps.stores import whole_store, write_dataset
+        from pvlambert.files.results.stores import whole_store, write_dataset
 
         with whole_store(path) as folder:
             write_dataset(labelled_reduction(layout, reduction, reduction.compute(runner)), folder)
@@ -75,6 +75,6 @@ def store_reduction(layout: Layout, reduction: Reduction, path: Path, runner: Ru
 
 
 def _write_part(folder: Path, part: Grid) -> None:
-    from pvlambert.files.sweeps.stores import write_chunk
+    from pvlambert.files.results.stores import write_chunk
 
     write_chunk(folder, part.box, dict(zip(part.outputs, part.solve(), strict=True)))

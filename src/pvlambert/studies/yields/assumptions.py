@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pvlambert.arrays.labels import is_lazy
-from pvlambert.arrays.pipeline import Inputs
 from pvlambert.devices.limits import Limits
+from pvlambert.engine.labels import is_lazy
+from pvlambert.engine.pipeline import Inputs
 from pvlambert.files.weather import Weather
 from pvlambert.studies.yields.installation import ASSUMED_WIND, Installation
 

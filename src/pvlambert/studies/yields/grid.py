@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pvlambert.arrays.labels import (
+from pvlambert.engine.labels import (
     BlockFunction,
     Values,
     as_floats,
@@ -22,7 +22,7 @@ from pvlambert.arrays.labels import (
     is_xarray,
     shared_index,
 )
-from pvlambert.arrays.pipeline import Inputs
+from pvlambert.engine.pipeline import Inputs
 from pvlambert.modules.base import Module, module_values
 from pvlambert.modules.catalogue import Catalogue
 

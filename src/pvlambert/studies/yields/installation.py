@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pvlambert.arrays import checks
-from pvlambert.arrays.labels import Floats
-from pvlambert.arrays.pipeline import Inputs
+from pvlambert import quantities
+from pvlambert.engine import checks
+from pvlambert.engine.labels import Floats
+from pvlambert.engine.pipeline import Inputs
 from pvlambert.files.weather import Weather
 
 MOUNTS = (
@@ -25,8 +26,8 @@ TRACKER = {"max_angle": 60.0, "backtrack": True, "gcr": 0.35}
 ASSUMED_WIND = 1.0  # m/s
 
 _TRACKER_RANGES = {
-    "max_angle": checks.Range(0.0, 180.0, "from 0 to 180 degrees"),
-    "gcr": checks.Range(checks.POSITIVE.low, 1.0, "above 0 and at most 1"),
+    "max_angle": quantities.Range(0.0, 180.0, "from 0 to 180 degrees"),
+    "gcr": quantities.Range(quantities.POSITIVE.low, 1.0, "above 0 and at most 1"),
 }
 
 
@@ -111,7 +112,7 @@ def install(
         raise ValueError(
             f"the weather has {len(data)} rows of data, but {np.size(weather.hours)} step lengths"
         )
-    checks.check_range("the weather's hours", weather.hours, checks.NOT_NEGATIVE)
+    checks.check_range("the weather's hours", weather.hours, quantities.NOT_NEGATIVE)
     heating = _heating(cell_temperature, "temp_cell" in data)
     if not isinstance(iam, bool | np.bool_):
         raise TypeError(f"iam must be True or False, not {iam!r}")

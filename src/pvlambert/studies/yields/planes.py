@@ -8,20 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from pvlambert.arrays import checks
-from pvlambert.arrays.labels import Floats, broadcast_shape
-from pvlambert.arrays.memory import require_memory
-from pvlambert.arrays.pipeline import Inputs, Pipeline
+from pvlambert import quantities
+from pvlambert.engine import checks
+from pvlambert.engine.labels import Floats, broadcast_shape
+from pvlambert.engine.memory import require_memory
+from pvlambert.engine.pipeline import Inputs, Pipeline
 from pvlambert.studies.cutting import Block, cut
 from pvlambert.studies.yields.installation import Installation
 from pvlambert.studies.yields.totals import WAY_OUT, each_block, sum_over_time
 
 DEFAULT_PLANE = {"tilt": 30.0, "azimuth": 180.0, "albedo": 0.2}
 _RANGES = {
-    "tilt": checks.Range(0.0, 180.0, "from 0 to 180 degrees"),
-    "azimuth": checks.Range(-360.0, 360.0, "from -360 to 360 degrees"),
-    "albedo": checks.FRACTION,
-    "losses": checks.Range(0.0, math.nextafter(1, 0), "a fraction below 1, such as 0.14 for 14%"),
+    "tilt": quantities.Range(0.0, 180.0, "from 0 to 180 degrees"),
+    "azimuth": quantities.Range(-360.0, 360.0, "from -360 to 360 degrees"),
+    "albedo": quantities.FRACTION,
+    "losses": quantities.Range(
+        0.0, math.nextafter(1, 0), "a fraction below 1, such as 0.14 for 14%"
+    ),
 }
 _BLOCK_SIZE = 2**18  # steps × orientations that pvlib transposes at once
 

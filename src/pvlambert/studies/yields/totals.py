@@ -10,16 +10,16 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from pvlambert.arrays.labels import Floats, broadcast_shape
-from pvlambert.arrays.memory import empty, require_memory
-from pvlambert.arrays.pipeline import Inputs, Pipeline
-from pvlambert.arrays.threads import share_out, thread_count
-from pvlambert.kernels import stages
-from pvlambert.kernels.daylight.heating import NOCT_TEMPERATURE, ross
-from pvlambert.kernels.daylight.packing import pack
-from pvlambert.kernels.driver import TILE
-from pvlambert.kernels.lanes import LANES
+from pvlambert.engine.labels import Floats, broadcast_shape
+from pvlambert.engine.memory import empty, require_memory
+from pvlambert.engine.pipeline import Inputs, Pipeline
+from pvlambert.engine.threads import share_out, thread_count
 from pvlambert.modules.base import Module, module_pipeline
+from pvlambert.physics import stages
+from pvlambert.physics.heat import NOCT_TEMPERATURE, ross
+from pvlambert.simd.driver import TILE
+from pvlambert.simd.lanes import LANES
+from pvlambert.simd.packing import pack
 from pvlambert.studies.cutting import Block, cut
 
 WEATHER = ("irradiance", "temperature", "hours")

@@ -1,1 +1,0 @@
-"""The one door into the kernels: checks, broadcasting, threads and labels."""

@@ -1,0 +1,1 @@
+"""Aligns and labels arrays, checks them, and runs stages on threads or Dask."""

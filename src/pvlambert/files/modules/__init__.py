@@ -1,0 +1,1 @@
+"""Files that describe modules: libraries, PAN files, datasheets, matrices and our JSON."""

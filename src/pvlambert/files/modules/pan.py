@@ -1,0 +1,137 @@
+"""PVsyst's .PAN module files, in their text form."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from pvlambert.engine.checks import warn
+from pvlambert.files.tables.numerals import decimal_mark, is_number, parse_number
+from pvlambert.files.tables.text import plain, unpadded
+from pvlambert.modules.pvsyst import PVsystModule
+
+_REQUIRED = ("NCelS", "Isc", "Voc", "muISC", "RShunt", "Rp_0", "RSerie", "Gamma")
+_DEFAULTS = {"GRef": 1000.0, "TRef": 25.0, "Rp_Exp": 5.5, "muGamma": 0.0, "D2MuTau": 0.0}
+_OPTIONAL = ("PNom", "muPmpReq", "Width", "Height", "NOCT")
+_BAND_GAPS = {"mtsimono": 1.121, "mtsipoly": 1.121, "mtcdte": 1.5}  # eV
+_BUILT_IN_VOLTAGE = 0.9  # V for each junction
+_NAMEPLATE_TOLERANCE = 0.01
+
+
+def is_pan(text: str) -> bool:
+    return (
+        re.search(r'^(?:[^\S\n]|")*PVObject_?\s*=', text, re.IGNORECASE | re.MULTILINE) is not None
+    )
+
+
+def parse_pan(text: str, name: str) -> PVsystModule:
+    """Return the module of a .PAN text. Warnings carry the file's `name`."""
+    entries = _entries(text, name)
+    values = _numbers(entries)
+    technology = entries.get("technol", (0, ""))[1].lower()
+    sides = values.get("Width", 0.0), values.get("Height", 0.0)
+    cells = values["NCelS"]
+    built_in = _BUILT_IN_VOLTAGE * cells * _junctions(technology)
+    module = PVsystModule(
+        I_L_ref=values["Isc"],  # this and the next are solved for below
+        I_o_ref=1e-9,
+        alpha_sc=values["muISC"] / 1000,
+        gamma_ref=values["Gamma"],
+        mu_gamma=values["muGamma"],
+        R_sh_ref=values["RShunt"],
+        R_sh_0=values["Rp_0"],
+        R_sh_exp=values["Rp_Exp"],
+        R_s=values["RSerie"],
+        cells_in_series=int(cells) if cells.is_integer() else cells,
+        irrad_ref=values["GRef"],
+        temp_ref=values["TRef"],
+        d2mutau=values["D2MuTau"],
+        NsVbi=built_in if values["D2MuTau"] else np.inf,
+        area=sides[0] * sides[1] if min(sides) > 0 else None,
+        noct=values.get("NOCT") or None,
+    )
+    module = _through_end_points(module, values["Isc"], values["Voc"])
+    band_gap = _BAND_GAPS.get(technology) or _band_gap(module, values.get("muPmpReq"))
+    module = replace(module, EgRef=band_gap)
+    power = module.max_power(module.irrad_ref, module.temp_ref)
+    if (nameplate := values.get("PNom")) and abs(power / nameplate - 1) > _NAMEPLATE_TOLERANCE:
+        warn(
+            f"{name}: the parameters give {power:.1f} W at STC, but its PNom is {nameplate:g} W "
+            f"({power / nameplate - 1:+.1%})"
+        )
+    return module
+
+
+def _entries(text: str, name: str) -> dict[str, tuple[int, str]]:
+    """Return the line and text of each value, by its key in lower case."""
+    entries: dict[str, tuple[int, str]] = {}
+    used = {key.lower() for key in (*_REQUIRED, *_DEFAULTS, *_OPTIONAL, "Technol")}
+    for number, line in enumerate(plain(text).split("\n"), 1):
+        key, _, value = (part.strip() for part in unpadded(line).partition("="))
+        if key.lower().rstrip("_") == "pvobject" and not entries and value.lower() != "pvmodule":
+            raise ValueError(f"line {number}: this PVsyst file holds a {value}, not a module")
+        if key.lower().split() == ["end", "of", "pvobject", "pvmodule"]:
+            return entries
+        if value and (entries or key.lower().startswith("pvobject")):
+            first_line, first = entries.setdefault(key.lower(), (number, value))
+            if first != value and key.lower() in used:
+                used.remove(key.lower())
+                warn(f"{name}: lines {first_line} and {number} both give {key}; the first is used")
+    raise ValueError("the .PAN file is cut short: it has no line 'End of PVObject pvModule'")
+
+
+def _numbers(entries: dict[str, tuple[int, str]]) -> dict[str, float]:
+    if absent := [key for key in _REQUIRED if key.lower() not in entries]:
+        raise ValueError(f"the .PAN file gives no {', '.join(absent)}")
+    given = {
+        key: entries[key.lower()]
+        for key in (*_REQUIRED, *_DEFAULTS, *_OPTIONAL)
+        if key.lower() in entries
+    }
+    mark = decimal_mark(cell for _, cell in given.values()) or "."
+    values = dict(_DEFAULTS)
+    for key, (line, cell) in given.items():
+        if not is_number(cell):
+            raise ValueError(f"line {line}: {key} is {cell!r}, which is not a number")
+        values[key] = parse_number(cell, mark)
+        if key in _REQUIRED and key not in ("muISC", "RSerie") and values[key] <= 0:
+            raise ValueError(f"line {line}: {key} must be above 0, not {cell}")
+    return values
+
+
+def _junctions(technology: str) -> int:
+    if "tripl" in technology:
+        return 3
+    return 2 if "tandem" in technology or technology == "mtucsi_asih" else 1
+
+
+def _through_end_points(module: PVsystModule, i_sc: float, v_oc: float) -> PVsystModule:
+    """Solve for the photocurrent and saturation current, in which the diode equation is linear."""
+    device = module.at(module.irrad_ref, module.temp_ref)
+    diode_voltage = np.array([i_sc * module.R_s, v_oc])
+    with np.errstate(all="ignore"):
+        collected = 1 - module.d2mutau / (module.NsVbi - diode_voltage)
+        lost = np.expm1(diode_voltage / device.nNsVth)
+        supplied = np.array([i_sc, 0.0]) + diode_voltage / device.resistance_shunt
+        determinant = collected[0] * lost[1] - collected[1] * lost[0]
+        photocurrent = (supplied[0] * lost[1] - supplied[1] * lost[0]) / determinant
+        saturation = (supplied[0] * collected[1] - supplied[1] * collected[0]) / determinant
+    if not (diode_voltage[0] < v_oc < module.NsVbi and photocurrent > 0 and saturation > 0):
+        raise ValueError(
+            "no diode meets the .PAN file's Isc and Voc with its RSerie, RShunt, Gamma and NCelS"
+        )
+    return replace(module, I_L_ref=float(photocurrent), I_o_ref=float(saturation))
+
+
+def _band_gap(module: PVsystModule, gamma_pmp: float | None) -> float:
+    """Return the band gap that gives a power coefficient, which is linear in it."""
+    if not gamma_pmp:
+        raise ValueError("the .PAN file needs muPmpReq, since its Technol has no known band gap")
+    at_one, at_two = (
+        replace(module, EgRef=np.array([1.0, 2.0])).temperature_coefficients().gamma_pmp
+    )
+    with np.errstate(all="ignore"):
+        band_gap = float(1 + (gamma_pmp - at_one) / (at_two - at_one))
+    if not 0 < band_gap < np.inf:
+        raise ValueError("no band gap meets the .PAN file's muPmpReq with its other parameters")
+    return band_gap

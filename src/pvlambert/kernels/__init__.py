@@ -1,1 +1,0 @@
-"""All Numba code: floats and flat arrays in and out, with no messages, labels or files."""

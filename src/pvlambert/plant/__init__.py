@@ -1,0 +1,1 @@
+"""What an annual yield is given: weather, a mounting, rows and an inverter."""

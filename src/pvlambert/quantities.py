@@ -1,0 +1,138 @@
+"""Each name's unit, long name and valid range. Units are spelled for UDUNITS, as in netCDF."""
+
+import math
+import sys
+from typing import NamedTuple
+
+
+class Range(NamedTuple):
+    """A closed interval of floats, and how a message words it."""
+
+    low: float
+    high: float
+    wording: str
+
+
+_HUGE, _TINY, _BELOW_ONE = sys.float_info.max, math.ulp(0.0), math.nextafter(1, 0)
+ANY = Range(-math.inf, math.inf, "a number")
+FINITE = Range(-_HUGE, _HUGE, "finite")
+POSITIVE = Range(_TINY, _HUGE, "finite and above 0")
+NOT_NEGATIVE = Range(0.0, _HUGE, "finite and at least 0")
+POSITIVE_OR_INFINITE = Range(_TINY, math.inf, "above 0")
+NOT_NEGATIVE_OR_INFINITE = Range(0.0, math.inf, "at least 0")
+FRACTION = Range(0.0, 1.0, "from 0 to 1")
+POSITIVE_FRACTION = Range(_TINY, 1.0, "above 0 and at most 1")
+CELSIUS = Range(math.nextafter(-273.15, 0), _HUGE, "finite and above absolute zero, -273.15 °C")
+_HALF_TURN = Range(0.0, 180.0, "from 0 to 180 degrees")
+_LOSS = Range(0.0, _BELOW_ONE, "a fraction below 1, such as 0.14 for 14%")
+
+
+class Quantity(NamedTuple):
+    units: str
+    long_name: str  # empty for a parameter, which its own name labels best
+    valid: Range = FINITE
+
+
+QUANTITIES = {
+    # Conditions and loads
+    "irradiance": Quantity("W/m^2", "irradiance", ANY),
+    "temperature": Quantity("degC", "cell temperature", CELSIUS),
+    "hours": Quantity("h", "length of the step", NOT_NEGATIVE),
+    "resistance": Quantity("ohm", "resistance", NOT_NEGATIVE_OR_INFINITE),
+    "emf": Quantity("V", "electromotive force"),
+    # Points on a curve
+    "voltage": Quantity("V", "voltage", ANY),
+    "current": Quantity("A", "current", ANY),
+    "power": Quantity("W", "power"),
+    "i_sc": Quantity("A", "short-circuit current"),
+    "v_oc": Quantity("V", "open-circuit voltage"),
+    "i_mp": Quantity("A", "current at maximum power"),
+    "v_mp": Quantity("V", "voltage at maximum power"),
+    "p_mp": Quantity("W", "maximum power"),
+    "fill_factor": Quantity("1", "fill factor"),
+    "efficiency": Quantity("1", "efficiency"),
+    # Devices
+    "photocurrent": Quantity("A", "", NOT_NEGATIVE),
+    "saturation_current": Quantity("A", "", POSITIVE),
+    "resistance_series": Quantity("ohm", "", NOT_NEGATIVE),
+    "resistance_shunt": Quantity("ohm", "", POSITIVE_OR_INFINITE),
+    "nNsVth": Quantity("V", "", POSITIVE),
+    "saturation_current_2": Quantity("A", "", NOT_NEGATIVE),
+    "nNsVth_2": Quantity("V", "", POSITIVE),
+    "d2mutau": Quantity("V", "", NOT_NEGATIVE),
+    "NsVbi": Quantity("V", "", POSITIVE_OR_INFINITE),
+    "breakdown_factor": Quantity("1", "", FRACTION),
+    "breakdown_voltage": Quantity("V", "", Range(-math.inf, -_TINY, "below 0")),
+    "breakdown_exp": Quantity("1", "", POSITIVE),
+    # Fields of modules
+    "cells_in_series": Quantity("1", "", POSITIVE),
+    "area": Quantity("m^2", "", POSITIVE),
+    "noct": Quantity("degC", "", CELSIUS),
+    "irrad_ref": Quantity("W/m^2", "", POSITIVE),
+    "temp_ref": Quantity("degC", "", CELSIUS),
+    "I_L_ref": Quantity("A", "", NOT_NEGATIVE),
+    "I_o_ref": Quantity("A", "", POSITIVE),
+    "I_sc_ref": Quantity("A", "", POSITIVE),
+    "V_oc_ref": Quantity("V", "", POSITIVE),
+    "a_ref": Quantity("V", "", POSITIVE),
+    "gamma_ref": Quantity("1", "", POSITIVE),
+    "gamma_2": Quantity("1", "", POSITIVE),
+    "mu_gamma": Quantity("1/K", ""),
+    "R_s": Quantity("ohm", "", NOT_NEGATIVE),
+    "R_sh_ref": Quantity("ohm", "", POSITIVE_OR_INFINITE),
+    "R_sh_0": Quantity("ohm", "", POSITIVE_OR_INFINITE),
+    "R_sh_exp": Quantity("1", "", POSITIVE),
+    "alpha_sc": Quantity("A/K", ""),
+    "Adjust": Quantity("%", ""),
+    "EgRef": Quantity("eV", "", NOT_NEGATIVE),
+    "dEgdT": Quantity("1/K", ""),
+    "Eg0": Quantity("eV", "", NOT_NEGATIVE),
+    "varshni_alpha": Quantity("eV/K", ""),
+    "varshni_beta": Quantity("K", "", NOT_NEGATIVE),
+    "optical_efficiency": Quantity("1", "", FRACTION),
+    # An inverter's limits
+    "v_min": Quantity("V", "lowest voltage", NOT_NEGATIVE),
+    "v_max": Quantity("V", "highest voltage", NOT_NEGATIVE_OR_INFINITE),
+    "i_max": Quantity("A", "highest current", NOT_NEGATIVE_OR_INFINITE),
+    "p_max": Quantity("W", "highest power", NOT_NEGATIVE_OR_INFINITE),
+    # Weather
+    "ghi": Quantity("W/m^2", "global horizontal irradiance"),
+    "dni": Quantity("W/m^2", "direct normal irradiance"),
+    "dhi": Quantity("W/m^2", "diffuse horizontal irradiance"),
+    "poa_global": Quantity("W/m^2", "plane-of-array irradiance"),
+    "temp_air": Quantity("degC", "air temperature"),
+    "temp_cell": Quantity("degC", "cell temperature"),
+    "wind_speed": Quantity("m/s", "wind speed"),
+    # A plant
+    "tilt": Quantity("degree", "tilt", _HALF_TURN),
+    "azimuth": Quantity("degree", "azimuth", Range(-360.0, 360.0, "from -360 to 360 degrees")),
+    "albedo": Quantity("1", "albedo", FRACTION),
+    "max_angle": Quantity("degree", "greatest rotation", _HALF_TURN),
+    "gcr": Quantity("1", "ground coverage ratio", POSITIVE_FRACTION),
+    "series": Quantity("1", "modules in series", POSITIVE),
+    "parallel": Quantity("1", "strings in parallel", POSITIVE),
+    "losses": Quantity("1", "system losses", _LOSS),
+    # Yields
+    "energy": Quantity("kWh", "energy"),
+    "specific_yield": Quantity("kWh/kWp", "specific yield"),
+    "performance_ratio": Quantity("1", "performance ratio"),
+    "insolation": Quantity("kWh/m2", "insolation"),
+}
+
+_PRINTED = {"W/m^2": "W/m²", "m^2": "m²", "kWh/m2": "kWh/m²", "degC": "°C", "degree": "°"}
+_PRINTED |= {"ohm": "Ω", "1": ""}
+
+
+def attributes(name: str) -> dict[str, str]:
+    """Return a variable's netCDF attributes: none, for a field of a user's own law."""
+    units, long_name, _ = QUANTITIES.get(name, Quantity("", ""))
+    return {key: text for key, text in (("units", units), ("long_name", long_name)) if text}
+
+
+def printed(units: str) -> str:
+    """Spell a unit for people."""
+    return _PRINTED.get(units, units)
+
+
+def printed_unit(name: str) -> str:
+    return printed(attributes(name).get("units", ""))

@@ -1,0 +1,1 @@
+"""Vector lanes, elementary functions, stages, the driver and the compiler. No physics."""

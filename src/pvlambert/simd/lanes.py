@@ -1,0 +1,336 @@
+"""A vector of floats as a Numba type, so that kernels are vector code by construction.
+
+An equation is written once, on `Real` values. Numba compiles it for plain floats in a user's
+loop, and for `LANES` points at a time in ours. A comparison gives a `Mask`. Choose with `where`,
+and branch only on `any_lane` or `all_lanes`, in a way that cannot change any one lane's result.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from functools import reduce
+from typing import Any, TypeAlias, TypeVar
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
+from numba.core.typing.templates import AbstractTemplate, infer_global, signature
+from numba.extending import lower_builtin, lower_cast, models, register_model
+
+from pvlambert.simd.compiler import intrinsic
+
+Real: TypeAlias = float
+Mask: TypeAlias = bool
+Emit: TypeAlias = Callable[..., Any]  # (LLVM builder, *values) -> value
+F = TypeVar("F", bound=Callable[..., Any])
+
+_FEATURES = getattr(config, "CPU_FEATURES", None)
+_WIDTH = 8 if "+avx512f" in (get_host_cpu_features() if _FEATURES is None else _FEATURES) else 4
+# A vector is several registers, so that independent instructions hide each other's latency.
+# They stay separate values: LLVM packs and unpacks the mask of one over-wide vector.
+_REGISTERS = 4
+LANES = _WIDTH * _REGISTERS
+
+_INT32, _INT64 = ir.IntType(32), ir.IntType(64)
+_REGISTER = ir.VectorType(ir.DoubleType(), _WIDTH)
+
+
+class _Wide(types.Type):
+    """`LANES` values of one kind. A scalar of that kind converts by filling every lane."""
+
+    def __init__(self, name: str, scalar: Any, accepts: Any) -> None:
+        super().__init__(name)
+        self.scalar, self.accepts = scalar, accepts
+
+    def unify(self, context: Any, other: Any) -> Any:
+        return self if isinstance(other, self.accepts) else None
+
+
+reals = _Wide(f"Reals{LANES}", types.float64, (types.Float, types.Integer))
+masks = _Wide(f"Masks{LANES}", types.boolean, (types.Boolean,))
+
+
+@register_model(_Wide)
+class _WideModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, wide: _Wide) -> None:
+        register = ir.VectorType(manager.lookup(wide.scalar).get_value_type(), _WIDTH)
+        super().__init__(manager, wide, ir.ArrayType(register, _REGISTERS))  # type: ignore[no-untyped-call]
+
+
+def _align_stack(function: Any) -> None:
+    """Left alone, LLVM spills registers to slots that straddle cache lines."""
+    function.attributes.alignstack = 8 * _WIDTH
+    function.attributes.add("nounwind")  # llvmlite prints the alignment only beside a flag
+
+
+def _registers(builder: Any, value: Any) -> list[Any]:
+    if not isinstance(value.type, ir.ArrayType):
+        return [value]
+    _align_stack(builder.function)
+    return [builder.extract_value(value, k) for k in range(_REGISTERS)]
+
+
+def by_register(emit: Emit, builder: Any, *values: Any) -> Any:
+    """Emit an operation once for scalars, or once for each register of vectors."""
+    parts = zip(*(_registers(builder, value) for value in values), strict=True)
+    results = [emit(builder, *part) for part in parts]
+    return cgutils.pack_array(builder, results) if results[1:] else results[0]
+
+
+def _fill_lanes(context: Any, builder: Any, source: Any, wide: _Wide, value: Any) -> Any:
+    empty = context.get_value_type(wide).element(ir.Undefined)
+    scalar = context.cast(builder, value, source, wide.scalar)
+    first = builder.insert_element(empty, scalar, _INT32(0))
+    filled = builder.shuffle_vector(first, empty, ir.VectorType(_INT32, _WIDTH)(None))
+    return cgutils.pack_array(builder, [filled] * _REGISTERS)
+
+
+lower_cast(types.Number, _Wide)(_fill_lanes)
+lower_cast(types.Boolean, _Wide)(_fill_lanes)
+
+
+def _define(function: Any, takes: str, gives: str, emit: Emit, scalars: bool) -> None:
+    """Teach Numba a function. In `takes` and `gives`, r is a real and m a mask.
+
+    One that gives a single float (f) or boolean (b) is handed whole vectors, not registers.
+    """
+
+    def typer(self: Any, arguments: Any, keywords: Any) -> Any:
+        wide = any(isinstance(argument, _Wide) for argument in arguments)
+        if keywords or len(arguments) != len(takes) or not (wide or scalars):
+            return None
+        kinds = {"r": reals, "m": masks}
+        for argument, code in zip(arguments, takes, strict=True):
+            if argument != kinds[code] and not isinstance(argument, kinds[code].accepts):
+                return None
+        chosen = {code: kind if wide else kind.scalar for code, kind in kinds.items()}
+        chosen |= {"b": types.boolean, "f": types.float64}
+        return signature(chosen[gives], *(chosen[code] for code in takes))
+
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return emit(builder, *values) if gives in "bf" else by_register(emit, builder, *values)
+
+    template = type("LanesTemplate", (AbstractTemplate,), {"key": function, "generic": typer})
+    infer_global(function, types.Function(template))
+    lower_builtin(function, *[types.Any if scalars else _Wide] * len(takes))(lower)
+
+
+def primitive(takes: str, gives: str, emit: Emit) -> Callable[[F], F]:
+    """Give a Python function a body in LLVM, for scalars and vectors alike."""
+
+    def attach(twin: F) -> F:
+        _define(twin, takes, gives, emit, scalars=True)
+        return twin
+
+    return attach
+
+
+def _is_register(value: Any) -> bool:
+    return isinstance(value.type, ir.VectorType)
+
+
+def constant(like: Any, value: float) -> Any:
+    """Return an LLVM constant of the type of `like`."""
+    return like.type([value] * _WIDTH if _is_register(like) else value)
+
+
+def as_bits(builder: Any, value: Any) -> Any:
+    return builder.bitcast(value, ir.VectorType(_INT64, _WIDTH) if _is_register(value) else _INT64)
+
+
+def is_512_bits(value: Any) -> bool:
+    return _WIDTH == 8 and _is_register(value)
+
+
+def call_llvm(builder: Any, name: str, *values: Any) -> Any:
+    """Call an LLVM intrinsic whose result has the type of its first argument."""
+    kind = ir.FunctionType(values[0].type, [value.type for value in values])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}")
+    return builder.call(function, values)
+
+
+def _llvm(name: str) -> Emit:
+    def emit(builder: Any, *values: Any) -> Any:
+        suffix = f"v{_WIDTH}f64" if _is_register(values[0]) else "f64"
+        return call_llvm(builder, f"{name}.{suffix}", *values)
+
+    return emit
+
+
+def _instruction(name: str, *first: str, **options: Any) -> Emit:
+    return lambda builder, *values: getattr(builder, name)(*first, *values, **options)
+
+
+for _names, _takes, _gives, _emit in (
+    ("add iadd", "rr", "r", _instruction("fadd", flags=["contract"])),
+    ("sub isub", "rr", "r", _instruction("fsub", flags=["contract"])),
+    ("mul imul", "rr", "r", _instruction("fmul", flags=["contract"])),
+    ("truediv itruediv", "rr", "r", _instruction("fdiv")),
+    ("neg", "r", "r", _instruction("fneg")),
+    ("lt", "rr", "m", _instruction("fcmp_ordered", "<")),
+    ("le", "rr", "m", _instruction("fcmp_ordered", "<=")),
+    ("gt", "rr", "m", _instruction("fcmp_ordered", ">")),
+    ("ge", "rr", "m", _instruction("fcmp_ordered", ">=")),
+    ("eq", "rr", "m", _instruction("fcmp_ordered", "==")),
+    ("ne", "rr", "m", _instruction("fcmp_unordered", "!=")),
+    ("and_ iand", "mm", "m", _instruction("and_")),
+    ("or_ ior", "mm", "m", _instruction("or_")),
+):
+    for _name in _names.split():
+        _define(getattr(operator, _name), _takes, _gives, _emit, scalars=False)
+_define(abs, "r", "r", _llvm("fabs"), scalars=False)
+
+
+def _pick(comparison: str) -> Emit:
+    return lambda builder, x, y: builder.select(builder.fcmp_ordered(comparison, y, x), y, x)
+
+
+def _test_lanes(join: str, comparison: str, bits: int) -> Emit:
+    def emit(builder: Any, mask: Any) -> Any:
+        joined, word = reduce(getattr(builder, join), _registers(builder, mask)), ir.IntType(_WIDTH)
+        if not _is_register(joined):
+            return joined
+        return builder.icmp_signed(comparison, builder.bitcast(joined, word), word(bits))
+
+    return emit
+
+
+def _fold(combine: Emit) -> Emit:
+    def emit(builder: Any, x: Any) -> Any:
+        def pairwise(parts: list[Any]) -> Any:
+            while half := len(parts) // 2:
+                parts = [combine(builder, parts[k], parts[half + k]) for k in range(half)]
+            return parts[0]
+
+        x = pairwise(_registers(builder, x))
+        if not _is_register(x):
+            return x
+        return pairwise([builder.extract_element(x, _INT32(k)) for k in range(_WIDTH)])
+
+    return emit
+
+
+emit_any_lane = _test_lanes("or_", "!=", 0)
+
+
+@primitive("mrr", "r", _instruction("select"))
+def where(mask: Mask, chosen: Real, other: Real) -> Real:
+    return chosen if mask else other
+
+
+@primitive("m", "m", lambda builder, mask: builder.xor(mask, constant(mask, 1)))
+def negate(mask: Mask) -> Mask:
+    return not mask
+
+
+@primitive("m", "b", emit_any_lane)
+def any_lane(mask: Mask) -> bool:
+    return mask
+
+
+@primitive("m", "b", _test_lanes("and_", "==", -1))
+def all_lanes(mask: Mask) -> bool:
+    return mask
+
+
+@primitive("rr", "r", _pick("<"))
+def at_most(x: Real, limit: Real) -> Real:
+    """Return the lesser of the two. NaN passes through from `x`, and is ignored in `limit`."""
+    return limit if limit < x else x
+
+
+@primitive("rr", "r", _pick(">"))
+def at_least(x: Real, limit: Real) -> Real:
+    """Return the greater of the two. NaN passes through from `x`, and is ignored in `limit`."""
+    return limit if limit > x else x
+
+
+@primitive("r", "r", _llvm("sqrt"))
+def sqrt(x: Real) -> Real:
+    return math.sqrt(x)
+
+
+@primitive("rr", "r", _llvm("copysign"))
+def copysign(size: Real, sign: Real) -> Real:
+    return math.copysign(size, sign)
+
+
+@primitive("rr", "r", lambda builder, value, like: value)
+def shaped_like(value: Real, like: Real) -> Real:
+    """Return `value`, in every lane if `like` is a vector."""
+    return value
+
+
+@primitive("r", "f", _fold(_instruction("fadd")))
+def sum_lanes(x: Real) -> float:
+    """Add the lanes pairwise, in a fixed order."""
+    return x
+
+
+@primitive("r", "f", _fold(_pick(">")))
+def max_lanes(x: Real) -> float:
+    """Return the greatest lane of a vector that holds no NaN."""
+    return x
+
+
+def _pointers(builder: Any, address: Any) -> list[Any]:
+    first = builder.inttoptr(address, _REGISTER.as_pointer())
+    return [builder.gep(first, [_INT32(k)]) for k in range(_REGISTERS)]
+
+
+def read_vector(builder: Any, address: Any) -> Any:
+    return cgutils.pack_array(
+        builder, [builder.load(p, align=8) for p in _pointers(builder, address)]
+    )
+
+
+def write_vector(builder: Any, address: Any, value: Any) -> None:
+    for register, pointer in zip(
+        _registers(builder, value), _pointers(builder, address), strict=True
+    ):
+        builder.store(register, pointer, align=8)
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.ptrtoint(builder.gep(data, [index]), _INT64)
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """Read `LANES` floats from a flat index of a C-ordered array, with no bounds check."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return read_vector(builder, _address(context, builder, array, *values))
+
+    return reals(array, types.int64), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write `LANES` floats at a flat index of a C-ordered array, with no bounds check."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
+        write_vector(builder, _address(context, builder, array, *values[:2]), values[2])
+
+    return types.void(array, types.int64, reals), emit
+
+
+@intrinsic
+def spread(_: Any, value: Any) -> Any:
+    """Return a vector with `value` in every lane."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return _fill_lanes(context, builder, value, reals, values[0])
+
+    return reals(value), emit
+
+
+@intrinsic
+def lane_numbers(_: Any) -> Any:
+    """Return the vector 0, 1, 2 and so on."""
+    registers = [[float(k + j) for j in range(_WIDTH)] for k in range(0, LANES, _WIDTH)]
+    return reals(), lambda _, builder, *__: cgutils.pack_array(
+        builder, [*map(_REGISTER, registers)]
+    )
