@@ -78,6 +78,12 @@ def test_files_of_version_1_still_open(module):
     assert pl.load_module(VERSION_1 / f"{type(module).__name__}.json") == module
 
 
+@each_module
+def test_a_module_is_still_written_as_version_1_wrote_it(module, path):
+    pl.save_module(module, path)
+    assert path.read_text() == (VERSION_1 / f"{type(module).__name__}.json").read_text()
+
+
 @given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1))
 def test_every_bit_of_a_float_survives(path, values):
     loaded = round_trip(replace(CEC, alpha_sc=values, Adjust=values[0]), path)

@@ -1,5 +1,6 @@
 """PVsyst .PAN files."""
 
+import numpy as np
 import pvlib
 import pytest
 
@@ -22,6 +23,7 @@ KEYS = {
     "Gamma": 1.02,
     "muGamma": -0.0004,
 }
+NOT_PVLIBS = ("area", "noct", "d2mutau", "NsVbi")
 
 
 def pan(**changes):
@@ -39,6 +41,11 @@ def load(tmp_path):
     return load
 
 
+# The file of ET Solar misses its own power coefficient by 0.046 %/K.
+et_solar_warns = pytest.mark.filterwarnings("ignore:ET-M772.*muPmpReq")
+
+
+@et_solar_warns
 @pytest.mark.parametrize(
     ("name", "photocurrent", "saturation_current", "power"),
     [
@@ -74,7 +81,7 @@ def test_cadmium_telluride_has_the_power_coefficient_that_its_file_asks_for(data
     ids=["plain", "recombination", "other reference", "shunt above RShunt"],
 )
 def test_pvlib_finds_the_files_isc_and_voc(load, changes):
-    module = load(pan(PNom=None, **changes))
+    module = load(pan(PNom=None, muPmpReq=None, **changes))
     law = dict(vars(module))
     recombination = {name: law.pop(name) for name in ("d2mutau", "NsVbi")}
     del law["area"], law["noct"]
@@ -109,6 +116,75 @@ def test_parameters_that_miss_the_nameplate_by_over_one_percent_warn(load, sign)
     with pytest.warns(UserWarning, match=r"module.PAN: .* its PNom is .*\([-+]1.0%\)") as caught:
         load(pan(PNom=power / (1 + sign * 0.0101)))
     assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_parameters_that_miss_the_power_coefficient_warn(load, sign):
+    law = {name: value for name, value in vars(load(pan())).items() if name not in NOT_PVLIBS}
+    devices = pvlib.pvsystem.calcparams_pvsyst(1000, np.array([24.9, 25, 25.1]), **law)
+    cool, power, warm = pvlib.pvsystem.max_power_point(*devices)["p_mp"]
+    slope = 100 * (warm - cool) / (0.2 * power)
+    load(pan(muPmpReq=slope + sign * 0.029))
+    with pytest.warns(UserWarning, match=f"coefficient of {slope:.3f} %/K, but its muPmpReq"):
+        load(pan(muPmpReq=slope + sign * 0.031))
+
+
+def with_glass(*lines):
+    """The operating points have the same keys as the profile's."""
+    others = ["OperPoints, list of=1 tOperPoint", "Point_1=False,200,25.0,-3.5", "End of List"]
+    glass = ["PVObject_IAM=pvIAM", *lines, "End of PVObject pvIAM"]
+    return pan().replace("End of", "\n".join([*others, *glass, *others, "End of"]))
+
+
+def with_profile(*points, count=3):
+    lines = (f"Point_{number}={point}" for number, point in enumerate(points, 1))
+    head = ("IAMMode=UserProfile", "IAMProfile=TCubicProfile", f"NPtsEff={count}")
+    return with_glass(*head, *lines, "End of TCubicProfile")
+
+
+@pytest.mark.parametrize(
+    "points",
+    [
+        ("0.0,1.00000", "60.0,0.96000", "90.0,0.00000", "0.0,0.00000"),
+        ("0,0,1,00000", "60,0,0,96000", "90,0,0,00000"),
+        ("0.0;1", '60.0";0,96', "90.0\t0"),
+    ],
+)
+def test_the_incidence_angle_profile_is_read_and_saved(load, tmp_path, points):
+    module = load(with_profile(*points))
+    assert module.iam_profile == ((0, 1), (60, 0.96), (90, 0))
+    pl.save_module(module, tmp_path / "module.json")
+    assert pl.load_module(tmp_path / "module.json") == module != load(pan())
+    assert module.max_power(800, 40) == load(pan()).max_power(800, 40)
+
+
+@et_solar_warns
+def test_real_profiles_are_those_that_pvlib_reads(data_folder):
+    for path in (data_folder / "pan").iterdir():
+        content = next(iter(pvlib.iotools.read_panond(path).values()))
+        profile = content.get("PVObject_IAM", {}).get("IAMProfile", {})
+        points = tuple(tuple(pair) for key, pair in profile.items() if key.startswith("Point"))
+        assert pl.load_module(path).iam_profile == (points or None)
+
+
+def test_ashraes_model_becomes_a_profile(load):
+    angles, factors = np.transpose(load(with_glass("IAMMode=Ashrae", "B0_IAM=0.040")).iam_profile)
+    assert angles.tolist() == list(range(91))
+    assert factors == pytest.approx(pvlib.iam.ashrae(angles, b=0.04))
+
+
+@pytest.mark.parametrize(
+    ("points", "message"),
+    [
+        (("0,1", "60,0.96"), "it has 2 of its 3 points"),
+        (("0,1", "60", "90,0"), "line 25: '60' is not an angle and a factor"),
+        (("0,1", "90,0", "60,0.96"), "the angles of iam_profile must rise"),
+        (("0,100", "60,96", "90,0"), "the factors of iam_profile must be fractions"),
+    ],
+)
+def test_a_damaged_profile_is_left_out_with_a_warning(load, points, message):
+    with pytest.warns(UserWarning, match=f"profile is left out: {message}"):
+        assert load(with_profile(*points)) == load(pan())
 
 
 def test_a_key_given_twice_warns(load):

@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
 
 from pvlambert.engine.checks import check_order
 from pvlambert.engine.labels import Values
@@ -33,6 +35,9 @@ class PVsystModule(Module):
         The reference. [W/m²], [°C]
     d2mutau, NsVbi : array_like, optional
         Recombination, as in `SingleDiode`. [V]
+    iam_profile : tuple of (float, float), optional
+        The share of the beam that the glass passes, as pairs of a rising angle of incidence and a
+        factor. It plays no part in the law. [°], [1]
     """
 
     alpha_sc: Values
@@ -50,9 +55,29 @@ class PVsystModule(Module):
     temp_ref: Values = 25.0
     d2mutau: Values = 0.0
     NsVbi: Values = math.inf
+    iam_profile: tuple[tuple[float, float], ...] | None = field(default=None, repr=False)
 
     _stages = stages.PVSYST_LAW
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_order({"d2mutau": self.d2mutau, "NsVbi": self.NsVbi}, "d2mutau", "NsVbi", strict=True)
+        # Without a profile, `vars(module)` holds only numbers, and can be passed on to pvlib.
+        if (profile := vars(self).pop("iam_profile", None)) is not None:
+            vars(self)["iam_profile"] = _checked_profile(profile)
+
+
+def _checked_profile(given: Any) -> tuple[tuple[float, float], ...]:
+    try:
+        pairs = given.items() if hasattr(given, "items") else given
+        profile = tuple((float(angle), float(factor)) for angle, factor in pairs)
+    except (TypeError, ValueError):
+        profile = ()
+    if len(profile) < 2:
+        raise ValueError("iam_profile must be two or more pairs of an angle and a factor")
+    angles, factors = zip(*profile, strict=True)
+    if not (angles[0] >= 0 and angles[-1] <= 90 and all(a < b for a, b in pairwise(angles))):
+        raise ValueError("the angles of iam_profile must rise, from 0 to 90 degrees")
+    if not all(0 <= factor < 2 for factor in factors):  # a measured one can be a little over 1
+        raise ValueError("the factors of iam_profile must be fractions, such as 0.96 for 96%")
+    return profile

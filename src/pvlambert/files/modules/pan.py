@@ -16,6 +16,9 @@ _OPTIONAL = ("PNom", "muPmpReq", "Width", "Height", "NOCT")
 _BAND_GAPS = {"mtsimono": 1.121, "mtsipoly": 1.121, "mtcdte": 1.5}  # eV
 _BUILT_IN_VOLTAGE = 0.9  # V for each junction
 _NAMEPLATE_TOLERANCE = 0.01
+_COEFFICIENT_TOLERANCE = 0.03  # %/K
+
+_Entries = dict[str, tuple[int, str]]  # the line and text of each value, by its key in lower case
 
 
 def is_pan(text: str) -> bool:
@@ -53,18 +56,58 @@ def parse_pan(text: str, name: str) -> PVsystModule:
     module = _through_end_points(module, values["Isc"], values["Voc"])
     band_gap = _BAND_GAPS.get(technology) or _band_gap(module, values.get("muPmpReq"))
     module = replace(module, EgRef=band_gap)
+    _compare_with_ratings(module, values, name)
+    try:
+        return replace(module, iam_profile=_iam_profile(entries))
+    except ValueError as error:  # the law does not need it
+        warn(f"{name}: the incidence-angle profile is left out: {error}")
+        return module
+
+
+def _compare_with_ratings(module: PVsystModule, values: dict[str, float], name: str) -> None:
     power = module.max_power(module.irrad_ref, module.temp_ref)
     if (nameplate := values.get("PNom")) and abs(power / nameplate - 1) > _NAMEPLATE_TOLERANCE:
         warn(
             f"{name}: the parameters give {power:.1f} W at STC, but its PNom is {nameplate:g} W "
             f"({power / nameplate - 1:+.1%})"
         )
-    return module
+    slope = module.temperature_coefficients().gamma_pmp
+    if (stated := values.get("muPmpReq")) and abs(slope - stated) > _COEFFICIENT_TOLERANCE:
+        warn(
+            f"{name}: the parameters give a power coefficient of {slope:.3f} %/K, but its "
+            f"muPmpReq is {stated:g} %/K"
+        )
 
 
-def _entries(text: str, name: str) -> dict[str, tuple[int, str]]:
-    """Return the line and text of each value, by its key in lower case."""
-    entries: dict[str, tuple[int, str]] = {}
+def _iam_profile(entries: _Entries) -> tuple[tuple[float, float], ...] | None:
+    """Return the profile's points, or ASHRAE's model at each degree where the file chooses that."""
+    if entries.get("iammode", (0, ""))[1].lower() == "ashrae" and "b0_iam" in entries:
+        b0, angles = _number("B0_IAM", *entries["b0_iam"]), np.arange(91.0)
+        factors = np.maximum(1 - b0 * (1 / np.cos(np.radians(angles)) - 1), 0)
+        return tuple(zip(angles, factors, strict=True))
+    points = [entry for key, entry in entries.items() if key.startswith("iam point_")]
+    if "iam nptseff" in entries:  # any further points are unused places
+        count = _number("NPtsEff", *entries["iam nptseff"])
+        if len(points) < count:
+            raise ValueError(f"it has {len(points)} of its {count:g} points")
+        points = points[: int(count)]
+    return tuple(_point(*entry) for entry in points) or None
+
+
+def _point(line: int, text: str) -> tuple[float, float]:
+    cells = re.split(r"[;\t]" if re.search(r"[;\t]", text) else ",", text.replace('"', ""))
+    if len(cells) == 4:  # parted at decimal commas too
+        cells = [",".join(cells[:2]), ",".join(cells[2:])]
+    if len(cells) != 2:
+        raise ValueError(f"line {line}: {text!r} is not an angle and a factor")
+    angle, factor = (_number("a value", line, cell.strip()) for cell in cells)
+    return angle, factor
+
+
+def _entries(text: str, name: str) -> _Entries:
+    """Other lists have a `Point_1` too, so the keys of the profile's get "iam " before them."""
+    entries: _Entries = {}
+    prefix = ""
     used = {key.lower() for key in (*_REQUIRED, *_DEFAULTS, *_OPTIONAL, "Technol")}
     for number, line in enumerate(plain(text).split("\n"), 1):
         key, _, value = (part.strip() for part in unpadded(line).partition("="))
@@ -72,15 +115,24 @@ def _entries(text: str, name: str) -> dict[str, tuple[int, str]]:
             raise ValueError(f"line {number}: this PVsyst file holds a {value}, not a module")
         if key.lower().split() == ["end", "of", "pvobject", "pvmodule"]:
             return entries
+        if key.lower().startswith(("iamprofile", "end of")):
+            prefix = "iam " if key.lower() == "iamprofile" else ""
         if value and (entries or key.lower().startswith("pvobject")):
-            first_line, first = entries.setdefault(key.lower(), (number, value))
+            listed = key.lower().startswith(("point_", "npts"))
+            first_line, first = entries.setdefault(prefix * listed + key.lower(), (number, value))
             if first != value and key.lower() in used:
                 used.remove(key.lower())
                 warn(f"{name}: lines {first_line} and {number} both give {key}; the first is used")
     raise ValueError("the .PAN file is cut short: it has no line 'End of PVObject pvModule'")
 
 
-def _numbers(entries: dict[str, tuple[int, str]]) -> dict[str, float]:
+def _number(key: str, line: int, cell: str, mark: str | None = None) -> float:
+    if not is_number(cell):
+        raise ValueError(f"line {line}: {key} is {cell!r}, which is not a number")
+    return parse_number(cell, mark or ("," if "," in cell else "."))
+
+
+def _numbers(entries: _Entries) -> dict[str, float]:
     if absent := [key for key in _REQUIRED if key.lower() not in entries]:
         raise ValueError(f"the .PAN file gives no {', '.join(absent)}")
     given = {
@@ -91,9 +143,7 @@ def _numbers(entries: dict[str, tuple[int, str]]) -> dict[str, float]:
     mark = decimal_mark(cell for _, cell in given.values()) or "."
     values = dict(_DEFAULTS)
     for key, (line, cell) in given.items():
-        if not is_number(cell):
-            raise ValueError(f"line {line}: {key} is {cell!r}, which is not a number")
-        values[key] = parse_number(cell, mark)
+        values[key] = _number(key, line, cell, mark)
         if key in _REQUIRED and key not in ("muISC", "RSerie") and values[key] <= 0:
             raise ValueError(f"line {line}: {key} must be above 0, not {cell}")
     return values

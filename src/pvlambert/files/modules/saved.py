@@ -59,6 +59,8 @@ def save_module(module: Module, path: FilePath) -> None:
     if Path(path).suffix.lower() == ".pan":
         raise ValueError(f"cannot write {path}: modules are saved as JSON, not as .PAN files")
     values = {key: _encoded(key, getattr(module, key)) for key in _parameters(type(module))}
+    if values.get("iam_profile") is None:  # so that a reader that lacks the field takes the file
+        values.pop("iam_profile", None)
     document = {"format": _FORMAT, "version": _VERSION, "class": name, "fields": values}
     if isinstance(module, Catalogue):
         document["names"] = module.names.tolist()
@@ -112,6 +114,8 @@ def _parameters(law: type[Module]) -> dict[str, bool]:
 def _encoded(name: str, value: Any) -> Any:
     if value is None or isinstance(value, int):
         return value
+    if isinstance(value, tuple):
+        value = np.array(value)
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else str(value)
     if not isinstance(value, np.ndarray | np.number):
