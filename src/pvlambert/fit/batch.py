@@ -77,13 +77,14 @@ class Batch:
         self._arrays = [np.broadcast_to(array, whole) for array in arrays.values()]
         self.notes = np.zeros((self.size, 3), np.int64)
 
+    def given(self, rows: slice) -> list[Floats]:
+        """Return the voltages, currents and weights of some curves, a row for each."""
+        chosen = np.unravel_index(np.arange(*rows.indices(self.size)), self.shape or (1,))
+        return [np.ascontiguousarray(x[chosen] if self.shape else x[None]) for x in self._arrays]
+
     def tidy(self, rows: slice) -> Floats:
         """Return some curves as the kernels take them, and fill in their `notes`."""
-        chosen = np.unravel_index(np.arange(*rows.indices(self.size)), self.shape or (1,))
-        voltage, current, weights = (
-            np.ascontiguousarray(array[chosen] if self.shape else array[None])
-            for array in self._arrays
-        )
+        voltage, current, weights = self.given(rows)
         curves = np.empty((len(voltage), 3, (self.length // LANES + 1) * LANES))
         order = np.argsort(voltage, kind="stable")
         points.tidy_curves(voltage, current, weights, order, curves, self.notes[rows])

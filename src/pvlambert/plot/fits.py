@@ -1,18 +1,16 @@
 """Measured points, the curves fitted to them, and what is left over."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import cycle, product
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pvlambert.devices.diodes import Diode
-from pvlambert.engine.labels import Floats
-from pvlambert.fit.batch import Batch
-from pvlambert.fit.curve_results import CurveFit
-from pvlambert.fit.kernels.points import COUNT
+from pvlambert.fit import CurveFit
+from pvlambert.fit.used_points import used_and_clamped
 from pvlambert.plot import style
 
 if TYPE_CHECKING:
@@ -51,7 +49,9 @@ def fit(
     >>> fit(measured.voltage, measured.current, result).figure.axes[-1].get_ylabel()
     'Residual (A)'
     """
-    curves, devices = list(_as_fitted(voltage, current)), _devices(result)
+    curves, devices = list(used_and_clamped(voltage, current)), _devices(result)
+    if not curves:
+        raise ValueError("there are no curves to draw")
     count = max(len(curves), len(devices))
     if not {len(curves), len(devices)} <= {1, count}:
         raise ValueError(f"there are {len(curves)} curves and {len(devices)} fits")
@@ -79,24 +79,6 @@ def fit(
     ax.set_ylabel("Current (A)")
     ax.grid(alpha=0.3)
     return ax
-
-
-def _as_fitted(voltage: Any, current: Any) -> Iterator[tuple[Floats, Floats]]:
-    """Yield each curve's used and unused points, in the fit's own order and signs."""
-    batch = Batch(voltage, current)
-    if not batch.size:
-        raise ValueError("there are no curves to draw")
-    given = np.stack(batch._arrays[:2], axis=-2).reshape(batch.size, 2, batch.length)
-    for points, tidy, notes in zip(given, batch.tidy(slice(None)), batch.notes, strict=True):
-        used = tidy[:2, : notes[COUNT]]
-        points = points[:, ~np.isnan(points).any(axis=0)]
-        points = points[:, np.argsort(points[0], kind="stable")]
-        # The fit does not say which signs it turned, so find those that give its points.
-        for direction, sign in product((1, -1), repeat=2):
-            turned = points[:, ::direction] * [[direction], [sign]]
-            if np.array_equal(turned[:, : notes[COUNT]], used):
-                break
-        yield used, turned[:, notes[COUNT] :]
 
 
 def _devices(result: Any) -> list[Diode]:
