@@ -1,4 +1,7 @@
 import json
+import os
+import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -270,15 +273,70 @@ def test_options_give_what_a_table_of_datasheets_lacks(tmp_path):
         ("traces --voltage-range 9000:", "no curve could be fitted; =cmd.csv"),
         ("traces --joint --out r.csv", "--joint cannot be used with one row a curve"),
         ("traces --out traces/few.csv", "--out would replace"),
-        ("stc.csv --out stc.csv", "--out would replace"),
+        ("stc.csv --out stc.csv", "would replace"),
+        ("traces --plot traces/photo.png", "--plot would replace"),
+        ("traces --curve 1 --out traces/more/../settings.json", "--out would replace"),
+        ("linked --out flash.csv", "--out would replace"),
         ("matrix.csv --cells 60 --out r.csv", "--out must end in .json"),
         ("empty", "there are no files in empty"),
     ],
 )
 def test_a_bad_run_over_many_files_changes_none(folder, tmp_path, line, message):
     (tmp_path / "empty").mkdir()
+    (tmp_path / "linked").mkdir()
+    (tmp_path / "linked" / "today.csv").symlink_to(tmp_path / "flash.csv")
+    (folder[0] / "settings.json").write_text('{"lamp": "on"}')
     before = {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
     result = run(line)
     assert (result.exit_code, result.stdout) == (2, "")
     assert message in result.stderr
     assert {path: path.read_bytes() for path in tmp_path.rglob("*.*")} == before
+
+
+@pytest.mark.parametrize(
+    "output", ["--plot {}.png", "--plot {}.svg", "--plot {}.pdf", "--out {}.json"]
+)
+def test_a_second_run_replaces_what_the_first_left_in_the_folder(folder, output):
+    line = "traces/more --joint " + output.format("traces/more/fit")
+    assert summary(line) == summary(line)
+
+
+@pytest.mark.skipif(not Path("/dev/fd").is_dir(), reason="needs a pipe with a name")
+@pytest.mark.parametrize(
+    "line", ["stc.csv", "stc.csv --out r.csv", "matrix.csv --cells 60", "s.csv"]
+)
+def test_a_file_is_read_once_so_it_may_be_a_pipe(line):
+    Path("s.csv").write_text(SHEETS)
+    name, _, options = line.partition(" ")
+    source, sink = os.pipe()
+    with os.fdopen(sink, "wb") as pipe:
+        pipe.write(Path(name).read_bytes())
+    with os.fdopen(source):
+        piped = json.dumps(summary(options, f"/dev/fd/{source}"))
+    for spelling in (f'"/dev/fd/{source}"', f'"{source}"'):
+        piped = piped.replace(spelling, f'"{name}"')
+    assert json.loads(piped) == summary(line)
+
+
+def test_a_message_spells_its_own_options_as_flags_but_not_a_files_text():
+    Path("odd.csv").write_text("a,give area now,current_unit \n0,5,1\n1,4,1\n2,0,1\n")
+    assert "--voltage-column as one of 'a', 'give area now'" in run("odd.csv").stderr
+
+
+@pytest.mark.parametrize(
+    "change", ["alpha_sc 0.03", "beta_voc -0.02", "gamma_pmp -0.65", "v_mp 31"]
+)
+def test_a_table_doubts_what_one_datasheet_warns_of(change):
+    name, value = change.split()
+    sheet = {"i_sc": 9.3, "v_oc": 38.3, "i_mp": 8.7, "v_mp": 31.3, "alpha_sc": 0.005}
+    sheet |= {"beta_voc": -0.12, "gamma_pmp": -0.4, name: float(value)}
+    pd.DataFrame([sheet]).to_csv("sheets.csv", index=False)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        pl.fit.datasheet(**sheet)
+    (row,) = summary("sheets.csv")["datasheets"]
+    assert bool(caught) == bool(row["notes"]) == (name != "v_mp")
+
+
+def test_a_temperature_in_kelvin_is_warned_of_for_a_folder_too(folder):
+    assert "looks like kelvin" in run("traces --temperature 298").stderr

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pvlambert as pl
-from pvlambert.files.modules.datasheets import is_datasheet_table, read_datasheets
+from pvlambert.files.measurements import Measurements
 from pvlambert.modules.catalogue import pvlib_data
 from tests.measured import catalogue_sheets
 from tests.mutations import mutations, outcomes, truncations
@@ -29,6 +29,10 @@ PLAIN = [
 IN_PERCENT = ["A,10,40,9.4,33,0.05,-0.3,-0.4", "B,8,50,7.5,41,0.05,-0.3,-0.4"]
 
 
+def read_datasheets(path):
+    return Measurements(path).datasheets()
+
+
 @pytest.fixture
 def write(tmp_path):
     def write(*lines):
@@ -41,7 +45,7 @@ def write(tmp_path):
 
 def assert_is_both(path):
     table = read_datasheets(path)
-    assert is_datasheet_table(path)
+    assert Measurements(path).kind == "datasheets"
     assert (table.names, table.faults) == (["A", "B"], ["", ""])
     for name, values in EXPECTED.items():
         assert_allclose(table.columns[name], values, rtol=1e-14, err_msg=name)
@@ -99,7 +103,7 @@ def test_a_workbook_whose_coefficients_are_formatted_as_percentages(tmp_path):
 def test_the_cec_library_is_a_table_of_datasheets(write):
     lines = pvlib_data("sam-library-cec-modules-2019-03-05.csv").read_text("utf-8").splitlines()
     path = write(*lines[:103])
-    assert is_datasheet_table(path)
+    assert Measurements(path).kind == "datasheets"
     table = read_datasheets(path)
     assert table.names == pl.cec_modules().names[:100].tolist()
     for name, column in catalogue_sheets().items():
@@ -133,7 +137,7 @@ def test_a_fault_in_the_header_is_named(write, old, new, message):
 @pytest.mark.parametrize("header", [["V,I"], []])
 def test_a_summary_above_a_curve_is_no_table_of_datasheets(write, header):
     points = ["0,10", "20,9.9", "33,9.4", "37,6", "40,0"]
-    assert not is_datasheet_table(write(*PLAIN[:2], *header, *points))
+    assert Measurements(write(*PLAIN[:2], *header, *points)).kind == "curves"
 
 
 def test_damage_to_one_row_never_changes_another(write, tmp_path):

@@ -6,7 +6,7 @@ from pvlib import pvsystem
 from pvlib.ivtools.sdm import fit_pvsyst_iec61853_sandia_2025
 
 import pvlambert as pl
-from pvlambert.files.modules.matrices import read_matrix
+from pvlambert.files.measurements import Measurements
 
 POINTS = ["i_sc", "v_oc", "i_mp", "v_mp"]
 SHARED = {"alpha_sc": 0.004, "I_L_ref": 9.2, "I_o_ref": 3e-10, "R_sh_ref": 350.0, "R_s": 0.31}
@@ -50,7 +50,7 @@ def test_standard_errors_are_of_the_size_of_the_scatter():
 @pytest.mark.parametrize("model", LAWS)
 @pytest.mark.parametrize("name", ["CS5P-220M", "CdTe75638", "HIT05662", "mSi0166", "xSi12922"])
 def test_power_is_no_worse_than_by_pvlibs_fit(data_folder, name, model):
-    measured = read_matrix(data_folder / "matrices" / f"{name}.txt")
+    measured = Measurements(data_folder / "matrices" / f"{name}.txt").matrix()
     table, cells = measured.table, measured.cells_in_series
     columns = table[["irradiance", "temperature", *POINTS]].to_numpy().T
     theirs = solved_by_pvlib("pvsyst", fit_pvsyst_iec61853_sandia_2025(*columns, cells), table)
@@ -87,3 +87,10 @@ def test_power_in_another_unit_and_a_path_are_refused():
         pl.fit.matrix(table.assign(p_mp=table.i_mp * table.v_mp / 1000), cells_in_series=60)
     with pytest.raises(TypeError, match="DataFrame or a dict"):
         pl.fit.matrix("matrix.csv", cells_in_series=60)
+
+
+def test_a_power_that_disagrees_with_its_row_warns():
+    table = exact_table("desoto")
+    table["p_mp"] = table.i_mp * table.v_mp * np.where(table.index == 5, 1.08, 1)
+    with pytest.warns(UserWarning, match="at index 5, but i_mp × v_mp is"):
+        pl.fit.matrix(table, cells_in_series=60)

@@ -9,14 +9,21 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from pvlambert.files.modules.datasheets import is_datasheet_table
-from pvlambert.files.modules.matrices import is_matrix, read_matrix
+from pvlambert.files.measurements import Measurements
 from tests.mutations import mutations, outcomes, truncations
 
 COLUMNS = ["temperature", "irradiance", "i_sc", "v_oc", "i_mp", "v_mp", "p_mp"]
 HEADER = ",".join(COLUMNS)
 VALUES = [[25, 1000, 5, 40, 4.5, 32, 144], [50, 200, 1, 35, 0.9, 30, 27]]
 ROWS = [",".join(map(str, row)) for row in VALUES]
+
+
+def read_matrix(path):
+    return Measurements(path).matrix()
+
+
+def is_matrix(path):
+    return Measurements(path).kind == "a matrix"
 
 
 @pytest.fixture
@@ -231,7 +238,6 @@ def assert_is_the_grids(path):
     ][:-1]
     matrix = read_matrix(path)
     assert is_matrix(path)
-    assert not is_datasheet_table(path)
     assert matrix.cells_in_series == 60
     assert_allclose(sorted(matrix.table[COLUMNS].to_numpy().tolist()), sorted(expected), rtol=1e-14)
 

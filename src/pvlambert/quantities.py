@@ -2,7 +2,7 @@
 
 import math
 import sys
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class Range(NamedTuple):
@@ -51,6 +51,8 @@ QUANTITIES = {
     "p_mp": Quantity("W", "maximum power"),
     "fill_factor": Quantity("1", "fill factor"),
     "efficiency": Quantity("1", "efficiency"),
+    "beta_voc": Quantity("V/K", ""),
+    "gamma_pmp": Quantity("%/K", ""),
     # Devices
     "photocurrent": Quantity("A", "", NOT_NEGATIVE),
     "saturation_current": Quantity("A", "", POSITIVE),
@@ -136,3 +138,8 @@ def printed(units: str) -> str:
 
 def printed_unit(name: str) -> str:
     return printed(attributes(name).get("units", ""))
+
+
+def power_disagrees(p_mp: Any, product: Any) -> Any:
+    """Tell where a stated p_mp is further from i_mp × v_mp than rounding to two digits gives."""
+    return abs(product - p_mp) > 0.05 * p_mp

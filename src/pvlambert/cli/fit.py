@@ -1,6 +1,7 @@
 """`pvlambert fit`."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,12 +9,15 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from pvlambert.cli import options, output
+from pvlambert.cli.fit_reports import Report, flag
+from pvlambert.files.folders import files_below
 
 if TYPE_CHECKING:
-    from pvlambert.cli.fit_modules import Report
+    from pvlambert.files.measurements import Measurements
 
 _SHEET = ("i_sc", "v_oc", "i_mp", "v_mp", "alpha_sc", "beta_voc")
-_READER = ("voltage_column", "current_column", "voltage_unit", "current_unit", "area")
+_COLUMNS = ("voltage_column", "current_column")
+_READER = (*_COLUMNS, "voltage_unit", "current_unit", "area")
 _CONDITIONS = ("cells", "irradiance", "temperature", "alpha_sc", "beta_voc")
 _CURVES = ("model", "fix", "loss", "voltage_range", *_CONDITIONS, *_READER)
 _ACCEPTED = {
@@ -23,6 +27,11 @@ _ACCEPTED = {
     "curves": (*_CURVES, "joint", "curve"),
     "one row a curve": _CURVES,
 }
+_ARGUMENTS = {"cells": "cells_in_series", "fix": "fixed"}  # as Python names them
+# How this command's own files begin: its table of curves, a module, and a figure.
+_EARLIER_OUTPUT = re.compile(
+    rb'\Afile,curve,error,|\A\{\s*"format": "pvlambert module"|Matplotlib v(?:ersion)?\d'
+)
 
 
 def _finite(ctx: click.Context, param: click.Parameter, value: float | None) -> float | None:
@@ -119,9 +128,11 @@ def command(
                     --alpha-sc 0.005 --beta-voc -0.12
     """
     given = {name: value for name, value in chosen.items() if value is not None}
-    kind = _kind_of_input(files, given, out)
+    found = _files_in(files, {"--out": out, "--plot": plot})
+    kind, opened = _kind_of_input(files, given, out)
+    _refuse_unused_options(kind, given, out)
     output.announce_compiling()
-    report = _report(kind, files, given, out, plot)
+    report = _report(kind, found, opened, given, saves=out is not None)
     if plot:
         with output.figure_file(plot, (8, 6)) as figure:
             report.draw(figure)
@@ -136,26 +147,115 @@ def command(
         output.print_note(note)
 
 
+def _files_in(paths: Sequence[Path], outputs: dict[str, Path | None]) -> list[tuple[str, Path]]:
+    """Return each file to be fitted, with the name to show for it. No output may replace one."""
+    existing = {option: path for option, path in outputs.items() if path and path.exists()}
+    found = []
+    for path in paths:
+        is_folder = path.is_dir()
+        for file in files_below(path) if is_folder else [path]:
+            option = next((name for name, x in existing.items() if _is_same(file, x)), None)
+            if option is None:
+                shown = file.relative_to(path) if is_folder and len(paths) == 1 else file
+                found.append((shown.as_posix() if is_folder else str(shown), file))
+            elif not (is_folder and file.is_file() and _is_earlier_output(file)):
+                raise click.UsageError(f"{option} would replace {file}, which is to be fitted")
+    if paths and not found:
+        raise ValueError(f"there are no files in {', '.join(map(str, paths))}")
+    return found
+
+
+def _is_same(file: Path, output: Path) -> bool:
+    return file.expanduser().exists() and file.expanduser().samefile(output)
+
+
+def _is_earlier_output(path: Path) -> bool:
+    """Tell what an earlier run left in a folder, which a second run may write again."""
+    with path.open("rb") as file:
+        head = file.read(2000)
+        file.seek(max(path.stat().st_size - 20_000, 0))  # a PDF names its maker near its end
+        return _EARLIER_OUTPUT.search(head + file.read()) is not None
+
+
+def _kind_of_input(
+    paths: Sequence[Path], given: dict[str, Any], out: Path | None
+) -> tuple[str, "Measurements | None"]:
+    """Tell what is to be fitted. Return also the file, if it had to be read to tell that."""
+    if not paths:
+        if missing := [name for name in _SHEET if name not in given]:
+            raise click.UsageError(f"give a FILE, or for a datasheet {_flags(missing)}")
+        return "a datasheet", None
+    as_rows = _is_csv(out)
+    if any(path.is_dir() for path in paths):
+        if given.keys() & {"joint", "curve"} and not as_rows:
+            return "curves", None
+        if out and not as_rows:
+            raise click.UsageError(
+                "a folder gives one row a curve, so --out must end in .csv; "
+                "for one module, add --joint or --curve"
+            )
+        return "one row a curve", None
+    curves = "one row a curve" if as_rows else "curves"
+    if len(paths) > 1 or given.keys() & _COLUMNS:
+        return curves, None
+    from pvlambert.files.measurements import Measurements
+
+    file = Measurements(paths[0])
+    return curves if (kind := file.kind) == "curves" else kind, file
+
+
+def _refuse_unused_options(kind: str, given: dict[str, Any], out: Path | None) -> None:
+    if unused := [name for name in given if name not in _ACCEPTED[kind]]:
+        raise click.UsageError(f"{_flags(unused)} cannot be used with {kind}")
+    if _is_csv(out) and kind in ("a datasheet", "a matrix"):
+        raise click.UsageError(f"{kind} gives one module, so --out must end in .json")
+    if given.get("area", 1) <= 0:
+        raise click.UsageError("--area must be above 0")
+
+
 def _report(
-    kind: str, files: Sequence[Path], given: dict[str, Any], out: Path | None, plot: Path | None
-) -> "Report":
-    from pvlambert.cli import fit_curves, fit_datasheets, fit_folders, fit_modules
+    kind: str,
+    found: list[tuple[str, Path]],
+    opened: "Measurements | None",
+    given: dict[str, Any],
+    saves: bool,
+) -> Report:
+    from pvlambert.cli import fit_curves, fit_modules
+    from pvlambert.files.curves import reading_options
+    from pvlambert.fit.measured import Settings
 
     if kind == "a datasheet":
         return fit_modules.from_datasheet(**given)
-    if kind == "a matrix":
-        return fit_modules.from_matrix(files[0], **given)
-    if kind == "datasheets":
-        return fit_datasheets.from_table(files[0], **given)
-    reading = {name: given.pop(name) for name in _READER if name in given}
-    found = fit_folders.files_in(files, leaving_out=[path for path in (out, plot) if path])
+    if opened and kind == "a matrix":
+        return fit_modules.from_matrix(opened, **given)
+    if opened and kind == "datasheets":
+        return fit_modules.from_table(opened, **given)
+    given_columns = bool(given.keys() & _COLUMNS)
+    reading = reading_options(**{n: given.pop(n) for n in _READER if n in given}, spell=flag)
+    number, joint = given.pop("curve", None), given.pop("joint", False)
+    arguments = {_ARGUMENTS.get(name, name): value for name, value in given.items()}
+    settings = Settings(**arguments, module_wanted=saves and kind == "curves")
+    if settings.gives_module and settings.model == "double":
+        raise ValueError(
+            "--out, --irradiance, --alpha-sc and --beta-voc are for a module, whose law has one "
+            "diode; they cannot be used with --model double"
+        )
     if kind == "curves":
-        paths = [path for path, _ in found]
-        return fit_curves.from_curves(paths, reading, given, needs_module=out is not None)
-    return fit_folders.from_files(found, reading, given)
+        files = [opened] if opened else (_open_curves(path, given_columns) for _, path in found)
+        return fit_curves.from_curves(files, reading, settings, number, joint)
+    return fit_curves.from_folders([(found[0][0], opened)] if opened else found, reading, settings)
 
 
-def _save(report: "Report", out: Path) -> str:
+def _open_curves(path: Path, given_columns: bool) -> "Measurements":
+    from pvlambert.files.measurements import Measurements
+
+    file = Measurements(path)
+    if not given_columns and file.kind == "a matrix":
+        raise click.UsageError(f"{path} is a matrix, which is fitted by itself; give one file")
+    return file
+
+
+def _save(report: Report, out: Path) -> str:
     if _is_csv(out):
         import pandas as pd
 
@@ -180,48 +280,4 @@ def _is_csv(out: Path | None) -> bool:
 
 
 def _flags(names: list[str]) -> str:
-    return ", ".join(f"--{name.replace('_', '-')}" for name in names)
-
-
-def _kind_of_files(files: tuple[Path, ...], given: dict[str, Any], out: Path | None) -> str:
-    from pvlambert.files.modules.datasheets import is_datasheet_table
-    from pvlambert.files.modules.matrices import is_matrix
-
-    as_rows = _is_csv(out)
-    if any(path.is_dir() for path in files):
-        if as_rows or not given.keys() & {"joint", "curve"}:
-            if out and not as_rows:
-                raise click.UsageError(
-                    "a folder gives one row a curve, so --out must end in .csv; "
-                    "for one module, add --joint or --curve"
-                )
-            return "one row a curve"
-        return "curves"
-    if len(files) == 1 and not given.keys() & set(_READER[:2]) and is_datasheet_table(files[0]):
-        return "datasheets"
-    if as_rows and len(files) > 1:
-        return "one row a curve"
-    if not any(map(is_matrix, files)):
-        return "one row a curve" if as_rows else "curves"
-    if len(files) > 1:
-        raise click.UsageError("a matrix is fitted by itself; give one file")
-    return "a matrix"
-
-
-def _kind_of_input(files: tuple[Path, ...], given: dict[str, Any], out: Path | None) -> str:
-    """Tell what is to be fitted, and refuse options that would have no effect on it."""
-    if files:
-        kind = _kind_of_files(files, given, out)
-    elif missing := [name for name in _SHEET if name not in given]:
-        raise click.UsageError(f"give a FILE, or for a datasheet {_flags(missing)}")
-    else:
-        kind = "a datasheet"
-    if unused := [name for name in given if name not in _ACCEPTED[kind]]:
-        raise click.UsageError(f"{_flags(unused)} cannot be used with {kind}")
-    if _is_csv(out) and kind in ("a datasheet", "a matrix"):
-        raise click.UsageError(f"{kind} gives one module, so --out must end in .json")
-    if out and out.exists() and any(path.is_file() and out.samefile(path) for path in files):
-        raise click.UsageError(f"--out would replace {out}, which is to be fitted")
-    if given.get("area", 1) <= 0:
-        raise click.UsageError("--area must be above 0")
-    return kind
+    return ", ".join(map(flag, names))

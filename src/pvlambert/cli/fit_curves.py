@@ -1,194 +1,232 @@
-"""What `pvlambert fit` does with named files of curves, and how it prepares any curve."""
+"""What `pvlambert fit` shows of curves: in tables, in JSON, in a CSV file and in a figure."""
 
-import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from statistics import fmean
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pvlambert import fit
 from pvlambert.cli import output
-from pvlambert.cli.fit_modules import Report
-from pvlambert.cli.fit_summaries import Points, Summary, draw, misfit, summaries, tables
-from pvlambert.files.curves import MeasuredCurve, read_traces, reading_options
+from pvlambert.cli.fit_reports import MOST_DRAWN, Report, Table, flag, heading, rounded
+from pvlambert.files.curves import MeasuredCurve, traces_of
 from pvlambert.files.curves.columns import Options
+from pvlambert.files.measurements import Measurements
+from pvlambert.files.tables.sheets import read_sheets
+from pvlambert.files.tables.text import read_bytes
+from pvlambert.fit.folders import CONDITIONS, Reader, Row, fit_files
+from pvlambert.fit.measured import FittedCurve, Settings, fit_together
+from pvlambert.physics.stages import KEY_POINT_NAMES
+from pvlambert.quantities import printed_unit
 
-_TYPICAL_ALPHA = 5e-4  # of i_sc, per kelvin
-_OPTION_NAME = re.compile(
-    r"(?<=give )area\b|(?<![\w/\\])(?:voltage|current)_(?:column|unit)(?= |,|$)"
-)
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_IN_FULL = 3  # more fits than this get one row each
+_ROWS_TITLE = "Value ± standard error; ? marks one that the data do not determine"
 
 
 def from_curves(
-    files: Sequence[Path], reading: dict[str, Any], given: dict[str, Any], needs_module: bool
+    files: Iterable[Measurements],
+    options: Options,
+    settings: Settings,
+    number: int | None,
+    joint: bool,
 ) -> Report:
-    curves = _read(files, checked_options(reading), each_scan="curve" in given)
-    if number := given.get("curve"):
+    """Fit each curve, or curve `number`, or all jointly. A bad one stops the run."""
+    curves = [curve for file in files for curve in _curves(file, options, number is not None)]
+    if number:
         if number > len(curves):
             raise ValueError(f"--curve is {number}, but the last curve is number {len(curves)}")
         curves = [curves[number - 1]]
-    groups = [curves] if given.get("joint") else [[curve] for curve in curves]
-    if needs_module and len(groups) > 1:
+    groups = [curves] if joint else [[curve] for curve in curves]
+    if settings.module_wanted and len(groups) > 1:
         raise ValueError(
             f"--out saves one module, and there are {len(groups)} curves; "
             "choose one with --curve, or fit one device to all with --joint"
         )
-    needs_module = wants_module(given, needs_module)
-    notes: list[str] = []
     fits = []
     with output.progress("Fitting", len(groups)) as advance:
         for group in groups:
-            points = points_of(group, given, needs_module, notes)
-            fits.append((points, *_fit(points, given, notes)))
+            fits.append(fit := fit_together(group, settings))
+            if misfit := fit.misfit:
+                advice = "see --plot, and try --voltage-range, --loss cauchy or --model double"
+                warnings.warn(f"{fit.given.name}: {misfit}; {advice}", stacklevel=1)
             advance(1)
-    inputs, results, found = zip(*fits, strict=True)
-    if not any(result.converged for result in results):
+    if not any(fit.converged for fit in fits):
         raise ValueError("no diode model could be fitted; check the columns and their units")
-    module = results[0].module
-    if module:
-        module = replace(module, area=groups[0][0].area)
-    summary = (found[0] if len(found) == 1 else {}) | {"curves": list(found)}
-    return Report(
-        summary, tables(found), list(dict.fromkeys(notes)), module, partial(draw, inputs, found)
+    notes = dict.fromkeys(note for fit in fits for note in _module_notes(fit, settings))
+    if module := fits[0].module:
+        module = replace(module, area=curves[0].area)
+    entries = list(map(_as_json, fits))
+    summary = (entries[0] if len(fits) == 1 else {}) | {"curves": entries}
+    in_full = (table for fit in fits for table in _in_full(fit))
+    tables = [_in_rows(fits)] if len(fits) > _MOST_IN_FULL else list(in_full)
+    return Report(summary, tables, list(notes), module, partial(_draw, fits))
+
+
+def _curves(file: Measurements, options: Options, each_scan: bool) -> list[MeasuredCurve]:
+    traces, name = file.traces(options), file.path.name
+    doubts = [doubt for trace in traces for doubt in trace.doubts]
+    if not each_scan and any(trace.scans[1:] for trace in traces):
+        doubts.append(
+            "the scans in one pair of columns are fitted together; "
+            "--curve N fits one, and --out FILE.csv fits each"
+        )
+    for doubt in dict.fromkeys(doubts):
+        warnings.warn(f"{name}: {doubt}", stacklevel=1)
+    found = [one for trace in traces for one in (trace.scans if each_scan else [trace.whole])]
+    return [replace(one, name=f"{name}, {one.name}" if found[1:] else name) for one in found]
+
+
+def _assumptions(assumed: Mapping[str, float]) -> list[str]:
+    return [f"Assumed {x:.4g} {printed_unit(n)}; {flag(n)} sets it." for n, x in assumed.items()]
+
+
+def _module_notes(fit: FittedCurve, settings: Settings) -> Iterator[str]:
+    yield from _assumptions(fit.given.assumed)
+    if (module := fit.module) and settings.beta_voc is None and fit.converged:
+        slope = module.temperature_coefficients().beta_voc
+        share = slope / fit.key_points["stc"]["v_oc"]
+        yield (
+            f"{fit.given.name}: silicon's band gap gives {slope:.3g} V/K ({share:.2%}/K) for "
+            "v_oc; --beta-voc sets it."
+        )
+
+
+def from_folders(
+    files: Sequence[tuple[str, Path | Measurements]], options: Options, settings: Settings
+) -> Report:
+    """Give a row to each curve of each named file, and to each file that has none."""
+
+    def read(file: Path | Measurements) -> list[tuple[MeasuredCurve, list[str]]]:
+        if isinstance(file, Measurements):
+            traces = file.traces(options)
+        elif file.exists() and not (file.is_file() or file.is_dir()):
+            raise ValueError("this is not a regular file")  # a pipe would wait for ever
+        else:  # the row names the file, so its error does not
+            traces = traces_of(read_sheets(read_bytes(file)), options)
+        return [(scan, trace.doubts) for trace in traces for scan in trace.scans]
+
+    def readers() -> Iterator[tuple[str, Reader]]:
+        for name, file in files:
+            yield name, partial(read, file)
+            advance(1)
+
+    with output.progress("Fitting", len(files)) as advance:
+        rows = fit_files(readers(), settings)
+    fits = [row.fit for row in rows if row.fit]
+    notes = [f"Fitted {len(fits):,} curves from {len(files):,} files."]
+    if failed := len(rows) - len(fits):
+        notes.append(f"{failed:,} of the {len(rows):,} rows give an error in place of a fit.")
+    if settings.gives_module and settings.beta_voc is None:
+        notes.append("The values at STC assume silicon's band gap; --beta-voc sets it.")
+    entries = list(map(_row_as_json, rows))
+    summary = {"fitted": len(fits), "failed": failed, "curves": entries}
+    flat = [_as_csv(entry, fits[0], settings.gives_module) for entry in entries]
+    table = _folder_table(rows, fits[0], settings.gives_module)
+    return Report(summary, [table], notes, None, partial(_draw, fits), flat)
+
+
+def _as_json(fit: FittedCurve) -> dict[str, Any]:
+    names = ("parameters", "stderr", "undetermined", "rmse", "points", "converged", "stepped")
+    own = {name: getattr(fit, name) for name in names}
+    return {"name": fit.given.name, **own, **fit.key_points, "module": fit.module_fields}
+
+
+def _notes(row: Row) -> list[str]:
+    return [*row.doubts, *_assumptions(row.points.assumed if row.points else {}), *row.remarks]
+
+
+def _joined(notes: list[str]) -> str:
+    return "; ".join(note.rstrip(".") for note in notes)
+
+
+def _row_as_json(row: Row) -> dict[str, Any]:
+    own = {"name": row.name, "file": row.file, "curve": row.curve, "error": row.error or None}
+    fitted = _as_json(row.fit) if row.fit else {}
+    return own | {"converged": False} | fitted | row.conditions | {"notes": _notes(row)}
+
+
+def _as_csv(entry: dict[str, Any], model: FittedCurve, has_module: bool) -> dict[str, Any]:
+    """Flatten a row's JSON. Every row has the columns of `model`, a fit that succeeded."""
+
+    def spread(part: str, names: Any, template: str) -> dict[str, Any]:
+        return {template.format(name): entry.get(part, {}).get(name) for name in names}
+
+    return {
+        "file": entry["file"],
+        "curve": entry["curve"],
+        "error": entry["error"] or "",
+        **{name: entry.get(name) for name in CONDITIONS},
+        **spread("parameters", model.parameters, "{}"),
+        **spread("stderr", model.stderr, "{}_stderr"),
+        **{name: entry.get(name) for name in ("rmse", "points", "stepped", "converged")},
+        "undetermined": " ".join(entry.get("undetermined", ())),
+        **spread("fitted", KEY_POINT_NAMES, "{}"),
+        **spread("measured", KEY_POINT_NAMES, "{}_measured"),
+        **spread("stc", KEY_POINT_NAMES if has_module else (), "{}_stc"),
+        "notes": _joined(entry["notes"]),
+    }
+
+
+def _in_full(fit: FittedCurve) -> Iterator[Table]:
+    rows = []
+    for name, value in fit.parameters.items():
+        # A diode factor has the relative error of its nNsVth.
+        source = name if name in fit.stderr else name.replace("n", "nNsVth")
+        error = fit.stderr[source] * (1 if source == name else value / fit.parameters[source])
+        remark = "not determined" if source in fit.undetermined else "" if error else "fixed"
+        rows.append((name, value, rounded(error), printed_unit(name), remark))
+    title = f"{fit.given.name}: {fit.points:,} points, RMSE {fit.rmse:.6g} A"
+    yield title, ("parameter", "value", "standard error", "unit", ""), rows
+    if found := fit.key_points:
+        headers = ("key point", *(source.replace("stc", "at STC") for source in found), "unit")
+        points = [(n, *(x[n] for x in found.values()), printed_unit(n)) for n in found["fitted"]]
+        yield "", headers, points
+
+
+def _cells(fit: FittedCurve) -> list[Any]:
+    """Return each parameter with its error, and the RMSE."""
+    values = [
+        f"{fit.parameters[name]:.4g} ± {error:.1g}{' ?' * (name in fit.undetermined)}"
+        for name, error in fit.stderr.items()
+    ]
+    return [*values, rounded(fit.rmse)]
+
+
+def _in_rows(fits: Sequence[FittedCurve]) -> Table:
+    headers = ("", "curve", *map(heading, fits[0].stderr), "RMSE (A)")
+    return (
+        _ROWS_TITLE,
+        headers,
+        [(k, fit.given.name, *_cells(fit)) for k, fit in enumerate(fits, 1)],
     )
 
 
-def wants_module(given: dict[str, Any], is_saved: bool) -> bool:
-    wanted = is_saved or bool(given.keys() & {"irradiance", "alpha_sc", "beta_voc"})
-    if wanted and given.get("model") == "double":
-        raise ValueError(
-            "--out, --irradiance, --alpha-sc and --beta-voc are for a module, whose law has one "
-            "diode; they cannot be used with --model double"
-        )
-    return wanted
+def _folder_table(rows: list[Row], model: FittedCurve, has_module: bool) -> Table:
+    powers = {"fitted": "p_mp (W)"} | ({"stc": "at STC (W)"} if has_module else {})
+    lines = []
+    for row in rows:
+        cells = _cells(row.fit) if row.fit else [*"-" * len(model.stderr), None]
+        found = row.fit.key_points if row.fit else {}
+        cells += [found.get(source, {}).get("p_mp") for source in powers]
+        lines.append((row.name, *cells, _joined(_notes(row)) if row.fit else f"Error: {row.error}"))
+    headers = ("curve", *map(heading, model.stderr), "RMSE (A)", *powers.values(), "notes")
+    return _ROWS_TITLE, headers, lines
 
 
-def with_flags(message: object) -> str:
-    """The reader names its options as Python spells them."""
-    return _OPTION_NAME.sub(lambda name: f"--{name[0].replace('_', '-')}", str(message))
+def _draw(fits: Sequence[FittedCurve], figure: "Figure") -> None:
+    """Draw the fits, or a sample from the first to the last if there are many."""
+    from pvlambert import plot
+    from pvlambert.plot import style
 
-
-def checked_options(reading: dict[str, Any]) -> Options:
-    try:
-        return reading_options(**reading)
-    except ValueError as error:
-        raise ValueError(with_flags(error)) from None
-
-
-def _read(files: Sequence[Path], options: Options, each_scan: bool) -> list[MeasuredCurve]:
-    curves = []
-    for path in files:
-        try:
-            traces = read_traces(path, options)
-        except ValueError as error:
-            raise ValueError(with_flags(error)) from None
-        doubts = [with_flags(doubt) for trace in traces for doubt in trace.doubts]
-        if not each_scan and any(trace.scans[1:] for trace in traces):
-            doubts.append(
-                "the scans in one pair of columns are fitted together; "
-                "--curve N fits one, and --out FILE.csv fits each"
-            )
-        for doubt in dict.fromkeys(doubts):
-            warnings.warn(f"{path.name}: {doubt}", stacklevel=1)
-        found = [one for trace in traces for one in (trace.scans if each_scan else [trace.whole])]
-        curves += [
-            replace(curve, name=f"{path.name}, {curve.name}" if len(found) > 1 else path.name)
-            for curve in found
-        ]
-    return curves
-
-
-def _condition(name: str, group: list[MeasuredCurve], given: dict[str, Any], spread: float) -> Any:
-    """Return an option, or else what the files say. Readings may drift within `spread`."""
-    values = [value for curve in group if (value := getattr(curve, name)) is not None]
-    if name in given or not values:
-        return given.get(name)
-    if max(values) - min(values) > spread:
-        raise ValueError(
-            f"--joint fits one device at one {name}, but the curves run from {min(values):g} "
-            f"to {max(values):g}"
-        )
-    return fmean(values)
-
-
-def _conditions(
-    group: list[MeasuredCurve], given: dict[str, Any], i_sc: float, needed: bool, notes: list[str]
-) -> dict[str, Any]:
-    """Return the arguments that give the diode factor, and a module if one is `needed`."""
-    found = {
-        "irradiance": _condition("irradiance", group, given, 0.01 * (group[0].irradiance or 1000)),
-        "temperature": _condition("temperature", group, given, 1.0),
-        "alpha_sc": given.get("alpha_sc"),
-    }
-    cells = {"cells_in_series": given.get("cells")}
-    if not needed:
-        return {"temperature": found["temperature"]} | cells
-    if not i_sc > 0:
-        raise ValueError(f"{group[0].name} gives no power, so it cannot give a module")
-    assumed = {
-        "irradiance": (1000.0, "W/m²"),
-        "temperature": (25.0, "°C"),
-        "alpha_sc": (_TYPICAL_ALPHA * i_sc * 1000 / (found["irradiance"] or 1000), "A/K"),
-    }
-    for name, (value, unit) in assumed.items():
-        if found[name] is None:
-            found[name] = value
-            notes.append(f"Assumed {value:.4g} {unit}; --{name.replace('_', '-')} sets it.")
-    return found | cells | {"beta_voc": given.get("beta_voc")}
-
-
-def points_of(
-    group: list[MeasuredCurve], given: dict[str, Any], needs_module: bool, notes: list[str]
-) -> Points:
-    name = group[0].name if len(group) == 1 else f"{len(group)} curves jointly"
-    low, high = given.get("voltage_range", (-np.inf, np.inf))
-    kept = [(curve.voltage >= low) & (curve.voltage <= high) for curve in group]
-    voltage = [curve.voltage[inside] for curve, inside in zip(group, kept, strict=True)]
-    current = [curve.current[inside] for curve, inside in zip(group, kept, strict=True)]
-    volts, amps = np.concatenate(voltage), np.concatenate(current)
-    if not volts.size:
-        raise ValueError(f"{name} has no points in --voltage-range")
-    # A dark curve's noise can give a trace of power.
-    generated = amps[volts > 0].max(initial=0)
-    lit = bool(generated > 5e-3 * abs(amps).max())
-    conditions = _conditions(group, given, generated * lit, needs_module, notes)
-    return Points(name, voltage, current, lit, conditions)
-
-
-def fit_options(given: dict[str, Any]) -> dict[str, Any]:
-    chosen = {"model": given.get("model", "single"), "loss": given.get("loss", "linear")}
-    return chosen | {"fixed": given.get("fix")}
-
-
-def _fit(points: Points, given: dict[str, Any], notes: list[str]) -> tuple[fit.CurveFit, Summary]:
-    name, joint = points.name, len(points.voltage) > 1
-    pooled = np.concatenate(points.voltage), np.concatenate(points.current)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
-            voltage, current = (points.voltage, points.current) if joint else pooled
-            result = fit.curve(
-                voltage, current, joint=joint, **fit_options(given), **points.conditions
-            )
-            measured = fit.key_points(*pooled) if points.lit else None
-        except ValueError as error:
-            raise ValueError(f"{name}: {error}") from None
-    if result.module and "beta_voc" not in given and result.converged:
-        slope = result.module.temperature_coefficients().beta_voc
-        share = slope / result.module.key_points(1000, 25).v_oc
-        notes.append(
-            f"{name}: silicon's band gap gives {slope:.3g} V/K ({share:.2%}/K) for v_oc; "
-            "--beta-voc sets it."
-        )
-    (summary,) = summaries([points], result, measured)
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
-        warnings.warn(f"{name}: {message}", stacklevel=1)
-    if miss := misfit(summary):
-        advice = "see --plot, and try --voltage-range, --loss cauchy or --model double"
-        warnings.warn(f"{name}: {miss}; {advice}", stacklevel=1)
-    return result, summary
+    shown = [fits[k] for k in style.spread(len(fits), MOST_DRAWN)]
+    voltage = [np.concatenate(fit.given.voltage) for fit in shown]
+    current = [np.concatenate(fit.given.current) for fit in shown]
+    labels = style.inert_labels(fit.given.name for fit in shown) if len(fits) > 1 else None
+    plot.fit(voltage, current, [fit.device for fit in shown], labels=labels, ax=figure.subplots())
+    count = f"{f'{len(shown)} of ' * (len(shown) < len(fits))}{len(fits):,} fitted curves"
+    style.heading(figure, count if labels else fits[0].given.name)

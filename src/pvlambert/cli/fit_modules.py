@@ -1,54 +1,26 @@
-"""What `pvlambert fit` shows of a datasheet or a matrix."""
+"""What `pvlambert fit` shows of a datasheet, a table of datasheets, or a matrix."""
 
-from collections.abc import Callable, Sequence
+import warnings
+from collections import Counter
 from dataclasses import asdict, replace
 from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pvlambert import fit
-from pvlambert.files.modules.matrices import read_matrix
+from pvlambert.cli.fit_reports import MOST_DRAWN, Report, Table, flag, heading, rounded
+from pvlambert.files.measurements import Measurements
 from pvlambert.files.tables.text import naming
+from pvlambert.fit.datasheet_tables import FITTED_FIELDS, REQUIRED, fit_table
 from pvlambert.modules.base import Module, module_values
+from pvlambert.modules.catalogue import Catalogue
+from pvlambert.quantities import printed_unit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Table = tuple[str, Sequence[str], Sequence[Sequence[Any]]]  # a title, headers and rows
-
-MOST_DRAWN = 8  # curves in one figure
-_MOST_LEVELS = 10
-CEC_FIELDS = ("I_L_ref", "I_o_ref", "R_s", "R_sh_ref", "a_ref", "alpha_sc", "Adjust", "EgRef")
-UNITS = {
-    name: unit
-    for unit, names in {
-        "A": "i_sc i_mp I_L_ref I_o_ref photocurrent saturation_current saturation_current_2",
-        "V": "v_oc v_mp a_ref nNsVth nNsVth_2",
-        "W": "p_mp",
-        "Ω": "R_s R_sh_ref R_sh_0 resistance_series resistance_shunt",
-        "A/K": "alpha_sc",
-        "V/K": "beta_voc",
-        "%/K": "gamma_pmp",
-        "1/K": "mu_gamma",
-        "eV": "EgRef",
-        "%": "Adjust",
-        "": "gamma_ref n n_2 fill_factor",
-    }.items()
-    for name in names.split()
-}
-
-
-class Report(NamedTuple):
-    """One fit, in each form that the command can give it."""
-
-    summary: dict[str, Any]
-    tables: list[Table]
-    notes: list[str]
-    module: Module | None
-    draw: Callable[["Figure"], None]
-    rows: Sequence[dict[str, Any]] = ()  # for a CSV file
+_MOST_LEVELS = 10  # of a condition, in the figure of a matrix
 
 
 def from_datasheet(cells: int | None = None, area: float | None = None, **sheet: float) -> Report:
@@ -59,12 +31,12 @@ def from_datasheet(cells: int | None = None, area: float | None = None, **sheet:
         (
             f"CEC module from a datasheet: {result.status}",
             ("parameter", "value", "unit"),
-            [(name, getattr(module, name), UNITS[name]) for name in CEC_FIELDS],
+            [(name, getattr(module, name), printed_unit(name)) for name in FITTED_FIELDS],
         ),
         (
             "At 1000 W/m² and 25 °C",
             ("quantity", "datasheet", "module", "unit"),
-            [(name, sheet.get(name), value, UNITS[name]) for name, value in met.items()],
+            [(name, sheet.get(name), value, printed_unit(name)) for name, value in met.items()],
         ),
     ]
     summary = {"status": result.status, "reason": result.reason}
@@ -89,10 +61,50 @@ def _draw_datasheet(module: Module, sheet: dict[str, float], figure: "Figure") -
     style.heading(figure, "Module from a datasheet")
 
 
+def from_table(file: Measurements, cells: int | None = None, **defaults: float) -> Report:
+    table = file.datasheets()
+    defaults |= {"cells_in_series": cells} if cells else {}
+    with naming(file.path):
+        for name in REQUIRED:
+            if name not in table.columns and name not in defaults:
+                raise ValueError(f"no column gives {name}; add one, or give {flag(name)} for all")
+        result = fit_table(table.names, table.columns, table.faults, table.unitless, defaults)
+    columns = {"module": table.names, "status": result.status, "reason": result.reasons}
+    columns |= {name: values.tolist() for name, values in result.fields.items()}
+    columns["notes"] = result.doubts
+    rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    shown = (*FITTED_FIELDS[:5], "EgRef", "p_mp")
+    remarks = ["; ".join(filter(None, (row["reason"], row["notes"]))) for row in rows]
+    lines = list(zip(*(columns[n] for n in ("module", "status", *shown)), remarks, strict=True))
+    headers = ("module", "status", *map(heading, shown), "notes")
+    tally = ", ".join(f"{n:,} {status}" for status, n in sorted(Counter(result.status).items()))
+    if doubted := sum(map(bool, result.doubts)):
+        warnings.warn(
+            f"{doubted:,} of the datasheets have a doubtful value; see their notes", stacklevel=1
+        )
+    modules = result.modules
+    summary = {"fitted": len(modules), "failed": len(rows) - len(modules), "datasheets": rows}
+    tables: list[Table] = [(f"CEC modules from {file.path.name}", headers, lines)]
+    notes = [f"Of {len(rows):,} datasheets: {tally}."]
+    return Report(summary, tables, notes, modules, partial(_draw_table, modules), rows)
+
+
+def _draw_table(modules: Catalogue, figure: "Figure") -> None:
+    from pvlambert import plot
+    from pvlambert.plot import style
+
+    shown = modules[style.spread(len(modules), MOST_DRAWN)]
+    devices = shown.at(1000, 25)
+    peaks, labels = devices.max_power_point(), style.inert_labels(shown.names)
+    plot.curve(devices.curve(), labels=labels, maximum=peaks, ax=figure.subplots())
+    sample = f"{len(shown)} of " * (len(shown) < len(modules))
+    style.heading(figure, f"{sample}{len(modules):,} modules at 1000 W/m² and 25 °C")
+
+
 def from_matrix(
-    path: Path, model: Any = "pvsyst", cells: int | None = None, area: float | None = None
+    file: Measurements, model: Any = "pvsyst", cells: int | None = None, area: float | None = None
 ) -> Report:
-    measured = read_matrix(path)
+    path, measured = file.path, file.matrix()
     cells = cells or measured.cells_in_series
     if cells is None:
         raise ValueError(f"{path} does not say how many cells are in series; give --cells")
@@ -105,11 +117,14 @@ def from_matrix(
         (
             title,
             ("parameter", "value", "standard error", "unit"),
-            [(n, getattr(module, n), rounded(e), UNITS[n]) for n, e in result.stderr.items()],
+            [
+                (n, getattr(module, n), rounded(e), printed_unit(n))
+                for n, e in result.stderr.items()
+            ],
         ),
         (
             "Error at each condition",
-            ("irradiance (W/m²)", "temperature (°C)", *(f"{name} (%)" for name in names)),
+            (*map(heading, errors.columns[:2]), *(f"{name} (%)" for name in names)),
             (np.round(errors.to_numpy(), 2) + 0.0).tolist(),
         ),
     ]
@@ -127,11 +142,7 @@ def _draw_matrix(title: str, errors: Any, figure: "Figure") -> None:
     steps = {n: step for n, step in steps.items() if errors[n].nunique() > _MOST_LEVELS}
     errors = errors.assign(**{n: (errors[n] / step).round() * step for n, step in steps.items()})
     grid = errors.groupby(["irradiance", "temperature"])[["p_mp"]].mean().to_xarray()
-    grid.irradiance.attrs["units"], grid.temperature.attrs["units"] = "W/m²", "°C"
+    for name in grid.dims:
+        grid[name].attrs["units"] = printed_unit(name)
     plot.sweep(grid, kind="lines", ax=figure.subplots()).set_ylabel("Error in p_mp (%)")
     style.heading(figure, title)
-
-
-def rounded(error: float) -> float:
-    """Keep the two digits of an error that mean anything."""
-    return float(f"{error:.2g}")

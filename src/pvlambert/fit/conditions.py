@@ -9,6 +9,7 @@ import numpy as np
 from pvlambert import quantities
 from pvlambert.engine import checks
 from pvlambert.fit.batch import Batch
+from pvlambert.fit.plausibility import LARGEST_COEFFICIENT, coefficient_sizes
 from pvlambert.modules.desoto import DeSotoModule
 from pvlambert.physics.laws import VOLTS_PER_KELVIN, ZERO_CELSIUS
 
@@ -19,7 +20,6 @@ _RANGES = {
     "alpha_sc": quantities.FINITE,
     "beta_voc": quantities.Range(quantities.FINITE.low, -math.ulp(0.0), "finite and below 0"),
 }
-_MOST_PER_KELVIN = 0.01  # of the STC value
 
 
 def checked_conditions(given: dict[str, Any], batch: Batch, joint: bool) -> dict[str, Any]:
@@ -58,12 +58,12 @@ def ideality(device: dict[str, Any], conditions: dict[str, Any]) -> dict[str, An
 def module_of(device: dict[str, Any], conditions: dict[str, Any]) -> DeSotoModule:
     """Return the module that gives the device at the conditions, and meets any `beta_voc`."""
     at_one_sun = device["photocurrent"] * DeSotoModule.irrad_ref / conditions["irradiance"]
-    _refuse_unit_slip("alpha_sc", conditions["alpha_sc"], at_one_sun, "A/K")
+    _refuse_unit_slip(alpha_sc=conditions["alpha_sc"], i_sc=at_one_sun)
     module = _with_gap(device, conditions, DeSotoModule.EgRef)
     if "beta_voc" not in conditions:
         return module
     wanted, v_oc = conditions["beta_voc"], module.key_points(1000, 25).v_oc
-    _refuse_unit_slip("beta_voc", wanted, v_oc, "V/K")
+    _refuse_unit_slip(beta_voc=wanted, v_oc=v_oc)
     slope = module.temperature_coefficients().beta_voc
     by_gap = _with_gap(device, conditions, module.EgRef + 1).temperature_coefficients().beta_voc
     by_gap = by_gap - slope
@@ -75,14 +75,15 @@ def module_of(device: dict[str, Any], conditions: dict[str, Any]) -> DeSotoModul
     raise ValueError("no band gap gives this beta_voc with the fitted diode")
 
 
-def _refuse_unit_slip(name: str, slope: Any, whole: Any, unit: str) -> None:
-    slipped = np.asarray(abs(slope) > _MOST_PER_KELVIN * whole)
-    if slipped.any():
-        index = checks.first_index(slipped)
-        raise ValueError(
-            f"{name}{checks.at_index(index)} is over {_MOST_PER_KELVIN:.0%} of the curve's STC "
-            f"value per kelvin; give it in {unit}, for a curve measured in light"
-        )
+def _refuse_unit_slip(**sheet: Any) -> None:
+    for name, size in coefficient_sizes(sheet).items():
+        if (slipped := np.asarray(size > LARGEST_COEFFICIENT)).any():
+            raise checks.InvalidValue(
+                name,
+                f"{name} is over {LARGEST_COEFFICIENT:g}% of the curve's STC value per kelvin",
+                checks.first_index(slipped),
+                f"; give it in {quantities.printed_unit(name)}, for a curve measured in light",
+            )
 
 
 def _with_gap(device: dict[str, Any], conditions: dict[str, Any], gap: Any) -> DeSotoModule:

@@ -14,11 +14,11 @@ from pvlambert.engine.pipeline import Pipeline
 from pvlambert.engine.records import Record
 from pvlambert.fit.kernels.datasheet import SOLVE
 from pvlambert.fit.labels import computed, labelled
+from pvlambert.fit.plausibility import LARGEST_COEFFICIENT, coefficient_sizes, is_unusual
 from pvlambert.modules.desoto import CECModule
+from pvlambert.quantities import printed_unit
 
 _ALPHA_PLAY = 1e-3  # how far alpha_sc may move to meet gamma_pmp, as a share of i_sc per kelvin
-_SUSPECT, _REFUSED = 0.6, 1.0  # %/K
-_UNITS = {"alpha_sc": "A/K", "beta_voc": "V/K", "gamma_pmp": "%/K"}
 _STATUSES = np.array(["exact", "adjusted", "impossible"])
 
 
@@ -139,17 +139,6 @@ def _broadcast(names: list[str], values: dict[str, Any]) -> list[Any]:
     return [np.broadcast_to(values[name], shape) for name in names]  # `apply` may reorder them
 
 
-def _percentages(sheets: dict[str, Floats]) -> dict[str, Floats]:
-    """Return the size of each coefficient, in % of its STC value per kelvin."""
-    wholes: dict[str, Any] = {
-        "alpha_sc": sheets["i_sc"],
-        "beta_voc": sheets["v_oc"],
-        "gamma_pmp": 100.0,
-    }
-    with np.errstate(all="ignore"):
-        return {n: abs(100 * sheets[n] / whole) for n, whole in wholes.items() if n in sheets}
-
-
 def _faults(s: dict[str, Floats]) -> list[tuple[NDArray[np.bool_], str]]:
     """Return each rule's offenders, and a template for the reason. A sheet's first one counts."""
     faults = [(np.isnan(value), f"{name} is missing") for name, value in s.items()]
@@ -161,10 +150,10 @@ def _faults(s: dict[str, Floats]) -> list[tuple[NDArray[np.bool_], str]]:
             (s[part] >= s[whole], f"{left} must be below {right}"),
             (s[part] <= s[whole] / 2, f"{left} must be above half of {right}, as on any diode"),
         ]
-    for name, size in _percentages(s).items():
+    for name, size in coefficient_sizes(s).items():
         stated = f"{name} ({{{name}:g}})"
-        slip = f"{stated} is over {_REFUSED:g}% of its STC value per kelvin; give it in "
-        faults.append((size > _REFUSED, slip + _UNITS[name]))
+        slip = f"{stated} is over {LARGEST_COEFFICIENT:g}% of its STC value per kelvin; give it in "
+        faults.append((size > LARGEST_COEFFICIENT, slip + printed_unit(name)))
         if name != "alpha_sc":
             faults.append((s[name] >= 0, f"{stated} must be below 0, since heat lowers it"))
     return faults
@@ -198,13 +187,15 @@ def _solve(sheets: dict[str, Floats]) -> tuple[dict[str, Floats], NDArray[Any], 
 def _warn_of_units(
     sheets: dict[str, Floats], accepted: NDArray[np.bool_], shape: tuple[int, ...]
 ) -> None:
-    for name, size in _percentages(sheets).items():
-        suspect = accepted & ((size > _SUSPECT) | ((size < 0.01) & (name == "gamma_pmp")))
-        if suspect.any():
+    doubts = []
+    for name, size in coefficient_sizes(sheets).items():
+        if (suspect := accepted & is_unusual(name, size)).any():
             first, others = suspect.argmax(), int(suspect.sum()) - 1
             index = tuple(map(int, np.unravel_index(first, shape)))
-            checks.warn(
+            doubts.append(
                 f"{name}{checks.at_index(index)} is {size[first]:.2g}% of its STC value per "
                 f"kelvin, which is unusual{f' (as for {others:,} more)' * bool(others)}; "
-                f"check that it is in {_UNITS[name]}"
+                f"check that it is in {printed_unit(name)}"
             )
+    if doubts:
+        checks.warn(". ".join(doubts))

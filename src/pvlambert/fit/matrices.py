@@ -24,7 +24,7 @@ _CONDITIONS = ("irradiance", "temperature")
 _WEIGHTS = {"i_sc": 1.0, "v_oc": 2.0, "i_mp": 0.5, "v_mp": 0.5, "p_mp": 3.0}
 _KELVIN = ZERO_CELSIUS + 25.0
 _STEP = 1e-6
-_MOST_DISAGREEMENT = 0.5  # of p_mp with i_mp × v_mp: more than rounding or noise can give
+_UNIT_SLIP = 0.5  # a disagreement of p_mp with i_mp × v_mp that no noise can give
 
 # Each unknown's start and bounds. Currents are in i_sc and voltages in v_oc, both at STC.
 _SHARED = {
@@ -154,12 +154,13 @@ def _checked(table: Any) -> "pd.DataFrame":
     checks.check_order(columns, "i_mp", "i_sc", strict=True)
     checks.check_order(columns, "v_mp", "v_oc", strict=True)
     product = columns["i_mp"] * columns["v_mp"]
-    if (off := abs(columns["p_mp"] / product - 1) > _MOST_DISAGREEMENT).any():
-        k = int(off.argmax())
-        raise ValueError(
-            f"p_mp is {columns['p_mp'][k]:g} at index {k}, but i_mp × v_mp is {product[k]:g}; "
-            "give them in W, A and V"
-        )
+    if quantities.power_disagrees(columns["p_mp"], product).any():
+        off = abs(columns["p_mp"] / product - 1)
+        k = int(np.nanargmax(off))
+        message = f"p_mp is {columns['p_mp'][k]:g} at index {k}, but i_mp × v_mp is {product[k]:g}"
+        if off[k] > _UNIT_SLIP:
+            raise ValueError(f"{message}; give them in W, A and V")
+        checks.warn(message)
     rows = pd.DataFrame(columns, table.index).dropna()
     light, heat = rows["irradiance"], rows["temperature"]
     if not (len(rows) >= 3 and light.max() >= 1.2 * light.min() and heat.max() >= heat.min() + 5):

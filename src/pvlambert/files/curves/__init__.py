@@ -1,13 +1,14 @@
 """Measured I-V curves, from the text files and workbooks that tracers write."""
 
 import math
+from collections.abc import Callable
 
 from pvlambert.engine import checks
 from pvlambert.files.curves.blocks import names_a_curve
 from pvlambert.files.curves.columns import Column, Options, option_unit
 from pvlambert.files.curves.extraction import MeasuredCurve, Trace, traces_in
 from pvlambert.files.curves.sweeps import FEWEST_POINTS
-from pvlambert.files.tables.sheets import read_sheets
+from pvlambert.files.tables.sheets import Sheet, read_sheets
 from pvlambert.files.tables.text import FilePath, naming, read_bytes
 
 __all__ = ["MeasuredCurve", "read_curve", "read_curves"]
@@ -107,39 +108,41 @@ def reading_options(
     voltage_unit: str | None = None,
     current_unit: str | None = None,
     area: float | None = None,
+    spell: Callable[[str], str] = str,
 ) -> Options:
     if area is not None and not 0 < area < math.inf:
-        raise ValueError(f"area must be positive and finite, in m², not {area}")
+        raise ValueError(f"{spell('area')} must be positive and finite, in m², not {area}")
+    currents = ("current", "density")
     return Options(
         voltage_column,
         current_column,
-        option_unit("voltage_unit", voltage_unit, ("voltage",), "'V' or 'mV'"),
-        option_unit("current_unit", current_unit, ("current", "density"), "'A', 'mA' or 'mA/cm2'"),
+        option_unit(spell("voltage_unit"), voltage_unit, ("voltage",), "'V' or 'mV'"),
+        option_unit(spell("current_unit"), current_unit, currents, "'A', 'mA' or 'mA/cm2'"),
         None if area is None else float(area),
+        spell,
     )
 
 
-def read_traces(path: FilePath, options: Options) -> list[Trace]:
+def traces_of(sheets: list[Sheet], options: Options) -> list[Trace]:
     """Return a file's curves with their scans, and with their doubts in place of warnings."""
-    content = read_bytes(path)
+    if len(sheets) > 1:
+        # Beside a sheet that names its columns, other sheets of numbers are not curves.
+        sheets = [sheet for sheet in sheets if names_a_curve(sheet)] or sheets
     traces: list[Trace] = []
-    with naming(path):
-        sheets = read_sheets(content)
-        if len(sheets) > 1:
-            # Beside a sheet that names its columns, other sheets of numbers are not curves.
-            sheets = [sheet for sheet in sheets if names_a_curve(sheet)] or sheets
-        for sheet in sheets:
-            with naming(sheet.name):
-                traces += traces_in(sheet, options, sheet.name if len(sheets) > 1 else "")
-        if not traces:
-            raise ValueError(
-                f"there is no table of voltage and current with at least {FEWEST_POINTS} rows"
-            )
+    for sheet in sheets:
+        with naming(sheet.name):
+            traces += traces_in(sheet, options, sheet.name if len(sheets) > 1 else "")
+    if not traces:
+        raise ValueError(
+            f"there is no table of voltage and current with at least {FEWEST_POINTS} rows"
+        )
     return traces
 
 
 def _read_and_warn(path: FilePath, options: Options) -> list[Trace]:
-    traces = read_traces(path, options)
+    content = read_bytes(path)
+    with naming(path):
+        traces = traces_of(read_sheets(content), options)
     for doubt in dict.fromkeys(doubt for trace in traces for doubt in trace.doubts):
         checks.warn(f"{path}: {doubt}")
     return traces

@@ -194,7 +194,7 @@ def _matched(
             return labels
     raise ValueError(
         f"{sheet.place(header)} has {len(labels)} names for {point.width} columns; "
-        "give voltage_column and current_column as positions from 0"
+        f"{options.give('voltage_column', 'current_column')} as positions from 0"
     )
 
 

@@ -2,6 +2,7 @@
 
 import re
 from bisect import bisect
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -40,6 +41,11 @@ class Options:
     voltage_unit: Unit | None
     current_unit: Unit | None
     area: float | None
+    spell: Callable[[str], str]  # an option's name as the caller writes it
+
+    def give(self, *names: str) -> str:
+        """Word the request for options that would settle a doubt."""
+        return "give " + " and ".join(map(self.spell, names))
 
 
 def option_unit(name: str, text: str | None, kinds: tuple[str, ...], examples: str) -> Unit | None:
@@ -134,16 +140,16 @@ def pair_columns(labels: list[Label], options: Options) -> list[tuple[int, int]]
     currents = _currents(labels, kinds, options)
     in_pairs = _voltage_of_each(labels, voltages, currents)
     if options.voltage_column is not None:
-        voltages = [_chosen(labels, "voltage_column", options.voltage_column)]
+        voltages = [_chosen(labels, options.voltage_column, options.give("voltage_column"))]
         currents = [k for k in currents if in_pairs.get(k) == voltages[0]] or currents
     if options.current_column is not None:
-        currents = [_chosen(labels, "current_column", options.current_column)]
+        currents = [_chosen(labels, options.current_column, options.give("current_column"))]
         if options.voltage_column is None and currents[0] in in_pairs:
             voltages = [in_pairs[currents[0]]]
     if len(voltages) != 1 and not (in_pairs and in_pairs.keys() >= set(currents)):
-        raise ValueError(f"cannot tell which column is voltage; give voltage_column{_menu(labels)}")
+        raise _cannot_tell("voltage", labels, options)
     if not currents or set(currents) & set(voltages):
-        raise ValueError(f"cannot tell which column is current; give current_column{_menu(labels)}")
+        raise _cannot_tell("current", labels, options)
     return [(in_pairs[k] if voltages[1:] else voltages[0], k) for k in currents]
 
 
@@ -186,10 +192,15 @@ def _other_scans(labels: list[Label], kinds: list[str | None], found: list[int])
     return [k for k, scan in scans.items() if scan and scan not in given and all(given)]
 
 
-def _chosen(labels: list[Label], option: str, wanted: Column) -> int:
+def _cannot_tell(what: str, labels: list[Label], options: Options) -> ValueError:
+    request = options.give(f"{what}_column")
+    return ValueError(f"cannot tell which column is {what}; {request}{_menu(labels)}")
+
+
+def _chosen(labels: list[Label], wanted: Column, request: str) -> int:
     column = find_column(labels, wanted)
     if column is None:
-        raise ValueError(f"there is no column {wanted!r}; give {option}{_menu(labels)}")
+        raise ValueError(f"there is no column {wanted!r}; {request}{_menu(labels)}")
     return column
 
 

@@ -100,7 +100,7 @@ def _traces(
     used = {column for pair in block.pairs for column in pair}
     named = [k for k, label in enumerate(labels) if label.has(*_IDENTIFIERS) and k not in used]
     small_units = any(map(_has_small_unit, labels))
-    passed_over = [] if options.current_column is not None else _swept_references(block)
+    passed_over = [] if options.current_column is not None else _swept_references(block, options)
     for position, pair in enumerate(block.pairs):
         doubts = passed_over[:1]
         rows, voltage, current = _points(block, pair, doubts)
@@ -113,7 +113,7 @@ def _traces(
             own_rows = [rows[k] for k in part.tolist()]
             found = conditions.of(position, own_rows)
             found["area"] = options.area or found["area"]
-            clues = scales.Clues(own, found["area"], small_units, list(doubts))
+            clues = scales.Clues(options, own, found["area"], small_units, list(doubts))
             pair_labels = labels[pair[0]], labels[pair[1]]
             volts, amps = _converted(voltage[part], current[part], pair_labels, options, clues)
             whole = MeasuredCurve(voltage=volts, current=amps, name=name, **found)
@@ -130,7 +130,7 @@ def _traces(
             yield Trace(whole, scans or [whole], clues.doubts)
 
 
-def _swept_references(block: Block) -> list[str]:
+def _swept_references(block: Block, options: Options) -> list[str]:
     """A reference cell's current is steady. One that follows the sweep is a control sample's."""
     doubts = []
     for column, label in enumerate(block.labels):
@@ -139,7 +139,7 @@ def _swept_references(block: Block) -> list[str]:
             if values.size and np.ptp(values) > np.abs(values).max() / 2:
                 doubts.append(
                     f"column {label.text!r} is passed over as a reference cell's; "
-                    "give current_column to read it"
+                    f"{options.give('current_column')} to read it"
                 )
     return doubts
 
@@ -203,14 +203,14 @@ def _converted(
     clues: scales.Clues,
 ) -> tuple[Floats, Floats]:
     """Return the points in V and A, with generated current positive."""
-    voltage = scales.in_volts(voltage, labels[0], options.voltage_unit, clues)
-    current = scales.in_amperes(current, voltage, labels[1], options.current_unit, clues)
+    voltage = scales.in_volts(voltage, labels[0], clues)
+    current = scales.in_amperes(current, voltage, labels[1], clues)
     if not _is_swept(voltage):
         clues.doubts.append("the voltage hardly moves, so this may be a log and not an I-V curve")
     if options.current_unit is None and (capitals := _UNIT_OR_NAME.search(labels[1].text)):
         clues.doubts.append(
             f"{capitals[1]!r} in {labels[1].text!r} is taken as the unit; "
-            "give current_unit if it is a name"
+            f"{options.give('current_unit')} if it is a name"
         )
     unnamed = not labels[0].text and options.voltage_column is options.current_column is None
     is_magnitude = labels[1].has("abs", "absolute") or labels[1].text.count("|") == 2
@@ -222,5 +222,5 @@ def _converted(
         )
     voltage, current = signs.generating(voltage, current)
     if unnamed:
-        signs.require_voltage_first(voltage, current)
+        signs.require_voltage_first(voltage, current, options.give("voltage_column"))
     return voltage, current

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvlambert.files.curves.columns import quantity
+from pvlambert.files.curves.columns import Options, quantity
 from pvlambert.files.curves.metadata import Facts, Reading
 from pvlambert.files.tables.labels import Label, Unit, parse_unit
 from pvlambert.files.tables.sheets import Floats
@@ -18,49 +18,46 @@ _AGREEMENT = 0.1  # with a printed result: loose, since the candidates are 1000 
 class Clues(NamedTuple):
     """What the rest of a file says of a column with no unit, and a list to add doubts to."""
 
+    options: Options
     facts: Facts
     area: float | None
     beside_small_unit: bool  # another column is a density, or a current or power in mA or mW
     doubts: list[str]
 
 
-def in_volts(values: Floats, label: Label, unit: Unit | None, clues: Clues) -> Floats:
-    unit = unit or _stated(label, "voltage")
+def in_volts(values: Floats, label: Label, clues: Clues) -> Floats:
+    unit = clues.options.voltage_unit or _stated(label, "voltage")
     if unit:
         return values * unit.scale
-    highest = np.abs(values).max()
+    highest, request = np.abs(values).max(), clues.options.give("voltage_unit")
     printed = max(clues.facts.read(_PRINTED_VOC)[:100], default=0)
     if label.unit or label.remark or highest > min(_HIGHEST, 100 * printed or np.inf):
-        raise ValueError(f"{_name(label)} has no known unit; give voltage_unit, such as 'mV'")
+        raise ValueError(f"{_name(label)} has no known unit; {request}, such as 'mV'")
     if highest > _USUAL_VOLTAGE and not printed:
         if clues.area and clues.area < 0.01:
-            raise ValueError(
-                f"{_name(label)} is too high for volts; give voltage_unit, such as 'mV'"
-            )
+            raise ValueError(f"{_name(label)} is too high for volts; {request}, such as 'mV'")
         clues.doubts.append(
             f"{_name(label)} has no unit and reaches {highest:g}, which is taken as V; "
-            "give voltage_unit to settle it"
+            f"{request} to settle it"
         )
     return values
 
 
-def in_amperes(
-    values: Floats, voltage: Floats, label: Label, unit: Unit | None, clues: Clues
-) -> Floats:
-    if unit is None:
+def in_amperes(values: Floats, voltage: Floats, label: Label, clues: Clues) -> Floats:
+    if (unit := clues.options.current_unit) is None:
         short_circuit = float(abs(values[np.abs(voltage).argmin()]))
         unit = _stated(label, "current", "density") or _unstated(short_circuit, label, clues)
         if unit.kind == "current" and label.has("density"):
             clues.doubts.append(
                 f"{_name(label)} is named as a density, but is read as a current by its unit; "
-                "give current_unit to settle it"
+                f"{clues.options.give('current_unit')} to settle it"
             )
     if unit.kind == "current":
         return values * unit.scale
     if clues.area is None:
         raise ValueError(
             f"{_name(label)} is a current density, and the file does not settle the area; "
-            "give area in m²"
+            f"{clues.options.give('area')} in m²"
         )
     return values * (unit.scale * clues.area)
 
@@ -103,13 +100,14 @@ def _unstated(short_circuit: float, label: Label, clues: Clues) -> Unit:
             return unit
     # A tracer that reports densities is made for small cells, and as likely to count in mA.
     doubtful = densities or currents or label.unit or label.remark or clues.beside_small_unit
+    request = clues.options.give("current_unit")
     if doubtful or short_circuit > min(_HIGHEST, _HIGHEST_DENSITY * (area or np.inf)):
         raise ValueError(
-            f"{_name(label)} has no known unit; give current_unit, such as 'A', 'mA' or 'mA/cm2'"
+            f"{_name(label)} has no known unit; {request}, such as 'A', 'mA' or 'mA/cm2'"
         )
     if short_circuit > _USUAL_CURRENT:
         clues.doubts.append(
             f"{_name(label)} has no unit and reads {short_circuit:g} at short circuit, which is "
-            "taken as A; give current_unit to settle it"
+            f"taken as A; {request} to settle it"
         )
     return Unit("current")

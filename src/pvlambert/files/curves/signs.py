@@ -57,7 +57,7 @@ def _rebounds(before: Floats, dip: float, after: Floats) -> bool:
     return bool(falls and rises and after[-1] > 0.5 * before[-1])
 
 
-def require_voltage_first(voltage: Floats, current: Floats) -> None:
+def require_voltage_first(voltage: Floats, current: Floats, request: str) -> None:
     """Check that two unnamed columns are voltage and current, and not the reverse.
 
     At a working cell's maximum power, the current is nearer to its peak than the voltage is.
@@ -70,5 +70,5 @@ def require_voltage_first(voltage: Floats, current: Floats) -> None:
             return
     raise ValueError(
         "the columns have no names, and their shape does not show that voltage comes first; "
-        "give voltage_column as 0 or 1"
+        f"{request} as 0 or 1"
     )

@@ -8,12 +8,11 @@ from functools import lru_cache
 import numpy as np
 
 from pvlambert.files.curves.headers import has_two_numbers
-from pvlambert.files.modules.key_points import KINDS, holds_a_curve, key_point_of
-from pvlambert.files.modules.matrices import holds_a_matrix
+from pvlambert.files.modules.key_points import KINDS, key_point_of
 from pvlambert.files.tables.labels import Label, parse_label, parse_unit
 from pvlambert.files.tables.numerals import decimal_mark, is_missing, is_number, parse_number
-from pvlambert.files.tables.sheets import Floats, Row, Sheet, read_sheets, transposed
-from pvlambert.files.tables.text import FilePath, naming, read_bytes
+from pvlambert.files.tables.sheets import Floats, Row, Sheet, transposed
+from pvlambert.files.tables.text import naming
 
 POINTS = ("i_sc", "v_oc", "i_mp", "v_mp")
 # For each coefficient: the letter of its unit, and the key point that a percentage refers to.
@@ -47,26 +46,19 @@ class Datasheets:
     unitless: set[str]  # the coefficients whose header gives no unit
 
 
-def is_datasheet_table(path: FilePath) -> bool:
-    content = read_bytes(path)
-    with naming(path):
-        sheets = read_sheets(content)
-        return any(map(_find_table, sheets)) and not (
-            holds_a_curve(sheets) or holds_a_matrix(sheets)
-        )
+def has_datasheets(sheets: list[Sheet]) -> bool:
+    return any(map(_find_table, sheets))
 
 
-def read_datasheets(path: FilePath) -> Datasheets:
+def datasheets_of(sheets: list[Sheet]) -> Datasheets:
     """Read a table of datasheets. A row that is damaged has NaN values and a fault."""
-    content = read_bytes(path)
-    with naming(path):
-        tables = list(filter(None, map(_find_table, read_sheets(content))))
-        if not tables:
-            raise ValueError(f"there is no table with the columns {', '.join(POINTS)}")
-        if len(tables) > 1:
-            names = " and ".join(repr(sheet.name) for sheet, _ in tables[:2])
-            raise ValueError(f"sheets {names} both hold datasheets; put them all on one")
-        return _read(*tables[0])
+    tables = list(filter(None, map(_find_table, sheets)))
+    if not tables:
+        raise ValueError(f"there is no table with the columns {', '.join(POINTS)}")
+    if len(tables) > 1:
+        names = " and ".join(repr(sheet.name) for sheet, _ in tables[:2])
+        raise ValueError(f"sheets {names} both hold datasheets; put them all on one")
+    return _read(*tables[0])
 
 
 @lru_cache(4096)

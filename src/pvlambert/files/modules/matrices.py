@@ -11,12 +11,13 @@ import numpy as np
 
 from pvlambert.engine import checks
 from pvlambert.engine.records import Record
-from pvlambert.files.modules.key_points import CONDITIONS, KEY_POINTS, KINDS, holds_a_curve, name_of
+from pvlambert.files.modules.key_points import CONDITIONS, KEY_POINTS, KINDS, name_of
 from pvlambert.files.modules.matrix_grids import grid_entries, has_grid, level
 from pvlambert.files.tables.labels import Label, Unit, column_labels, parse_label, parse_unit
 from pvlambert.files.tables.numerals import is_number
-from pvlambert.files.tables.sheets import Floats, Row, Sheet, read_sheets
-from pvlambert.files.tables.text import FilePath, naming, read_bytes
+from pvlambert.files.tables.sheets import Floats, Row, Sheet
+from pvlambert.files.tables.text import naming
+from pvlambert.quantities import power_disagrees
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,32 +58,23 @@ class _Table(NamedTuple):
     titled: dict[str, float]
 
 
-def is_matrix(path: FilePath) -> bool:
-    """Tell whether a file has a table of key points by irradiance and temperature."""
-    content = read_bytes(path)
-    with naming(path):
-        return holds_a_matrix(read_sheets(content))
-
-
-def holds_a_matrix(sheets: list[Sheet]) -> bool:
+def has_matrix(sheets: list[Sheet]) -> bool:
+    """Tell whether there is a table of key points by irradiance and temperature."""
     tops = (replace(sheet, rows=sheet.rows[: 2 * _MOST_LINES]) for sheet in sheets)
-    return not holds_a_curve(sheets) and any(any(_tables(top)) or has_grid(top) for top in tops)
+    return any(any(_tables(top)) or has_grid(top) for top in tops)
 
 
-def read_matrix(path: FilePath) -> Matrix:
+def matrix_of(sheets: list[Sheet]) -> Matrix:
     """Read a matrix in long or wide form, leaving out the conditions that were not measured."""
     import pandas as pd
 
-    content = read_bytes(path)
-    with naming(path):
-        sheets = read_sheets(content)
-        # Grids beside a long table only show it again.
-        points = _from_tables(sheets) or _from_grids(sheets)
-        if not points:
-            raise ValueError(
-                f"there is no table with the columns {', '.join(KINDS)}, and no grid of a key "
-                "point by irradiance and temperature"
-            )
+    # Grids beside a long table only show it again.
+    points = _from_tables(sheets) or _from_grids(sheets)
+    if not points:
+        raise ValueError(
+            f"there is no table with the columns {', '.join(KINDS)}, and no grid of a key "
+            "point by irradiance and temperature"
+        )
     lines = (" ".join(row.cells) for sheet in sheets for row in sheet.rows[:_MOST_LINES])
     counts = {int(count) for line in lines for count in _CELLS_IN_SERIES.findall(line)} - {0}
     return Matrix(
@@ -162,7 +154,7 @@ def _completed(point: _Point) -> _Point:
         )
     if point["i_mp"] >= point["i_sc"] or point["v_mp"] >= point["v_oc"]:
         raise ValueError("i_mp must be below i_sc, and v_mp below v_oc")
-    if not abs(product - point["p_mp"]) < 0.05 * point["p_mp"]:  # far beyond rounding
+    if power_disagrees(point["p_mp"], product):
         raise ValueError(f"p_mp is {point['p_mp']:g}, but i_mp × v_mp is {product:g}")
     return point
 

@@ -1,0 +1,43 @@
+"""A file that holds curves, a matrix or datasheets, and whose content tells which."""
+
+from pathlib import Path
+from typing import Literal
+
+from pvlambert.files.curves import traces_of
+from pvlambert.files.curves.columns import Options
+from pvlambert.files.curves.extraction import Trace
+from pvlambert.files.modules.datasheets import Datasheets, datasheets_of, has_datasheets
+from pvlambert.files.modules.key_points import holds_a_curve
+from pvlambert.files.modules.matrices import Matrix, has_matrix, matrix_of
+from pvlambert.files.tables.sheets import read_sheets
+from pvlambert.files.tables.text import FilePath, naming, read_bytes
+
+
+class Measurements:
+    """The file is read and parsed once, here, so it may be a pipe."""
+
+    def __init__(self, path: FilePath) -> None:
+        self.path, content = Path(path), read_bytes(path)
+        with naming(path):
+            self._sheets = read_sheets(content)
+
+    @property
+    def kind(self) -> Literal["curves", "a matrix", "datasheets"]:
+        with naming(self.path):
+            if holds_a_curve(self._sheets):  # whose key points only summarise it
+                return "curves"
+            if has_matrix(self._sheets):
+                return "a matrix"
+            return "datasheets" if has_datasheets(self._sheets) else "curves"
+
+    def traces(self, options: Options) -> list[Trace]:
+        with naming(self.path):
+            return traces_of(self._sheets, options)
+
+    def matrix(self) -> Matrix:
+        with naming(self.path):
+            return matrix_of(self._sheets)
+
+    def datasheets(self) -> Datasheets:
+        with naming(self.path):
+            return datasheets_of(self._sheets)

@@ -1,0 +1,201 @@
+"""Fits curves that come with names and conditions, as from a tracer's files, and judges them."""
+
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from statistics import fmean
+from typing import Any, Literal, NamedTuple, Protocol
+
+import numpy as np
+
+from pvlambert.devices.diodes import Diode, DoubleDiode, SingleDiode
+from pvlambert.engine import checks
+from pvlambert.engine.labels import Floats
+from pvlambert.fit import plausibility
+from pvlambert.fit.curve_results import CurveFit
+from pvlambert.fit.curves import curve
+from pvlambert.fit.landmarks import MeasuredKeyPoints, key_points
+from pvlambert.modules.base import module_values
+from pvlambert.modules.desoto import DeSotoModule
+
+_TYPICAL_ALPHA = 5e-4  # of i_sc, per kelvin
+_LEAST_LIGHT = 5e-3  # of the largest current; a dark curve's noise can give less than this
+_MOST_DRIFT = {"irradiance": 0.01, "temperature": 1.0}  # in a joint fit: a share, and kelvin
+
+
+class Curve(Protocol):
+    """What `read_curve` returns."""
+
+    @property
+    def voltage(self) -> Floats: ...
+    @property
+    def current(self) -> Floats: ...
+    @property
+    def irradiance(self) -> float | None: ...
+    @property
+    def temperature(self) -> float | None: ...
+    @property
+    def area(self) -> float | None: ...
+    @property
+    def name(self) -> str: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """What is asked of every fit, by the names of `fit.curve`. A condition outranks a curve's."""
+
+    model: Literal["single", "double"] = "single"
+    loss: Literal["linear", "cauchy"] = "linear"
+    fixed: Mapping[str, float] | None = None
+    cells_in_series: int | None = None
+    irradiance: float | None = None
+    temperature: float | None = None
+    alpha_sc: float | None = None
+    beta_voc: float | None = None
+    voltage_range: tuple[float, float] = (-math.inf, math.inf)
+    module_wanted: bool = False
+
+    @property
+    def gives_module(self) -> bool:
+        """Whether a module is wanted, or a condition is given that only a module needs."""
+        given = (self.irradiance, self.alpha_sc, self.beta_voc)
+        return self.module_wanted or any(value is not None for value in given)
+
+    def fit(self, voltage: Any, current: Any, **options: Any) -> CurveFit:
+        options |= {"model": self.model, "loss": self.loss, "fixed": self.fixed}
+        return curve(voltage, current, cells_in_series=self.cells_in_series, **options)
+
+
+class Points(NamedTuple):
+    """What one fit is given: one curve, or several for a joint fit."""
+
+    name: str
+    voltage: list[Floats]
+    current: list[Floats]
+    lit: bool
+    conditions: dict[str, float | None]
+    assumed: dict[str, float]  # the conditions that a module needs and that nobody gave
+
+
+@dataclass(frozen=True, kw_only=True)
+class FittedCurve:
+    """One fit in plain numbers, by the names of `CurveFit`."""
+
+    given: Points
+    parameters: dict[str, float]  # and the diode factors
+    stderr: dict[str, float]
+    undetermined: list[str]
+    rmse: float
+    points: int
+    converged: bool
+    stepped: bool
+    key_points: dict[str, dict[str, float]]  # of a lit curve: "measured", "fitted" and "stc"
+    module_fields: dict[str, float] | None
+
+    @property
+    def device(self) -> Diode:
+        values = {name: self.parameters[name] for name in self.stderr}
+        return (DoubleDiode if "nNsVth_2" in values else SingleDiode)(**values)
+
+    @property
+    def module(self) -> DeSotoModule | None:
+        return DeSotoModule(**self.module_fields) if self.module_fields else None
+
+    @property
+    def misfit(self) -> str:
+        """How far the fit lies from its curve, if that is too far and no step explains it."""
+        if self.stepped or not self.key_points:
+            return ""
+        found = self.key_points
+        return plausibility.misfit(found["fitted"], found["measured"], self.rmse)
+
+
+def fit_together(curves: Sequence[Curve], settings: Settings) -> FittedCurve:
+    """Fit one device to one curve, or jointly to several. Errors and warnings carry their name."""
+    name = curves[0].name if len(curves) == 1 else f"{len(curves)} curves jointly"
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            points = points_of(name, curves, settings)
+            pooled = np.concatenate(points.voltage), np.concatenate(points.current)
+            joint = len(curves) > 1
+            voltage, current = (points.voltage, points.current) if joint else pooled
+            result = settings.fit(voltage, current, joint=joint, **points.conditions)
+            measured = key_points(*pooled) if points.lit else None
+        except ValueError as error:
+            raise ValueError(f"{name}: {error}") from None
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        checks.warn(f"{name}: {message}")
+    return one_by_one([points], result, measured)[0]
+
+
+def points_of(name: str, curves: Sequence[Curve], settings: Settings) -> Points:
+    """Cut curves to the range of voltage, and settle the conditions that their fit needs."""
+    low, high = settings.voltage_range
+    kept = [(one.voltage >= low) & (one.voltage <= high) for one in curves]
+    voltage = [one.voltage[inside] for one, inside in zip(curves, kept, strict=True)]
+    current = [one.current[inside] for one, inside in zip(curves, kept, strict=True)]
+    volts, amps = np.concatenate(voltage), np.concatenate(current)
+    if not volts.size:
+        raise ValueError(f"there are no points from {low:g} to {high:g} V")
+    generated = float(amps[volts > 0].max(initial=0))
+    lit = bool(generated > _LEAST_LIGHT * abs(amps).max())
+    irradiance, temperature = (_condition(name, curves, settings) for name in _MOST_DRIFT)
+    if not settings.gives_module:
+        return Points(name, voltage, current, lit, {"temperature": temperature}, {})
+    if not lit:
+        raise ValueError("the curve gives no power, so it cannot give a module")
+    known = {"irradiance": irradiance, "temperature": temperature, "alpha_sc": settings.alpha_sc}
+    typical = {"irradiance": 1000.0, "temperature": 25.0}
+    typical["alpha_sc"] = _TYPICAL_ALPHA * generated * 1000 / (irradiance or 1000)
+    assumed = {name: typical[name] for name, value in known.items() if value is None}
+    conditions = known | assumed | {"beta_voc": settings.beta_voc}
+    return Points(name, voltage, current, lit, conditions, assumed)
+
+
+def _condition(name: str, curves: Sequence[Curve], settings: Settings) -> float | None:
+    """Return a setting, or else the mean of what the curves say."""
+    given: float | None = getattr(settings, name)
+    values = [value for one in curves if (value := getattr(one, name)) is not None]
+    if given is not None or not values:
+        return given
+    if max(values) - min(values) > _MOST_DRIFT[name] * (max(values) if name == "irradiance" else 1):
+        raise ValueError(
+            f"a joint fit is of one device at one {name}, but the curves run from "
+            f"{min(values):g} to {max(values):g}"
+        )
+    return fmean(values)
+
+
+def one_by_one(
+    inputs: Sequence[Points], result: CurveFit, measured: MeasuredKeyPoints | None
+) -> list[FittedCurve]:
+    """Take a batch's result apart."""
+
+    def rows(columns: dict[str, Any]) -> list[dict[str, Any]]:
+        lists = (np.broadcast_to(column, len(inputs)).tolist() for column in columns.values())
+        return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
+
+    parameters = rows({n: getattr(result.device, n) for n in result.stderr} | result.ideality)
+    errors, vague = rows(result.stderr), rows(result.undetermined)
+    quality = rows({n: getattr(result, n) for n in ("rmse", "points", "converged", "stepped")})
+    modules = rows(module_values(result.module)) if result.module else [None] * len(inputs)
+    found = {}
+    if measured:
+        found = {"measured": measured, "fitted": result.device.key_points()}
+        if result.module:
+            found["stc"] = result.module.key_points(1000, 25)
+    by_source = {source: rows(vars(values)) for source, values in found.items()}
+    return [
+        FittedCurve(
+            given=points,
+            parameters=parameters[k],
+            stderr=errors[k],
+            undetermined=[name for name, flag in vague[k].items() if flag],
+            key_points={source: values[k] for source, values in by_source.items() if points.lit},
+            module_fields=modules[k],
+            **quality[k],
+        )
+        for k, points in enumerate(inputs)
+    ]
