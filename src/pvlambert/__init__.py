@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from pvlambert.modules.mitroi import MitroiModule
     from pvlambert.modules.pvsyst import PVsystModule
     from pvlambert.modules.suthar import SutharModule
+    from pvlambert.plant.weather import Weather
     from pvlambert.special import lambertw, wrightomega
     from pvlambert.studies.annual import annual_yield
     from pvlambert.studies.integration import energy
@@ -37,6 +38,7 @@ _HOMES = {
     "PVsystModule": "modules.pvsyst",
     "SingleDiode": "devices.diodes",
     "SutharModule": "modules.suthar",
+    "Weather": "plant.weather",
     "annual_yield": "studies.annual",
     "cec_module": "files.modules.catalogues",
     "cec_modules": "files.modules.catalogues",
@@ -63,6 +65,7 @@ __all__ = [
     "PVsystModule",
     "SingleDiode",
     "SutharModule",
+    "Weather",
     "annual_yield",
     "cec_module",
     "cec_modules",

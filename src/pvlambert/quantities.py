@@ -23,6 +23,7 @@ NOT_NEGATIVE_OR_INFINITE = Range(0.0, math.inf, "at least 0")
 FRACTION = Range(0.0, 1.0, "from 0 to 1")
 POSITIVE_FRACTION = Range(_TINY, 1.0, "above 0 and at most 1")
 CELSIUS = Range(math.nextafter(-273.15, 0), _HUGE, "finite and above absolute zero, -273.15 °C")
+_DAYLIGHT = Range(-100.0, 2500.0, "from -100 to 2500 W/m²")  # a pyranometer dips below 0 at night
 _HALF_TURN = Range(0.0, 180.0, "from 0 to 180 degrees")
 _LOSS = Range(0.0, _BELOW_ONE, "a fraction below 1, such as 0.14 for 14%")
 
@@ -98,13 +99,18 @@ QUANTITIES = {
     "i_max": Quantity("A", "highest current", NOT_NEGATIVE_OR_INFINITE),
     "p_max": Quantity("W", "highest power", NOT_NEGATIVE_OR_INFINITE),
     # Weather
-    "ghi": Quantity("W/m^2", "global horizontal irradiance"),
-    "dni": Quantity("W/m^2", "direct normal irradiance"),
-    "dhi": Quantity("W/m^2", "diffuse horizontal irradiance"),
-    "poa_global": Quantity("W/m^2", "plane-of-array irradiance"),
-    "temp_air": Quantity("degC", "air temperature"),
-    "temp_cell": Quantity("degC", "cell temperature"),
-    "wind_speed": Quantity("m/s", "wind speed"),
+    "ghi": Quantity("W/m^2", "global horizontal irradiance", _DAYLIGHT),
+    "dni": Quantity("W/m^2", "direct normal irradiance", _DAYLIGHT),
+    "dhi": Quantity("W/m^2", "diffuse horizontal irradiance", _DAYLIGHT),
+    "poa_global": Quantity("W/m^2", "plane-of-array irradiance", _DAYLIGHT),
+    "temp_air": Quantity("degC", "air temperature", Range(-90.0, 70.0, "from -90 to 70 °C")),
+    "temp_cell": Quantity("degC", "cell temperature", Range(-90.0, 150.0, "from -90 to 150 °C")),
+    "wind_speed": Quantity("m/s", "wind speed", Range(0.0, 90.0, "from 0 to 90 m/s")),
+    "latitude": Quantity("degrees_north", "latitude", Range(-90.0, 90.0, "from -90 to 90 degrees")),
+    "longitude": Quantity(
+        "degrees_east", "longitude", Range(-180.0, 360.0, "from -180 to 360 degrees")
+    ),
+    "altitude": Quantity("m", "altitude", Range(-500.0, 9000.0, "from -500 to 9000 m")),
     # A plant
     "tilt": Quantity("degree", "tilt", _HALF_TURN),
     "azimuth": Quantity("degree", "azimuth", Range(-360.0, 360.0, "from -360 to 360 degrees")),

@@ -1,47 +1,107 @@
-"""What every weather format is read into."""
+"""The weather of one site or of a grid, from a file or from data in memory."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
 
-from pvlambert.engine.labels import Floats
+from numpy.typing import ArrayLike
+
+from pvlambert.engine.labels import Floats, is_pandas
 from pvlambert.engine.records import Record
+from pvlambert.plant.timeline import Indices, check_label
+from pvlambert.plant.weather_frames import from_frame
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
 
 
 @dataclass(frozen=True, kw_only=True)
 class Weather(Record):
-    """A weather record in time order, with a row of NaN for each step that the file lacks.
+    """Weather in time order, with NaN for each step that is missing.
+
+    `read_weather` and `Weather.from_data` make one.
 
     Attributes
     ----------
-    data : pandas.DataFrame
-        Indexed by sun time: the instant at which to take the sun's position for the row.
-        It has either ``ghi``, ``dni`` and ``dhi``, or ``poa_global`` [W/m²]; either ``temp_air``
-        or ``temp_cell`` [°C]; and ``wind_speed`` [m/s] if the file gives it. A missing value is
-        NaN. Only a plain CSV can have ``temp_cell`` or an index without a time zone.
+    data : pandas.DataFrame or xarray.Dataset
+        By sun time: the instant at which to take the sun's position for the step. It has ``ghi``,
+        ``dni`` and ``dhi``, or ``poa_global`` [W/m²]; ``temp_air`` or ``temp_cell`` [°C]; and
+        ``wind_speed`` [m/s] if that was given. A grid is a Dataset whose ``time`` is in UTC, and
+        has only those of the three components that were given.
     hours : numpy.ndarray
-        The length of each row's step. [h]
-    latitude, longitude : float or None
-        North and east are positive. None for a plain CSV. [°]
-    altitude : float or None
-        None for a plain CSV. [m]
+        The length of each step. [h]
+    latitude, longitude : float, xarray.DataArray or None
+        North and east are positive. Light that is already in the plane needs no site. [°]
+    altitude : float, xarray.DataArray or None
+        Above sea level. [m]
     format : str
-        "TMY3", "TMY2", "EPW", "NSRDB", "SAM CSV", "PVGIS CSV", "PVGIS EPW", "PVGIS JSON" or
-        "plain CSV".
+        "TMY3", "TMY2", "EPW", "NSRDB", "SAM CSV", "PVGIS CSV", "PVGIS EPW", "PVGIS JSON",
+        "plain CSV", "netCDF", "Zarr", "DataFrame" or "Dataset".
     typical_year : bool
-        Whether the file joins months of several years. Its times are then moved to 1990, or to
-        1992 if it has a leap day.
+        Whether it joins months of several years. Its times are then moved to 1990, or to 1992 if
+        it has a leap day.
     notes : tuple of str
-        What the reader assumed or repaired, one sentence each.
+        What was assumed or repaired, one sentence each.
     """
 
-    data: "pd.DataFrame"
+    data: "pd.DataFrame | xr.Dataset"
     hours: Floats
-    latitude: float | None = None
-    longitude: float | None = None
-    altitude: float | None = None
+    latitude: "float | xr.DataArray | None" = None
+    longitude: "float | xr.DataArray | None" = None
+    altitude: "float | xr.DataArray | None" = None
     format: str
     typical_year: bool = False
     notes: tuple[str, ...] = ()
+    # The index that `from_data` was given, and each step's position in it, or -1 for a gap.
+    # With no positions, each step is the row at its own place.
+    _given_index: Any = field(default=None, repr=False, compare=False)
+    _given_rows: Indices | None = field(default=None, repr=False, compare=False)
+
+    @classmethod
+    def from_data(
+        cls,
+        data: "pd.DataFrame | xr.Dataset",
+        latitude: ArrayLike | None = None,
+        longitude: ArrayLike | None = None,
+        altitude: ArrayLike | None = None,
+        label: Literal["instant", "start", "end"] = "instant",
+    ) -> "Weather":
+        """Return the weather in a DataFrame, or in a Dataset of any number of sites.
+
+        The times are sorted, gaps become NaN, and a typical year is moved to one year. If one
+        site's light disagrees with its times by 15 minutes or more, a warning gives the shift.
+
+        Parameters
+        ----------
+        data : pandas.DataFrame or xarray.Dataset
+            On a time index, or with the dimension ``time`` in UTC. It has ``ghi``, any two of
+            ``ghi``, ``dni`` and ``dhi``, or ``poa_global`` [W/m²]; ``temp_air`` or ``temp_cell``
+            [°C]; and perhaps ``wind_speed`` [m/s]. A grid's arrays are not copied, and Dask
+            arrays stay lazy.
+        latitude, longitude : float or array_like, optional
+            By default, a Dataset's coordinates of these names, or ``lat`` and ``lon``. [°]
+        altitude : float or array_like, optional
+            By default, a Dataset's coordinate of this name, or else 0. [m]
+        label : {"instant", "start", "end"}, optional
+            What a time is to its step. pvlib's `read_tmy3` gives ends, and its `read_epw` and
+            `read_tmy2` give starts.
+
+        Examples
+        --------
+        >>> import pathlib, pvlib
+        >>> path = pathlib.Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
+        >>> data, site = pvlib.iotools.read_tmy3(path)
+        >>> weather = Weather.from_data(data, site["latitude"], site["longitude"], label="end")
+        >>> weather.typical_year, weather.data.index[0].isoformat()
+        (True, '1990-01-01T00:30:00-05:00')
+        """
+        check_label(label)
+        site = (latitude, longitude, altitude)
+        if is_pandas(data) and data.ndim == 2:
+            return cls(format="DataFrame", **from_frame(data, site, label))
+        if hasattr(type(data), "data_vars"):
+            from pvlambert.plant.weather_grids import from_dataset
+
+            return cls(format="Dataset", **from_dataset(data, site, label))
+        hint = "; pvlib's readers return the data first" * isinstance(data, tuple)
+        raise TypeError(f"data must be a DataFrame or a Dataset, not a {type(data).__name__}{hint}")
