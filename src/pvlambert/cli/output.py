@@ -70,20 +70,11 @@ def print_json(result: dict[str, Any]) -> None:
 
 def announce_compiling() -> None:
     """Say so, once, if this command has to compile."""
-    from numba.core import event
+    from pvlambert.simd.loader import require_jit
+    from pvlambert.simd.notice import NOTICE
 
-    class Notice(event.Listener):
-        said = False
-
-        def on_start(self, _: Any) -> None:
-            if not self.said:
-                self.said = True
-                click.echo("Compiling for this CPU; later runs reuse the result.", err=True)
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    click.get_current_context().with_resource(event.install_listener("numba:compile", Notice()))
+    require_jit(ValueError)  # as bad input, which takes one line
+    click.get_current_context().with_resource(NOTICE.at_once())
 
 
 @contextmanager

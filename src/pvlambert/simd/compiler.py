@@ -1,40 +1,41 @@
-"""The one home of compiler options and of the on-disk cache."""
+"""How functions are declared to the compiler: as helpers, or as entry points.
 
-import hashlib
-import inspect
+An entry point is compiled with all its helpers when it is first used, on any thread, and is then
+kept on disk.
+"""
+
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
-from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.registry import cpu_target
-from numba.extending import register_jitable
+from numba import types
+from numba.core import sigutils
+from numba.core.compiler import compile_result
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.dispatcher import OmittedArg
+from numba.core.registry import CPUDispatcher
+from numba.core.typing.templates import Signature
+
+from pvlambert.simd import frontend, loader
+from pvlambert.simd.frontend import OPTIONS as OPTIONS
+from pvlambert.simd.frontend import Style
 
 F = TypeVar("F", bound=Callable[..., Any])
-
-# Only "contract": the other fast-math flags delete NaN tests and exact rounding steps.
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
-
-_HELPER = {**OPTIONS, "no_cfunc_wrapper": True}
 
 
 def inline(function: F) -> F:
     """Make a small function callable from compiled code, and always inline it."""
-    return register_jitable(forceinline=True, **_HELPER)(function)
+    frontend.register(function, Style(inline=True))
+    return function
 
 
-def inline_source(function: F) -> F:
-    """Inline a short wrapper before it is typed. Alone, it would compile all it calls again."""
-    wrapper: F = numba.njit(inline="always", **OPTIONS)(function)
-    return wrapper
+inline_source = inline
 
 
 def jitable(function: F) -> F:
-    """Make a function callable from compiled code, and let the optimiser decide on inlining."""
-    return register_jitable(**_HELPER)(function)
+    """Make a function callable from compiled code. Unless it takes vectors, it may stay a call."""
+    frontend.register(function, Style())
+    return function
 
 
 def uncounted(function: F) -> F:
@@ -42,13 +43,8 @@ def uncounted(function: F) -> F:
 
     Counts are atomic, and around a call by address Numba cannot prove them needless.
     """
-    return register_jitable(_nrt=False, **_HELPER)(function)
-
-
-def for_users(function: F) -> F:
-    """Compile a function on first use, from Python or from a user's own compiled code."""
-    compiled: F = numba.njit(nogil=True, **OPTIONS)(function)
-    return compiled
+    frontend.register(function, Style(counted=False))
+    return function
 
 
 def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
@@ -56,14 +52,48 @@ def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
     return numba.extending.intrinsic(definition)
 
 
-@cache
-def _digest(folder: Path) -> str:
-    folders = {Path(__file__).parent, Path(__file__).parents[1] / "physics", folder}
-    files = sorted(file for each in folders for file in each.glob("*.py"))
-    # Numba numbers a function's entries with no lock, so two kinds of CPU that share a folder
-    # could each take the other's code. Each kind therefore gets names of its own.
-    cpu = repr(cpu_target.target_context.codegen().magic_tuple()).encode()
-    return hashlib.sha256(cpu + b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
+class _ForUsers(CPUDispatcher):
+    """A Numba function that takes its code from our cache when Python calls it with numbers."""
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self._entries: dict[tuple[Any, ...], Callable[..., Any]] = {}
+
+    def _compile_for_args(self, *values: Any, **keywords: Any) -> Any:
+        kinds = tuple(
+            types.Omitted(each.value) if isinstance(each, OmittedArg) else self.typeof_pyval(each)
+            for each in values
+        )
+        if not all(isinstance(kind, types.Number | types.Omitted) for kind in kinds):
+            return super()._compile_for_args(*values, **keywords)  # type: ignore[misc]
+        with global_compiler_lock:
+            return self._offer(kinds, loader.builtin(self.py_func, kinds))
+
+    def _offer(self, kinds: tuple[Any, ...], entry: Callable[..., Any]) -> Callable[..., Any]:
+        if kinds not in self._entries:  # the dispatcher would find a second one ambiguous
+            self._entries[kinds] = entry
+            self._insert([kind._code for kind in kinds], entry, False)  # type: ignore[attr-defined]
+        return self._entries[kinds]
+
+    def add_overload(self, compiled: Any) -> None:
+        self._offer(tuple(compiled.signature.args), compiled.entry_point)
+        self.overloads[tuple(compiled.signature.args)] = compiled
+
+    def compile(self, signature: Any) -> Any:
+        loader.require_jit()
+        with loader.compiling():
+            return super().compile(signature)
+
+
+def for_users(function: F) -> F:
+    """Compile a function on first use, from Python or from a user's own compiled code."""
+    return cast(F, _ForUsers(function, targetoptions={**OPTIONS, "nopython": True, "nogil": True}))
+
+
+class Callback(NamedTuple):
+    """Compiled code with a C ABI."""
+
+    address: int
 
 
 def compile_cached(
@@ -73,33 +103,56 @@ def compile_cached(
 
     A loop `around` another function is named after that, and gets an address and a C ABI.
     """
-    # Numba watches only the function's own file. The digest also covers what it inlines.
-    subject = around or function
-    digest = _digest(Path(inspect.getfile(subject)).parent)
-    function.__qualname__ = f"{subject.__module__.rpartition('.')[2]}_{subject.__name__}_{digest}"
-    compiler: Any = numba.cfunc if around else numba.njit
-    options = OPTIONS if around else {**OPTIONS, "nogil": True, "no_cfunc_wrapper": True}
-    try:
-        return compiler(signature, cache=True, **options)(function)
-    except numba.core.errors.NumbaError:
-        raise
-    except Exception:  # no writable folder, or a damaged entry
-        with suppress(Exception):
-            FunctionCache(function).flush()  # so that the next process saves a sound one
-        return compiler(signature, **options)(function)
+    if around:
+        return Callback(loader.c_address(function, signature, around))
+    return _checked(function, signature, loader.builtin(function, signature))
+
+
+def _checked(function: Callable[..., Any], signature: Any, entry: Callable[..., Any]) -> Any:
+    """Put an entry point behind Numba's dispatcher, which checks the types of the arguments."""
+    arguments, result = sigutils.normalize_signature(signature)
+    typed = Signature(result, tuple(arguments), None)
+    with global_compiler_lock:
+        dispatcher: Any = numba.njit(function)
+    dispatcher.add_overload(compile_result(signature=typed, entry_point=entry, objectmode=False))
+    dispatcher.disable_compile()
+    return dispatcher
+
+
+class Routine:
+    """An entry point that compiled code calls by address."""
+
+    def __init__(self, function: Callable[..., Any], signature: Any) -> None:
+        self.function, self.signature = function, signature
+
+    def address(self) -> int:
+        return loader.c_address(self.function, self.signature, self.function)
+
+
+class _Entry:
+    """`cached_property` without its lock, which in Python 3.11 a fork could leave held."""
+
+    def __get__(self, kernel: "Kernel | None", owner: type) -> Callable[..., Any]:
+        if kernel is None:
+            return cast(Any, self)  # type: ignore[no-any-return]
+        entry = vars(kernel)["entry"] = loader.builtin(kernel.function, kernel.signature)
+        return entry
 
 
 class Kernel:
     """An entry point from Python, compiled for one signature on first use. It frees the GIL."""
 
+    # The quickest way in. It converts numbers, but trusts an array's type, rank and layout.
+    entry = _Entry()
+
     def __init__(self, function: Callable[..., Any], signature: Any) -> None:
         self.function, self.signature = function, signature
-        self._compiled: Callable[..., Any] | None = None
+        self._checked: Callable[..., Any] | None = None
 
     def __call__(self, *arguments: Any) -> Any:
-        if self._compiled is None:
-            self._compiled = compile_cached(self.function, self.signature)
-        return self._compiled(*arguments)
+        if self._checked is None:
+            self._checked = _checked(self.function, self.signature, self.entry)
+        return self._checked(*arguments)
 
 
 def kernel(signature: Any) -> Callable[[Callable[..., Any]], Kernel]:

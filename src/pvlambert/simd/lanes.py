@@ -39,6 +39,8 @@ _REGISTER = ir.VectorType(ir.DoubleType(), _WIDTH)
 class _Wide(types.Type):
     """`LANES` values of one kind. A scalar of that kind converts by filling every lane."""
 
+    is_vector = True
+
     def __init__(self, name: str, scalar: Any, accepts: Any) -> None:
         super().__init__(name)
         self.scalar, self.accepts = scalar, accepts
@@ -64,10 +66,32 @@ def _align_stack(function: Any) -> None:
     function.attributes.add("nounwind")  # llvmlite prints the alignment only beside a flag
 
 
+class _Vector(ir.Instruction):  # type: ignore[misc]
+    """Joins registers into a vector, and remembers them for the next operation.
+
+    To the builder it is one instruction, which makes vector code three times quicker to write.
+    """
+
+    def __init__(self, builder: Any, registers: list[Any]) -> None:
+        kind = ir.ArrayType(registers[0].type, _REGISTERS)
+        super().__init__(builder.block, kind, "insertvalue", registers)
+        builder._insert(self)
+
+    def _to_string(self) -> str:
+        names = [f'%"{self.name}.part{k}"' for k in range(1, _REGISTERS)]
+        steps = zip(["undef", *names], self.operands, [*names, self.get_reference()], strict=True)
+        return "\n".join(
+            f"{after} = insertvalue {self.type} {before}, {part.type} {part.get_reference()}, {k}"
+            for k, (before, part, after) in enumerate(steps)
+        )
+
+
 def _registers(builder: Any, value: Any) -> list[Any]:
     if not isinstance(value.type, ir.ArrayType):
         return [value]
     _align_stack(builder.function)
+    if isinstance(value, _Vector):
+        return list(value.operands)
     return [builder.extract_value(value, k) for k in range(_REGISTERS)]
 
 
@@ -75,7 +99,7 @@ def by_register(emit: Emit, builder: Any, *values: Any) -> Any:
     """Emit an operation once for scalars, or once for each register of vectors."""
     parts = zip(*(_registers(builder, value) for value in values), strict=True)
     results = [emit(builder, *part) for part in parts]
-    return cgutils.pack_array(builder, results) if results[1:] else results[0]
+    return _Vector(builder, results) if results[1:] else results[0]
 
 
 def _fill_lanes(context: Any, builder: Any, source: Any, wide: _Wide, value: Any) -> Any:
@@ -83,7 +107,7 @@ def _fill_lanes(context: Any, builder: Any, source: Any, wide: _Wide, value: Any
     scalar = context.cast(builder, value, source, wide.scalar)
     first = builder.insert_element(empty, scalar, _INT32(0))
     filled = builder.shuffle_vector(first, empty, ir.VectorType(_INT32, _WIDTH)(None))
-    return cgutils.pack_array(builder, [filled] * _REGISTERS)
+    return _Vector(builder, [filled] * _REGISTERS)
 
 
 lower_cast(types.Number, _Wide)(_fill_lanes)
@@ -111,8 +135,9 @@ def _define(function: Any, takes: str, gives: str, emit: Emit, scalars: bool) ->
     def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return emit(builder, *values) if gives in "bf" else by_register(emit, builder, *values)
 
-    template = type("LanesTemplate", (AbstractTemplate,), {"key": function, "generic": typer})
-    infer_global(function, types.Function(template))
+    # The cache's fingerprint of a function covers its template's `definition`.
+    members = {"key": function, "generic": typer, "definition": (takes, gives, emit)}
+    infer_global(function, types.Function(type("LanesTemplate", (AbstractTemplate,), members)))
     lower_builtin(function, *[types.Any if scalars else _Wide] * len(takes))(lower)
 
 
@@ -280,9 +305,7 @@ def _pointers(builder: Any, address: Any) -> list[Any]:
 
 
 def read_vector(builder: Any, address: Any) -> Any:
-    return cgutils.pack_array(
-        builder, [builder.load(p, align=8) for p in _pointers(builder, address)]
-    )
+    return _Vector(builder, [builder.load(p, align=8) for p in _pointers(builder, address)])
 
 
 def write_vector(builder: Any, address: Any, value: Any) -> None:
@@ -331,6 +354,4 @@ def spread(_: Any, value: Any) -> Any:
 def lane_numbers(_: Any) -> Any:
     """Return the vector 0, 1, 2 and so on."""
     registers = [[float(k + j) for j in range(_WIDTH)] for k in range(0, LANES, _WIDTH)]
-    return reals(), lambda _, builder, *__: cgutils.pack_array(
-        builder, [*map(_REGISTER, registers)]
-    )
+    return reals(), lambda _, builder, *__: _Vector(builder, [*map(_REGISTER, registers)])

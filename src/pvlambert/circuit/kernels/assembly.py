@@ -98,7 +98,7 @@ def _gather(plan: Plan, block: int, source: int, case: int, parts: Parts) -> Non
 @inline
 def _compare_parts(parts: Parts, part: Integers, size: int) -> None:
     """Mark each of `size` groups whose share of a block differs from that of the one before."""
-    count, flat = part[SIZE] // size * EDGE_WIDTH, parts.instances.ravel()
+    count, flat = part[SIZE] // size * EDGE_WIDTH, parts.instances.flat
     for k in range(1, size):
         start, differs = part[FIRST] * EDGE_WIDTH + k * count, False
         for at in range(start, start + count):

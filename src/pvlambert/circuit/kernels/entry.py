@@ -36,7 +36,7 @@ from pvlambert.circuit.kernels.points import (
 )
 from pvlambert.circuit.kernels.search import EVERY_TURN, FAILED, INTERVAL_WIDTH, search
 from pvlambert.circuit.kernels.states import distribute
-from pvlambert.simd.compiler import compile_cached, inline, kernel, readonly
+from pvlambert.simd.compiler import Routine, inline, kernel, readonly
 from pvlambert.simd.elementary import NAN
 from pvlambert.simd.lanes import LANES
 
@@ -46,17 +46,20 @@ MAXIMUM = 1  # v_min, v_max, i_max, p_max -> current, voltage
 PEAKS = 2  # nothing -> how many, then the current and voltage of as many as fit
 STATES = 3  # current, voltage -> those of every instance
 
-_routines: dict[Any, Any] = {}  # keeps the compiled code alive
+ROUTINES = tuple(
+    Routine(each, ROUTINE) for each in (responses.add, responses.invert, responses.solve_device)
+)
 
 
 @cache
 def routine_addresses() -> Integers:
-    addresses = []
-    for routine in (responses.add, responses.invert, responses.solve_device):
-        name = routine.__name__
-        compiled = _routines.setdefault(name, compile_cached(routine, ROUTINE, around=routine))
-        addresses.append(compiled.address)
-    return np.array(addresses, np.int64)
+    return np.array([routine.address() for routine in ROUTINES], np.int64)
+
+
+@inline
+def _in_pairs(values: Floats) -> Floats:
+    """Return `values.reshape(-1, 2)`, which would take half a second to compile."""
+    return np.lib.stride_tricks.as_strided(values, (values.size // 2, 2), (16, 8))
 
 
 @inline
@@ -145,5 +148,5 @@ def solve(
             for k in range(given.shape[1]):
                 if not math.isnan(given[row, k, 0] + given[row, k, 1]):
                     out[row, k, -2], out[row, k, -1] = given[row, k, 0], given[row, k, 1]
-                    distribute(plan, net, parts, out[row, k].reshape(-1, 2))
+                    distribute(plan, net, parts, _in_pairs(out[row, k]))
     return True

@@ -1,0 +1,91 @@
+"""LLVM's IR to machine code, and machine code into this process."""
+
+import ctypes
+import pickle
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+from llvmlite import binding as llvm
+from numba import _dynfunc  # type: ignore[attr-defined]
+from numba.core.environment import Environment
+from numba.core.registry import cpu_target
+from numba.core.runtime import _nrt_python  # type: ignore[attr-defined]
+
+from pvlambert.simd import frontend
+
+
+class Code(NamedTuple):
+    """An entry point with all that it calls."""
+
+    machine: bytes  # an object file
+    constants: list[list[Any]]  # for each function, the Python objects that it reads
+    portable: bool  # false if it holds an address in this process, such as a large array's
+
+    def to_bytes(self) -> bytes:
+        return pickle.dumps(tuple(self))
+
+    @classmethod
+    def from_bytes(cls, stored: bytes) -> "Code":
+        return cls(*pickle.loads(stored))
+
+
+def _codegen() -> Any:
+    return cpu_target.target_context.codegen()
+
+
+def optimised(unit: frontend.Unit, symbol: str) -> Any:
+    """Return an entry point's whole module, whose only public names begin with `symbol`."""
+    module, names = unit.linked(), unit.description
+    exported = {names.llvm_cfunc_wrapper_name: symbol, names.llvm_cpython_wrapper_name: symbol}
+    exported |= {each.env_name: f"{symbol}_{k}" for k, each in enumerate(unit.environments())}
+    for value in (*module.functions, *module.global_variables):
+        if value.name in exported:
+            value.name, value.linkage = exported[value.name], "external"
+        elif not value.is_declaration:
+            value.linkage = "internal"
+    passes, builder = _codegen()._module_pass_manager()
+    passes.run(module, builder)
+    return module
+
+
+def build(unit: frontend.Unit, symbol: str) -> Code:
+    machine = _codegen()._tm.emit_object(optimised(unit, symbol))
+    constants = [list(each.consts) for each in unit.environments()]
+    variables = (each for part in unit.reached() for each in part._final_module.global_variables)
+    portable = not any(each.name.startswith("numba.dynamic.globals") for each in variables)
+    return Code(machine, constants, portable)
+
+
+@cache
+def _engine() -> Any:
+    """Return Numba's engine, without the half second that it takes to prepare its compiler."""
+    for name, address in _nrt_python.c_helpers.items():
+        llvm.add_symbol(name if name.startswith("_") else f"NRT_{name}", address)
+    return _codegen()._engine._ee
+
+
+_environments: dict[str, list[Any]] = {}  # by symbol; loaded code stays, and points at these
+
+
+def load(code: Code, symbol: str) -> int:
+    """Return the address of an entry point."""
+    engine = _engine()
+    if symbol not in _environments:
+        engine.add_object_file(llvm.ObjectFileRef.from_data(code.machine))
+        engine.finalize_object()
+        environments = [Environment(globals()) for _ in code.constants]
+        for k, environment in enumerate(environments):
+            environment.consts[:] = code.constants[k]
+            slot = engine.get_global_value_address(f"{symbol}_{k}")
+            ctypes.c_void_p.from_address(slot).value = id(environment)
+        _environments[symbol] = environments
+    return int(engine.get_function_address(symbol))
+
+
+def as_builtin(name: str, symbol: str, address: int) -> Callable[..., Any]:
+    """Return a loaded entry point that has a Python wrapper as a built-in function."""
+    builtin: Callable[..., Any] = _dynfunc.make_function(
+        frontend, name, "", address, _environments[symbol][0], ()
+    )
+    return builtin

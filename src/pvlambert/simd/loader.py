@@ -1,0 +1,102 @@
+"""Finds an entry point's machine code in the cache, or else compiles and stores it."""
+
+import gc
+import hashlib
+import os
+import re
+import sys
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+import numpy as np
+from llvmlite.binding import ffi
+from numba.core import config, sigutils
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
+
+from pvlambert.simd import backend, cache, frontend
+from pvlambert.simd.fingerprint import Fingerprints, Opaque
+from pvlambert.simd.notice import NOTICE
+
+# These shape all compiled code, though none of it names them. They are read now, so that a
+# later upgrade cannot lend its name to code that this process compiles.
+_OWN_FILES = [
+    Path(__file__).with_name(f"{name}.py") for name in ("frontend", "lowering", "backend", "lanes")
+]
+_OWN_DIGEST = hashlib.sha256(b"".join(file.read_bytes() for file in _OWN_FILES)).hexdigest()
+_SETTINGS = ("OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "BOUNDSCHECK", "DEBUGINFO_DEFAULT")
+
+# A child would wait for ever on a lock that another thread held, so a fork waits for them.
+if hasattr(os, "register_at_fork"):
+    for _lock in (ffi.lib._lock._lock, global_compiler_lock._lock):  # taken last to first
+        os.register_at_fork(
+            before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+        )
+
+
+def require_jit(error: type[Exception] = RuntimeError) -> None:
+    if getattr(config, "DISABLE_JIT", False):
+        raise error(
+            "NUMBA_DISABLE_JIT is set, but pvlambert's solvers exist only as compiled code. "
+            "Unset it, or set it to 0."
+        )
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """Tell of a long wait, and hold off the garbage collector, which would add a tenth to it."""
+    with global_compiler_lock, NOTICE.waiting():
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            yield
+        finally:
+            if collecting:
+                gc.enable()
+
+
+def _toolchain() -> tuple[Any, ...]:
+    versions = sys.implementation.cache_tag, *(each.__version__ for each in (numba, llvmlite, np))
+    settings = [str(getattr(config, name)) for name in _SETTINGS]
+    return versions, settings, cpu_target.target_context.codegen().magic_tuple(), _OWN_DIGEST
+
+
+def _load(
+    function: Callable[..., Any], signature: Any, subject: Callable[..., Any], wrapper: str
+) -> tuple[str, int]:
+    """Return an entry point's symbol and address."""
+    require_jit()
+    name = f"{subject.__module__}.{subject.__name__}".removeprefix("pvlambert.")
+    name = re.sub(r"[^\w.]", "_", name, flags=re.ASCII)[-80:]
+    (arguments, result), fingerprints = sigutils.normalize_signature(signature), Fingerprints()
+    with global_compiler_lock:
+        try:
+            key = fingerprints.of((function, arguments, result, wrapper, _toolchain()))
+        except Opaque:
+            key = None  # compile it in every process, rather than risk a stale result
+        symbol = f"pvlambert_{key or uuid.uuid4().hex}"
+        if key and (stored := cache.read(name, key)):
+            return symbol, backend.load(backend.Code.from_bytes(stored), symbol)
+        with compiling():
+            frontend.forget_changed_helpers()
+            unit = frontend.translate(function, arguments, result, frontend.Style(wrapper=wrapper))
+            code = backend.build(unit, symbol)
+        if key and code.portable:
+            sources = [*fingerprints.files, *map(str, _OWN_FILES), numba.__file__]
+            cache.write(name, key, code.to_bytes(), sources)
+        return symbol, backend.load(code, symbol)
+
+
+def c_address(function: Callable[..., Any], signature: Any, subject: Callable[..., Any]) -> int:
+    """Return the address of `function` with a C ABI. Its file is named after `subject`."""
+    return _load(function, signature, subject, "c")[1]
+
+
+def builtin(function: Callable[..., Any], signature: Any) -> Callable[..., Any]:
+    """Return `function` as a built-in function that frees the GIL."""
+    return backend.as_builtin(function.__name__, *_load(function, signature, function, "python"))
