@@ -23,39 +23,56 @@ def curves():
     return measured.noisy_curves(10_000, 2e-3)
 
 
-def scipy_peers(devices, voltage, current, count):
+def scipy_peers(devices, voltage, current, count=100):
     """SciPy is given the true parameters to start from."""
     some = list(zip(voltage[:count], current, measured.parameters(devices), strict=False))
     return {
-        f"least_squares {method} over i_from_v, from the truth": lambda method=method: [
-            measured.scipy_fit(*curve, method=method) for curve in some
-        ]
+        f"least_squares {method} over i_from_v, from the truth": (
+            lambda method=method: [measured.scipy_fit(*curve, method=method) for curve in some],
+            count,
+        )
         for method in ("lm", "trf")
     }
 
 
 def test_fit_curves_of_100_points(race, curves):
     _, voltage, current = curves
-    peers = scipy_peers(*curves, 100)
-    race(lambda: pl.fit.curve(voltage, current), peers, len(voltage), peer_count=100, rounds=7)
+    peers = scipy_peers(*curves)
+    race(lambda: pl.fit.curve(voltage, current), peers, len(voltage), floor=(1, 1), rounds=7)
 
 
 def test_fit_curves_on_all_threads(race, curves):
     _, voltage, current = curves
     pl.set_threads(None)
-    peers = scipy_peers(*curves, 100)
-    race(lambda: pl.fit.curve(voltage, current), peers, len(voltage), peer_count=100, rounds=7)
+    peers = scipy_peers(*curves)
+    race(lambda: pl.fit.curve(voltage, current), peers, len(voltage), floor=(2, 2), rounds=7)
 
 
 def test_fit_curves_one_call_each(race, curves):
     some = list(zip(curves[1][:100], curves[2], strict=False))
-    race(lambda: [pl.fit.curve(*curve) for curve in some], scipy_peers(*curves, 100), 100)
+    race(lambda: [pl.fit.curve(*curve) for curve in some], scipy_peers(*curves), 100, floor=(3, 3))
+
+
+@pytest.mark.parametrize(("model", "count"), [("single", 4000), ("double", 200)])
+def test_fit_curves_inside_bounds(race, curves, model, count):
+    """Fit curves inside bounds, of which some are met."""
+    devices, voltage, current = curves
+    points = voltage[:count], current[:count]
+    cells = np.round(devices.nNsVth[:count] / 0.0257)  # so the true ideality is near 1
+    options = {"model": model, "temperature": 25, "cells_in_series": cells}
+    bounds = {"ideality": (1, 2), "resistance_series": (0, 0.5), "resistance_shunt": (0, 2000)}
+    peers = {"our own fit with no bounds": lambda: pl.fit.curve(*points, **options)}
+
+    def bounded():
+        return pl.fit.curve(*points, **options, bounds=bounds)
+
+    race(bounded, peers, count, floor=(0.5, 0.5), rounds=7, peer_rounds=4)
 
 
 def test_fit_key_points(race, curves):
     _, voltage, current = curves
-    peers = {"astm_e1036": lambda: list(map(astm_e1036, voltage[:100], current))}
-    race(lambda: pl.fit.key_points(voltage, current), peers, len(voltage), peer_count=100)
+    peers = {"astm_e1036": (lambda: list(map(astm_e1036, voltage[:100], current)), 100)}
+    race(lambda: pl.fit.key_points(voltage, current), peers, len(voltage), floor=(4, 4))
 
 
 def test_fit_a_folder_of_3000_files(race, tmp_path):
@@ -72,8 +89,8 @@ def test_fit_a_folder_of_3000_files(race, tmp_path):
     def command():
         CliRunner().invoke(main, ["fit", str(folder), "--out", str(results)])
 
-    peers = {"read_csv and least_squares, from the truth": by_pandas_and_scipy}
-    race(command, peers, 3000, peer_count=100, rounds=1)
+    peers = {"read_csv and least_squares, from the truth": (by_pandas_and_scipy, 100)}
+    race(command, peers, 3000, floor=(0.1, 0.1), rounds=1)
     assert pd.read_csv(results).converged.sum() == 3000
 
 
@@ -90,7 +107,8 @@ def test_fit_every_datasheet(race, report):
                 sdm.fit_desoto(**sheet)
                 solved.add(k)
 
-    race(lambda: pl.fit.datasheet(**sheets), {"fit_desoto": by_pvlib}, 21_535, peer_count=len(some))
+    peers = {"fit_desoto": (by_pvlib, len(some))}
+    race(lambda: pl.fit.datasheet(**sheets), peers, 21_535, floor=(6, 6))
     start = time.perf_counter()
     pl.fit.datasheet(**sheets)
     seconds = time.perf_counter() - start
@@ -106,3 +124,10 @@ def test_fit_quality_on_1000_noisy_curves(report):
     report("95% intervals hold " + ", ".join(f"{n} {share:.1%}" for n, share in shares.items()))
     assert worst < 1.001
     assert all(0.92 < share < 0.98 for share in shares.values())
+
+
+@pytest.mark.parametrize(("model", "count"), [("single", 400), ("double", 100)])
+def test_fit_quality_inside_random_bounds(report, model, count):
+    worst = measured.bounded_ratios_to_scipy(model, count).max()
+    report(f"RMSE of {count} curves at most {worst - 1:+.1e} of SciPy's best of several starts")
+    assert worst < 1.001

@@ -7,10 +7,15 @@ from scipy.optimize import least_squares
 import pvlambert as pl
 
 FIVE = ("photocurrent", "saturation_current", "resistance_series", "resistance_shunt", "nNsVth")
+SEVEN = (*FIVE, "saturation_current_2", "nNsVth_2")
 
 
 def parameters(device, names=FIVE):
     return np.stack(np.broadcast_arrays(*(getattr(device, name) for name in names)), axis=-1)
+
+
+def read_classic(folder, name):
+    return np.loadtxt(folder / "curves" / f"{name}.csv", delimiter=",", skiprows=1).T
 
 
 def noisy_curves(count, noise, *, points=100, seed=0):
@@ -45,6 +50,69 @@ def scipy_fit(voltage, current, start, *, weights=1.0, method="trf"):
     lowest = [0, -np.inf, 0, 0, 0] if method == "trf" else -np.inf
     with np.errstate(all="ignore"):
         return least_squares(residuals, x, bounds=(lowest, np.inf), method=method, x_scale="jac")
+
+
+def residuals_of(values, voltage, current, residual):
+    """Return either residual of five or seven parameters, in NumPy alone."""
+    light, saturation, series, shunt, width, saturation_2, width_2 = (*values, 0, 1)[:7]
+
+    def equation(i):
+        u = voltage + i * series
+        one, two = saturation * np.expm1(u / width), saturation_2 * np.expm1(u / width_2)
+        slope = (one + saturation) / width + (two + saturation_2) / width_2 + 1 / shunt
+        return light - one - two - u / shunt - i, 1 + series * slope
+
+    if residual == "implicit":
+        return equation(current)[0]
+    solved = i_from_v(voltage, *values[:5])
+    if saturation_2:  # either diode alone leaves too much current, and from there Newton is safe
+        solved = np.minimum(solved, i_from_v(voltage, light, saturation_2, series, shunt, width_2))
+        for _ in range(8):
+            solved = solved + np.divide(*equation(solved))
+    return solved - current
+
+
+def scipy_rmse(voltage, current, start, bounds, residual):
+    """Return the RMSE that SciPy reaches inside bounds, on the logarithms of the parameters."""
+    limits = [bounds.get(name, (0, np.inf)) for name in SEVEN[: len(start)]]
+    low, high = np.log(np.clip(limits, 1e-60, 1e60)).T
+    start = np.clip(np.log(np.clip(start, 1e-60, 1e60)), low + 1e-9, high - 1e-9)
+
+    def residuals(x):
+        return residuals_of(np.exp(x), voltage, current, residual)
+
+    with np.errstate(all="ignore"):
+        found = least_squares(residuals, start, bounds=(low, high), max_nfev=300)
+    return np.sqrt(np.mean(found.fun**2))
+
+
+def random_bounds(truth, rng):
+    """Bound about half of the parameters, often so that the truth lies outside."""
+    bounds = {}
+    for name, value, spread in zip(SEVEN, truth, (0.01, 3, 0.7, 1.5, 0.2, 3, 0.2), strict=False):
+        if rng.random() < 0.5:
+            low, high = value * np.exp(spread * np.sort(rng.normal(size=2)))
+            bounds[name] = ((low, high), (low, high), (0, high), (low, np.inf))[rng.integers(4)]
+    return bounds
+
+
+def bounded_ratios_to_scipy(model, count):
+    """Return our RMSE over SciPy's least, from the truth and from our own end, in random bounds."""
+    rng, ratios = np.random.default_rng(0), []
+    devices, voltage, current = noisy_curves(count, np.geomspace(1e-4, 1e-2, count), points=40)
+    for k, (truth, v, i) in enumerate(zip(parameters(devices), voltage, current, strict=True)):
+        usual, residual = {}, ("current", "implicit")[k % 2]
+        if model == "double":
+            two = [*truth, np.sqrt(truth[0] * truth[1]) * 10 ** rng.uniform(-2, 0), 2 * truth[4]]
+            i, truth = residuals_of(two, v, residuals_of(truth, v, i, "current"), "current"), two
+            usual = dict.fromkeys(("nNsVth", "nNsVth_2"), (0.8 * truth[4], 2.2 * truth[4]))
+        bounds = usual | random_bounds(truth, rng)
+        fit = pl.fit.curve(v, i, model=model, bounds=bounds, residual=residual)
+        found = parameters(fit.device, SEVEN[: len(truth)])
+        assert all(low <= getattr(fit.device, n) <= high for n, (low, high) in bounds.items())
+        starts = [truth, found] + [np.take(truth, [0, 5, 2, 3, 6, 1, 4]) for _ in truth[6:]]
+        ratios.append(fit.rmse / min(scipy_rmse(v, i, x, bounds, residual) for x in starts))
+    return np.array(ratios)
 
 
 def ratios_to_scipy(devices, voltage, current):

@@ -73,6 +73,19 @@ def test_fit_options_pass_through():
     assert pl.load_module("m.json").temperature_coefficients().beta_voc == pytest.approx(-0.11)
 
 
+def test_bounds_and_the_implicit_residual_pass_through():
+    line = "--bounds ideality=1.1:2 --bounds resistance_shunt=:300 --residual implicit --cells 60"
+    curve = pl.read_curve("flash.csv")
+    bounds = {"ideality": (1.1, 2), "resistance_shunt": (None, 300)}
+    options = {"bounds": bounds, "residual": "implicit", "temperature": 45, "cells_in_series": 60}
+    rmse = pl.fit.curve(curve.voltage, curve.current, **options).rmse
+    assert f"implicit RMSE {rmse:.6g} A" in run(f"flash.csv {line}").stdout
+    rows = summary(f"flash.csv dark.csv {line} --out r.csv")["curves"]
+    assert (rows[0]["rmse"], rows[0]["parameters"]["n"]) == (rmse, 1.1)
+    assert "Assumed 25 °C; --temperature sets it." in rows[1]["notes"]
+    assert summary("stc.csv --fix ideality=1.05 --cells 60")["parameters"]["n"] == 1.05
+
+
 def test_several_curves_apart_jointly_or_one_of_them():
     assert [c["name"] for c in summary("stc.csv flash.csv")["curves"]] == ["stc.csv", "flash.csv"]
     assert summary("stc.csv stc.csv --joint --out m.json")["points"] == 120
@@ -109,6 +122,9 @@ def test_datasheet(tmp_path):
         ("stc.csv --model pvsyst", "'single' or 'double'"),
         ("stc.csv --model double", "one diode"),
         ("stc.csv --fix nNsVth", "NAME=NUMBER"),
+        ("stc.csv --bounds ideality=2:1", "NAME=LOW:HIGH"),
+        ("stc.csv --bounds ideality=1:2", "needs --cells"),
+        ("matrix.csv --residual implicit", "--residual cannot be used with a matrix"),
         ("stc.csv --voltage-range 5", "LOW:HIGH"),
         ("stc.csv --voltage-range 50:", "no points"),
         ("stc.csv --curve 2", "last curve is number 1"),

@@ -11,17 +11,21 @@ from pvlib.pvsystem import i_from_v
 
 import pvlambert as pl
 from tests import regimes
-from tests.measured import FIVE, coverage, noisy_curves, parameters, ratios_to_scipy, scipy_fit
+from tests.measured import (
+    FIVE,
+    SEVEN,
+    coverage,
+    noisy_curves,
+    parameters,
+    ratios_to_scipy,
+    read_classic,
+    scipy_fit,
+)
 
-SEVEN = (*FIVE, "saturation_current_2", "nNsVth_2")
 DEVICE = pl.SingleDiode(9.0, 2e-10, 0.3, 400.0, 1.6)
 VOLTAGE = np.linspace(0, 39.2, 80)
 EXACT = i_from_v(VOLTAGE, *parameters(DEVICE))
 NOISY = EXACT + 0.005 * np.random.default_rng(1).normal(size=80)
-
-
-def read_classic(folder, name):
-    return np.loadtxt(folder / "curves" / f"{name}.csv", delimiter=",", skiprows=1).T
 
 
 @pytest.mark.parametrize(
@@ -349,3 +353,14 @@ def test_fixed_is_any_mapping():
     assert pl.fit.curve(VOLTAGE, NOISY, fixed=pd.Series({"nNsVth": 1.5})).device.nNsVth == 1.5
     with pytest.raises(TypeError, match="fixed must be a dict"):
         pl.fit.curve(VOLTAGE, NOISY, fixed=["nNsVth"])
+
+
+def test_a_fit_prints_its_errors():
+    fit = pl.fit.curve(VOLTAGE, NOISY + 0.004 * VOLTAGE)
+    lines = [line.strip() for line in repr(fit).splitlines()]
+    series, error = fit.device.resistance_series, fit.stderr["resistance_series"]
+    assert f"resistance_series={series:.6g} ± {error:.2g} Ω" in lines
+    assert "resistance_shunt=inf ± inf Ω (not determined)" in lines
+    assert lines[-1] == f"rmse={fit.rmse:.6g}, points=80, converged=True"
+    batch = repr(pl.fit.curve(VOLTAGE, np.broadcast_to(NOISY + 0.004 * VOLTAGE, (50, 80))))
+    assert "shunt=[inf inf ... inf inf] ± [inf inf ... inf inf] Ω (not determined for 50)" in batch

@@ -94,3 +94,8 @@ def test_a_power_that_disagrees_with_its_row_warns():
     table["p_mp"] = table.i_mp * table.v_mp * np.where(table.index == 5, 1.08, 1)
     with pytest.warns(UserWarning, match="at index 5, but i_mp × v_mp is"):
         pl.fit.matrix(table, cells_in_series=60)
+
+
+def test_a_fit_prints_its_errors():
+    fit = pl.fit.matrix(exact_table("pvsyst"), cells_in_series=60, model="desoto")
+    assert f"R_s={fit.module.R_s:.6g} ± {fit.stderr['R_s']:.2g} Ω" in repr(fit)

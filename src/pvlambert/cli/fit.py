@@ -19,7 +19,7 @@ _SHEET = ("i_sc", "v_oc", "i_mp", "v_mp", "alpha_sc", "beta_voc")
 _COLUMNS = ("voltage_column", "current_column")
 _READER = (*_COLUMNS, "voltage_unit", "current_unit", "area")
 _CONDITIONS = ("cells", "irradiance", "temperature", "alpha_sc", "beta_voc")
-_CURVES = ("model", "fix", "loss", "voltage_range", *_CONDITIONS, *_READER)
+_CURVES = ("model", "fix", "bounds", "residual", "loss", "voltage_range", *_CONDITIONS, *_READER)
 _ACCEPTED = {
     "a datasheet": (*_SHEET, "gamma_pmp", "cells", "area"),
     "a matrix": ("model", "cells", "area"),
@@ -61,17 +61,29 @@ def _fixed(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) -
     return fixed or None
 
 
-def _interval(ctx: click.Context, param: click.Parameter, text: str | None) -> Any:
-    if text is None:
-        return None
+def _ends(text: str) -> tuple[float, float] | None:
     try:
         low, high = text.split(":")
         ends = float(low or "-inf"), float(high or "inf")
     except ValueError:
-        ends = math.nan, math.nan
-    if not ends[0] < ends[1]:
+        return None
+    return ends if ends[0] < ends[1] else None
+
+
+def _interval(ctx: click.Context, param: click.Parameter, text: str | None) -> Any:
+    if text is not None and not _ends(text):
         raise click.BadParameter(f"{text!r} is not LOW:HIGH, such as 0:0.7 or :0.7")
-    return ends
+    return text and _ends(text)
+
+
+def _bounds(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> Any:
+    bounds = {}
+    for text in texts:
+        name, _, interval = text.partition("=")
+        bounds[name] = _ends(interval)
+        if not bounds[name]:
+            raise click.BadParameter(f"{text!r} is not NAME=LOW:HIGH, such as ideality=1:2")
+    return bounds or None
 
 
 @click.command("fit", short_help="Fit parameters to measured curves, a matrix or datasheets.")
@@ -90,7 +102,23 @@ def _interval(ctx: click.Context, param: click.Parameter, text: str | None) -> A
 @click.option("--joint", is_flag=True, default=None, help="Fit one device to all the curves.")
 @click.option("--curve", type=click.IntRange(min=1), help="Fit only this curve, counted from 1.")
 @click.option(
-    "--fix", multiple=True, metavar="NAME=NUMBER", callback=_fixed, help="Hold a parameter."
+    "--fix",
+    multiple=True,
+    metavar="NAME=NUMBER",
+    callback=_fixed,
+    help="Hold a parameter, or the ideality.",
+)
+@click.option(
+    "--bounds",
+    multiple=True,
+    metavar="NAME=LOW:HIGH",
+    callback=_bounds,
+    help="Keep a parameter, or the ideality, in a range.",
+)
+@click.option(
+    "--residual",
+    type=click.Choice(["current", "implicit"]),
+    help="Most papers use implicit.  [default: current]",
 )
 @click.option(
     "--loss", type=click.Choice(["linear", "cauchy"]), help="Use cauchy to resist outliers."
@@ -240,6 +268,8 @@ def _report(
             "--out, --irradiance, --alpha-sc and --beta-voc are for a module, whose law has one "
             "diode; they cannot be used with --model double"
         )
+    if settings.sets_ideality and not settings.cells_in_series:
+        raise click.UsageError("an ideality needs --cells, the number of cells in series")
     if kind == "curves":
         files = [opened] if opened else (_open_curves(path, given_columns) for _, path in found)
         return fit_curves.from_curves(files, reading, settings, number, joint)

@@ -62,8 +62,8 @@ def from_curves(
         module = replace(module, area=curves[0].area)
     entries = list(map(_as_json, fits))
     summary = (entries[0] if len(fits) == 1 else {}) | {"curves": entries}
-    in_full = (table for fit in fits for table in _in_full(fit))
-    tables = [_in_rows(fits)] if len(fits) > _MOST_IN_FULL else list(in_full)
+    in_full = (table for fit in fits for table in _in_full(fit, settings))
+    tables = [_in_rows(fits, settings)] if len(fits) > _MOST_IN_FULL else list(in_full)
     return Report(summary, tables, list(notes), module, partial(_draw, fits))
 
 
@@ -126,7 +126,7 @@ def from_folders(
     entries = list(map(_row_as_json, rows))
     summary = {"fitted": len(fits), "failed": failed, "curves": entries}
     flat = [_as_csv(entry, fits[0], settings.gives_module) for entry in entries]
-    table = _folder_table(rows, fits[0], settings.gives_module)
+    table = _folder_table(rows, fits[0], settings)
     return Report(summary, [table], notes, None, partial(_draw, fits), flat)
 
 
@@ -172,7 +172,11 @@ def _as_csv(entry: dict[str, Any], model: FittedCurve, has_module: bool) -> dict
     }
 
 
-def _in_full(fit: FittedCurve) -> Iterator[Table]:
+def _rmse(settings: Settings) -> str:
+    return "implicit RMSE" if settings.residual == "implicit" else "RMSE"
+
+
+def _in_full(fit: FittedCurve, settings: Settings) -> Iterator[Table]:
     rows = []
     for name, value in fit.parameters.items():
         # A diode factor has the relative error of its nNsVth.
@@ -180,7 +184,7 @@ def _in_full(fit: FittedCurve) -> Iterator[Table]:
         error = fit.stderr[source] * (1 if source == name else value / fit.parameters[source])
         remark = "not determined" if source in fit.undetermined else "" if error else "fixed"
         rows.append((name, value, rounded(error), printed_unit(name), remark))
-    title = f"{fit.given.name}: {fit.points:,} points, RMSE {fit.rmse:.6g} A"
+    title = f"{fit.given.name}: {fit.points:,} points, {_rmse(settings)} {fit.rmse:.6g} A"
     yield title, ("parameter", "value", "standard error", "unit", ""), rows
     if found := fit.key_points:
         headers = ("key point", *(source.replace("stc", "at STC") for source in found), "unit")
@@ -197,8 +201,8 @@ def _cells(fit: FittedCurve) -> list[Any]:
     return [*values, rounded(fit.rmse)]
 
 
-def _in_rows(fits: Sequence[FittedCurve]) -> Table:
-    headers = ("", "curve", *map(heading, fits[0].stderr), "RMSE (A)")
+def _in_rows(fits: Sequence[FittedCurve], settings: Settings) -> Table:
+    headers = ("", "curve", *map(heading, fits[0].stderr), f"{_rmse(settings)} (A)")
     return (
         _ROWS_TITLE,
         headers,
@@ -206,15 +210,21 @@ def _in_rows(fits: Sequence[FittedCurve]) -> Table:
     )
 
 
-def _folder_table(rows: list[Row], model: FittedCurve, has_module: bool) -> Table:
-    powers = {"fitted": "p_mp (W)"} | ({"stc": "at STC (W)"} if has_module else {})
+def _folder_table(rows: list[Row], model: FittedCurve, settings: Settings) -> Table:
+    powers = {"fitted": "p_mp (W)"} | ({"stc": "at STC (W)"} if settings.gives_module else {})
     lines = []
     for row in rows:
         cells = _cells(row.fit) if row.fit else [*"-" * len(model.stderr), None]
         found = row.fit.key_points if row.fit else {}
         cells += [found.get(source, {}).get("p_mp") for source in powers]
         lines.append((row.name, *cells, _joined(_notes(row)) if row.fit else f"Error: {row.error}"))
-    headers = ("curve", *map(heading, model.stderr), "RMSE (A)", *powers.values(), "notes")
+    headers = (
+        "curve",
+        *map(heading, model.stderr),
+        f"{_rmse(settings)} (A)",
+        *powers.values(),
+        "notes",
+    )
     return _ROWS_TITLE, headers, lines
 
 

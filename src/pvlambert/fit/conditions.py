@@ -20,6 +20,8 @@ _RANGES = {
     "alpha_sc": quantities.FINITE,
     "beta_voc": quantities.Range(quantities.FINITE.low, -math.ulp(0.0), "finite and below 0"),
 }
+USUAL_TEMPERATURE = 25.0  # °C: assumed where a fit needs one and none is given
+_ONE_CELL = 1.5  # V: a sweep of one junction stays below this
 
 
 def checked_conditions(given: dict[str, Any], batch: Batch, joint: bool) -> dict[str, Any]:
@@ -45,14 +47,28 @@ def checked_conditions(given: dict[str, Any], batch: Batch, joint: bool) -> dict
     return conditions
 
 
-def ideality(device: dict[str, Any], conditions: dict[str, Any]) -> dict[str, Any]:
+def thermal_voltage(conditions: dict[str, Any]) -> Any:
+    """Return the nNsVth of a diode factor of 1, or None if the conditions do not give it."""
     if not conditions.keys() >= {"temperature", "cells_in_series"}:
-        return {}
+        return None
     kelvin = conditions["temperature"] + ZERO_CELSIUS
-    ideal = conditions["cells_in_series"] * VOLTS_PER_KELVIN * kelvin
-    diodes = {"n": "nNsVth", "n_2": "nNsVth_2"}
-    factors = {factor: device[name] / ideal for factor, name in diodes.items() if name in device}
-    return {n: value.rename(n) if hasattr(value, "name") else value for n, value in factors.items()}
+    return conditions["cells_in_series"] * VOLTS_PER_KELVIN * kelvin
+
+
+def for_ideality(conditions: dict[str, Any], batch: Batch) -> dict[str, Any]:
+    """Return the conditions with the two that a given ideality needs, assumed if need be."""
+    assumed = {"temperature": USUAL_TEMPERATURE, "cells_in_series": 1}
+    assumed = {name: value for name, value in assumed.items() if name not in conditions}
+    if "cells_in_series" in assumed and (abs(batch.given(slice(None))[0]) > _ONE_CELL).any():
+        raise ValueError(
+            f"an ideality needs cells_in_series, since a curve reaches over {_ONE_CELL:g} V"
+        )
+    if assumed:
+        values = " and ".join(f"{name}={value:g}" for name, value in assumed.items())
+        checks.warn(f"an ideality needs the measuring conditions, so it assumes {values}")
+    if np.isnan(thermal_voltage(conditions | assumed)).any():
+        raise ValueError("an ideality needs the temperature and cells_in_series of every curve")
+    return conditions | assumed
 
 
 def module_of(device: dict[str, Any], conditions: dict[str, Any]) -> DeSotoModule:

@@ -8,6 +8,7 @@ import numpy as np
 from pvlambert.devices.diodes import Diode
 from pvlambert.engine.labels import Floats, Values, is_pandas, is_xarray
 from pvlambert.engine.records import Record
+from pvlambert.fit.printing import laid_out, printed, with_errors
 from pvlambert.modules.desoto import DeSotoModule
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ class CurveFit(Record):
     device : SingleDiode or DoubleDiode
         At the measuring conditions. NaN where the fit failed.
     rmse : float or array
-        Of the current, unweighted, over the points used. [A]
+        Of the chosen residual, unweighted, over the points used. [A]
     converged : bool or array
         If false, that curve's numbers are NaN.
     stderr : dict
@@ -53,6 +54,14 @@ class CurveFit(Record):
     stepped: Any = False
     module: DeSotoModule | None = None
     ideality: dict[str, Values] = field(repr=False, default_factory=dict)
+
+    def __repr__(self) -> str:
+        values = {name: getattr(self.device, name) for name in self.stderr} | self.ideality
+        quality = {name: getattr(self, name) for name in ("rmse", "points", "converged")}
+        quality |= {"stepped": self.stepped} if np.any(self.stepped) else {}
+        lines = [*with_errors(values, self.stderr, self.undetermined), printed(quality)]
+        lines += [f"module={self.module!r}"] if self.module else []
+        return laid_out(f"CurveFit of a {type(self.device).__name__}", lines)
 
     def to_frame(self) -> "pd.DataFrame":
         """Return one row for each curve: the parameters, their errors and the fit's quality."""

@@ -4,22 +4,24 @@ from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from pvlambert import quantities
 from pvlambert.devices.diodes import DoubleDiode, SingleDiode
 from pvlambert.engine import checks
 from pvlambert.engine.labels import Floats
 from pvlambert.fit.batch import Batch, Integers
-from pvlambert.fit.conditions import checked_conditions, ideality, module_of
+from pvlambert.fit.conditions import checked_conditions, for_ideality, module_of, thermal_voltage
+from pvlambert.fit.constraints import IDEALITIES, Ends, limits_of, onto_limits, ranges_of
 from pvlambert.fit.curve_results import CurveFit
 from pvlambert.fit.kernels import curves as kernels
+from pvlambert.fit.kernels.descent import HIGH, LOW
 from pvlambert.fit.kernels.points import COUNT, STEPPED
-from pvlambert.fit.kernels.residuals import AT_POINTS
+from pvlambert.fit.kernels.residuals import RESIDUALS
 from pvlambert.physics.junction import Device
 
 _PARAMETERS = {"single": Device._fields[:5], "double": Device._fields[:7]}
 _OTHER_DIODE_FIRST = [0, 5, 2, 3, 6, 1, 4]
+_WIDTHS = {"n": 4, "n_2": 6}  # the columns of nNsVth and nNsVth_2, by their diode factors
 
 
 def curve(
@@ -29,6 +31,8 @@ def curve(
     model: Literal["single", "double"] = "single",
     weights: ArrayLike | None = None,
     fixed: Mapping[str, ArrayLike] | None = None,
+    bounds: Mapping[str, tuple[ArrayLike | None, ArrayLike | None]] | None = None,
+    residual: Literal["current", "implicit"] = "current",
     loss: Literal["linear", "cauchy"] = "linear",
     joint: bool = False,
     irradiance: ArrayLike | None = None,
@@ -38,8 +42,6 @@ def curve(
     beta_voc: ArrayLike | None = None,
 ) -> CurveFit:
     """Fit a diode model to measured curves, lit or dark, with no starting guess.
-
-    The residual is the measured current minus the model's, solved exactly at each voltage.
 
     Parameters
     ----------
@@ -52,7 +54,14 @@ def curve(
         Zero leaves a point out. Only their ratios matter. [1/A]
     fixed : dict, optional
         Values to hold, by the names and in the units of the device's fields. Each may have one
-        value for each curve.
+        value for each curve. "ideality" and "ideality_2" hold a diode factor, for which
+        `temperature` and `cells_in_series` should be given.
+    bounds : dict, optional
+        Pairs (low, high) by the same names, with None for an open end. "ideality" bounds both
+        diodes, unless "ideality_2" is given too.
+    residual : {"current", "implicit"}
+        The measured current minus the model's, solved exactly at each voltage; or what is left
+        of the diode equation with the measured current on both its sides, as in most papers.
     loss : {"linear", "cauchy"}
         Least squares, or a loss that resists outliers and finds its own scale.
     joint : bool
@@ -84,6 +93,8 @@ def curve(
         raise ValueError(f"model must be 'single' or 'double', not {model!r}")
     if loss not in ("linear", "cauchy"):
         raise ValueError(f"loss must be 'linear' or 'cauchy', not {loss!r}")
+    if residual not in RESIDUALS:
+        raise ValueError(f"residual must be 'current' or 'implicit', not {residual!r}")
     names, measured = _PARAMETERS[model], Batch(voltage, current, weights)
     given = {"irradiance": irradiance, "temperature": temperature, "alpha_sc": alpha_sc}
     given |= {"beta_voc": beta_voc, "cells_in_series": cells_in_series}
@@ -91,11 +102,16 @@ def curve(
     if model == "double" and "irradiance" in conditions:
         raise ValueError("only model='single' gives a module; leave out irradiance and alpha_sc")
     batch = measured.pooled() if joint else measured
-    held = _held({} if fixed is None else fixed, names, batch)
+    ranges = ranges_of(fixed, bounds, names, batch)
+    if ranges.keys() & IDEALITIES.keys():
+        conditions = for_ideality(conditions, batch)
+    thermal = thermal_voltage(conditions)
+    limits = limits_of(ranges, names, thermal, batch)
+    free = limits[:, LOW] != limits[:, HIGH]
 
-    results, rmse, outcomes = _fit(batch, held, loss == "cauchy")
+    results, rmse, outcomes = _fit(batch, limits, RESIDUALS[residual].address(), loss == "cauchy")
     stepped = measured.notes[:, STEPPED] > 0
-    _complain(batch, held, outcomes)
+    _complain(batch, free, outcomes)
     measured.warn_of_clamps()
     if stepped.any():
         checks.warn(
@@ -104,7 +120,7 @@ def curve(
         )
 
     values, errors = results[:, kernels.VALUE], results[:, kernels.ERROR]
-    vague = np.isnan(held) & ~((3 * errors <= values) & np.isfinite(errors))
+    vague = free & ~((3 * errors <= values) & np.isfinite(errors))
     parameters, stderr, undetermined = (
         {name: batch.result(column, name) for name, column in zip(names, x.T.copy(), strict=True)}
         for x in (values, errors, vague)
@@ -119,47 +135,50 @@ def curve(
         points=batch.result(batch.notes[:, COUNT].copy(), "points"),
         stepped=bool(stepped.any()) if joint else batch.result(stepped, "stepped"),
         module=module_of(parameters, conditions) if "irradiance" in conditions else None,
-        ideality=ideality(parameters, conditions),
+        ideality={} if thermal is None else _ideality(values, thermal, ranges, batch),
     )
 
 
-def _held(fixed: Mapping[str, Any], names: tuple[str, ...], batch: Batch) -> Floats:
-    """Return a row of parameters for each curve, with NaN for those that are free."""
-    if not hasattr(fixed, "items"):
-        raise TypeError(f"fixed must be a dict such as {{'nNsVth': 1.6}}, not {fixed!r}")
-    held = np.full((*batch.shape, len(names)), np.nan)
-    for name, value in fixed.items():
-        if name not in names:
-            raise ValueError(f"cannot fix {name!r}; the parameters are {', '.join(names)}")
-        valid = quantities.QUANTITIES[name].valid
-        held[..., names.index(name)] = batch.for_each_curve(name, value, valid)
-    return held.reshape(-1, len(names))
-
-
-def _fit(batch: Batch, held: Floats, robust: bool) -> tuple[Floats, Floats, Integers]:
-    size = held.shape[1]
+def _fit(
+    batch: Batch, limits: Floats, address: int, robust: bool
+) -> tuple[Floats, Floats, Integers]:
+    size = limits.shape[-1]
     results = np.full((batch.size, kernels.CORRELATION + size, size), np.nan)
     rmse, outcomes = np.empty(batch.size), np.empty(batch.size, np.int64)
-    address = AT_POINTS.address()
 
     def work(rows: slice, curves: Floats) -> None:
         outputs = (results[rows], rmse[rows], outcomes[rows])
-        kernels.fit_curves(address, curves, batch.notes[rows], held[rows], robust, *outputs)
+        kernels.fit_curves(address, curves, batch.notes[rows], limits[rows], robust, *outputs)
 
     batch.run(work, 20_000 if size == 5 else 1_000)
     values = results[:, kernels.VALUE]
-    np.copyto(values, held, where=~np.isnan(held + values))  # as given, with no rounding
+    if not np.isnan(limits).all():
+        values[:] = onto_limits(values, limits[:, LOW], limits[:, HIGH])
     if size == 7:  # the steeper diode comes first, unless the caller has told them apart
-        swap = (values[:, 4] > values[:, 6]) & np.isnan(held[:, [1, 4, 5, 6]]).all(axis=1)
+        given = np.nan_to_num(limits, nan=-1.0)
+        alike = (given == given[:, :, _OTHER_DIODE_FIRST]).all(axis=(1, 2))
+        swap = alike & (values[:, _WIDTHS["n"]] > values[:, _WIDTHS["n_2"]])
         rows = [kernels.VALUE, kernels.ERROR, *np.add(_OTHER_DIODE_FIRST, kernels.CORRELATION)]
         results[swap] = results[swap][:, rows][:, :, _OTHER_DIODE_FIRST]
     return results, rmse, outcomes
 
 
-def _complain(batch: Batch, held: Floats, outcomes: Integers) -> None:
+def _ideality(
+    values: Floats, thermal: Any, ranges: dict[str, Ends], batch: Batch
+) -> dict[str, Any]:
+    factors = {}
+    for (name, column), argument in zip(_WIDTHS.items(), IDEALITIES, strict=True):
+        if column < values.shape[1]:
+            factor = values[:, column].reshape(batch.shape) / thermal
+            factor = onto_limits(factor, *ranges[argument]) if argument in ranges else factor
+            factors[name] = batch.result(np.ravel(factor), name)
+    return factors
+
+
+def _complain(batch: Batch, free: NDArray[np.bool_], outcomes: Integers) -> None:
     if not batch.shape and outcomes[0] == kernels.TOO_FEW_POINTS:
         raise ValueError(
-            f"this fit needs points at {max(np.isnan(held).sum(), 2)} different voltages or more, "
+            f"this fit needs points at {max(free.sum(), 2)} different voltages or more, "
             f"and the curve's {batch.notes[0, COUNT]} usable points have fewer"
         )
     if (failed := outcomes == kernels.UNCONVERGED).any():

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pvlambert.engine.checks import InvalidValue
+from pvlambert.fit.conditions import USUAL_TEMPERATURE
 from pvlambert.fit.landmarks import key_points
 from pvlambert.fit.measured import Curve, FittedCurve, Points, Settings, one_by_one, points_of
 
@@ -41,7 +42,7 @@ def fit_files(files: Iterable[tuple[str, Reader]], settings: Settings) -> list[R
     """Return the rows of some files, which are given by their names and readers."""
     nothing = np.empty((0, 1))
     # A bad setting is one error or warning, before any file is read.
-    settings.fit(nothing, nothing, temperature=settings.temperature or 25.0)
+    settings.fit(nothing, nothing, temperature=settings.temperature or USUAL_TEMPERATURE)
     rows: list[Row] = []
     fitted = 0
     with warnings.catch_warnings():

@@ -11,6 +11,7 @@ from pvlambert import quantities
 from pvlambert.engine import checks
 from pvlambert.engine.labels import Floats, as_floats
 from pvlambert.engine.records import Record
+from pvlambert.fit.printing import laid_out, printed, with_errors
 from pvlambert.modules.base import Module
 from pvlambert.modules.desoto import DeSotoModule
 from pvlambert.modules.pvsyst import PVsystModule
@@ -62,6 +63,11 @@ class MatrixFit(Record):
     rmse: float
     errors: "pd.DataFrame" = field(repr=False)
     stderr: dict[str, float] = field(repr=False)
+
+    def __repr__(self) -> str:
+        values = {name: getattr(self.module, name) for name in self.stderr}
+        lines = [*with_errors(values, self.stderr, {}), printed({"rmse": self.rmse})]
+        return laid_out(f"MatrixFit of a {type(self.module).__name__}", lines)
 
 
 def matrix(

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import fmean
 from typing import Any, Literal, NamedTuple, Protocol
 
@@ -13,6 +13,8 @@ from pvlambert.devices.diodes import Diode, DoubleDiode, SingleDiode
 from pvlambert.engine import checks
 from pvlambert.engine.labels import Floats
 from pvlambert.fit import plausibility
+from pvlambert.fit.conditions import USUAL_TEMPERATURE
+from pvlambert.fit.constraints import IDEALITIES
 from pvlambert.fit.curve_results import CurveFit
 from pvlambert.fit.curves import curve
 from pvlambert.fit.landmarks import MeasuredKeyPoints, key_points
@@ -46,8 +48,10 @@ class Settings:
     """What is asked of every fit, by the names of `fit.curve`. A condition outranks a curve's."""
 
     model: Literal["single", "double"] = "single"
+    fixed: Mapping[str, float] = field(default_factory=dict)
+    bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    residual: Literal["current", "implicit"] = "current"
     loss: Literal["linear", "cauchy"] = "linear"
-    fixed: Mapping[str, float] | None = None
     cells_in_series: int | None = None
     irradiance: float | None = None
     temperature: float | None = None
@@ -62,9 +66,13 @@ class Settings:
         given = (self.irradiance, self.alpha_sc, self.beta_voc)
         return self.module_wanted or any(value is not None for value in given)
 
+    @property
+    def sets_ideality(self) -> bool:
+        return any(name in self.fixed or name in self.bounds for name in IDEALITIES)
+
     def fit(self, voltage: Any, current: Any, **options: Any) -> CurveFit:
-        options |= {"model": self.model, "loss": self.loss, "fixed": self.fixed}
-        return curve(voltage, current, cells_in_series=self.cells_in_series, **options)
+        shared = ("model", "fixed", "bounds", "residual", "loss", "cells_in_series")
+        return curve(voltage, current, **{name: getattr(self, name) for name in shared}, **options)
 
 
 class Points(NamedTuple):
@@ -75,7 +83,7 @@ class Points(NamedTuple):
     current: list[Floats]
     lit: bool
     conditions: dict[str, float | None]
-    assumed: dict[str, float]  # the conditions that a module needs and that nobody gave
+    assumed: dict[str, float]  # the conditions that the fit needs and that nobody gave
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -142,16 +150,17 @@ def points_of(name: str, curves: Sequence[Curve], settings: Settings) -> Points:
     generated = float(amps[volts > 0].max(initial=0))
     lit = bool(generated > _LEAST_LIGHT * abs(amps).max())
     irradiance, temperature = (_condition(name, curves, settings) for name in _MOST_DRIFT)
-    if not settings.gives_module:
-        return Points(name, voltage, current, lit, {"temperature": temperature}, {})
-    if not lit:
+    if settings.gives_module and not lit:
         raise ValueError("the curve gives no power, so it cannot give a module")
-    known = {"irradiance": irradiance, "temperature": temperature, "alpha_sc": settings.alpha_sc}
-    typical = {"irradiance": 1000.0, "temperature": 25.0}
-    typical["alpha_sc"] = _TYPICAL_ALPHA * generated * 1000 / (irradiance or 1000)
-    assumed = {name: typical[name] for name, value in known.items() if value is None}
-    conditions = known | assumed | {"beta_voc": settings.beta_voc}
-    return Points(name, voltage, current, lit, conditions, assumed)
+    conditions = {"temperature": temperature}
+    typical = {"temperature": USUAL_TEMPERATURE} if settings.sets_ideality else {}
+    if settings.gives_module:
+        conditions |= {"irradiance": irradiance, "alpha_sc": settings.alpha_sc}
+        conditions |= {"beta_voc": settings.beta_voc}
+        typical = {"irradiance": 1000.0, "temperature": USUAL_TEMPERATURE}
+        typical["alpha_sc"] = _TYPICAL_ALPHA * generated * 1000 / (irradiance or 1000)
+    assumed = {name: value for name, value in typical.items() if conditions[name] is None}
+    return Points(name, voltage, current, lit, conditions | assumed, assumed)
 
 
 def _condition(name: str, curves: Sequence[Curve], settings: Settings) -> float | None:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pvlambert.fit.kernels import starts
 from pvlambert.fit.kernels.descent import HIGH, LOW, Problem, descend
-from pvlambert.fit.kernels.linear import MOST_UNKNOWNS, Array, invert_normalised
+from pvlambert.fit.kernels.linear import MOST_UNKNOWNS, Array, clip, invert_normalised
 from pvlambert.fit.kernels.points import COUNT, CURRENT, VOLTAGE, WEIGHT, despike
 from pvlambert.fit.kernels.residuals import (
     LIGHT,
@@ -65,17 +65,24 @@ def _unit(j: int, volts: float, amps: float) -> float:
 
 
 @jitable
-def _set_bounds(bounds: Array, fixed: Array, volts: float, amps: float, diodes: bool) -> None:
-    """Bound the unknowns, and pin those that are `fixed`: a diode's only with `diodes`."""
-    for j in range(len(fixed)):
+def _set_bounds(bounds: Array, limits: Array, volts: float, amps: float, diodes: bool) -> None:
+    """Bound the unknowns by the caller's `limits`: a diode's only with `diodes`."""
+    for j in range(limits.shape[1]):
         bounds[LOW, j], bounds[HIGH, j] = _LOWEST[j], _HIGHEST[j]
-        if not math.isnan(fixed[j]) and (diodes or j in (LIGHT, SERIES, SHUNT)):
-            value = fixed[j] / _unit(j, volts, amps)
+        if not math.isnan(limits[LOW, j]) and (diodes or j in (LIGHT, SERIES, SHUNT)):
+            unit = _unit(j, volts, amps)
+            low, high = limits[LOW, j] / unit, limits[HIGH, j] / unit
             if j in (LOG_DIODE, LOG_DIODE_2):
-                value = max(math.log(value), -745.0)
-            bounds[LOW, j] = bounds[HIGH, j] = (
-                1 / value if j in (SHUNT, PER_VOLT, PER_VOLT_2) else value
-            )
+                low, high = max(math.log(low), -745.0), max(math.log(high), -745.0)
+            elif j in (SHUNT, PER_VOLT, PER_VOLT_2):
+                low, high = 1 / high, 1 / low
+            bounds[LOW, j] = clip(_LOWEST[j], low, high)
+            bounds[HIGH, j] = clip(_HIGHEST[j], low, high)
+
+
+@inline
+def _rests_on_bound(bounds: Array, x: Array, j: int) -> bool:
+    return bool((x[j] == bounds[LOW, j]) != (x[j] == bounds[HIGH, j]))
 
 
 @jitable
@@ -86,14 +93,28 @@ def _is_settled(p: Problem, count: int, x: Array) -> bool:
         jitter += (residual[k] - residual[k - 1]) ** 2
     cost = p.gram[_SINGLE, _SINGLE]
     explained = jitter > cost or cost < 1e-5 * p.gram[LOG_DIODE, LOG_DIODE]
+    for j in range(_SINGLE):  # a bound of the caller's explains a misfit too
+        explained |= _rests_on_bound(p.bounds, x, j) and _LOWEST[j] < x[j] < _HIGHEST[j]
     return bool(explained and 5 < x[PER_VOLT] < 100 and p.gram[LOG_DIODE, LOG_DIODE] > 30 * cost)
+
+
+@inline
+def _is_hemmed_in(bounds: Array, x: Array) -> bool:
+    """Tell whether a diode rests on a bound, and the two could do better by changing places."""
+    rests = differ = False
+    for one, two in ((LOG_DIODE, LOG_DIODE_2), (PER_VOLT, PER_VOLT_2)):
+        differ |= bounds[LOW, one] != bounds[LOW, two] or bounds[HIGH, one] != bounds[HIGH, two]
+        rests |= _rests_on_bound(bounds, x, one) or _rests_on_bound(bounds, x, two)
+    return rests and differ
 
 
 @jitable
 def _best_descent(p: Problem, count: int, size: int, grid: Array, x: Array, best: Array) -> bool:
     """Descend from several starts to the `best`. Two diodes start from the one in `grid[0]`."""
     least, arrived = INF, False
-    for way in range(3 if size == _SINGLE else len(starts.SPLITS)):
+    for way in range(3 if size == _SINGLE else 2 * len(starts.SPLITS)):
+        if way == len(starts.SPLITS) and not _is_hemmed_in(p.bounds, best):
+            break
         if size == _SINGLE:
             starts.take_start(p.curve, count, p.bounds, grid, x)
         else:
@@ -174,13 +195,13 @@ def _exchange(left: Array, right: Array, count: int) -> None:
 
 @jitable
 def _fit(
-    p: Problem, count: int, fixed: Array, robust: bool, spare: Array, grid: Array, result: Array
+    p: Problem, count: int, limits: Array, robust: bool, spare: Array, grid: Array, result: Array
 ) -> tuple[int, float]:
     """Fit the curve in `p`. Return the outcome and the RMSE."""
-    curve, size, smooth, x, best = p.curve, len(fixed), spare[0], spare[1], spare[2]
+    curve, size, smooth, x, best = p.curve, limits.shape[1], spare[0], spare[1], spare[2]
     free, distinct, weighted = 0, 0, False
     for j in range(size):
-        free += math.isnan(fixed[j])
+        free += int(limits[LOW, j] != limits[HIGH, j])
     for k in range(count):
         distinct += k == 0 or curve[VOLTAGE, k] > curve[VOLTAGE, k - 1]
         weighted |= curve[WEIGHT, k] != curve[WEIGHT, 0]
@@ -193,20 +214,20 @@ def _fit(
     volts, amps = _rescale(curve, count, smooth)
     _exchange(curve[CURRENT], smooth, count)  # outliers must not spoil the start
 
-    _set_bounds(p.bounds, fixed, volts, amps, size == _SINGLE)
+    _set_bounds(p.bounds, limits, volts, amps, size == _SINGLE)
     starts.survey(curve, count, p.bounds, grid)
     arrived = _best_descent(p, count, _SINGLE, grid, x, best)
     if size > _SINGLE:
-        _set_bounds(p.bounds, fixed, volts, amps, size > _SINGLE)
+        _set_bounds(p.bounds, limits, volts, amps, size > _SINGLE)
         # Unbounded, one diode turns into a switch or a second shunt, to follow the noise.
         for j in (PER_VOLT, PER_VOLT_2):
-            if math.isnan(fixed[j]):
+            if math.isnan(limits[LOW, j]):
                 p.bounds[LOW, j], p.bounds[HIGH, j] = best[PER_VOLT] / 5, best[PER_VOLT] * 3
         _copy(best, grid[0], _SINGLE)
         arrived = _best_descent(p, count, size, grid, x, best)
     _exchange(curve[CURRENT], smooth, count)
 
-    scatter = p.gram[size, size]
+    scatter = float(p.gram[size, size])
     if robust:
         arrived, scatter = _resist_outliers(p, count, best, size)
     if not arrived:
@@ -226,7 +247,7 @@ def _fit(
         types.int64,
         types.float64[:, :, ::1],
         readonly(types.int64, 2),
-        readonly(types.float64, 2),
+        readonly(types.float64, 3),
         types.boolean,
         types.float64[:, :, ::1],
         types.float64[::1],
@@ -237,7 +258,7 @@ def fit_curves(
     address: int,
     curves: Array,
     notes: NDArray[np.int64],
-    fixed: Array,
+    limits: Array,
     robust: bool,
     results: Array,
     rmse: Array,
@@ -245,8 +266,8 @@ def fit_curves(
 ) -> None:
     """Fit five or seven parameters to each curve, which is overwritten.
 
-    `address` is that of `AT_POINTS`. A parameter is free where `fixed` is NaN. The result of a
-    failed fit is left as it was.
+    `address` is that of one of `RESIDUALS`. `limits` has each parameter's LOW and HIGH, which are
+    both NaN where none is given. The result of a failed fit is left as it was.
     """
     rows, length = MOST_UNKNOWNS + 1, curves.shape[2]
     evaluator, bounds, box = (
@@ -259,4 +280,4 @@ def fit_curves(
     spare, grid = np.zeros((3, length)), np.zeros((starts.COST + 1, starts.STRIDE))
     for k in range(len(curves)):
         p = Problem(curves[k], bounds, evaluator, gram, trial_gram, trial, box, system)
-        outcomes[k], rmse[k] = _fit(p, notes[k, COUNT], fixed[k], robust, spare, grid, results[k])
+        outcomes[k], rmse[k] = _fit(p, notes[k, COUNT], limits[k], robust, spare, grid, results[k])

@@ -1,4 +1,4 @@
-"""The true current residual and its exact Jacobian, in lanes.
+"""The two residuals and their exact Jacobians, in lanes.
 
 The unknowns are the photocurrent, log I0, Rs, 1/Rsh and 1/nNsVth, then the second diode's two.
 The diode's exponent is linear in them, and a shunt can reach infinity.
@@ -15,8 +15,7 @@ from numpy.typing import NDArray
 
 from pvlambert.fit.kernels.linear import MOST_UNKNOWNS, Array, inner_products
 from pvlambert.physics import solver
-from pvlambert.physics.derivatives import by_extra_parameters, by_five_parameters
-from pvlambert.physics.junction import Device
+from pvlambert.physics.junction import Device, diode_term
 from pvlambert.simd.compiler import inline, jitable
 from pvlambert.simd.elementary import INF, log1p
 from pvlambert.simd.lanes import LANES, Real, any_lane, shaped_like, spread, sqrt, store
@@ -24,56 +23,78 @@ from pvlambert.simd.stage import Stage, call_stage
 
 LIGHT, LOG_DIODE, SERIES, SHUNT, PER_VOLT, LOG_DIODE_2, PER_VOLT_2 = range(MOST_UNKNOWNS)
 
+Outputs = tuple[Real, ...]
+
+
+class _Trial(NamedTuple):
+    """The unknowns, with the saturation currents in place of their logarithms."""
+
+    light: Real
+    saturation: Real
+    series: Real
+    shunt: Real  # a conductance
+    per_volt: Real
+    saturation_2: Real
+    per_volt_2: Real
+    per_width: Real  # of Cauchy's loss; zero for least squares
+
 
 @inline
-def _with_shunt(x: tuple[Real, ...], shunt: Real) -> Device:
-    off, one = shaped_like(0.0, shunt), shaped_like(1.0, shunt)
-    return Device(x[0], x[1], x[2], shunt, x[3], x[4], x[5], off, INF * one, off, -one, one)
+def _slopes(t: _Trial, u: Real, current: Real) -> tuple[Real, ...]:
+    """Return the junction's current at the diode voltage u, and its slope by each unknown."""
+    excess, slope = diode_term(u, t.saturation, t.per_volt)[:2]
+    excess_2 = slope_2 = shaped_like(0.0, u)
+    if any_lane(t.saturation_2 > 0):
+        excess_2, slope_2 = diode_term(u, t.saturation_2, t.per_volt_2)[:2]
+    by_series = -current * (slope + slope_2 + t.shunt)
+    first = (shaped_like(1.0, u), -excess, by_series, -u, -u * (excess + t.saturation))
+    second = (-excess_2, -u * (excess_2 + t.saturation_2))
+    return (t.light - excess - excess_2 - t.shunt * u, *first, *second)
 
 
 @inline
-def _at_points(
-    light: Real,
-    saturation: Real,
-    series: Real,
-    shunt: Real,
-    nNsVth: Real,
-    saturation_2: Real,
-    nNsVth_2: Real,
-    per_width: Real,
-    voltage: Real,
-    measured: Real,
-    weight: Real,
-) -> tuple[Real, ...]:
-    """Return the current's slope by each unknown and the residual, all weighted, and the loss."""
-    others, zero = (light, saturation, series, nNsVth, saturation_2, nNsVth_2), 0 * light
-    d = _with_shunt(others, shunt)
-    current, slope = solver.current(d, voltage)
-    residual, loss = weight * (measured - current), zero
+def _weighted(by: tuple[Real, ...], weight: Real, residual: Real, per_width: Real) -> Outputs:
+    """Return the outputs of a stage. Under Cauchy's loss, an outlier is trusted less."""
+    loss = shaped_like(0.0, weight)
     if any_lane(per_width > 0):
         excess = (residual * per_width) * (residual * per_width)
         loss, trust = log1p(excess), 1 / sqrt(1 + excess)
         weight, residual = weight * trust, residual * trust
-    u = voltage + current * series
-    weight /= 1 + series * slope
-    # With a unit shunt, the derivative by Rsh is minus that by 1/Rsh.
-    unit_shunt = _with_shunt(others, shaped_like(1.0, shunt))
-    by = by_five_parameters(unit_shunt, u, weight, zero, -current * slope * weight)
-    second = (zero, zero)
-    if any_lane(saturation_2 > 0):
-        extra = by_extra_parameters(d, u, weight, zero)
-        second = (extra[0] * saturation_2, -extra[1] * nNsVth_2 * nNsVth_2)
-    first = (by[0], by[1] * saturation, by[2], -by[3], -by[4] * nNsVth * nNsVth)
-    return (*first, *second, residual, loss)
+    first = (by[0] * weight, by[1] * weight, by[2] * weight, by[3] * weight, by[4] * weight)
+    return (*first, by[5] * weight, by[6] * weight, residual, loss)
 
 
-AT_POINTS = Stage(_at_points, (*(f"slope_{j}" for j in range(MOST_UNKNOWNS)), "residual", "loss"))
-_SHARED, _INPUTS = AT_POINTS.inputs.index("voltage"), len(AT_POINTS.inputs)
-_RESIDUAL, _LOSS, _OUTPUTS = MOST_UNKNOWNS, MOST_UNKNOWNS + 1, len(AT_POINTS.outputs)
+@inline
+def _in_current(t: _Trial, voltage: Real, measured: Real, weight: Real) -> Outputs:
+    """The measured current minus the model's, solved at the measured voltage."""
+    off, one = shaped_like(0.0, voltage), shaped_like(1.0, voltage)
+    first = (t.light, t.saturation, t.series, 1 / t.shunt, 1 / t.per_volt)
+    device = Device(*first, t.saturation_2, 1 / t.per_volt_2, off, INF * one, off, -one, one)
+    current, conductance = solver.current(device, voltage)
+    by = _slopes(t, voltage + current * t.series, current)[1:]
+    divided = weight / (1 + t.series * conductance)
+    return _weighted(by, divided, weight * (measured - current), t.per_width)
+
+
+@inline
+def _implicit(t: _Trial, voltage: Real, measured: Real, weight: Real) -> Outputs:
+    """What is left of the diode equation with the measured current on both its sides."""
+    found = _slopes(t, voltage + measured * t.series, measured)
+    return _weighted(found[1:], weight, weight * (measured - found[0]), t.per_width)
+
+
+_OUTPUT_NAMES = (*(f"slope_{j}" for j in range(MOST_UNKNOWNS)), "residual", "loss")
+RESIDUALS = {
+    "current": Stage(_in_current, _OUTPUT_NAMES),
+    "implicit": Stage(_implicit, _OUTPUT_NAMES),
+}
+_SHARED = len(_Trial._fields)
+_INPUTS, _OUTPUTS = _SHARED + 3, len(_OUTPUT_NAMES)  # the three rows of a tidy curve
+_RESIDUAL, _LOSS = MOST_UNKNOWNS, MOST_UNKNOWNS + 1
 
 
 class Evaluator(NamedTuple):
-    """The compiled `AT_POINTS`, wired to its arrays."""
+    """One of `RESIDUALS`, compiled and wired to its arrays."""
 
     address: int
     table: NDArray[np.int64]
@@ -99,8 +120,8 @@ def linearise(
     e: Evaluator, curve: Array, count: int, x: Array, size: int, width: float, gram: Array
 ) -> float:
     """Fill `e.columns` and their products. Return the cost: Cauchy's if `width` is finite."""
-    second = (math.exp(x[LOG_DIODE_2]), 1 / x[PER_VOLT_2]) if size > LOG_DIODE_2 else (0.0, 1.0)
-    first = (x[LIGHT], math.exp(x[LOG_DIODE]), x[SERIES], 1 / x[SHUNT], 1 / x[PER_VOLT])
+    second = (math.exp(x[LOG_DIODE_2]), x[PER_VOLT_2]) if size > LOG_DIODE_2 else (0.0, 1.0)
+    first = (x[LIGHT], math.exp(x[LOG_DIODE]), x[SERIES], x[SHUNT], x[PER_VOLT])
     for row, value in enumerate((*first, *second, 1 / width)):
         store(e.shared, row * LANES, spread(value))
     for row in range(_INPUTS - _SHARED):

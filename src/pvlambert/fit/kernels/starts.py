@@ -112,8 +112,13 @@ def take_start(curve: Array, count: int, bounds: Array, grid: Array, x: Array) -
 
 @jitable
 def split_diode(curve: Array, count: int, bounds: Array, one: Array, way: int, x: Array) -> None:
-    """Set x to the single diode `one`, with its current shared between two in one of `SPLITS`."""
-    first, second, share = SPLITS[way]
+    """Set x to the single diode `one`, with its current shared between two in one of `SPLITS`.
+
+    The ways past those are the same again, with the steeper diode second.
+    """
+    first, second, share = SPLITS[way % len(SPLITS)]
+    if way >= len(SPLITS):
+        first, second, share = second, first, 1 - share
     end = curve[VOLTAGE, count - 1] + curve[CURRENT, count - 1] * one[SERIES]
     level = one[LOG_DIODE] + one[PER_VOLT] * end
     x[LIGHT], x[SERIES], x[SHUNT] = one[LIGHT], one[SERIES], one[SHUNT]
