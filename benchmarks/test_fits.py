@@ -38,19 +38,21 @@ def scipy_peers(devices, voltage, current, count=100):
 def test_fit_curves_of_100_points(race, curves):
     _, voltage, current = curves
     peers = scipy_peers(*curves)
-    race(lambda: pl.fit.curve(voltage, current), peers, len(voltage), floor=(1, 1), rounds=7)
+    race(lambda: pl.fit.curve(voltage, current), peers, len(voltage), floor=(150, 140), rounds=7)
 
 
 def test_fit_curves_on_all_threads(race, curves):
     _, voltage, current = curves
     pl.set_threads(None)
     peers = scipy_peers(*curves)
-    race(lambda: pl.fit.curve(voltage, current), peers, len(voltage), floor=(2, 2), rounds=7)
+    race(lambda: pl.fit.curve(voltage, current), peers, len(voltage), floor=(150, 140), rounds=7)
 
 
 def test_fit_curves_one_call_each(race, curves):
     some = list(zip(curves[1][:100], curves[2], strict=False))
-    race(lambda: [pl.fit.curve(*curve) for curve in some], scipy_peers(*curves), 100, floor=(3, 3))
+    race(
+        lambda: [pl.fit.curve(*curve) for curve in some], scipy_peers(*curves), 100, floor=(18, 18)
+    )
 
 
 @pytest.mark.parametrize(("model", "count"), [("single", 4000), ("double", 200)])
@@ -72,7 +74,7 @@ def test_fit_curves_inside_bounds(race, curves, model, count):
 def test_fit_key_points(race, curves):
     _, voltage, current = curves
     peers = {"astm_e1036": (lambda: list(map(astm_e1036, voltage[:100], current)), 100)}
-    race(lambda: pl.fit.key_points(voltage, current), peers, len(voltage), floor=(4, 4))
+    race(lambda: pl.fit.key_points(voltage, current), peers, len(voltage), floor=(220, 220))
 
 
 def test_fit_a_folder_of_3000_files(race, tmp_path):
@@ -90,7 +92,7 @@ def test_fit_a_folder_of_3000_files(race, tmp_path):
         CliRunner().invoke(main, ["fit", str(folder), "--out", str(results)])
 
     peers = {"read_csv and least_squares, from the truth": (by_pandas_and_scipy, 100)}
-    race(command, peers, 3000, floor=(0.1, 0.1), rounds=1)
+    race(command, peers, 3000, floor=(1.5, 1.5), rounds=1)
     assert pd.read_csv(results).converged.sum() == 3000
 
 
@@ -108,7 +110,7 @@ def test_fit_every_datasheet(race, report):
                 solved.add(k)
 
     peers = {"fit_desoto": (by_pvlib, len(some))}
-    race(lambda: pl.fit.datasheet(**sheets), peers, 21_535, floor=(6, 6))
+    race(lambda: pl.fit.datasheet(**sheets), peers, 21_535, floor=(380, 300))
     start = time.perf_counter()
     pl.fit.datasheet(**sheets)
     seconds = time.perf_counter() - start

@@ -1,5 +1,7 @@
 """Noisy curves of real modules, and SciPy's fit of them, for the tests and benchmarks of fits."""
 
+from contextlib import suppress
+
 import numpy as np
 from pvlib.pvsystem import i_from_v
 from scipy.optimize import least_squares
@@ -81,9 +83,10 @@ def scipy_rmse(voltage, current, start, bounds, residual):
     def residuals(x):
         return residuals_of(np.exp(x), voltage, current, residual)
 
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), suppress(ValueError):  # from a poor start, it may overflow
         found = least_squares(residuals, start, bounds=(low, high), max_nfev=300)
-    return np.sqrt(np.mean(found.fun**2))
+        return np.sqrt(np.mean(found.fun**2))
+    return np.inf
 
 
 def random_bounds(truth, rng):
@@ -112,6 +115,7 @@ def bounded_ratios_to_scipy(model, count):
         assert all(low <= getattr(fit.device, n) <= high for n, (low, high) in bounds.items())
         starts = [truth, found] + [np.take(truth, [0, 5, 2, 3, 6, 1, 4]) for _ in truth[6:]]
         ratios.append(fit.rmse / min(scipy_rmse(v, i, x, bounds, residual) for x in starts))
+    assert min(ratios) > 0, "SciPy failed from every start"
     return np.array(ratios)
 
 
