@@ -16,6 +16,7 @@ _COMMANDS = {
     "yield": "annual",
     "fit": "fit",
     "string": "string",
+    "compile": "compile",
 }
 
 

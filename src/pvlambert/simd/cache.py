@@ -47,8 +47,8 @@ def read(name: str, key: str) -> bytes | None:
     return None
 
 
-def write(name: str, key: str, content: bytes, sources: Iterable[str]) -> None:
-    """Store an entry that was compiled from `sources`, and remove those that are out of date."""
+def write(name: str, key: str, content: bytes, sources: Iterable[str]) -> bool:
+    """Store an entry compiled from `sources`, and remove old ones. Return whether it is stored."""
     for folder in folders():
         partial = folder / f"{name}-{key}.{uuid.uuid4().hex}.partial"
         try:
@@ -56,10 +56,11 @@ def write(name: str, key: str, content: bytes, sources: Iterable[str]) -> None:
             _tidy(folder, name, max(map(_modified, sources)))
             partial.write_bytes(_checksum(key, content) + content)
             partial.replace(folder / f"{name}-{key}.code")
-            return
+            return True
         except OSError:
             with suppress(OSError):
                 partial.unlink()
+    return False
 
 
 def _modified(path: str) -> float:

@@ -52,7 +52,7 @@ def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
     return numba.extending.intrinsic(definition)
 
 
-class _ForUsers(CPUDispatcher):
+class UserFunction(CPUDispatcher):
     """A Numba function that takes its code from our cache when Python calls it with numbers."""
 
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
@@ -87,7 +87,9 @@ class _ForUsers(CPUDispatcher):
 
 def for_users(function: F) -> F:
     """Compile a function on first use, from Python or from a user's own compiled code."""
-    return cast(F, _ForUsers(function, targetoptions={**OPTIONS, "nopython": True, "nogil": True}))
+    return cast(
+        F, UserFunction(function, targetoptions={**OPTIONS, "nopython": True, "nogil": True})
+    )
 
 
 class Callback(NamedTuple):

@@ -6,6 +6,7 @@ import os
 import re
 import sys
 import uuid
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -30,6 +31,8 @@ _OWN_FILES = [
 ]
 _OWN_DIGEST = hashlib.sha256(b"".join(file.read_bytes() for file in _OWN_FILES)).hexdigest()
 _SETTINGS = ("OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "BOUNDSCHECK", "DEBUGINFO_DEFAULT")
+
+TALLY: Counter[str] = Counter()  # how many entry points this process has "compiled" and "stored"
 
 # A child would wait for ever on a lock that another thread held, so a fork waits for them.
 if hasattr(os, "register_at_fork"):
@@ -86,9 +89,10 @@ def _load(
             frontend.forget_changed_helpers()
             unit = frontend.translate(function, arguments, result, frontend.Style(wrapper=wrapper))
             code = backend.build(unit, symbol)
+        TALLY["compiled"] += 1
         if key and code.portable:
             sources = [*fingerprints.files, *map(str, _OWN_FILES), numba.__file__]
-            cache.write(name, key, code.to_bytes(), sources)
+            TALLY["stored"] += cache.write(name, key, code.to_bytes(), sources)
         return symbol, backend.load(code, symbol)
 
 

@@ -42,6 +42,9 @@ class Notice:
         finally:
             self._at_once = False
 
+    def silence(self) -> None:
+        self._said = True
+
     def _speak(self) -> None:
         self._said = True
         _say(MESSAGE if self._at_once else f"pvlambert: {MESSAGE}")
