@@ -1,9 +1,10 @@
 # /// script
 # dependencies = ["nox[uv]>=2025.2"]
 # ///
-"""`nox` runs lint, types, docs and tests. `nox -s NAME` runs oldest, benchmarks or build."""
+"""`nox` runs lint, types, docs and tests. `nox -s NAME` runs oldest, arm, benchmarks, build."""
 
 import json
+import shutil
 import tempfile
 from pathlib import Path
 
@@ -15,6 +16,12 @@ nox.options.reuse_existing_virtualenvs = True
 
 # With no bytecode, each process that a test starts would compile SciPy and pandas anew.
 KEEP_BYTECODE = {"PYTHONDONTWRITEBYTECODE": None}
+
+# None of these starts a process, which would run outside the emulator.
+ACCURACY_TESTS = (
+    *("accuracy", "special", "fast_paths", "physics", "gradients", "jit", "limits", "modules"),
+    *("energy", "sweep_reductions", "circuits", "fit_curves", "fit_datasheets", "fit_key_points"),
+)
 
 
 @nox.session
@@ -50,6 +57,39 @@ def oldest(session: nox.Session) -> None:
         "-Wignore::pyparsing.warnings.PyparsingDeprecationWarning",
         # An old Dask remarks on a test that picks a local scheduler while a cluster runs.
         "-Wignore:Running on a single-machine scheduler:UserWarning",
+    )
+
+
+@nox.session
+def arm(session: nox.Session) -> None:
+    """Run the accuracy tests on code for Apple's M1, under emulation. This takes many minutes."""
+    if not (shutil.which("qemu-aarch64") and shutil.which("mmdebstrap")):
+        session.error("this needs Debian's packages qemu-user and mmdebstrap")
+    root = Path(session.virtualenv.location).resolve() / "aarch64"
+    if not (root / "usr/bin/python3").exists():
+        shutil.rmtree(root, ignore_errors=True)
+        session.run(
+            *("mmdebstrap", "--quiet", "--mode=chrootless", "--variant=extract"),
+            *("--architectures=arm64", "--include=python3,libstdc++6", "bookworm", str(root)),
+            external=True,
+        )
+    session.install(
+        *("--target", str(root / "packages"), "--compile-bytecode", "--python-version=3.11"),
+        *("--python-platform=aarch64-manylinux_2_28", "-r", "pyproject.toml", "--extra=test"),
+    )
+    session.run(
+        # The M1 has no SVE, and pointer authentication is slow to emulate.
+        *("qemu-aarch64", "-L", str(root), "-cpu", "max,sve=off,pauth=off"),
+        *(str(root / "usr/bin/python3"), "-m", "pytest", "-q"),
+        *(session.posargs or [f"tests/test_{name}.py" for name in ACCURACY_TESTS]),
+        env={
+            "PYTHONPATH": f"{Path('src').resolve()}:{root / 'packages'}",
+            "NUMBA_CPU_NAME": "apple-m1",
+            "NUMBA_CPU_FEATURES": "",
+            "NUMBA_CACHE_DIR": str(root / "cache"),
+            **KEEP_BYTECODE,
+        },
+        external=True,
     )
 
 
