@@ -66,7 +66,7 @@ def test_cut_off_weather_is_refused_or_shows_it(tmp_path, name):
         same_rows = known.equals(whole.data.reindex(known.index))
         noted = any("is short and has no line end" in note for note in weather.notes)
         assert same_rows or noted or len(known) <= 5  # a few rows set no habit to compare with
-        if name == "nsrdb.csv":
+        if name in ("nsrdb.csv", "tmy3.csv"):  # of real years
             assert any("inside a year" in note for note in weather.notes), copy
         elif name != "plain.csv":  # which states no length
             assert weather.hours.sum() == whole.hours.sum(), copy

@@ -127,6 +127,13 @@ def test_shade(saved, form):
 @pytest.mark.parametrize(
     ("name", "pattern", "replacement"),
     [
+        ("plain.csv", r"2021-01-(\d\d)", r"1/\1/21"),
+        ("plain.csv", r"2021-01-(\d\d) ", r"\1.01.2021 "),
+        (
+            "plain.csv",
+            r"(?m)^(time|2021-\S+)[ ,]",
+            lambda m: "date,time," if m[1] == "time" else m[1] + ",",
+        ),
         ("tmy3.csv", r"01/(\d\d)/2021,0?", r"1/\1/21,"),
         ("tmy3.csv", r"01/(\d\d)/2021", r"\1.01.2021"),
         ("tmy3.csv", r"01/(\d\d)/2021", r"2021-01-\1"),
@@ -162,12 +169,12 @@ def test_a_unit_in_a_standard_format_is_heeded(saved, name, old, new):
 @pytest.mark.parametrize(
     ("name", "pattern", "replacement", "message"),
     [
-        ("plain.csv", r"2021-01-(\d\d)", r"1/\1/21", "line 2: .*the year needs four digits"),
+        ("plain.csv", r"2021-01-(\d\d)", r"1/\1/021", "line 2: .*two digits or four"),
         ("plain.csv", r"2021-01-13", "01/02/2021", "line 8: .*whether the day or the month leads"),
-        ("plain.csv", r"2021-01-1(\d)", r"0\1 01 2021", "line 2: .*whether the day or the month"),
-        ("plain.csv", r"2021-01-(\d\d)", r"\1 Okt 2021", "line 2: .*there is no month okt"),
+        ("plain.csv", r"2021-01-1(\d)", r"0\1 0\1 21", "line 2: .*whether the day or the month"),
+        ("plain.csv", r"2021-01-(\d\d)", r"\1 Okt 2021", "line 2: .*no such month in English"),
         ("plain.csv", ":00,", ":00+61:00,", "line 2: .*no zone is that far from UTC"),
-        ("plain.csv", "speed\n", "speed\n,MJ/m2,,\n", "line 2: "),
+        ("plain.csv", "speed\n", "speed\n,MJ/m2,,\n", "by the unit of 'poa_global'"),
         ("site.epw", "DATA PERIODS.*", "", "this EPW file has no DATA PERIODS line"),
         ("pvgis.json", "^", "Downloaded today\n", "line 1: damaged or cut-off JSON"),
     ],

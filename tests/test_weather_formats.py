@@ -176,7 +176,7 @@ def test_an_epw_with_several_records_an_hour(read):
 @pytest.mark.parametrize(
     ("comment", "first"), [("Irradiance Time Offset (h):-0.75", "00:15"), ("", "00:00")]
 )
-def test_pvgis_epw_is_in_utc_with_or_without_an_offset(read, comment, first):
+def test_pvgis_epw_is_in_utc_where_its_light_cannot_tell(read, comment, first):
     weather = read(epw(day(), source="unknown,-,unknown,ECMWF/ERA", comment=comment))
     assert weather.format == "PVGIS EPW"
     assert weather.data.index[0].isoformat() == f"1990-06-01T{first}:00+00:00"

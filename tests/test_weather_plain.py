@@ -75,6 +75,11 @@ def test_99_fahrenheit_is_a_temperature(read):
         ("13 Jun 2021 23:00", '"June 14, 2021 00:00"'),
         ("44360.958333", "44361"),
         ("202106132300", "202106140000"),
+        ("20210613230000", "20210614"),
+        ("20210613T2300", "20210614_0000"),
+        ("13/06/21 23:00", "14/06/21 0:00"),
+        ("6/13/21 11 PM", "6/14/21 12 AM"),
+        ("13-Jun-21 23:00:00.000", "Mon 14-Jun-21 00:00:00.000"),
     ],
 )
 def test_ways_to_write_a_time(read, times):
@@ -156,7 +161,7 @@ def test_a_workbook(tmp_path):
         (["voltage,current", "0,1"], "not a TMY3"),
         ([HEADER], "no data after the header on line 1"),
         ([HEADER, *at("10:00")], "one time only"),
-        ([HEADER, *at("10:00", "10:00")], "line 3 repeats the time of line 2.*UTC offset"),
+        ([HEADER, *at("10:00", "10:00", "11:00")], "line 3 repeats the time of line 2.*tz="),
         ([HEADER, *at("10:00", "25:00")], "line 3: '2021-06-01 25:00' is not a time"),
         ([HEADER, *at("10:00", "11:00Z")], "line 3: some times have a UTC offset"),
         ([HEADER, *at("10:00"), "2021-02-29 10:00,1,1"], "line 3: .*day"),
@@ -167,10 +172,13 @@ def test_a_workbook(tmp_path):
         ([HEADER, "01/06/2021 10:00,1,1", "01/06/2021 11:00,1,1"], "line 2: .*day or the month"),
         ([HEADER, "2021-06-01 12:00,0.9,30", "2021-06-02 12:00,1.0,30"], "kW/m2"),
         ([HEADER, "2021-06-01 10:00,1,", "2021-06-01 11:00,1,"], "no values of temperature"),
-        (["time,ghi,temp_air", *at("10:00", "11:00")], "line 1: no column gives the plane-of"),
-        (["time,poa (lux),temp_air", *at("10:00", "11:00")], "line 1: the unit of"),
-        (["time,poa,temperature,wind"], "line 1: 'temperature' may be the cells' or the air's"),
-        (["time,poa,poa_global,temp_air"], "more than one column gives poa_global"),
+        (["time,ghi,temp_air", *at("10:00", "11:00")], "ghi cannot be used without the site"),
+        (["time,poa (lux),temp_air", *at("10:00", "11:00")], "the unit of .*lux"),
+        (["time,poa,temperature,wind", "2021-06-01,1,1,1"], "may be the cells' or the air's"),
+        (
+            ["time,poa,poa_global,temp_air", "2021-06-01,1,1,1"],
+            "more than one column gives poa_global",
+        ),
     ],
 )
 def test_what_cannot_be_read_is_refused_with_the_cause(read, lines, message):

@@ -17,6 +17,7 @@ from pvlambert.cli.options import (
     plot_option,
 )
 from pvlambert.cli.output import announce_compiling, progress
+from pvlambert.cli.weather_options import read_weather_with, weather_options
 
 _DEFAULT_WEATHER = "723170TYA.CSV"
 _TICKS = 10**9
@@ -46,9 +47,10 @@ def _number(name: str, meaning: str) -> Callable[[F], F]:
 @module_options(allow_all=True)
 @click.option(
     "--weather",
-    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    type=click.Path(exists=True, path_type=Path),
     help="TMY3, TMY2, EPW, PVGIS, NSRDB/SAM or a plain table.  [default: Greensboro, NC]",
 )
+@weather_options
 @click.option(
     "--tilt",
     type=NUMBERS,
@@ -126,7 +128,7 @@ def command(
         raise ValueError(
             "choose one of --module all, --sensitivity, and a range of tilt or azimuth"
         )
-    record = pl.read_weather(weather or pvlib_data(_DEFAULT_WEATHER))
+    record = read_weather_with(weather or pvlib_data(_DEFAULT_WEATHER), options)
     name = chosen.name
 
     with progress("Summing", _TICKS) as advance:

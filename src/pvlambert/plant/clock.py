@@ -106,7 +106,11 @@ def check_clock(
 
     Unless `thorough`, a clock that is right to within about 12 minutes counts as exact.
     """
-    rows = sample(len(times))
+    rows, count = sample(len(times)), len(times)
+    key = "ghi" if "ghi" in light else "dhi"
+    if 2 * np.count_nonzero(np.isnan(light[key][rows])) > len(rows):  # a record of mostly gaps
+        known = np.flatnonzero(~np.isnan(light[key]))
+        rows, count = known[sample(len(known))], len(known)
     seconds, some = unix_seconds(times[rows]), {name: light[name][rows] for name in light}
     if len(some) == 3:
         level = some["ghi"] - some["dhi"]
@@ -114,12 +118,12 @@ def check_clock(
         closure = _Closure(seconds[lit], level[lit], some["dni"][lit])
         if (finding := _judge(closure, site, thorough)).minutes is not None:
             return finding
-    level = some["ghi" if "ghi" in some else "dhi"]
+    level = some[key]
     lit = level > 5
     darkness = _Darkness(seconds[lit], level[lit], np.full(np.count_nonzero(lit), step))
     finding = _judge(darkness, site, thorough)
     # A few odd rows prove little.
-    if finding.minutes is None and len(darkness.seconds) * step > 60 * 72 * len(rows) / len(times):
+    if finding.minutes is None and len(darkness.seconds) * step > 60 * 72 * len(rows) / count:
         return Finding(unexplained=float(darkness.misfits(site, np.zeros(1))[0]))
     return finding
 
@@ -145,12 +149,12 @@ def rounded(minutes: float, grain: float, error: float) -> float:
 
 
 def remedy(minutes: float, label: str, step: float) -> tuple[str | None, int]:
-    """Split a shift into a change of label, if that leaves whole hours, and the minutes left."""
+    """Split a shift into a change of label, if one accounts for it, and the minutes left."""
     rests = {
         other: minutes - (HALF_STEPS[other] - HALF_STEPS[label]) * step / 2
         for other in (label, *HALF_STEPS)
     }
-    for grain in (1440, 60):
+    for grain in (1440, 60) if label == "instant" else (1440,):
         for other, rest in rests.items():
             if (whole := rounded(rest, grain, 7)) % grain == 0:
                 return None if other == label else other, int(whole)

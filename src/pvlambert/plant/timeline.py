@@ -29,7 +29,7 @@ _LABEL_NOTES = {
 class Calendar(NamedTuple):
     """What a format says of its rows, where the rows themselves may not show it."""
 
-    typical: bool | None = None  # None leaves it to the dates
+    typical: bool = False  # a typical year, unless rows of several years overlap in it
     whole_years: bool = False  # then even a few months that mix years are a typical year
     period: Period | None = None  # the days that it promises
     step: np.timedelta64 | None = None  # for a single row
@@ -64,13 +64,13 @@ def arrange(
 
     ahead = _utc_offset(labels[0], zone)
     times = labels.astype("datetime64[us]", copy=False) + (lead + ahead)
-    typical = bool(stated.typical) or (made_up and stated.typical is None)
-    if typical:
-        times = _folded(times)
-    elif stated.typical is None and np.ptp(times.view(np.int64)) > (366 * _DAY).astype(np.int64):
+    typical = made_up or stated.typical
+    spread = np.ptp(times.view(np.int64)) > (366 * _DAY).astype(np.int64)
+    if typical or spread:
         folded = _folded(times)
-        if typical := _is_one_calendar(times, folded, step, stated.whole_years):
-            times = folded
+        if spread and not made_up:
+            typical = _is_one_calendar(times, folded, step, stated.whole_years or typical)
+        times = folded if typical else times
     if typical:
         notes.append(f"The typical year is moved to {times[0].astype('datetime64[Y]')}.")
 

@@ -1,7 +1,7 @@
 """Impossible values in weather, and impossible sites."""
 
 import math
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -50,11 +50,15 @@ def in_our_units(
     An impossible value is refused, or if `lenient` is NaN too.
     """
     values, unit, (low, high, _) = written, heading.unit, QUANTITIES[name].valid
-    if unit and (unit.factor(hours), unit.offset) != (1, 0):
+    if unit and unit.differs(hours):
         with np.errstate(over="ignore"):
-            values = written * unit.factor(hours) + unit.offset
+            values = unit.convert(written, hours)
     least, most = extremes(values)
-    if low <= least and most <= high and (values is written or extremes(written)[0] > -99):
+    if (
+        low <= least
+        and most <= high
+        and (least if values is written else extremes(written)[0]) > -99
+    ):
         return values, []
 
     # 999 is a code for wind, but not for sun.
@@ -62,8 +66,8 @@ def in_our_units(
     coded = np.isclose(np.abs(written[odd, None]), _CODES, rtol=1e-6, atol=0).any(axis=1)
     calm = (values[odd] > _NEARLY_CALM) & (values[odd] < 0) & (name == "wind_speed")
     wrong = odd[~coded & ~calm & ((values[odd] < low) | (values[odd] > high))]
-    if len(wrong):
-        _refuse(name, values, wrong, heading, wording, lenient)
+    if len(wrong) and (not lenient or _is_throughout(values, wrong)):
+        _refuse(name, values, wrong, heading, wording, converted=values is not written)
     values = values.copy()
     values[odd[coded]], values[wrong], values[odd[calm]] = np.nan, np.nan, 0.0
     repairs = {
@@ -74,23 +78,25 @@ def in_our_units(
     return values, [f"{repair}: {count}." for repair, count in repairs.items() if count]
 
 
+def _is_throughout(values: Floats, wrong: Any) -> bool:
+    """Tell a wrong unit from spikes, and from a sensor that was stuck for a while."""
+    count = np.count_nonzero(np.abs(values) > 0)
+    stuck = 2 * np.unique(values[wrong], return_counts=True)[1].max() > len(wrong)
+    return bool(len(wrong) == count > 1 or (2 * len(wrong) > count and not stuck))
+
+
 def _refuse(
-    name: str, values: Floats, wrong: Any, heading: Heading, wording: Wording, lenient: bool
-) -> None:
-    # Most values wrong, and not stuck at one reading, is no spike but the wrong unit.
-    usual = float(np.quantile(values[wrong], 0.5, method="lower"))
-    throughout = 2 * len(wrong) > np.count_nonzero(np.abs(values) > 0)
-    throughout &= 2 * np.count_nonzero(values[wrong] == usual) <= len(wrong)
-    if lenient and not throughout:
-        return
-    first = wrong[np.argmax(values[wrong] == usual)] if throughout else wrong[0]
-    guess = _looks_like(name, values[first])
+    name: str, values: Floats, wrong: Any, heading: Heading, wording: Wording, converted: bool
+) -> NoReturn:
+    throughout = _is_throughout(values, wrong)
+    first = wrong[np.argsort(values[wrong])[len(wrong) // 2]] if throughout else wrong[0]
+    cause, guess = impossible(name, values[first]), _looks_like(name, values[first])
     unit = guess[1] if guess else ""
+    if converted:
+        cause, unit = f"{cause.partition(';')[0]}, by the unit of {heading.text!r}", ""
     ways = [wording.unit(name, heading.text, unit or "UNIT")] if unit or throughout else []
     ways += [] if throughout else [wording.spikes]
-    raise ValueError(
-        f"{wording.place(first)}: {impossible(name, values[first])}; {'; or '.join(ways)}"
-    )
+    raise ValueError(f"{wording.place(first)}: {cause}; {'; or '.join(ways)}")
 
 
 def refuse_kilowatts(name: str, values: Any, heading: Heading, wording: Wording) -> None:

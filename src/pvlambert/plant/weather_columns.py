@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pvlambert.plant.weather_names import COMPONENTS, USED, Heading, kind_of
+from pvlambert.plant.weather_names import COMPONENTS, Heading, kind_of
 from pvlambert.plant.weather_wording import Wording
 
 _USUAL_UNITS = {"light": "W/m2", "heat": "C", "speed": "m/s"}
@@ -74,7 +74,7 @@ class Chooser:
         found = [k for k in self._ranked(quantity) if self.has_values(k)]
         if not found:
             return None
-        heading, name = self.headings[found[0]], _used_as(quantity)
+        heading, name = self.headings[found[0]], used_as(quantity)
         if len(found) > 1:
             if heading.rank > 0:  # several sensors, which `_doubt` or `_lack` will name
                 return None
@@ -159,7 +159,7 @@ class Chooser:
         return [
             k
             for k, heading in enumerate(self.headings)
-            if _used_as(heading.quantity) == name or (name in heading.resembles and not understood)
+            if used_as(heading.quantity) == name or (name in heading.resembles and not understood)
         ]
 
     def _doubt(self, name: str, taken: Collection[int], understood: bool = False) -> None:
@@ -191,6 +191,7 @@ class Chooser:
         return shown + ", ..." * (len(columns) > 12) or "no columns"
 
 
-def _used_as(quantity: str) -> str:
+def used_as(quantity: str) -> str:
+    """Return the quantity that a heading's would be taken for."""
     aliases = {"temp_module": "temp_cell", "temperature": "temp_air", "irradiance": "poa_global"}
-    return quantity if quantity in USED else aliases.get(quantity, quantity)
+    return aliases.get(quantity, quantity)

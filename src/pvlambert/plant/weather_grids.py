@@ -1,7 +1,7 @@
 """The weather of many sites from a Dataset, whose arrays are neither copied nor read through."""
 
-from collections.abc import Hashable, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Hashable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -33,26 +33,40 @@ class _GridWording(Wording):
         return f'convert it to {printed_unit(quantity)}, with attrs["units"] = "{ours}"'
 
 
+class Reading(NamedTuple):
+    """How the file reader, whose arrays are its own to change, has a Dataset read."""
+
+    headings: Sequence[Heading]
+    insisted: Collection[str]
+    wording: Wording
+    repair: Callable[[str, xr.Variable, Heading, float], xr.Variable]  # given a step's hours
+
+
 def from_dataset(
-    data: xr.Dataset, site: Sequence[Any], label: str, wording: Wording | None = None
+    data: xr.Dataset, site: Sequence[Any], label: str, reading: Reading | None = None
 ) -> dict[str, Any]:
     """Return the fields of a `Weather`."""
     data = with_time(data)
     index = data.indexes["time"]
-    wording = wording or _GridWording(lambda row: f"step {row} ({index[row]})")
+    headings = list(reading.headings if reading else variable_headings(data))
+    wording = reading.wording if reading else _GridWording(lambda k: f"step {k} ({index[k]})")
     place = [_site_value(data, name, value) for name, value in zip(_SITE_NAMES, site, strict=True)]
     sited = place[0] is not None or place[1] is not None
-    names = list(data.data_vars)
-    variables = [data.variables[name] for name in names]
-    headings = variable_headings(data)
-    chooser = Chooser(headings, lambda _: True, wording, sited)
+    chooser = Chooser(headings, lambda _: True, wording, sited, reading.insisted if reading else ())
     chosen = chooser.choose()
     _check_place(place, needed="poa_global" not in chosen)
     line = arrange(utc_times(index), None, label, wording.place, Calendar())
+    variables, used = [data.variables[name] for name in data.data_vars], {}
     for name, columns in chosen.items():
         for k in columns:
-            _check_variable(name, variables[k], headings[k], line, len(columns) == 1, wording)
-    used = {name: combine(name, [variables[k] for k in ks]) for name, ks in chosen.items()}
+            heading = headings[k]
+            if variables[k].dtype.kind not in "fiu":
+                raise TypeError(f"{heading.text} must hold numbers, not {variables[k].dtype}")
+            if reading:
+                variables[k] = reading.repair(name, variables[k], heading, float(line.step / HOUR))
+                heading = heading._replace(unit=None)
+            _check_variable(name, variables[k], heading, line, len(columns) == 1, wording)
+        used[name] = combine(name, [variables[k] for k in columns])
     if not any("time" in variable.dims for variable in used.values()):
         raise ValueError(f'none of {", ".join(used)} has the dimension "time"')
     for doubt in chooser.doubts:
@@ -64,7 +78,10 @@ def from_dataset(
     if dims == {"time"} and all(variable.chunks is None for variable in used.values()):
         frame = pd.DataFrame({name: variable.values[()] for name, variable in used.items()}, index)
         fields = from_frame(frame if index.tz else frame.tz_localize("UTC"), place, label)
-        return fields | {"_given_index": index}
+        return fields | {
+            "_given_index": index,
+            "notes": tuple(dict.fromkeys([*chooser.notes, *fields["notes"]])),
+        }
 
     _check_repeats(used, line, wording)
     grid = xr.Dataset(used, _coordinates(data, dims - {"time"}))
@@ -124,8 +141,6 @@ def _check_variable(
     name: str, variable: xr.Variable, heading: Heading, line: Timeline, whole: bool, words: Wording
 ) -> None:
     """Refuse a unit that is not ours. `whole` is false for a part of the quantity."""
-    if variable.dtype.kind not in "fiu":
-        raise TypeError(f"{heading.text} must hold numbers, not {variable.dtype}")
     if not variable.size:
         raise ValueError(f"{heading.text} is empty: its sizes are {dict(variable.sizes)}")
     values = None if variable.chunks is not None else some_values(variable)
@@ -149,7 +164,7 @@ def needs_converting(unit: Unit, hours: float, most: float) -> bool:
     xarray keeps the attribute through arithmetic, so it may outlive a conversion.
     """
     converted = most <= {KELVIN: 150.0, JOULES: 2500.0}.get(unit, -np.inf)
-    return (unit.factor(hours), unit.offset) != (1, 0) and not converted
+    return unit.differs(hours) and not converted
 
 
 def _check_repeats(used: dict[str, xr.Variable], line: Timeline, wording: Wording) -> None:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 COMPONENTS = ("ghi", "dni", "dhi")
 USED = (*COMPONENTS, "poa_global", "temp_air", "temp_cell", "wind_speed")
@@ -17,8 +17,14 @@ class Unit(NamedTuple):
     offset: float = 0.0
     per_step: bool = False
 
-    def factor(self, hours: float) -> float:
-        return self.scale / hours if self.per_step else self.scale
+    def differs(self, hours: float) -> bool:
+        """Tell whether values in steps of so many hours need converting."""
+        return bool(self.offset or self.scale != (hours if self.per_step else 1))
+
+    def convert(self, values: Any, hours: float) -> Any:
+        if self.scale == 0.1:  # no float is a tenth, but the quotient is as if written in decimals
+            return values / 10 / (hours if self.per_step else 1)
+        return values * (self.scale / hours if self.per_step else self.scale) + self.offset
 
 
 KELVIN = Unit("heat", 1.0, -273.15)
@@ -74,7 +80,7 @@ _NAMES = {
     + "|df|gdh|allskysfcswdiff",
     "bhi": _either_way(f"(?:direct|beam){_LEVEL}|bhi", f"(?:{_RAYS})?")
     + "|gbh|ebh|fdir|totalskydirectsolarradiationatsurface",
-    "poa_global": f"(?:global)?{_LIGHT}?{_PLANE}(?:global)?{_LIGHT}?|gti|globinc|gi|gpi",
+    "poa_global": f"(?:global)?{_LIGHT}?{_PLANE}(?:global)?{_LIGHT}?|gti|globinc|gi|gpi|plane",
     "poa_direct": "poadirect|gbi",
     "poa_diffuse": "poadiffuse",
     "poa_sky_diffuse": "poaskydiffuse|gdi",
@@ -82,7 +88,8 @@ _NAMES = {
     "irradiance": f"(?:solar)?{_LIGHT}",
     "temp_cell": _either_way("cell", _TEMP) + "|tc",
     "temp_module": _either_way("module|mod|panel|backofmodule|bom|pv|pvmodule", _TEMP) + "|tm",
-    "temp_air": _either_way(_AIR, _TEMP) + f"|ta|t2m|tas|tdry|drybulb|airtc|2m{_TEMP}|{_TEMP}2m",
+    "temp_air": _either_way(_AIR, _TEMP)  # SAM knows one name with a letter missing
+    + f"|ta|t2m|tas|ambient|airtemerature|tdry|drybulb|airtc|2m{_TEMP}|{_TEMP}2m",
     "temperature": _TEMP,
     "wind_speed": "wind(?:speed|spd|velocity|vel)?|wspd|ws|ws10m|sfcwind|si10",
     "wind_east": "u10m?|10mucomponentofwind",
@@ -90,7 +97,7 @@ _NAMES = {
 }
 _QUANTITY = re.compile("|".join(f"(?P<{name}>{pattern})" for name, pattern in _NAMES.items()))
 # Words that tell one sensor from another, and not what it measures.
-_SENSOR = re.compile(r"avg|ave|average|mean|measured|sensor|pyranometer|psp|at|\d+m?|m")
+_SENSOR = re.compile(r"avg|ave|average|mean|measured|sensor|pyranometer|psp|cmp?\d+|at|\d+m?|m")
 # Words of a statistic or of another quantity, such as the wind's direction or the dew point.
 _OTHER = re.compile(
     r"std|stdev|sd|min|max|peak|gust|flag|source|uncert|quality|qc|status|type|count|accumulated"

@@ -24,6 +24,7 @@ class OpenClock(NamedTuple):
     """What a format leaves for the sun to decide."""
 
     slack: float  # the minutes by which the light may lie from the times
+    stepped: bool = True  # whether it does so only by halves of a step
     others: Sequence[tuple[tzinfo, float]] = ()  # another zone, and the minutes that it adds
 
 
@@ -166,13 +167,15 @@ def _on_the_suns_clock(
         return times, given.zone
     left = given.open_clock
     found = clock.check_clock(times, light, site, step, thorough=left is not None)
-    error = 3 if len(light) == 3 else 12
+    error = 3 if len(light) == 3 else 12  # minutes
     if left and found.minutes is not None and not found.summer:
         shift, clocks = found.minutes, [*left.others, (given.zone, 0.0)]
         zone, base = min(clocks, key=lambda other: abs(shift - other[1]))
         rest = clock.rounded(shift - base, step / 2, error) if abs(shift - base) > error else 0.0
-        if abs(rest) <= left.slack:
-            moved = f", and lies {rest:+g} minutes from that" * bool(rest)
+        if abs(rest) > left.slack or (left.stepped and rest % (step / 2)):
+            rest = 0.0
+        if abs(shift - base - rest) < clock.LEAST_FAULT:
+            moved = f", with the sun taken {rest:+g} minutes from each time" * bool(rest)
             given.notes.append(f"The format leaves the clock open: the light fits {zone}{moved}.")
             return times + _duration(base + rest), zone
     elif left:
@@ -189,7 +192,7 @@ def _on_the_suns_clock(
         given.doubts.append(
             f"the light fits the sun {amount} {'after' if shift > 0 else 'before'} these times, "
             f"which are kept; if the site is right, "
-            f"{given.wording.shift(*clock.remedy(shift, given.label, step))} applies that shift"
+            f"{given.wording.shift(shift, given.label, step)} applies that shift"
         )
     elif found.unexplained > 0.05:
         given.doubts.append(

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from pvlambert.plant.clock import remedy
+
 
 @dataclass(frozen=True)
 class Wording:
@@ -25,7 +27,10 @@ class Wording:
     def unit(self, quantity: str, column: str, unit: str) -> str:
         return f'convert it, or name it "{quantity} ({unit})"'
 
-    def shift(self, label: str | None, minutes: int) -> str:
-        """Say how to change the label, if one is given, and then to make the times later."""
-        ways = [f'label="{label}"'] if label else []
-        return " and ".join(ways + [f'data.shift(freq="{minutes}min")'] * bool(minutes))
+    def shift(self, minutes: float, label: str, step: float) -> str:
+        """Say how to make the sun times later, for steps of so many minutes."""
+        other, rest = remedy(minutes, label, step)
+        return " and ".join([f'label="{other}"'] * bool(other) + [self.later(rest)] * bool(rest))
+
+    def later(self, minutes: int) -> str:
+        return f'data.shift(freq="{minutes}min")'

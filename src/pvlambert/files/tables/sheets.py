@@ -165,9 +165,13 @@ def require_filled(rows: Sequence[Row], width: int) -> None:
 def split_text(text: str) -> Sheet:
     """Split text at tabs, semicolons, bars, commas or spaces, whichever part its numbers."""
     lines = plain(text).split("\n")
-    delimiter = _delimiter(lines)
+    delimiter = find_delimiter(lines)
     if '"' in text:
-        _join_quoted_lines(lines, delimiter)
+        join_quoted_lines(lines, delimiter)
+    return split_lines(lines, delimiter)
+
+
+def split_lines(lines: list[str], delimiter: str) -> Sheet:
     rows = [
         Row(number, cells)
         for number, line in enumerate(lines, 1)
@@ -192,7 +196,7 @@ def _plain_numbers(cells: list[str]) -> Floats | None:
     return None if np.isinf(values).any() or "_" in "".join(cells) else values
 
 
-def _join_quoted_lines(lines: list[str], delimiter: str) -> None:
+def join_quoted_lines(lines: list[str], delimiter: str) -> None:
     """Move a quoted cell up to its first line, leaving blanks so that lines keep their numbers."""
     edge = re.escape(delimiter)
     opens, closes = re.compile(rf'(?:^|{edge})"[^"]*$'), re.compile(rf'[^"]*"(?:{edge}|$)')
@@ -216,7 +220,7 @@ def split_line(line: str, delimiter: str) -> list[str]:
     return list(map(str.strip, cells))
 
 
-def _delimiter(lines: list[str]) -> str:
+def find_delimiter(lines: list[str]) -> str:
     sample = _sample(list(filter(None, lines)))
     if found := plain_delimiter(sample):
         return found

@@ -21,7 +21,7 @@ _BYTE_ORDER_MARKS = (  # UTF-32's little-endian mark starts with UTF-16's
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0e-\x19]")
-_INVISIBLE = re.compile("[\x00\x1a\u200b\ufeff]")
+_INVISIBLE = [mark.encode() for mark in "\x00\x1a\u200b\ufeff"]
 
 
 @contextmanager
@@ -60,19 +60,34 @@ def require_size(size: int, what: str) -> None:
 
 def decode(content: bytes) -> str:
     """Return the text of a file in a Unicode or Western Windows encoding, with Unix line ends."""
+    return as_utf8(content).decode()
+
+
+def as_utf8(content: bytes) -> bytes:
+    """Return that text in UTF-8. A file that needs no change is not copied."""
     encoding = _encoding(content)
     try:
-        text = content.decode(encoding)
+        if encoding != "utf-8":
+            content = content.decode(encoding).encode()
+        elif not content.isascii():
+            content = content.removeprefix(codecs.BOM_UTF8)
+            content.decode()
     except UnicodeDecodeError as error:
         if encoding != "utf-8":
             raise ValueError(
                 f"the {encoding.upper()} text is damaged or cut off at byte {error.start:,}"
             ) from None
-        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    text = _INVISIBLE.sub("", text)
-    if not text.strip():
+        content = content.decode("cp1252", errors="replace").encode()
+    for mark in _INVISIBLE:
+        if mark[:1] in content:  # one byte is found far sooner than three
+            content = content.replace(mark, b"")
+    if not content or content.isspace():
         raise ValueError("the file is empty")
-    return re.sub(r"\r(?<!\r\r)\r*\n", "\n", text).replace("\r", "\n")
+    if b"\r" not in content:
+        return content
+    if b"\r\r" in content:
+        content = re.sub(rb"\r(?<!\r\r)\r*\n", b"\n", content)
+    return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
 def plain(text: str) -> str:

@@ -6,7 +6,7 @@ from pvlambert.files.tables.numerals import is_number
 from pvlambert.files.tables.sheets import Row, Sheet, is_workbook
 
 _ROWS_THAT_SET_A_HABIT = 5
-_ROWS_COMPARED = 100
+ROWS_COMPARED = 100
 
 
 def cut_off_note(content: bytes, sheet: Sheet, rows: Sequence[Row], fields: int = 0) -> str | None:
@@ -16,7 +16,7 @@ def cut_off_note(content: bytes, sheet: Sheet, rows: Sequence[Row], fields: int 
     none above it is compared with a count of `fields`.
     """
     ends_a_line = content[-8:].rstrip(b"\x00\x1a").endswith((b"\n", b"\r"))
-    *above, last = rows[-_ROWS_COMPARED:]
+    *above, last = rows[-ROWS_COMPARED:]
     if ends_a_line or is_workbook(content) or last is not sheet.rows[-1]:
         return None
     fewer_fields = len(last.cells) < min((len(row.cells) for row in above), default=fields)

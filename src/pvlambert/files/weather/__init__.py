@@ -4,39 +4,74 @@ The formats are parsed here and not by pvlib, whose readers cannot name the line
 take a file's length and time step on trust. The tests compare the two.
 """
 
-from dataclasses import replace
+from collections.abc import Mapping
+from datetime import tzinfo
+from pathlib import Path
+from typing import Literal
 
-from pvlambert.files.tables.sheets import is_workbook, read_sheets, split_text
-from pvlambert.files.tables.text import FilePath, decode, naming, read_bytes
-from pvlambert.files.tables.truncation import cut_off_note
+from pvlambert.engine.checks import warn
+from pvlambert.files.tables.long import Table
+from pvlambert.files.tables.sheets import is_workbook, read_sheets
+from pvlambert.files.tables.text import FilePath, as_utf8, naming, read_bytes
 from pvlambert.files.weather.epw import read_epw
-from pvlambert.files.weather.plain import read_plain
-from pvlambert.files.weather.pvgis import read_pvgis_csv, read_pvgis_json
-from pvlambert.files.weather.sam import read_sam
-from pvlambert.files.weather.source import Source
-from pvlambert.files.weather.timeline import assemble
-from pvlambert.files.weather.tmy import read_tmy2, read_tmy3
+from pvlambert.files.weather.grids import grid_engine, read_grid
+from pvlambert.files.weather.headed import read_headed
+from pvlambert.files.weather.options import Options, checked_options
+from pvlambert.files.weather.pvgis import read_pvgis_json
+from pvlambert.files.weather.source import Source, assemble
+from pvlambert.files.weather.tmy2 import read_tmy2
 from pvlambert.plant.weather import Weather
 
 __all__ = ["Weather", "read_weather"]
 
 
-def read_weather(path: FilePath) -> Weather:
+def read_weather(
+    path: FilePath,
+    *,
+    columns: Mapping[str, str | None] | None = None,
+    latitude: float | None = None,
+    longitude: float | None = None,
+    altitude: float | None = None,
+    tz: str | float | tzinfo | None = None,
+    time_format: str | None = None,
+    label: Literal["instant", "start", "end"] | None = None,
+    invalid: Literal["raise", "nan"] = "raise",
+) -> Weather:
     """Read a weather file, whatever its name and time step.
+
+    Most files need no option: a message names the one that a file does need. Each overrides what
+    the file says. If the light disagrees with the file's clock by 15 minutes or more, a warning
+    gives the shift.
 
     Parameters
     ----------
     path : str or path-like
-        A TMY3, TMY2, EPW, PVGIS (CSV, EPW or JSON) or NSRDB/SAM CSV file, or a plain CSV or
-        .xlsx table with columns such as ``time, poa_global, temp_cell`` or
-        ``time, poa_global, temp_air, wind_speed``.
+        A TMY3, TMY2, EPW, PVGIS (CSV, EPW or JSON) or NSRDB/SAM CSV file; a CSV or .xlsx table
+        with columns such as ``time, poa_global, temp_cell`` or ``time, ghi, temp_air``; or a
+        netCDF file or Zarr store of many sites, which is opened lazily if Dask is installed.
+    columns : dict, optional
+        The file's name for ``time``, ``ghi``, ``temp_air`` and so on, or None to leave one out.
+        A key may state a unit, as in ``{"poa_global (kW/m2)": "Irr 3"}``.
+    latitude, longitude : float, optional
+        North and east are positive. [°]
+    altitude : float, optional
+        Above sea level. [m]
+    tz : str or float, optional
+        The clock on which the times are written: a zone such as "Europe/Berlin", with its summer
+        time, or hours ahead of UTC. Only hours override an offset that each time carries. [h]
+    time_format : str, optional
+        As for `datetime.strptime`. That of the date alone is enough to say if days or months lead.
+    label : {"instant", "start", "end"}, optional
+        What a time is to its step.
+    invalid : {"raise", "nan"}, optional
+        With "nan", an impossible value, a text for a number or a damaged line counts as missing.
 
     Returns
     -------
     Weather
-        ``.data`` is a DataFrame indexed by sun time, in W/m², °C and m/s under pvlib's names,
-        and ``.hours`` is each step's length [h]. Missing values and gaps are NaN, never zero.
-        ``.notes`` says what was assumed or repaired.
+        ``.data`` is by sun time, in W/m², °C and m/s under pvlib's names, and ``.hours`` is each
+        step's length [h]. Missing values and gaps are NaN, never zero. ``.notes`` says what was
+        assumed or repaired.
 
     Raises
     ------
@@ -50,34 +85,45 @@ def read_weather(path: FilePath) -> Weather:
     >>> weather.format, len(weather.data), weather.data.index[0].isoformat()
     ('TMY3', 8760, '1990-01-01T00:30:00-05:00')
     """
-    content = read_bytes(path)
+    site = (latitude, longitude, altitude)
+    options = checked_options(columns, site, tz, time_format, label, invalid)
+    if engine := grid_engine(full := Path(path).expanduser()):
+        with naming(path):
+            return read_grid(full, engine, options)
+    contents = [read_bytes(path)]
     with naming(path):
-        source = _recognise(content)
-        if note := cut_off_note(content, source.sheet, source.rows):
-            source = replace(source, notes=[*source.notes, note])
-        return assemble(source)
+        # With no other reference to them, the bytes are freed before the weather is put together.
+        weather, doubts = assemble(_recognise(contents.pop(), options), options)
+    for doubt in doubts:
+        warn(f"{path}: {doubt}")
+    return weather
 
 
-def _recognise(content: bytes) -> Source:
+def _recognise(content: bytes, options: Options) -> Source:
     if is_workbook(content):
-        sheets = read_sheets(content)
+        tables = [Table.of_sheet(sheet) for sheet in read_sheets(content)]
     else:
-        text = decode(content)
-        if source := read_pvgis_json(text) or read_tmy2(text):
+        content = as_utf8(content)
+        if source := read_pvgis_json(content, options) or read_tmy2(content, options):
             return source
-        sheets = [split_text(text)]
-    sources = {}
-    for sheet in sheets:
-        for read in (read_epw, read_tmy3, read_pvgis_csv, read_sam, read_plain):
-            with naming(sheet.name):
-                if sheet.rows and (source := read(sheet)):
-                    sources[sheet.name] = source
-                    break
-    if len(sources) > 1:
-        raise ValueError(f"several sheets hold weather ({', '.join(sources)}); keep one")
+        tables = [Table.of_text(content)]
+    sources, refusals = {}, []
+    for table in tables:
+        try:
+            with naming(table.head.name):
+                if source := read_epw(table, options) or read_headed(table, options):
+                    sources[table.head.name] = source
+        except ValueError as error:
+            refusals.append(error)
+    lit = {name: one for name, one in sources.items() if any(h.quantity for h in one.headings)}
+    if refusals and not lit:
+        raise refusals[0]
+    if len(lit) > 1:
+        raise ValueError(f"several sheets hold weather ({', '.join(lit)}); keep one")
     if not sources:
         raise ValueError(
-            "this is not a TMY3, TMY2, EPW, PVGIS or NSRDB/SAM file, nor a table with columns "
-            "named time, poa_global, and temp_cell or temp_air"
+            "this is not a TMY3, TMY2, EPW, PVGIS or NSRDB/SAM file, nor a table with columns such "
+            'as time, poa_global and temp_air; for other names, give columns={"time": "NAME"} and '
+            "so on"
         )
-    return sources.popitem()[1]
+    return (lit or sources).popitem()[1]

@@ -1,0 +1,163 @@
+"""What the lines above a table state: the site, the clock, and what the columns hold."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import tzinfo
+from itertools import pairwise
+
+from pvlambert.files.tables.numerals import is_missing, is_number
+from pvlambert.files.tables.sheets import Row, Sheet
+from pvlambert.files.weather.options import parse_zone
+from pvlambert.quantities import QUANTITIES
+
+# By priority: a later name serves only where the earlier ones have no value.
+_TAGS = {
+    "latitude": ("latitude", "lat"),
+    "longitude": ("longitude", "lon", "long", "lng"),
+    "altitude": ("elevation", "altitude", "site elevation", "elev", "el"),
+    "zone": ("time reference", "utc offset", "time zone", "tz", "local time zone"),
+    "seconds ahead": ("utc offset seconds",),
+    "year": ("year",),
+    "source": ("source", "data source", "src"),
+    "light offset": ("irradiance time offset",),
+    "shift": ("hour shift", "time shift"),
+}
+_NUMBER = r"[-+]?(?:\d+(?:[.,]\d+)?|\.\d+)"
+_ANGLE = re.compile(
+    rf"(?i)({_NUMBER})\s*(?:°|deg\w*)?\s*(?:({_NUMBER})\s*'\s*(?:({_NUMBER})\s*(?:\"|'')?)?)?"
+    r"\s*(?:([nsew])(?:orth|outh|ast|est)?\b)?(?![\w.:])"
+)
+_LABELS = {
+    "instant": r"(?:middle|cent(?:er|re)) of",
+    "end": r"end of|period[ _]?end|hour.ending",
+    "start": r"(?:start|beginning) of|period[ _]?start|hour.beginning",
+}
+_OF_A_STEP = (
+    r"(?:(?<!of)| (?:the |each |every )?(?:averaging |time )?(?:period|interval|hour|step))"
+)
+_LONGEST_LINE = 2000
+
+
+@dataclass(frozen=True)
+class Statement:
+    place: str
+    text: str
+    aside: str = ""  # what brackets after its name hold
+
+
+@dataclass
+class Statements:
+    """A value is checked only when it is asked for, so one that is not needed refuses nothing."""
+
+    found: dict[str, Statement] = field(default_factory=dict)
+    lines: Sequence[str] = ()
+    titled: bool = False  # whether a row of names stands over a row of values, as in SAM's files
+
+    def text(self, name: str) -> str:
+        return self.found[name].text if name in self.found else ""
+
+    def number(self, name: str, low: float, high: float, option: str = "") -> float | None:
+        if name not in self.found:
+            return None
+        stated, value = self.found[name], math.nan
+        if match := _ANGLE.match(
+            re.sub(r"(?i)(?<=\d)\s*(?:m|h|ft|meters|metres)\b", " ", stated.text)
+        ):
+            whole, minutes, seconds = (
+                float((x or "0").replace(",", ".")) for x in match.groups()[:3]
+            )
+            value = math.copysign(abs(whole) + minutes / 60 + seconds / 3600, whole)
+            if re.search(r"(?i)(?<![/\w])(?:s|w|south|west)$", match[4] or stated.aside.strip()):
+                value = -abs(value) if match[4] else -value
+            value *= 0.3048 if re.search(r"(?i)(?<![a-z])ft\b", stated.aside + stated.text) else 1
+        if not low <= value <= high:
+            raise ValueError(
+                f"{stated.place}: the {name} must be a number from {low:g} to {high:g}, not "
+                f"{stated.text[:40]!r}" + f"; give {option}=" * bool(option)
+            )
+        return value
+
+    def site(self, name: str) -> float | None:
+        return self.number(name, *QUANTITIES[name].valid[:2], option=name)
+
+    def zone(self) -> tzinfo | None:
+        if is_number(seconds := self.text("seconds ahead")):
+            return parse_zone(float(seconds.replace(",", ".")) / 3600)
+        if "zone" in self.found:
+            return _zone_in(self.text("zone"))
+        about = (line for line in self.lines if re.match(r"(?i)\W*(?:all )?(?:time|date)", line))
+        return next(filter(None, map(zone_within, about)), None)
+
+    def label(self) -> str | None:
+        return next(filter(None, map(label_within, self.lines)), None)
+
+    def legend(self, column: str) -> str:
+        """Return what a line that starts with a column's name says of it."""
+        starts = re.compile(rf"[#\s]*{re.escape(column)}(?:\s+-\s|\s*:\s|\s\s)(.*)")
+        return next((match[1] for match in map(starts.match, self.lines) if match), "")
+
+
+def zone_within(text: str) -> tzinfo | None:
+    """Return the zone that a text such as "Time (UTC+1)" names."""
+    pattern = r"(?i)(?<![a-z])(?:utc|gmt)(?:\s*[-+]\s*\d+(?:[:.]\d+)?)?(?![a-z])"
+    return parse_zone(match[0]) if (match := re.search(pattern, text)) else None
+
+
+def label_within(text: str) -> str | None:
+    found = (
+        name for name, words in _LABELS.items() if re.search(f"(?i)(?:{words}){_OF_A_STEP}", text)
+    )
+    return next(found, None)
+
+
+def key_of(text: str) -> str:
+    """Return a name's letters and digits outside brackets, in lower case."""
+    return re.sub(r"[(\[][^()\[\]]*[)\]]|[\W_]", "", text[:300].lower())
+
+
+def read_statements(sheet: Sheet, rows: Sequence[Row]) -> Statements:
+    """Find names over their values, or before them in a cell or a line."""
+    # With commas for separators, a decimal comma has been taken for one.
+    glue = {",": ",", " ": " "}.get(sheet.delimiter, ";")
+    lines = [glue.join(filter(None, row.cells))[:_LONGEST_LINE] for row in rows]
+    tagged: dict[str, Statement] = {}
+    titled = False
+    for titles, values in pairwise(rows):
+        keys = [key_of(cell) for cell in titles.cells[:200]]
+        sited = all(set(keys).intersection(_TAGS[name]) for name in ("latitude", "longitude"))
+        if sited and not titled and not any(map(is_number, titles.cells)):
+            titled = True
+            for k, key in enumerate(keys):
+                tagged.setdefault(key, Statement(sheet.place(values), values.cell(k)))
+    for row, line in zip(rows, lines, strict=True) if not titled else ():
+        pair = rf"(?i)\blat\w*\W+lon\w*\W*?({_NUMBER})[,; ]+({_NUMBER})"
+        if match := re.search(pair, line):
+            line = f"lat {match[1]}; lon {match[2]}"
+        for match in _TAGGED.finditer(line):
+            tagged.setdefault(
+                key_of(match[1]), Statement(sheet.place(row), match[3], match[2] or "")
+            )
+    found = {}
+    for name, tags in _TAGS.items():
+        stated = (tagged.get(key_of(tag)) for tag in tags)
+        usable = [one for one in stated if one and not is_missing(one.text)]
+        if name == "zone":  # PVsyst's time reference may be "Legal time", which is its zone
+            usable.sort(key=lambda one: _zone_in(one.text) is None)
+        if usable:
+            found[name] = usable[0]
+    return Statements(found, lines, titled)
+
+
+def _zone_in(text: str) -> tzinfo | None:
+    first = re.split(r";|,(?!\d)|\s\s|\s\(", text)[0]
+    return parse_zone(first) or zone_within(first)
+
+
+_ANY_TAG = sorted({tag for tags in _TAGS.values() for tag in tags} - {"el"}, key=len, reverse=True)
+# The value is looked at and not used up, as another name may follow it in the line.
+_TAGGED = re.compile(
+    rf"(?i)(?<![a-z])({'|'.join(tag.replace(' ', '[ _]?') for tag in _ANY_TAG)})\.?\s*"
+    r"(?:[(\[]([^()\[\]]{0,60})[)\]])?(?:\s*[:=,;][\s:=,;]*+|\s+(?=[-+]?\d|ut|gmt))(?=(.{1,60}))"
+)
