@@ -15,12 +15,13 @@ from pvlambert.cli import main
 from pvlambert.devices.results import KeyPoints, MaxPowerPoint, Points, TemperatureCoefficients
 from pvlambert.files.curves.extraction import MeasuredCurve
 from pvlambert.modules.catalogue import Catalogue
+from pvlambert.plant.inverters import InverterCatalogue
 from pvlambert.plant.weather import Weather
-from pvlambert.studies.annual import Yield
+from pvlambert.studies.annual import ACYield, Yield
 
 # Users never import or build these, but public functions return them.
 RETURNED = [Catalogue, CellStates, KeyPoints, MaxPowerPoint, MeasuredCurve, ModuleCells, Points]
-RETURNED += [TemperatureCoefficients, Weather, Yield]
+RETURNED += [TemperatureCoefficients, Weather, Yield, ACYield, InverterCatalogue]
 PROTOCOLS = ("__contains__", "__getitem__", "__iter__", "__len__")
 
 
@@ -46,7 +47,7 @@ def library(module):
             yield from library(value)
             continue
         yield name + signature(value)
-        if inspect.isclass(value):
+        if dataclasses.is_dataclass(value):
             yield from members(name, value)
 
 

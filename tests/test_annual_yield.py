@@ -18,6 +18,8 @@ CASES = json.loads((Path(__file__).parent / "cases" / "yield.json").read_text())
 MODULE = pl.cec_module(CASES["module"])
 MODULES = pl.cec_modules()[::5000]
 PVLIB = 1e-11  # what pvlib's Newton iteration leaves
+SUN = 1e-9  # a total under our fitted sun, which is within 1e-6° of the SPA's
+STEP = {"rtol": 0, "atol": 2e-5}  # W of one step under it: 1e-7 of the rating
 
 
 @pytest.fixture(scope="module")
@@ -68,13 +70,13 @@ def test_reference_cases(case, request):
 
 def test_every_figure_agrees_with_pvlib(weather, light, watts):
     result = pl.annual_yield(MODULE, weather)
-    assert_allclose(result.power(), watts, rtol=PVLIB)
+    assert_allclose(result.power(), watts, **STEP)
     assert result.power().index.equals(weather.data.index)
     assert list(result.monthly.index) == list(result.months) == list(range(1, 13))
-    assert_allclose(result.monthly, watts.groupby(watts.index.month).sum() / 1000, rtol=PVLIB)
+    assert_allclose(result.monthly, watts.groupby(watts.index.month).sum() / 1000, rtol=SUN)
     specific = watts.sum() / yield_peer.power(MODULE, [1000], 25)[0]
-    assert result.specific_yield == pytest.approx(specific, rel=PVLIB)
-    assert result.performance_ratio == pytest.approx(1000 * specific / light.sum(), rel=PVLIB)
+    assert result.specific_yield == pytest.approx(specific, rel=SUN)
+    assert result.performance_ratio == pytest.approx(1000 * specific / light.sum(), rel=SUN)
     for word in ("TMY3", "tilt 30°", "Hay-Davies", "albedo 0.2", "open_rack_glass_polymer"):
         assert word in " ".join(result.assumptions)
 
@@ -92,8 +94,8 @@ def test_modules_come_first_and_then_orientations(weather, sun):
     assert result.monthly.shape == (len(MODULES), 10, 7, 12)
     light = yield_peer.plane(weather, sun, 90, 120, 0.5)["poa_global"]
     expected = yield_peer.power(MODULES[2], light, yield_peer.cells(weather, light))
-    assert result.energy[2, 9, 1] == pytest.approx(expected.sum() / 1000, rel=PVLIB)
-    assert_allclose(result.power()[2, 9, 1], expected, rtol=PVLIB)
+    assert result.energy[2, 9, 1] == pytest.approx(expected.sum() / 1000, rel=SUN)
+    assert_allclose(result.power()[2, 9, 1], expected, **STEP)
     alone = pl.annual_yield(MODULES[2], weather, tilt=90, azimuth=120, albedo=0.5)
     assert alone.energy == result.energy[2, 9, 1]
 
@@ -125,7 +127,7 @@ def test_a_tracker_follows_pvlibs_and_loses_no_twilight(weather, sun, tracker):
     light = yield_peer.plane(weather, sun, *angles)["poa_global"]
     expected = yield_peer.power(MODULE, light, yield_peer.cells(weather, light)).sum() / 1000
     result = pl.annual_yield(MODULE, weather, tracker=tracker)
-    assert (result.energy, result.missing_hours) == (pytest.approx(expected, rel=PVLIB), 0)
+    assert (result.energy, result.missing_hours) == (pytest.approx(expected, rel=SUN), 0)
     tilted = pl.annual_yield(MODULE, weather, tracker=tracker, tilt=[0, 20]).energy
     assert result.energy == tilted[0] < tilted[1]
 
@@ -139,15 +141,15 @@ def test_reflection_takes_light_from_the_cells_but_not_heat(weather, sun, light,
     if heating:
         heat = pvlib.temperature.ross(light, weather.data.temp_air.to_numpy(), MODULE.noct)
     result = pl.annual_yield(MODULE, weather, iam=True, cell_temperature=heating)
-    assert_allclose(1000 * result.energy, yield_peer.power(MODULE, effective, heat).sum(), PVLIB)
-    assert result.insolation == pytest.approx(light.sum() / 1000, rel=1e-13)
+    assert_allclose(1000 * result.energy, yield_peer.power(MODULE, effective, heat).sum(), SUN)
+    assert result.insolation == pytest.approx(light.sum() / 1000, rel=SUN)
 
 
 def test_losses_come_before_the_inverter(weather, watts):
     result = pl.annual_yield(MODULE, weather, losses=[0, 0.14], limits=pl.Limits(p_max=150))
     expected = np.minimum(np.outer([1, 0.86], watts), 150)
-    assert_allclose(result.power(), expected, rtol=PVLIB)
-    assert_allclose(result.energy, expected.sum(axis=1) / 1000, rtol=PVLIB)
+    assert_allclose(result.power(), expected, **STEP)
+    assert_allclose(result.energy, expected.sum(axis=1) / 1000, rtol=SUN)
     assert "losses 0 to 14%, inverter limits p_max 150 W" in result.assumptions[-1]
 
 
@@ -158,8 +160,8 @@ def test_each_module_is_warmed_by_its_own_noct(weather, light):
         yield_peer.power(MODULES[k], light, pvlib.temperature.ross(light, air, noct))
         for k, noct in enumerate(MODULES.noct)
     ]
-    assert_allclose(result.power(), expected, rtol=PVLIB)
-    assert_allclose(result.energy, np.sum(expected, axis=1) / 1000, rtol=PVLIB)
+    assert_allclose(result.power(), expected, **STEP)
+    assert_allclose(result.energy, np.sum(expected, axis=1) / 1000, rtol=SUN)
     nocts = {"noct": [41.0, 52.0, np.nan]}
     own, built_in = (
         pl.annual_yield(module, weather, cell_temperature="noct").energy
@@ -172,7 +174,7 @@ def test_each_module_is_warmed_by_its_own_noct(weather, light):
 def test_another_mount(weather, light):
     heat = yield_peer.cells(weather, light, (-2.81, -0.0455, 0))
     result = pl.annual_yield(MODULE, weather, cell_temperature="insulated_back_glass_polymer")
-    assert_allclose(1000 * result.energy, yield_peer.power(MODULE, light, heat).sum(), PVLIB)
+    assert_allclose(1000 * result.energy, yield_peer.power(MODULE, light, heat).sum(), SUN)
 
 
 def test_missing_hours_are_left_out_and_reported(weather, light, watts):
@@ -184,8 +186,8 @@ def test_missing_hours_are_left_out_and_reported(weather, light, watts):
     result = pl.annual_yield(MODULE, replace(weather, data=data))
     assert result.missing_hours == 28 * 24 + 5
     assert "677 of 8760 hours" in " ".join(result.assumptions)
-    assert result.energy == pytest.approx(watts[known].sum() / 1000, rel=PVLIB)
-    assert result.insolation == pytest.approx(light[known].sum() / 1000, rel=1e-13)
+    assert result.energy == pytest.approx(watts[known].sum() / 1000, rel=SUN)
+    assert result.insolation == pytest.approx(light[known].sum() / 1000, rel=SUN)
     assert list(result.monthly.index[result.monthly.isna()]) == [2]
     assert_array_equal(result.power().notna(), known)
     with pytest.raises(ValueError, match="no step of the weather"):
@@ -245,8 +247,9 @@ def test_facing_the_pole_is_pointed_out(weather):
         ({"losses": 14}, ValueError, "0.14 for 14%"),
         ({"tracker": {"ratio": 1}}, ValueError, "max_angle, backtrack, gcr"),
         ({"tracker": {"gcr": 0}}, ValueError, "gcr must be"),
-        ({"iam": "ashrae"}, TypeError, "iam must be"),
-        ({"cell_temperature": "faiman"}, ValueError, "one of noct"),
+        ({"iam": "sapm"}, ValueError, "iam must be"),
+        ({"iam": 0.9}, TypeError, "iam must be"),
+        ({"cell_temperature": "fuentes"}, ValueError, "one of noct"),
         ({"cell_temperature": "noct", "module": OwnLaw()}, ValueError, "with a noct"),
         (
             {"module": replace(MODULE, alpha_sc=[0.004, 1.0])},
@@ -314,7 +317,7 @@ def test_sensitivity_under_every_law(weather, light, module):
     for row in rows:
         moved = [value * 1.1 if k == row else value for k, value in enumerate(five)]
         expected = pvlib.singlediode.bishop88_mpp(*moved, method="newton")[2].sum() / 2000
-        assert table.energy_up.iloc[row] == pytest.approx(expected, rel=PVLIB)
+        assert table.energy_up.iloc[row] == pytest.approx(expected, rel=SUN)
     assert table.percent_up.photocurrent == pytest.approx(10, abs=0.7)
     assert table.percent_up.ideality > 5
 

@@ -26,7 +26,7 @@ def listed_callables():
             yield name, getattr(thing, "py_func", thing)
         if inspect.isclass(thing):
             for method, function in inspect.getmembers(thing, inspect.isroutine):
-                if not method.startswith("_"):
+                if not method.startswith("_") and thing is not pl.compat.Location:  # pvlib's
                     yield f"{name}.{method}", function
 
 

@@ -19,8 +19,9 @@ from hypothesis.extra.numpy import mutually_broadcastable_shapes
 
 import pvlambert as pl
 from pvlambert.engine import threads
-from pvlambert.engine.labels import apply
 from pvlambert.engine.pipeline import Pipeline
+from pvlambert.engine.reductions import Reduction, Statistic
+from pvlambert.engine.runner import apply
 from pvlambert.physics import stages
 from pvlambert.quantities import QUANTITIES
 from tests import regimes
@@ -63,15 +64,17 @@ def test_the_driver_broadcasts_any_layout_as_numpy_does(shapes, data):
 def test_reductions_agree_with_exact_ones_on_any_thread_count(shape):
     values = np.random.default_rng(0).normal(10, 5, shape)
     values[:1, 1:2] = np.nan
-    wanted = [("product", kind) for kind in ("sum", "max", "min")]
+    kinds = ("sum", "weight", "max", "argmax", "min", "argmin")
+    reduction = Reduction(PRODUCT, tuple(Statistic("product", kind) for kind in kinds))
     results = []
     for count in (1, 3):
         pl.set_threads(count)
-        results.append(PRODUCT.reduce({"left": values, "right": 1.0}, shape, 1, wanted))
+        found = reduction({"left": values, "right": 1.0, "": values})
+        results.append(np.broadcast_arrays(*found, np.empty(shape[0]))[:-1])
     np.testing.assert_array_equal(*results)
-    total, highest, lowest = results[0]
-    np.testing.assert_allclose(total.value, [math.fsum(r[r == r]) for r in values], rtol=5e-16)
-    np.testing.assert_array_equal(total.detail, (values == values).sum(1))
+    (total, count), highest, lowest = np.reshape(results[0], (3, 2, -1))
+    np.testing.assert_allclose(total, [math.fsum(r[r == r]) for r in values], rtol=5e-16)
+    np.testing.assert_array_equal(count, (values == values).sum(1))
     if values.size:
         np.testing.assert_array_equal(highest, [np.nanmax(values, 1), np.nanargmax(values, 1)])
         np.testing.assert_array_equal(lowest, [np.nanmin(values, 1), np.nanargmin(values, 1)])

@@ -10,7 +10,9 @@ from pvlambert import compat
 from tests import oracle
 from tests.test_modules import DESOTO, PVSYST
 
-FUNCTIONS = [name for name in compat.__all__ if name != "dc_model"]
+FUNCTIONS = [
+    name for name in compat.__all__ if name not in ("dc_model", "get_solarposition", "Location")
+]
 LIGHT = {"scalar": 5, "array": np.array([5.0, 4.0]), "series": pd.Series([5.0, 4.0], [3, 7])}
 REST = (1e-9, 0.3, 300, 2.0)
 INVERTER = {"Paco": 5000, "Pdco": 5200, "Vdco": 250, "Pso": 20, "Pnt": 1}

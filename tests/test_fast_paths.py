@@ -8,10 +8,11 @@ import pytest
 import scipy.special
 
 import pvlambert as pl
-from pvlambert.engine import pipeline
+from pvlambert.engine import job
 from pvlambert.engine.pipeline import Pipeline
-from pvlambert.modules.base import module_pipeline, module_values
-from pvlambert.physics import lambert, plain, stages
+from pvlambert.engine.program import link
+from pvlambert.modules.base import module_inputs, module_pipeline
+from pvlambert.physics import explicit, lambert, stages
 from pvlambert.physics.junction import Device
 from pvlambert.simd import elementary, floats
 from pvlambert.simd.compiler import inline
@@ -52,9 +53,9 @@ def estimates(p, q, r):
 
 @inline
 def proven(d: Device, share):
-    v_oc, _, open_circuit = plain.voltage(d, 0 * share)
-    peak = plain.ordinary_maximum(d, False)[2] & plain.ordinary_maximum(d, True)[2]
-    return where(open_circuit & peak & plain.current(d, share * v_oc)[2], 1.0, 0.0)
+    v_oc, _, open_circuit = explicit.voltage(d, 0 * share)
+    peak = explicit.ordinary_maximum(d, False)[2] & explicit.ordinary_maximum(d, True)[2]
+    return where(open_circuit & peak & explicit.current(d, share * v_oc)[2], 1.0, 0.0)
 
 
 def test_divisions_keep_their_bounds():
@@ -75,7 +76,7 @@ def test_a_quotient_is_exact_where_it_can_be_and_knows_zero_and_infinity():
     np.testing.assert_array_equal(run(divisions, 3, x=edges[:, None], y=edges)[0], expected)
 
 
-def test_the_estimate_of_a_root_is_close_enough_to_refine():
+def test_the_estimate_of_a_root_is_within_the_reach_of_halleys_steps():
     p, q = 10 ** RNG.uniform(-30, 3, (2, 20_000))
     z = np.r_[RNG.uniform(-12, 12, 15_000), 10 ** RNG.uniform(1, 9, 5000)]
     root = np.log(scipy.special.wrightomega(z) * q / p)
@@ -96,13 +97,13 @@ def test_everyday_devices_need_no_fallback(name):
 @pytest.mark.parametrize("module", MODULES, ids=lambda module: type(module).__name__)
 def test_hoisting_shortens_the_program_and_changes_no_bit(module, monkeypatch):
     light, heat = np.linspace(-5, 1200, 301)[:, None], np.linspace(-20, 80, 299)
-    solve = module_pipeline(module).then(stages.KEY_POINTS)
-    inputs = module_values(module) | {"irradiance": light, "temperature": heat}
-    program, _ = solve._hoist(inputs, light.size * heat.size, ["p_mp"])
-    assert "EgRef" not in program.inputs
-    assert "Eg0" not in program.inputs
+    program = link(module_pipeline(module, *stages.KEY_POINTS).stages, ("p_mp",))
+    inputs = module_inputs(module) | {"irradiance": light, "temperature": heat}
+    code = job.Job(program, program.values(inputs), (301, 299)).code
+    gap = program.inputs.get("module.EgRef") or program.inputs["module.Eg0"]
+    assert gap not in code.given
     hoisted = asdict(module.key_points(light, heat))
-    monkeypatch.setattr(pipeline, "_WORTH_HOISTING", np.inf)
+    monkeypatch.setattr(job, "_WORTH_PLANNING", np.inf)
     np.testing.assert_equal(asdict(module.key_points(light, heat)), hoisted)
 
 
@@ -112,7 +113,7 @@ def test_a_hoisted_check_names_the_index_in_the_whole_grid():
     inputs = {"irradiance": 1000.0, "temperature": heat, "voltage": np.ones((300, 1))}
     module = replace(CEC, alpha_sc=-0.1)
     with pytest.raises(ValueError, match=r"photocurrent must .* at index \(0, 7\)"):
-        module_pipeline(module).then(stages.CURRENT)(module_values(module) | inputs, ["current"])
+        module_pipeline(module).then(stages.CURRENT)(module_inputs(module) | inputs, ["current"])
 
 
 @pytest.mark.parametrize("name", regimes.NAMES)

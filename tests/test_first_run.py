@@ -66,7 +66,14 @@ def test_short_compilations_add_up_unless_they_are_far_apart(monkeypatch, pause,
 
 def test_every_kind_of_entry_point_is_found_and_can_be_stored():
     names = {name.rpartition(".")[2] for name in inventory.entry_points()}
-    assert names >= {"key_points", "desoto_heat", "solve", "invert", "wrightomega"}
+    assert names >= {
+        "quick_maximum",
+        "finish_maximum",
+        "desoto_heat",
+        "solve",
+        "invert",
+        "wrightomega",
+    }
     assert set(QUICK) <= set(inventory.entry_points())
     fingerprints = Fingerprints()
     assert len({fingerprints.of(each.function) for each in inventory.entry_points().values()}) > 40

@@ -82,7 +82,7 @@ def test_edges_of_the_domain():
     np.testing.assert_array_equal(pl.wrightomega(x), [0, 0, nan, 1e308, np.inf])
 
 
-@pytest.mark.parametrize("k", [1, -2, 0.5, np.array([0, -1])])
+@pytest.mark.parametrize("k", [1, -2, 0.5, np.array([0, 1])])
 def test_other_branches_are_refused(k):
     with pytest.raises(ValueError, match="k must be 0 or -1"):
         pl.lambertw(1.0, k)

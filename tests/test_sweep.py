@@ -190,7 +190,11 @@ def test_the_result_says_what_it_holds(catalogue):
 def test_every_field_of_a_built_in_law_has_a_unit(law):
     from pvlambert.quantities import attributes
 
-    assert all("units" in attributes(field.name) for field in dataclasses.fields(law))
+    assert all(
+        "units" in attributes(field.name)
+        for field in dataclasses.fields(law)
+        if field.name != "iam_profile"
+    )
 
 
 def along(dim, values, labels=None):

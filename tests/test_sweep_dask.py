@@ -12,8 +12,8 @@ from click.testing import CliRunner
 
 import pvlambert as pl
 from pvlambert.cli import main
+from pvlambert.engine import reductions
 from pvlambert.engine.threads import thread_count
-from pvlambert.studies.sweeps import reductions
 from tests.cluster import WORKERS, cluster  # noqa: F401
 from tests.sweeps import GRID, MODULE, OwnLaw, assert_same_bits, load, wait_for
 

@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import pvlambert as pl
-from pvlambert.studies.sweeps import storing
+from pvlambert.studies import storing
 from tests.sweeps import GRID, MODULE, OwnLaw, assert_same_bits, contents, load
 
 zarr = pytest.importorskip("zarr")

@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pvlambert as pl
-from pvlambert.studies.sweeps import reductions
-from pvlambert.studies.sweeps.blocks import block_shape, boxes
+from pvlambert.engine import reductions
+from pvlambert.engine.blocks import block_shape, boxes
 from tests.sweeps import GRID, MODULE, OwnLaw, assert_same_bits
 
 SUBSETS = [list(dims) for n in (1, 2, 3) for dims in itertools.combinations(GRID, n)]
@@ -103,8 +103,8 @@ def test_an_invalid_point_is_reported_by_its_index_in_the_sweep():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"reduce": "sum"}, 'reduce must be "max", "min" or "mean", not \'sum\''),
-        ({"reduce": ["max"]}, "reduce must be"),
+        ({"reduce": "median"}, 'reduce must be "max", "min", "mean", .* not \'median\''),
+        ({"reduce": []}, "reduce must be"),
         ({"over": ["R_s"]}, "over needs reduce"),
         ({"reduce": "max", "over": "area"}, "over 'area': the sweep's dimensions are irradiance"),
     ],

@@ -15,8 +15,8 @@ from pvlambert.physics import stages
 from pvlambert.simd import compiler, stage
 
 HOT = [stages.PRINCIPAL_BRANCH, stages.LOWER_BRANCH, stages.WRIGHT_OMEGA, stages.GRADIENT]
-HOT += [stages.CURRENT, stages.VOLTAGE, stages.KEY_POINTS, stages.MAX_POWER, *stages.DESOTO_LAW]
-HOT += [*stages.PVSYST_LAW, *stages.MITROI_LAW[:2], stages.SUTHAR_SECOND_DIODE]
+HOT += [stages.CURRENT, stages.VOLTAGE, *stages.KEY_POINTS, stages.MAX_POWER, *stages.DESOTO_LAW]
+HOT += [*stages.PVSYST_LAW, *stages.MITROI_LAW[:2], stages.SUTHAR_DOUBLE_LAW[-1]]
 x86_only = pytest.mark.skipif(
     platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 code"
 )

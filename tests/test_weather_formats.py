@@ -290,4 +290,6 @@ def test_two_components_give_the_third(read, absent):
     given = sky.drop(columns=absent)
     rows = [f"2019,6,1,{time.hour},0,{a},{b},20" for time, a, b in given.itertuples()]
     weather = read(sam(f"Year,Month,Day,Hour,Minute,{','.join(given)},Tdry", rows))
-    assert_allclose(weather.data[absent], sky[absent], rtol=1e-12)  # rounding in the closure
+    assert_allclose(
+        weather.data[absent], sky[absent], rtol=1e-7
+    )  # our sun is within 1e-6° of the SPA

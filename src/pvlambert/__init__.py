@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from pvlambert import _pickles
 from pvlambert._version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -11,6 +12,7 @@ if TYPE_CHECKING:
     from pvlambert.devices.limits import Limits
     from pvlambert.engine.threads import set_threads
     from pvlambert.files.curves import read_curve, read_curves
+    from pvlambert.files.inverters import cec_inverter, cec_inverters
     from pvlambert.files.modules.catalogues import cec_module, cec_modules
     from pvlambert.files.modules.saved import load_module, save_module
     from pvlambert.files.weather import read_weather
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from pvlambert.modules.mitroi import MitroiModule
     from pvlambert.modules.pvsyst import PVsystModule
     from pvlambert.modules.suthar import SutharModule
+    from pvlambert.plant.inverters import PVWattsInverter, SandiaInverter
     from pvlambert.plant.weather import Weather
     from pvlambert.special import lambertw, wrightomega
     from pvlambert.studies.annual import annual_yield
@@ -35,11 +38,15 @@ _HOMES = {
     "Limits": "devices.limits",
     "MitroiModule": "modules.mitroi",
     "Module": "modules.base",
+    "PVWattsInverter": "plant.inverters",
+    "SandiaInverter": "plant.inverters",
     "PVsystModule": "modules.pvsyst",
     "SingleDiode": "devices.diodes",
     "SutharModule": "modules.suthar",
     "Weather": "plant.weather",
     "annual_yield": "studies.annual",
+    "cec_inverter": "files.inverters",
+    "cec_inverters": "files.inverters",
     "cec_module": "files.modules.catalogues",
     "cec_modules": "files.modules.catalogues",
     "energy": "studies.integration",
@@ -62,11 +69,15 @@ __all__ = [
     "Limits",
     "MitroiModule",
     "Module",
+    "PVWattsInverter",
     "PVsystModule",
+    "SandiaInverter",
     "SingleDiode",
     "SutharModule",
     "Weather",
     "annual_yield",
+    "cec_inverter",
+    "cec_inverters",
     "cec_module",
     "cec_modules",
     "circuit",
@@ -87,6 +98,8 @@ __all__ = [
     "wrightomega",
     "yield_sensitivity",
 ]
+
+_pickles.install()
 
 
 def __getattr__(name: str) -> object:

@@ -16,9 +16,10 @@ from pvlambert.circuit.plan import Plan, Wiring
 from pvlambert.devices.limits import Limits, limit_values
 from pvlambert.devices.results import KeyPoints, MaxPowerPoint, Points
 from pvlambert.engine import checks
-from pvlambert.engine.labels import Values, apply, broadcast_shape
+from pvlambert.engine.labels import Values, broadcast_shape
 from pvlambert.engine.memory import require_memory
-from pvlambert.engine.records import Record
+from pvlambert.engine.records import Record, Result
+from pvlambert.engine.runner import apply
 from pvlambert.physics.stages import POINT_NAMES
 
 _NO_LIMITS = {field.name: field.default for field in fields(Limits)}
@@ -26,7 +27,7 @@ Inputs = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class CellStates(Record):
+class CellStates(Result):
     """A circuit's cells and bypass diodes at one operating point, each along the last axis.
 
     Both come in the order in which they were written, with the innermost axis running fastest.
@@ -63,19 +64,27 @@ class Circuit(Record):
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of the batch."""
-        return self._wiring.batch.shape
+        return self._wiring.frame.shape
 
     @cached_property
     def _plan(self) -> Plan:
         return Plan(self._wiring)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: v for name, v in vars(self).items() if name != "_plan"}  # it holds addresses
+        record: Any = self
+        return {field.name: getattr(self, field.name) for field in fields(record)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Wire the circuit anew from its fields, and drop anything else that a pickle holds."""
+        record: Any = self
+        record.__init__(**{f.name: state[f.name] for f in fields(record) if f.name in state})
 
     def _apply(
         self, method: Any, given: Inputs, names: Sequence[str], axis: tuple[str, int] | None = None
     ) -> Sequence[Values]:
-        given = {"the circuit": self._wiring.batch.cases(), **given}
+        frame = self._wiring.frame
+        cases = frame.label(np.arange(frame.size, dtype=float).reshape(frame.shape))
+        given = {"the circuit": cases, **given}
         return apply(partial(_call, method), given, names, axis)
 
     def current(self, voltage: ArrayLike) -> Values:

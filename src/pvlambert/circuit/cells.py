@@ -10,13 +10,21 @@ from numpy.typing import ArrayLike
 
 from pvlambert import quantities
 from pvlambert.circuit.base import Circuit
-from pvlambert.circuit.batch import Batch, batch_of, broadcast
 from pvlambert.circuit.groups import Bypass, Parallel, Series
 from pvlambert.circuit.plan import Wiring
 from pvlambert.devices.diodes import Diode
 from pvlambert.engine import checks
+from pvlambert.engine.align import align
+from pvlambert.engine.frame import Frame, Framed, framed, holds_times, same_labels
 from pvlambert.engine.labels import Values, as_floats, as_values, is_pandas, is_xarray
-from pvlambert.modules.base import Module, module_pipeline, module_values, reference_conditions
+from pvlambert.modules.base import (
+    PREFIX,
+    Module,
+    module_inputs,
+    module_names,
+    module_pipeline,
+    reference_conditions,
+)
 
 T = TypeVar("T")
 
@@ -93,12 +101,12 @@ def from_module(
         _check_length(name, given[name], sizes, halves)
     checks.check_range("forward_voltage", given["forward_voltage"], quantities.NOT_NEGATIVE)
     checks.check_device({name: given[name] for name in breakdown})
-    fields = module_values(module)
-    batch, values = _with_cell_axis(fields | given)
+    fields = module_inputs(module)
+    batch, values = _with_cell_axis(fields | given, module_names(module))
     lengths = {np.shape(values[name])[-1:] for name in _CONDITIONS} - {(), (1,)}
     if len(lengths) > 1:
         values |= {name: _by_cell(values[name], sizes, halves) for name in _CONDITIONS}
-    law = _changed(module, {name: values[name] for name in fields})
+    law = _changed(module, {name.removeprefix(PREFIX): values[name] for name in fields})
     cells = _cells(
         law, {name: values[name] for name in (*fields, *_CONDITIONS)}, sum(sizes), halves
     )
@@ -114,7 +122,7 @@ def from_module(
         part = Parallel(part) if half_cut else part
         drop = values["forward_voltage"]
         parts.append(Bypass(part, forward_voltage=drop) if bypass_diodes else part)
-    zero = 0.0 if batch.like is None else batch.labelled(np.zeros(batch.shape))
+    zero = 0.0 if batch.style == "numpy" else batch.label(np.zeros(batch.shape))
     return ModuleCells([Series(part) for part in parts] if parts[1:] else parts[0], _labels=zero)
 
 
@@ -144,6 +152,17 @@ def substring_sizes(module: Module, bypass_diodes: int) -> list[int]:
 
 def _cells_last(value: Values, other: Values) -> Values:
     """Give a condition an axis for the cells, if its labels show that its last is the batch's."""
+    if (is_pandas(value) or is_xarray(value)) and value.ndim:
+        last = framed("the conditions", value).frame.axes[-1]
+        if holds_times(last.labels) and (value.ndim == 1 or is_xarray(value)):
+            if is_pandas(value):
+                return value.to_frame()
+            if not (is_xarray(other) and last.dim in other.dims[:-1]):
+                return (
+                    value.expand_dims("cell", -1)
+                    if "cell" not in value.dims
+                    else value.transpose(..., "cell")
+                )
     if is_xarray(value) and is_xarray(other) and set(value.dims[-1:]) & set(other.dims[:-1]):
         cells = other.dims[-1]
         return value.transpose(..., cells) if cells in value.dims else value.expand_dims(cells, -1)
@@ -170,23 +189,24 @@ def _check_length(name: str, value: Values, sizes: Sequence[int], halves: int) -
         )
 
 
-def _with_cell_axis(given: dict[str, Values]) -> tuple[Batch, dict[str, Any]]:
+def _with_cell_axis(given: dict[str, Values], names: Any) -> tuple[Frame, dict[str, Any]]:
     """Return the batch, and bare values whose arrays have its axes and one for the cells."""
-    own = {
-        name: batch_of(value) for name, value in given.items() if type(value) not in (float, int)
+    conditions = {name: framed(name, given[name]) for name in _CONDITIONS}
+    cells = [c.frame.axes[-1] for c in conditions.values() if c.frame.axes]
+    labels = [axis.labels for axis in cells if axis.labels is not None and axis.length > 1]
+    if labels[1:] and len(labels[0]) == len(labels[1]) and not same_labels(*labels):
+        raise ValueError(
+            "irradiance and temperature have different indexes along the cells; align them first"
+        )
+    leading = {
+        n: Framed(c.frame.without_last(), c.data) for n, c in conditions.items() if c.frame.axes
     }
-    leading = {n: b.joined() if n in _CONDITIONS and b.shape else b for n, b in own.items()}
-    batch, values = broadcast(leading), dict(given)
-    for name, inner in leading.items():
-        if own[name].shape:
-            array = as_floats(name, given[name])
-            array = array if name in _CONDITIONS else array[..., None]
-            rank = len(batch.shape)
-            axes = [*batch.axes_of(inner, range(rank)), rank]
-            array = array[(None,) * (rank + 1 - array.ndim)]
-            values[name] = np.moveaxis(array, range(-len(axes), 0), axes)
-        elif inner.like is not None:
-            values[name] = float(given[name])
+    bare = {name: c.data for name, c in conditions.items()}
+    batch, values, _ = align(given | bare | leading, names)
+    for name, value in values.items():
+        if type(value) is not float:
+            value = as_floats(name, value)
+            values[name] = value if name in leading or not np.ndim(value) else value[..., None]
     return batch, values
 
 

@@ -10,18 +10,20 @@ import numpy as np
 
 from pvlambert import quantities
 from pvlambert.circuit.base import Circuit
-from pvlambert.circuit.batch import Batch, batch_of, broadcast
 from pvlambert.circuit.kernels import network
 from pvlambert.circuit.plan import Wiring, device_wiring
 from pvlambert.devices.diodes import Diode
 from pvlambert.engine import checks
-from pvlambert.engine.labels import Values, as_floats, as_values, is_lazy
+from pvlambert.engine.align import align, spread_over
+from pvlambert.engine.frame import Framed
+from pvlambert.engine.labels import Values, as_floats, as_values, computed
 from pvlambert.modules.base import Module
 
 Part: TypeAlias = Diode | Circuit
 
 MOST_LEVELS = 64
 MOST_ALTERNATIONS = 12  # each is a root search inside another, which multiplies the time
+MOST_PARTS = 1_000_000  # listed one by one; those along an array's axis count once
 
 
 def _wiring_of(part: Any, name: str) -> Wiring:
@@ -45,12 +47,13 @@ def _diode_wiring(diode: Any, name: str) -> Wiring:
 class _Group(Circuit):
     _kind: ClassVar[int]
     _levels: int
+    _written_parts: int
     _alternations: tuple[int, int]  # inside a series group, and inside a parallel one
 
     def _not_negative(self, name: str) -> Values:
         value = as_values(name, getattr(self, name))
         if not (type(value) is float and 0 <= value < math.inf):
-            value = value.compute() if is_lazy(value) else value
+            value = computed(value)
             checks.check_range(name, value, quantities.NOT_NEGATIVE)
         object.__setattr__(self, name, value)
         return value
@@ -60,23 +63,22 @@ class _Group(Circuit):
         name, joins = type(self).__name__, not isinstance(parts, tuple)
         listed = (parts,) if joins else parts
         wirings = [_wiring_of(part, f"a part of {name}") for part in listed]
-        if not wirings or (joins and wirings[0].batch.shape[-1:] in ((), (0,))):
-            got = f"a part of shape {wirings[0].batch.shape}" if wirings else "an empty list"
+        if not wirings or (joins and wirings[0].frame.shape[-1:] in ((), (0,))):
+            got = f"a part of shape {wirings[0].frame.shape}" if wirings else "an empty list"
             raise ValueError(
                 f"{name} needs at least one part: a list of parts, or one array-valued part to "
                 f"join along its last axis; got {got}"
             )
-        batches = {
-            f"part {k}": w.batch.joined() if joins else w.batch for k, w in enumerate(wirings)
+        frames = {
+            f"part {k}": Framed(w.frame.without_last() if joins else w.frame)
+            for k, w in enumerate(wirings)
         }
-        batches |= {key: batch_of(value) for key, value in options.items()}
         if diode:
             wirings.append(diode)
-            batches["the diode"] = diode.batch
-        values = self._kernel_values(**options)
-        wiring = Wiring(
-            self._kind, broadcast(batches), values, wirings, joins, type(self) is Bypass
-        )
+            frames["the diode"] = Framed(diode.frame)
+        frame, values, places = align({**frames, **options})
+        placed, values = [places[key] for key in frames], self._kernel_values(**values)
+        wiring = Wiring(self._kind, frame, values, wirings, placed, joins, type(self) is Bypass)
 
         groups = [part for part in listed if isinstance(part, _Group)]
         levels = 1 + max((group._levels for group in groups), default=0)
@@ -88,7 +90,15 @@ class _Group(Circuit):
                 f"the circuit is nested too deeply: the limit is {MOST_LEVELS} levels, which may "
                 f"change between series and parallel {MOST_ALTERNATIONS} times on the way to a cell"
             )
-        vars(self).update(_wiring=wiring, _levels=levels, _alternations=tuple(turns))
+        written = len(listed) + sum(group._written_parts for group in groups)
+        if written > MOST_PARTS:
+            raise ValueError(
+                f"the circuit lists {written:,} parts, and the limit is {MOST_PARTS:,}; "
+                "join like parts along an array's last axis, or scale one device"
+            )
+        vars(self).update(
+            _wiring=wiring, _levels=levels, _alternations=tuple(turns), _written_parts=written
+        )
 
     def _kernel_values(self, **options: Values) -> dict[str, Values]:
         return options
@@ -122,11 +132,10 @@ class _Joined(_Group):
         """
         if depth is not None and operator.index(depth) < 1:
             raise ValueError(f"depth must be at least 1, not {depth}")
-        power = self.max_power()
+        power = np.asarray(self.max_power())
         tracked = power if depth is None and self._is_module else _tracked(self, depth)
         lost = abs(tracked - power)  # rounding alone could make it negative
-        loss = lost / (tracked + (tracked == 0))
-        return loss.rename("mismatch_loss") if hasattr(loss, "name") else loss
+        return self._wiring.frame.label(lost / (tracked + (tracked == 0)), "mismatch_loss")
 
     _is_module: ClassVar[bool] = False
 
@@ -144,19 +153,15 @@ def _holds_modules(part: Part) -> bool:
 
 def _tracked(circuit: Circuit, depth: int | None) -> Values:
     """Add up the maximum powers of a circuit's parts, at some depth or down to the modules."""
-    total: Values = 0.0
-    for part in _parts(circuit):
+    wiring, total = circuit._wiring, np.zeros(circuit.shape)
+    for part, inner, places in zip(_parts(circuit), wiring.parts, wiring.places, strict=False):
         deeper = _holds_modules(part) if depth is None else depth > 1
         if deeper and isinstance(part, Circuit):
             power = _tracked(part, depth and depth - 1)
         else:
-            power = part.max_power()
-        if circuit._wiring.joins:
-            batch: Batch = circuit._wiring.parts[0].batch
-            if batch.dims:
-                power = power.broadcast_like(batch.like).transpose(*batch.dims)
-            power = batch.joined().labelled(np.broadcast_to(power, batch.shape).sum(axis=-1))
-        total = total + power
+            power = as_floats("power", part.max_power())
+        power = np.broadcast_to(power, inner.frame.shape)
+        total += spread_over(power.sum(axis=-1) if wiring.joins else power, places, total.ndim)
     return total
 
 

@@ -1,19 +1,21 @@
 """Flattens a circuit to the tables that the kernel reads, and runs tasks on all threads."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pvlambert.circuit.batch import Batch, batch_of, batch_of_all
 from pvlambert.circuit.kernels import assembly, entry, network
 from pvlambert.devices.diodes import Diode
-from pvlambert.engine.labels import Floats, Values, as_floats, is_lazy
+from pvlambert.engine.align import align
+from pvlambert.engine.blocks import Box
+from pvlambert.engine.frame import Frame
+from pvlambert.engine.labels import Floats, Inputs, are_bare, computed, is_lazy
 from pvlambert.engine.memory import require_memory
-from pvlambert.engine.threads import share_out
+from pvlambert.engine.runner import each_box
 from pvlambert.physics.junction import Device
 from pvlambert.simd.lanes import LANES
 
@@ -26,36 +28,48 @@ _WAY_OUT = "Solve fewer cases or points at a time."
 
 
 class Wiring(NamedTuple):
-    """A device or a group, as the kernel sees it."""
+    """A device or a group, as the kernel sees it.
+
+    Attributes
+    ----------
+    frame, values
+        The batch of cases, and floats or arrays of its rank.
+    places
+        For each part, the axes of the frame that its own lie along.
+    joins
+        Whether it joins the last axis of its first part, which then has no place.
+    """
 
     kind: int
-    batch: Batch
-    values: Mapping[str, Values]
+    frame: Frame
+    values: Inputs
     parts: Sequence["Wiring"] = ()
-    joins: bool = False  # the last axis of its first part
+    places: Sequence[Sequence[int]] = ()
+    joins: bool = False
     is_bypass: bool = False
 
 
 def device_wiring(device: Diode, kind: int = network.CELL) -> Wiring:
     values = vars(device)
-    if any(type(value) not in (float, np.ndarray) and is_lazy(value) for value in values.values()):
-        computed = {name: value.compute() for name, value in values.items() if is_lazy(value)}
-        values = vars(replace(device, **computed))  # which checks them
-    return Wiring(kind, batch_of_all(values), values)
+    if not are_bare(values) and any(map(is_lazy, values.values())):
+        values = vars(replace(device, **{n: computed(v) for n, v in values.items()}))  # checked
+    frame, inputs, _ = align(values)
+    return Wiring(kind, frame, inputs)
 
 
 class Plan:
     """A circuit's tables. It holds every array whose address they give."""
 
     def __init__(self, wiring: Wiring) -> None:
-        self._rank = len(wiring.batch.shape)
+        self._rank = len(wiring.frame.shape)
         self._wirings: list[Wiring] = []
         self._blocks: list[list[int]] = []
         self._parts: list[int] = []
         self._constants: list[list[float]] = []
         self._sources: list[tuple[int, Floats, Sequence[int]]] = []
         self.size = self._groups = self._edges = self._depth = 0
-        self._add(Wiring(network.SERIES, wiring.batch, {}, [wiring]), range(self._rank), [], 1)
+        axes: Sequence[int] = range(self._rank)
+        self._add(Wiring(network.SERIES, wiring.frame, {}, [wiring], [axes]), axes, [], 1)
         require_memory((self.size,), 64, "The circuit has too many cells.")
         width = max(map(len, self._blocks))
         sources = np.zeros((len(self._sources), self._rank + width), np.int64)
@@ -64,7 +78,7 @@ class Plan:
             for axis, length, stride in zip(axes, array.shape, array.strides, strict=True):
                 row[2 + axis] = stride * (length > 1)
         self._tables = (
-            np.array(wiring.batch.shape, np.int64),
+            np.array(wiring.frame.shape, np.int64),
             np.array([block + [1] * (width - len(block)) for block in self._blocks], np.int64),
             np.array(self._parts, np.int64),
             np.array(self._constants),
@@ -75,28 +89,22 @@ class Plan:
         """Add the blocks of a part, its own last. Return how many devices they stand for."""
         members: list[int] = []
         devices, size = 0, math.prod(lengths)
-        for part in wiring.parts:
+        for part, places in zip(wiring.parts, wiring.places, strict=True):
+            inner, repeats = [axes[place] for place in places], lengths
             if wiring.joins and not members:
-                inner = [
-                    *wiring.batch.axes_of(part.batch.joined(), axes),
-                    self._rank + len(lengths),
-                ]
-                devices += self._add(part, inner, [*lengths, part.batch.shape[-1]], depth + 1)
-            else:
-                devices += self._add(
-                    part, wiring.batch.axes_of(part.batch, axes), lengths, depth + 1
+                inner, repeats = (
+                    [*inner, self._rank + len(lengths)],
+                    [*lengths, part.frame.shape[-1]],
                 )
+            devices += self._add(part, inner, repeats, depth + 1)
             members.append(len(self._blocks) - 1)
         first_source = len(self._sources)
         values = {**(_GROUP if members else _DEVICE), **wiring.values}
         constants = [*values.values(), *[0.0] * (len(_DEVICE) - len(values))]
-        for column, (name, value) in enumerate(values.items()):
+        for column, value in enumerate(values.values()):
             if type(value) is not float:
-                constants[column] = floats = as_floats(name, value)
-                if type(floats) is not float:
-                    own_axes = wiring.batch.axes_of(batch_of(value), axes)
-                    self._sources.append((column, floats, own_axes))
-                    constants[column] = 0.0
+                self._sources.append((column, value, axes))
+                constants[column] = 0.0
         spans = len(self._parts), len(self._parts) + len(members), first_source, len(self._sources)
         self._blocks.append([wiring.kind, self.size, size, *spans, len(lengths), *lengths])
         self._wirings.append(wiring)
@@ -123,22 +131,19 @@ class Plan:
         cost = (self.size + 64) * 2 ** max(0, self._depth - 7)  # deep ones nest their searches
         budget = max(1, _CHUNK // cost // LANES)
         across = budget * (LANES if task == entry.LOADS else 1)
-        rows, cuts = max(1, min(budget, across // max(1, points))), -(-points // across)
 
-        def work(k: int) -> None:
-            row, point = k // cuts * rows, k % cuts * across
-            target = out[row : row + rows, point : point + across]
-            start, count = row * points + point, target.size // width
+        def work(box: Box) -> None:
+            target = out[box]
+            start, count = box[0].start * points + box[1].start, target.size // width
             arguments = np.empty((count, len(views)))
             for column, view in enumerate(views):
                 arguments[:, column] = view.flat[start : start + count] if np.ndim(view) else view
             arguments = arguments.reshape(*target.shape[:2], len(views))
             room = entry.workspace(self.size, self._depth, self._groups, self._edges)
-            chosen = cases[row : row + rows]
-            if not entry.solve(task, code, self._tables, *room, chosen, arguments, target):
+            if not entry.solve(task, code, self._tables, *room, cases[box[0]], arguments, target):
                 raise ArithmeticError("the search along this circuit's curve did not converge")
 
-        share_out(work, -(-cases.size // rows) * cuts)
+        each_box(work, (cases.size, points), min(across, budget * points))
         out = out.reshape(*(shape[axis] for axis in order), width)
         return out.transpose(*map(order.index, range(len(shape))), len(shape))
 

@@ -1,5 +1,8 @@
 """The command line. Each command imports what it needs when it runs, so `--help` is instant."""
 
+import codecs
+import io
+import sys
 import warnings
 from importlib import import_module
 from typing import Any
@@ -7,6 +10,7 @@ from typing import Any
 import click
 
 from pvlambert import __version__
+from pvlambert.cli.options import protecting_inputs
 from pvlambert.files.inert import terminal_text
 
 _COMMANDS = {
@@ -18,6 +22,19 @@ _COMMANDS = {
     "string": "string",
     "compile": "compile",
 }
+
+
+_SPELL_OUT = "pvlambert.spell_out"
+_SPELLINGS = {"Ω": "ohm", "²": "^2", "°": "deg", "×": "x", "µ": "u", "−": "-", "±": "+-"}
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    lost = error.object[error.start : error.end]
+    return "".join(_SPELLINGS.get(c) or ascii(c)[1:-1] for c in lost), error.end
+
+
+codecs.register_error(_SPELL_OUT, _spell_out)
 
 
 class BadInput(click.ClickException):
@@ -43,10 +60,13 @@ class _Commands(click.Group):
         if cmd_name not in _COMMANDS:
             return None
         command: click.Command = import_module(f"{__name__}.{_COMMANDS[cmd_name]}").command
-        return command
+        return protecting_inputs(command)
 
     def invoke(self, ctx: click.Context) -> Any:
         """Run a command, and turn the library's complaints into one message each."""
+        for stream in (sys.stdout, sys.stderr):  # a Windows pipe has no Ω
+            if isinstance(stream, io.TextIOWrapper) and stream.errors != "backslashreplace":
+                stream.reconfigure(errors=_SPELL_OUT)
         try:
             with warnings.catch_warnings():
                 warnings.showwarning = _show_warning

@@ -16,11 +16,11 @@ from pvlambert.cli.options import (
     parse_numbers,
     plot_option,
 )
-from pvlambert.cli.output import announce_compiling, progress
+from pvlambert.cli.output import announce_compiling
+from pvlambert.cli.running import running
 from pvlambert.cli.weather_options import read_weather_with, weather_options
 
 _DEFAULT_WEATHER = "723170TYA.CSV"
-_TICKS = 10**9
 _FILTERS = ("search", "technology", "min_power", "max_power")
 _LIMITS = ("v_min", "v_max", "i_max", "p_max")
 
@@ -99,12 +99,8 @@ def command(
     from pvlambert.cli import annual_reports as reports
     from pvlambert.modules.base import module_values
     from pvlambert.modules.catalogue import Catalogue, pvlib_data
-    from pvlambert.studies.yields.planes import progress_listener
 
     announce_compiling()
-    for source in (weather, catalogue):
-        if out and source and out.exists() and out.samefile(source):
-            raise ValueError(f"--out would overwrite the input file {source}")
     if change is not None and not sensitivity:
         raise ValueError("--change needs --sensitivity")
     options = {name: value for name, value in given.items() if value is not None}
@@ -131,25 +127,21 @@ def command(
     record = read_weather_with(weather or pvlib_data(_DEFAULT_WEATHER), options)
     name = chosen.name
 
-    with progress("Summing", _TICKS) as advance:
-        listening = progress_listener.set(lambda share: advance(round(_TICKS * share)))
-        try:
-            if isinstance(chosen.module, Catalogue):
-                modules = reports.select(chosen.module, **filters)
-                if filters:
-                    name = f"{len(modules):,} of {len(chosen.module):,} modules"
-                report = reports.ranking(modules, record, options, top or 10)
-            elif scanning:
-                tilts = angles.get("tilt", parse_numbers("0" if options["tracker"] else "30"))
-                azimuths = angles.get("azimuth", parse_numbers("180"))
-                options |= {"tilt": tilts[:, None], "azimuth": azimuths}
-                report = reports.orientations(chosen.module, record, options, top or 10)
-            elif sensitivity:
-                options["change"] = 0.05 if change is None else change
-                report = reports.sensitivity(chosen.module, record, options)
-            else:
-                report = reports.monthly(chosen.module, record, options)
-        finally:
-            progress_listener.reset(listening)
+    with running("Summing"):
+        if isinstance(chosen.module, Catalogue):
+            modules = reports.select(chosen.module, **filters)
+            if filters:
+                name = f"{len(modules):,} of {len(chosen.module):,} modules"
+            report = reports.ranking(modules, record, options, top or 10)
+        elif scanning:
+            tilts = angles.get("tilt", parse_numbers("0" if options["tracker"] else "30"))
+            azimuths = angles.get("azimuth", parse_numbers("180"))
+            options |= {"tilt": tilts[:, None], "azimuth": azimuths}
+            report = reports.orientations(chosen.module, record, options, top or 10)
+        elif sensitivity:
+            options["change"] = 0.05 if change is None else change
+            report = reports.sensitivity(chosen.module, record, options)
+        else:
+            report = reports.monthly(chosen.module, record, options)
     title = f"{name}, {weather.name if weather else 'Greensboro, NC'}"
     report.show(title, chosen.note, as_json=as_json, out=out, plot=plot)

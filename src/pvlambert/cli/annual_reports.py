@@ -12,10 +12,11 @@ import numpy as np
 import pandas as pd
 
 from pvlambert.cli.output import figure_file, print_json, print_note, print_table
+from pvlambert.engine.listing import search_key
 from pvlambert.files.inert import write_table
 from pvlambert.files.weather import Weather
 from pvlambert.modules.base import Module
-from pvlambert.modules.catalogue import Catalogue, search_key
+from pvlambert.modules.catalogue import Catalogue
 from pvlambert.plot import catalogues, yields
 from pvlambert.plot.style import heading
 from pvlambert.studies.annual import Yield, annual_yield

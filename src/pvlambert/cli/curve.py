@@ -83,13 +83,12 @@ def _write(
     from pvlambert.files.results.netcdf import write_netcdf
     from pvlambert.files.results.rows import write_csv
     from pvlambert.quantities import attributes
-    from pvlambert.studies.sweeps.datasets import labelled
-    from pvlambert.studies.sweeps.layout import lay_out
+    from pvlambert.studies.datasets import labelled
+    from pvlambert.studies.sweeps.grid import lay_out
 
-    layout = lay_out(module, {"irradiance": irradiance, "temperature": temperature})
-    dims, arrays = (*layout.dims, "point"), vars(curves)
-    template = labelled(layout, [], []).assign(
-        {name: (dims, values, attributes(name)) for name, values in arrays.items()}
-    )
+    grid = lay_out(module, {"irradiance": irradiance, "temperature": temperature})
+    dims, arrays = (*grid.dims, "point"), vars(curves)
+    variables = {name: (dims, values, attributes(name)) for name, values in arrays.items()}
+    template = labelled(module, variables, grid.coordinates)
     write = write_csv if path.suffix.lower() == ".csv" else write_netcdf
     write(template, [((slice(None),) * len(dims), list(arrays.values()))], path)

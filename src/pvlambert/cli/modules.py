@@ -38,7 +38,7 @@ def command(
     The bundled catalogue dates from 2019; --catalogue loads a newer one.
     """
     import pvlambert as pl
-    from pvlambert.modules.catalogue import search_key
+    from pvlambert.engine.listing import search_key
 
     modules = pl.cec_modules(catalogue)
     table = modules.table

@@ -1,8 +1,10 @@
 """Options that several commands share."""
 
+import copy
 import math
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
@@ -68,6 +70,42 @@ class OutputFile(click.ParamType[Path]):
         return path
 
 
+def protecting_inputs(command: click.Command) -> click.Command:
+    """Make a command refuse at once an `OutputFile` that is, or holds, one of its inputs."""
+    run = command.callback
+    assert run is not None
+
+    def guarded(**given: Any) -> Any:
+        outputs = {p.name: p.opts[0] for p in command.params if isinstance(p.type, OutputFile)}
+        targets = {option: given[name] for name, option in outputs.items() if name and given[name]}
+        if len({target.resolve() for target in targets.values()}) < len(targets):
+            raise ValueError(f"{' and '.join(targets)} name the same file")
+        values = [value for name, value in given.items() if name not in outputs]
+        values = [item for v in values for item in (v if isinstance(v, tuple) else [v])]
+        for source in (
+            Path(v).expanduser() for v in values if isinstance(v, str | Path) and v != ""
+        ):
+            for option, target in targets.items():
+                if _overwrites(target, source):
+                    raise ValueError(
+                        f"{option} would overwrite an input: it would replace {source}"
+                    )
+        return run(**given)
+
+    protected = copy.copy(command)
+    protected.callback = guarded
+    return protected
+
+
+def _overwrites(target: Path, source: Path) -> bool:
+    """A sweep's CSV file has a JSON file beside it, and a Zarr store is a folder."""
+    with suppress(OSError, ValueError):  # text that is no path
+        places = [source, *source.resolve(strict=True).parents]
+        written = [target, *([Path(f"{target}.json")] if target.suffix.lower() == ".csv" else [])]
+        return any(path.exists() and path.samefile(place) for path in written for place in places)
+    return False
+
+
 NUMBERS = _Numbers()
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
@@ -108,8 +146,8 @@ def catalogue_note(catalogue: Path | None) -> str:
 
 def choose_module(text: str | None, catalogue: Path | None, allow_all: bool = False) -> Chosen:
     import pvlambert as pl
+    from pvlambert.engine.listing import UnknownName
     from pvlambert.modules.base import module_values
-    from pvlambert.modules.catalogue import UnknownModule
 
     if text is None:
         if catalogue:
@@ -124,7 +162,7 @@ def choose_module(text: str | None, catalogue: Path | None, allow_all: bool = Fa
     else:
         try:
             chosen = Chosen(pl.cec_module(text, path=catalogue), text, note)
-        except UnknownModule as error:
+        except UnknownName as error:
             raise ValueError(f"{error.args[0]} {note}".strip()) from None
     if not allow_all and any(getattr(v, "ndim", 0) for v in module_values(chosen.module).values()):
         raise ValueError(f"this command takes one module, and {text!r} holds many")

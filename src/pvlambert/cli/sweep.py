@@ -1,6 +1,5 @@
 """`pvlambert sweep`."""
 
-import math
 import time
 from pathlib import Path
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import click
 
 from pvlambert.cli import options, output, sweep_reports
-from pvlambert.cli.sweep_running import connected, running
+from pvlambert.cli.running import connected, running
 
 
 def _parse_fields(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> dict[str, Any]:
@@ -77,37 +76,34 @@ def command(
     A RANGE is start:stop:count, with both ends included, or numbers with commas between.
     The grid is streamed, so it need not fit in memory.
     """
-    from pvlambert.studies.sweeps.grid import build_grid
-    from pvlambert.studies.sweeps.layout import lay_out
+    from pvlambert.studies.sweeps import store
+    from pvlambert.studies.sweeps.grid import lay_out
+    from pvlambert.studies.sweeps.outputs import choose_solver
     from pvlambert.studies.sweeps.summary import summarise
 
     output.announce_compiling()
     chosen = options.choose_module(module, catalogue, allow_all=True)
     axes = {**_conditions(chosen, irradiance, temperature), **vary, "voltage": voltage}
-    layout = lay_out(chosen.module, axes)
-    names = None if outputs is None else outputs.replace(",", " ").split()
-    grid = build_grid(layout, names)
-    points = math.prod(layout.shape)
-    headline = next((name for name in ("p_mp", "power") if name in grid.outputs), grid.outputs[0])
+    grid = lay_out(chosen.module, axes)
+    solver = choose_solver(grid, None if outputs is None else outputs.replace(",", " ").split())
+    headline = next((n for n in ("p_mp", "power") if n in solver.outputs), solver.outputs[0])
     with connected(scheduler) as client:
         if client is None:  # load the compiled code before the clock starts
-            grid.part((slice(0, 1),) * len(grid.shape)).solve()
+            solver.on(grid).part((slice(0, 1),) * len(grid.shape))()
         started = time.perf_counter()
         if out:
-            from pvlambert.studies.sweeps.storing import store
-
-            with running(f"Writing {out.name}", points, client) as runner:
-                store(layout, grid, out, runner)
+            with running(f"Writing {out.name}"):
+                store(grid, solver, None, out, client)
         # Solving costs far less than writing, so the summary takes a pass of its own.
-        with running("Solving", points, client) as runner:
-            summary = summarise(layout, grid, runner)
+        with running("Solving"):
+            summary = summarise(grid, solver, client)
         seconds = time.perf_counter() - started
         if plot:
-            sweep_reports.draw(chosen, axes, layout, headline, client, plot)
+            sweep_reports.draw(chosen, axes, grid, headline, client, plot)
     if as_json:
-        output.print_json(sweep_reports.as_json(chosen, layout, summary, seconds, out))
+        output.print_json(sweep_reports.as_json(chosen, grid, summary, seconds, out))
         return
-    sweep_reports.print_summary(chosen, layout, summary, headline)
+    sweep_reports.print_summary(chosen, grid, summary, headline)
     output.print_line(f"Solved{f' and written to {out}' if out else ''} in {seconds:.2f} s.")
     output.print_note(chosen.note)
 

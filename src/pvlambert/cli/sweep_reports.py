@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from pvlambert.cli import options, output
-from pvlambert.cli.sweep_running import running
+from pvlambert.cli.running import running
 
 if TYPE_CHECKING:
-    from pvlambert.studies.sweeps.layout import Layout
-    from pvlambert.studies.sweeps.summary import Statistics
+    from pvlambert.studies.sweeps.grid import Grid
+    from pvlambert.studies.sweeps.summary import Summary
 
 _DRAWN_POINTS = 400  # along one axis: about what a figure can show
 
@@ -19,47 +19,46 @@ _DRAWN_POINTS = 400  # along one axis: about what a figure can show
 def draw(
     chosen: options.Chosen,
     axes: dict[str, Any],
-    layout: "Layout",
+    grid: "Grid",
     name: str,
     client: Any,
     path: Path,
 ) -> None:
     from pvlambert.plot.grids import drawn_dimensions, sweep
     from pvlambert.plot.style import heading, spread
-    from pvlambert.studies.sweeps.datasets import labelled_reduction
-    from pvlambert.studies.sweeps.grid import build_grid
-    from pvlambert.studies.sweeps.layout import lay_out
-    from pvlambert.studies.sweeps.reductions import plan_reduction
+    from pvlambert.studies.sweeps import reduced
+    from pvlambert.studies.sweeps.grid import lay_out
+    from pvlambert.studies.sweeps.outputs import choose_solver
+    from pvlambert.studies.sweeps.statistics import plan_statistics
 
-    drawn = drawn_dimensions(layout.sizes)
+    drawn = drawn_dimensions(grid.sizes)
     thinned = {
         dim: axes[dim][spread(length, _DRAWN_POINTS)]
-        for dim, length in layout.sizes.items()
+        for dim, length in grid.sizes.items()
         if dim in drawn and dim in axes
     }
-    layout = lay_out(chosen.module, axes | thinned)
-    over = [dim for dim, length in layout.sizes.items() if dim not in drawn and length > 1]
-    means = plan_reduction(layout, build_grid(layout, name), ["mean"], over)
-    with running("Drawing", math.prod(layout.shape), client) as runner:
-        dataset = labelled_reduction(layout, means, means.compute(runner))
+    grid = lay_out(chosen.module, axes | thinned)
+    over = [dim for dim, length in grid.sizes.items() if dim not in drawn and length > 1]
+    with running("Drawing"):
+        dataset = reduced(plan_statistics(grid, choose_solver(grid, name), "mean", over), client)
     with output.figure_file(path) as figure:
         sweep(dataset, output=name, ax=figure.add_subplot())
         heading(figure, chosen.name)
 
 
 def print_summary(
-    chosen: options.Chosen, layout: "Layout", summary: dict[str, "Statistics"], headline: str
+    chosen: options.Chosen, grid: "Grid", summary: dict[str, "Summary"], headline: str
 ) -> None:
     from pvlambert.quantities import printed_unit
 
     def with_unit(name: str, value: Any) -> str:
         return f"{output.number(value)} {printed_unit(name)}".rstrip()
 
-    points = math.prod(layout.shape)
+    points = math.prod(grid.shape)
     output.print_line(f"{chosen.name}: {points:,} operating point{'s' * (points != 1)}", bold=True)
-    for dim, length in layout.sizes.items():
-        if dim in layout.swept:
-            values = layout.coordinates[dim].values
+    for dim, length in grid.sizes.items():
+        if dim in grid.swept:
+            values = grid.coordinates[dim].values
             span = f"{length:,} values from {output.number(values.min())} to " * (length > 1)
             click.echo(f"  {dim}: {span}{with_unit(dim, values.max())}")
     click.echo()
@@ -78,18 +77,18 @@ def print_summary(
 
 def as_json(
     chosen: options.Chosen,
-    layout: "Layout",
-    summary: dict[str, "Statistics"],
+    grid: "Grid",
+    summary: dict[str, "Summary"],
     seconds: float,
     out: Path | None,
 ) -> dict[str, Any]:
     from pvlambert.quantities import attributes
 
-    points = math.prod(layout.shape)
-    result: dict[str, Any] = {"module": chosen.name, "points": points, "sizes": layout.sizes}
+    points = math.prod(grid.shape)
+    result: dict[str, Any] = {"module": chosen.name, "points": points, "sizes": grid.sizes}
     for name, statistics in summary.items():
         values = statistics._asdict()
         values["missing"] = points - values.pop("known")
         result |= {f"{name}_{key}": value for key, value in values.items()}
-    units = {name: attributes(name).get("units") for name in (*layout.swept, *summary)}
+    units = {name: attributes(name).get("units") for name in (*grid.swept, *summary)}
     return result | {"units": units, "seconds": seconds, "out": out, "note": chosen.note or None}

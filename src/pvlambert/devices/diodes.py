@@ -2,35 +2,35 @@
 
 import math
 import operator
-from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pvlambert import quantities
 from pvlambert.devices.gradients import differentiate
 from pvlambert.devices.limits import Limits, limit_values
 from pvlambert.devices.results import KeyPoints, MaxPowerPoint, Points
 from pvlambert.engine import checks
+from pvlambert.engine.align import check_together
 from pvlambert.engine.labels import (
+    Inputs,
     Values,
-    apply,
     are_bare,
-    are_floats,
     as_values,
     broadcast_shape,
     is_lazy,
-    is_xarray,
 )
 from pvlambert.engine.memory import require_memory
-from pvlambert.engine.pipeline import Inputs, Pipeline
+from pvlambert.engine.pipeline import Pipeline
+from pvlambert.engine.program import Link
 from pvlambert.engine.records import Record
+from pvlambert.engine.runner import apply
+from pvlambert.engine.short import ShortCall
 from pvlambert.physics import stages
 from pvlambert.physics.junction import Device
-from pvlambert.simd.stage import Stage
 
 _OPTIONAL_TERMS = (("d2mutau", "NsVbi"), ("breakdown_factor", "breakdown_voltage", "breakdown_exp"))
 _SCALED_BY = {
@@ -38,8 +38,37 @@ _SCALED_BY = {
     ("resistance_series", "resistance_shunt"): ("series", "parallel"),
     ("nNsVth", "nNsVth_2", "d2mutau", "NsVbi", "breakdown_voltage"): ("series",),
 }
-_CHECKED = Pipeline(())
-_UNCHECKED = Pipeline(stages.CHECK_DEVICE, refuse=checks.refuse_device)
+_CHECKED, _UNCHECKED = Pipeline(()), Pipeline(checks.CHECK_DEVICE)
+_NEEDS_NO_CONVERSION = frozenset([float, np.ndarray])
+
+
+class _Solver(dict[type, tuple[Callable[[Any], tuple[Any, ...]], ShortCall]]):
+    """The stages of one method, and for each class of device the quick way to call them."""
+
+    def __init__(
+        self, links: Sequence[Link], arguments: Sequence[str], outputs: Sequence[str]
+    ) -> None:
+        self.links, self.arguments, self.outputs = links, arguments, outputs
+
+    def __missing__(self, kind: type) -> tuple[Any, ShortCall]:
+        names = [field.name for field in fields(kind)]
+        call = _CHECKED.then(*self.links).bind([*names, *self.arguments], self.outputs)
+        return self.setdefault(kind, (operator.attrgetter(*names), call))
+
+
+_CHECK = _Solver(checks.CHECK_DEVICE, (), ())
+_CURRENT = _Solver([stages.CURRENT], ["voltage"], ["current"])
+_VOLTAGE = _Solver([stages.VOLTAGE], ["current"], ["voltage"])
+_KEY_POINTS = _Solver(stages.KEY_POINTS, (), stages.KEY_POINT_NAMES)
+_MAX_POWER = _Solver([stages.MAX_POWER], (), ["p_mp"])
+_MAXIMUM = _Solver([stages.MAX_POWER_POINT], (), stages.MAXIMUM_NAMES)
+_LIMITED = _Solver(
+    [stages.MAX_POWER_POINT, stages.WITHIN_LIMITS],
+    [field.name for field in fields(Limits)],
+    stages.MAXIMUM_NAMES,
+)
+_ON_LOAD = _Solver([stages.OPERATING_POINT], ["resistance", "emf"], stages.POINT_NAMES)
+_RESISTANCE = _Solver([stages.DYNAMIC_RESISTANCE], ["voltage"], ["dynamic_resistance"])
 
 
 @dataclass(frozen=True)
@@ -60,18 +89,28 @@ class Diode(Record):
 
     def __post_init__(self) -> None:
         parameters = vars(self)
-        if not are_floats(parameters):
+        if (
+            not _NEEDS_NO_CONVERSION.issuperset(map(type, parameters.values()))
+            or not self._passes()
+        ):
             parameters.update({name: as_values(name, value) for name, value in parameters.items()})
-            if are_bare(parameters) or not any(map(is_xarray, parameters.values())):
-                broadcast_shape(parameters)
-        checks.check_device(parameters)
+            check_together(parameters)
+            checks.check_device(parameters)
+
+    def _passes(self) -> bool:
+        """Tell whether the parameters are valid, if they are few enough to tell at once."""
+        read, call = _CHECK[type(self)]
+        return call(read(self)) is not None
 
     def _source(self) -> Pipeline:
         lazy = not are_bare(vars(self)) and any(map(is_lazy, vars(self).values()))
         return _UNCHECKED if lazy else _CHECKED
 
-    def _solve(self, stage: Stage, given: Mapping[str, Any], *before: Stage) -> Sequence[Values]:
-        return self._source().then(*before, stage)({**vars(self), **given}, stage.outputs)
+    def _solve(self, solver: _Solver, *arguments: Any) -> Sequence[Values]:
+        read, call = solver[type(self)]
+        return call(read(self) + arguments) or self._source().then(*solver.links)(
+            {**vars(self), **dict(zip(solver.arguments, arguments, strict=True))}, solver.outputs
+        )
 
     def current(self, voltage: ArrayLike) -> Values:
         """Return the current at a terminal voltage, in the explicit form of [1]_.
@@ -95,7 +134,7 @@ class Diode(Record):
         >>> round(SingleDiode(5.0, 1e-9, 0.3, 300.0, 2.0).current(39.951), 3)
         4.0
         """
-        return self._solve(stages.CURRENT, {"voltage": voltage})[0]
+        return self._solve(_CURRENT, voltage)[0]
 
     def voltage(self, current: ArrayLike) -> Values:
         """Return the terminal voltage at a current: the inverse of `current`.
@@ -115,22 +154,21 @@ class Diode(Record):
         >>> round(SingleDiode(5.0, 1e-9, 0.3, 300.0, 2.0).voltage(4.0), 3)
         39.951
         """
-        return self._solve(stages.VOLTAGE, {"current": current})[0]
+        return self._solve(_VOLTAGE, current)[0]
 
     def key_points(self) -> KeyPoints:
         """Return the `KeyPoints`: both ends of the curve, and its maximum. Darkness gives zeros."""
-        return KeyPoints(*self._solve(stages.KEY_POINTS, {}))
+        return KeyPoints(*self._solve(_KEY_POINTS))
 
     def max_power_point(self, *, limits: Limits | None = None) -> MaxPowerPoint:
         """Return the `MaxPowerPoint`, or with `limits` the point that an inverter takes."""
         if limits is None:
-            return MaxPowerPoint(*self._solve(stages.MAX_POWER_POINT, {}))
-        given = limit_values(limits)
-        return MaxPowerPoint(*self._solve(stages.WITHIN_LIMITS, given, stages.MAX_POWER_POINT))
+            return MaxPowerPoint(*self._solve(_MAXIMUM))
+        return MaxPowerPoint(*self._solve(_LIMITED, *limit_values(limits).values()))
 
     def max_power(self) -> Values:
         """Return the maximum power alone, by the fastest path. [W]"""
-        return self._solve(stages.MAX_POWER, {})[0]
+        return self._solve(_MAX_POWER)[0]
 
     def curve(self, *, points: int = 200) -> Points:
         """Return `Points` evenly from 0 to v_oc, on a new last axis.
@@ -164,7 +202,7 @@ class Diode(Record):
         24.49
         """
         checks.check_load(resistance, emf)
-        return Points(*self._solve(stages.OPERATING_POINT, {"resistance": resistance, "emf": emf}))
+        return Points(*self._solve(_ON_LOAD, resistance, emf))
 
     def dynamic_resistance(self, voltage: ArrayLike) -> Values:
         """Return -dV/dI at a terminal voltage. [Ω]
@@ -174,7 +212,7 @@ class Diode(Record):
         voltage : array_like
             [V]
         """
-        return self._solve(stages.DYNAMIC_RESISTANCE, {"voltage": voltage})[0]
+        return self._solve(_RESISTANCE, voltage)[0]
 
     def gradient(self, key: str = "p_mp") -> dict[str, Values]:
         """Return the exact derivative of a key point by each parameter.
@@ -223,7 +261,7 @@ class Diode(Record):
             "parallel": as_values("parallel", parallel),
         }
         for name, count in counts.items():
-            checks.check_range(name, count, quantities.POSITIVE)
+            checks.check_range(name, count)
         in_use = self._names_in_use()
         changes = {
             name: apply(_scale, {name: vars(self)[name], **{n: counts[n] for n in by}}, [name])[0]

@@ -1,16 +1,16 @@
 """Wires the solver's stages to those that differentiate a key point."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from pvlambert.engine.pipeline import Inputs, Pipeline
+from pvlambert.engine.labels import Inputs
+from pvlambert.engine.pipeline import Pipeline
 from pvlambert.physics import derivatives, stages
 from pvlambert.physics.junction import Device
 
-_AT_MAXIMUM = replace(stages.GRADIENT_WEIGHTS, renamed=(("voltage", "v_mp"), ("current", "i_mp")))
+_AT_MAXIMUM = stages.GRADIENT_WEIGHTS.reading(voltage="v_mp", current="i_mp")
 _RECIPES = {
     "i_sc": ((stages.CURRENT, stages.GRADIENT_WEIGHTS), {"voltage": 0.0, "key": derivatives.I_SC}),
     "v_oc": ((stages.VOLTAGE, stages.GRADIENT_WEIGHTS), {"current": 0.0, "key": derivatives.V_OC}),
@@ -35,7 +35,7 @@ def differentiate(
 
 def _differentiate_fill_factor(source: Pipeline, names: Sequence[str], inputs: Inputs) -> list[Any]:
     keys = ("p_mp", "i_sc", "v_oc")
-    *points, fill_factor = source.then(stages.KEY_POINTS).evaluate(inputs, (*keys, "fill_factor"))
+    *points, fill_factor = source.then(*stages.KEY_POINTS).evaluate(inputs, (*keys, "fill_factor"))
     totals: list[Any] = [0.0] * len(names)
     for key, point in zip(keys, points, strict=True):
         weight = (fill_factor if key == "p_mp" else -fill_factor) / np.where(point == 0, 1, point)

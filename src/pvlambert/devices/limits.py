@@ -44,4 +44,4 @@ def limit_values(limits: Limits) -> dict[str, Values]:
     """Return the inputs of the `WITHIN_LIMITS` stage."""
     if not isinstance(limits, Limits):
         raise TypeError(f"limits must be a pvlambert.Limits, not {type(limits).__name__}")
-    return dict(vars(limits))
+    return {field.name: getattr(limits, field.name) for field in fields(Limits)}

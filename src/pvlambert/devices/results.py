@@ -1,13 +1,18 @@
 """What devices, modules and circuits return. Each field is a float or an array."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
+from pvlambert.engine.frame import table_of
 from pvlambert.engine.labels import Values
-from pvlambert.engine.records import Record
+from pvlambert.engine.records import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
-class KeyPoints(Record):
+class KeyPoints(Result):
     """Short circuit, open circuit and the maximum power point.
 
     Attributes
@@ -27,9 +32,13 @@ class KeyPoints(Record):
     p_mp: Values
     fill_factor: Values
 
+    def to_frame(self) -> "pd.DataFrame":
+        """Return a DataFrame with a column for each key point, and a row for each device."""
+        return table_of(vars(self))
+
 
 @dataclass(frozen=True)
-class MaxPowerPoint(Record):
+class MaxPowerPoint(Result):
     """The point of most power.
 
     Attributes
@@ -44,7 +53,7 @@ class MaxPowerPoint(Record):
 
 
 @dataclass(frozen=True)
-class Points(Record):
+class Points(Result):
     """Points on a curve.
 
     Attributes
@@ -59,7 +68,7 @@ class Points(Record):
 
 
 @dataclass(frozen=True)
-class TemperatureCoefficients(Record):
+class TemperatureCoefficients(Result):
     """Slopes by cell temperature.
 
     Attributes

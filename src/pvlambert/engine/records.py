@@ -1,9 +1,14 @@
 """The base of every frozen dataclass that holds arrays."""
 
+import sys
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
+
+from pvlambert.engine.labels import is_lazy
+
+_FEW = 6  # values that are printed in full
 
 
 class Record:
@@ -30,11 +35,26 @@ class Record:
     def __repr__(self) -> str:
         record: Any = self
         shown = (
-            f"{field.name}={_brief(value)}"
+            f"{field.name}={self._shown(value)}"
             for field in fields(record)
             if field.repr and not _is_default(value := getattr(self, field.name), field.default)
         )
         return f"{type(self).__name__}({', '.join(shown)})"
+
+    @staticmethod
+    def _shown(value: Any) -> str:
+        return _brief(value)
+
+
+class Result(Record):
+    """A record that prints its numbers as NumPy does, by the same print options."""
+
+    @staticmethod
+    def _shown(value: Any) -> str:
+        if is_lazy(value) or not (isinstance(value, float) or hasattr(value, "shape")):
+            return _brief(value)
+        text = np.array2string(np.asarray(value), sys.maxsize, separator=", ", threshold=_FEW)
+        return " ".join(text.split())
 
 
 def _compared(record: Any) -> tuple[Any, ...]:
@@ -65,7 +85,7 @@ def _same(left: Any, right: Any) -> bool:
 
 
 def _brief(value: Any) -> str:
-    if isinstance(value, np.ndarray) and value.size <= 6:
+    if isinstance(value, np.ndarray) and value.size <= _FEW:
         return repr(value.tolist())
     if getattr(value, "shape", ()):
         return f"<{type(value).__name__} of shape {value.shape}>"

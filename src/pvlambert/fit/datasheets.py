@@ -1,19 +1,18 @@
 """Fits a module to the values on its datasheet."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pvlambert.engine import checks
-from pvlambert.engine.labels import Floats, Values, apply, broadcast_shape
+from pvlambert.engine.align import align
+from pvlambert.engine.labels import Floats, Values, as_floats, computed
 from pvlambert.engine.memory import require_memory
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.engine.records import Record
 from pvlambert.fit.kernels.datasheet import SOLVE
-from pvlambert.fit.labels import computed, labelled
 from pvlambert.fit.plausibility import LARGEST_COEFFICIENT, coefficient_sizes, is_unusual
 from pvlambert.modules.desoto import CECModule
 from pvlambert.quantities import printed_unit
@@ -99,10 +98,10 @@ def datasheet(
     optional = {"gamma_pmp": gamma_pmp, "cells_in_series": cells_in_series}
     given |= {name: value for name, value in optional.items() if value is not None}
     given = {name: computed(value) for name, value in given.items()}
-    aligned = apply(partial(_broadcast, list(given)), given, list(given))
-    shape = np.shape(aligned[0])
+    frame, aligned, _ = align(given)
+    shape = frame.shape
     require_memory(shape, 32, "Fit fewer datasheets at a time.")
-    sheets = {name: np.ravel(value) for name, value in zip(given, aligned, strict=True)}
+    sheets = {n: np.broadcast_to(as_floats(n, x), shape).ravel() for n, x in aligned.items()}
     sheets.pop("cells_in_series", None)
 
     fields, reasons, impossible = _solve(sheets)
@@ -119,7 +118,7 @@ def datasheet(
         reasons[k] += f"{'; ' * bool(reasons[k])}gamma_pmp is missed by {miss[k]:+.2g} %/K"
 
     def shaped(flat: NDArray[Any], name: str) -> Any:
-        return labelled(flat.reshape(shape), aligned[0], name)
+        return frame.label(flat.reshape(shape), name)
 
     misses = {"gamma_pmp_miss": miss, "alpha_sc_miss": fields["alpha_sc"] * fields["Adjust"] / -100}
 
@@ -132,11 +131,6 @@ def datasheet(
         reason=shaped(reasons, "reason"),
         **{name: shaped(flat, name) for name, flat in misses.items() if gamma_pmp is not None},
     )
-
-
-def _broadcast(names: list[str], values: dict[str, Any]) -> list[Any]:
-    shape = broadcast_shape(values)
-    return [np.broadcast_to(values[name], shape) for name in names]  # `apply` may reorder them
 
 
 def _faults(s: dict[str, Floats]) -> list[tuple[NDArray[np.bool_], str]]:

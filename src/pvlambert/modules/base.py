@@ -1,42 +1,43 @@
 """What every module law shares."""
 
-import copy
+import operator
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
-from functools import partial
+from functools import cache, partial
 from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pvlambert import quantities
+from pvlambert._pickles import remnant
 from pvlambert.devices.diodes import Diode, DoubleDiode, SingleDiode
 from pvlambert.devices.results import KeyPoints, TemperatureCoefficients
 from pvlambert.engine import checks
-from pvlambert.engine.labels import Values, apply, as_floats, as_values, broadcast_shape, is_xarray
-from pvlambert.engine.pipeline import Inputs, Pipeline
+from pvlambert.engine.align import check_together
+from pvlambert.engine.labels import Inputs, Values, as_values
+from pvlambert.engine.months import ByMonth
+from pvlambert.engine.pipeline import Pipeline
+from pvlambert.engine.program import Alias, Guard, Link, rewired
 from pvlambert.engine.records import Record
+from pvlambert.engine.runner import apply
+from pvlambert.engine.short import ShortCall
+from pvlambert.modules.own_law import own_law
 from pvlambert.physics import stages
 from pvlambert.physics.junction import Device
+from pvlambert.quantities import ANY, QUANTITIES
 from pvlambert.simd.stage import Stage
 
-_SHARED_RANGES = {
-    "cells_in_series": quantities.POSITIVE,
-    "area": quantities.POSITIVE,
-    "noct": quantities.CELSIUS,
+PREFIX = "module."  # of a field's name in a pipeline, so that no option or weather can clash
+CONDITIONS = ("irradiance", "temperature")
+
+_SHARED_FIELDS = ("cells_in_series", "area", "noct")
+_SOLVERS = {
+    "key_points": (stages.KEY_POINTS, stages.KEY_POINT_NAMES),
+    "max_power": ((stages.MAX_POWER,), ("p_mp",)),
 }
-# A field of a built-in law that is not listed must be finite.
-_LAW_RANGES = {
-    **dict.fromkeys(("a_ref", "gamma_ref", "gamma_2", "I_o_ref", "irrad_ref"), quantities.POSITIVE),
-    **dict.fromkeys(("I_sc_ref", "V_oc_ref", "R_sh_exp"), quantities.POSITIVE),
-    **dict.fromkeys(("I_L_ref", "R_s", "d2mutau", "varshni_beta"), quantities.NOT_NEGATIVE),
-    **dict.fromkeys(("EgRef", "Eg0"), quantities.NOT_NEGATIVE),
-    **dict.fromkeys(("R_sh_ref", "R_sh_0", "NsVbi"), quantities.POSITIVE_OR_INFINITE),
-    "optical_efficiency": quantities.FRACTION,
-    "temp_ref": quantities.CELSIUS,
-}
+_short_calls: dict[tuple[type, int, str], tuple[Any, ShortCall]] = {}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,23 +65,23 @@ class Module(Record):
     _stages: ClassVar[tuple[Stage, ...]] = ()
 
     def __post_init__(self) -> None:
-        law = self._law()
-        compiled = {name for stage in law for name in stage.inputs} | {"d2mutau", "NsVbi"}
+        checked = checked_fields(self)
         for field in fields(self):
             if not hasattr(self, field.name):  # a subclass is about to derive it
                 continue
             name, value = field.name, getattr(self, field.name)
             if value is None and field.default is None:
                 continue
-            if name in _SHARED_RANGES or (law and name in compiled):
+            if isinstance(value, Mapping) and (name in checked or isinstance(field.default, Real)):
+                value = ByMonth(name, value, QUANTITIES[name].valid if name in checked else ANY)
+            elif name in checked:
                 value = value if type(value) is int else as_values(name, value)
-                checks.check_range(
-                    name, value, (_SHARED_RANGES | _LAW_RANGES).get(name, quantities.FINITE)
-                )
+                checks.check_range(name, value)
             object.__setattr__(self, name, _list_as_array(value))
-        values = module_values(self)
-        if not any(map(is_xarray, values.values())):
-            broadcast_shape(values)
+        check_together(module_values(self))
+
+    def _names(self) -> Any:
+        return None
 
     def _law(self) -> tuple[Stage, ...]:
         return self._stages
@@ -101,14 +102,19 @@ class Module(Record):
                 f"{type(self).__name__} must define at(irradiance, temperature)"
             )
         names = [name for stage in law for name in stage.outputs if name in Device._fields]
-        values = {**module_values(self), "irradiance": irradiance, "temperature": temperature}
-        parameters = dict(zip(names, _compiled(law)(values, names), strict=True))
-        parameters |= {name: values[name] for name in Device._field_defaults if name in values}
+        values = {**module_inputs(self), "irradiance": irradiance, "temperature": temperature}
+        found = _compiled(law, _passed_on(self))(values, names, module_names(self))
+        parameters = dict(zip(names, found, strict=True))
+        parameters |= {name: getattr(self, name) for name in _passed_on(self)}
         return (DoubleDiode if "nNsVth_2" in parameters else SingleDiode)(**parameters)
 
-    def _solve(self, stage: Stage, irradiance: ArrayLike, temperature: ArrayLike) -> Sequence[Any]:
-        values = {**module_values(self), "irradiance": irradiance, "temperature": temperature}
-        return module_pipeline(self).then(stage)(values, stage.outputs)
+    def _solve(self, method: str, irradiance: ArrayLike, temperature: ArrayLike) -> Sequence[Any]:
+        bound = _short_calls.get((type(self), id(self._law()), method)) or _bind(self, method)
+        if bound and (found := bound[1]((*bound[0](self), irradiance, temperature))):
+            return found
+        solvers, outputs = _SOLVERS[method]
+        values = {**module_inputs(self), "irradiance": irradiance, "temperature": temperature}
+        return module_pipeline(self, *solvers)(values, outputs, module_names(self))
 
     def key_points(self, irradiance: ArrayLike, temperature: ArrayLike) -> KeyPoints:
         """Return the `KeyPoints` of ``at(irradiance, temperature)``, without storing the device.
@@ -118,7 +124,7 @@ class Module(Record):
         irradiance, temperature : array_like
             As for `at`. [W/m²], [°C]
         """
-        return KeyPoints(*self._solve(stages.KEY_POINTS, irradiance, temperature))
+        return KeyPoints(*self._solve("key_points", irradiance, temperature))
 
     def max_power(self, irradiance: ArrayLike, temperature: ArrayLike) -> Values:
         """Return ``at(irradiance, temperature).max_power()``, without storing the device. [W]
@@ -128,7 +134,7 @@ class Module(Record):
         irradiance, temperature : array_like
             As for `at`. [W/m²], [°C]
         """
-        return self._solve(stages.MAX_POWER, irradiance, temperature)[0]
+        return self._solve("max_power", irradiance, temperature)[0]
 
     def temperature_coefficients(
         self, irradiance: ArrayLike | None = None, temperature: ArrayLike | None = None
@@ -143,12 +149,23 @@ class Module(Record):
         irradiance, temperature : array_like, optional
             As for `at`. [W/m²], [°C]
         """
-        values = {**module_values(self), **reference_conditions(self)}
+        values = {**module_inputs(self), **reference_conditions(self)}
         given = {"irradiance": irradiance, "temperature": temperature}
         values |= {name: value for name, value in given.items() if value is not None}
         names = [field.name for field in fields(TemperatureCoefficients)]
-        slopes = partial(_temperature_slopes, module_pipeline(self))
-        return TemperatureCoefficients(*apply(slopes, values, names))
+        slopes = partial(_temperature_slopes, module_pipeline(self, *stages.KEY_POINTS))
+        return TemperatureCoefficients(*apply(slopes, values, names, names=module_names(self)))
+
+
+def checked_fields(module: Module) -> frozenset[str]:
+    """Return the names of the fields that are held to the ranges of their quantities."""
+    return _fields_of(module._law())
+
+
+@cache
+def _fields_of(law: tuple[Stage, ...]) -> frozenset[str]:
+    read = {name for stage in law for name in (*stage.inputs, "d2mutau", "NsVbi")}
+    return frozenset([*_SHARED_FIELDS, *read.intersection(QUANTITIES).difference(CONDITIONS)])
 
 
 def _list_as_array(value: Any) -> Any:
@@ -175,6 +192,7 @@ def _is_numeric(value: Any) -> bool:
         getattr(getattr(value, "dtype", None), "kind", "O") in "fiu"
         or (isinstance(value, Real) and not isinstance(value, bool))
         or hasattr(value, "columns")
+        or isinstance(value, ByMonth)
     )
 
 
@@ -185,75 +203,67 @@ def reference_conditions(module: Module) -> dict[str, Values]:
     }
 
 
-def module_pipeline(module: Module) -> Pipeline:
-    """Return the steps from `module_values`, irradiance and temperature to a checked device."""
-    if type(module).at is Module.at and module._law():
-        return _compiled(module._law())
-    prepare = partial(_call_own_law, module)
-    return Pipeline(stages.CHECK_DEVICE, checks.check_temperature, prepare, checks.refuse_device)
+def require_module(module: Any) -> None:
+    if not isinstance(module, Module):
+        raise TypeError(f"module must be a pvlambert.Module, not {type(module).__name__}")
 
 
-def _compiled(law: tuple[Stage, ...]) -> Pipeline:
-    return Pipeline(
-        (*law, *stages.CHECK_DEVICE), checks.check_temperature, None, checks.refuse_device
+def module_inputs(module: Module) -> dict[str, Values]:
+    """Return the `module_values` under their names in a pipeline."""
+    require_module(module)
+    return {PREFIX + name: value for name, value in module_values(module).items()}
+
+
+def module_names(module: Module) -> Any:
+    """Return a catalogue's names, to which labels are aligned, or None for another module."""
+    return module._names()
+
+
+def module_pipeline(module: Module, *solvers: Link) -> Pipeline:
+    """Return the stages from `module_inputs` and conditions to a checked device, then `solvers`."""
+    if _is_compiled(module):
+        return _compiled(module._law(), _passed_on(module)).then(*solvers)
+    law = own_law(module, module_values(module), PREFIX)
+    return Pipeline((law, *checks.CHECK_DEVICE, *solvers), checks.check_temperature)
+
+
+def _is_compiled(module: Module) -> bool:
+    return type(module).at is Module.at and bool(module._law())
+
+
+def _passed_on(module: Module) -> tuple[str, ...]:
+    """Return the fields that are a device's extra parameters as they stand."""
+    return tuple([n for n in Device._field_defaults if getattr(module, n, None) is not None])
+
+
+@cache
+def _compiled(law: tuple[Stage, ...], passed_on: tuple[str, ...]) -> Pipeline:
+    own = {name for stage in law for name in (*stage.inputs, *stage.outputs)}
+    names = {name: PREFIX + name for name in own.difference(CONDITIONS, Device._fields)}
+    extras = (Alias(PREFIX + name, name) for name in passed_on)
+    return Pipeline((*rewired(law, names), *extras, *checks.CHECK_DEVICE), checks.check_temperature)
+
+
+def _bind(module: Module, method: str) -> tuple[Any, ShortCall] | None:
+    """Return how to read the fields of this kind of module, and the quick way to solve it."""
+    if not _is_compiled(module):
+        return None
+    numeric, (solvers, outputs) = module_values(module), _SOLVERS[method]
+    names = [f.name for f in fields(module) if f.name in numeric or getattr(module, f.name) is None]
+    # An implausible temperature takes the general path, which refuses it or warns.
+    plausible = Guard(stages.OUTSIDE_RANGE.reading(value="temperature"), None)
+    low, high, _ = checks.PLAUSIBLE_CELSIUS
+    call = module_pipeline(module, plausible, *solvers).bind(
+        [*(PREFIX + name for name in names), *CONDITIONS], outputs, low=low, high=high
     )
+    key = type(module), id(module._law()), method
+    return _short_calls.setdefault(key, (operator.attrgetter(*names), call))
 
 
-def _cut_to(module: Module, chunk: Inputs) -> Module:
-    changes = {
-        name: chunk[name]
-        for name, value in module_values(module).items()
-        if np.ndim(chunk[name]) or np.ndim(value) or chunk[name] != value  # keep an int an int
-    }
-    given = {field.name: field.init for field in fields(module)}
-    if changes and vars(module).keys() - given.keys():  # derive those attributes anew
-        return replace(module, **{name: value for name, value in changes.items() if given[name]})
-    part = copy.copy(module)
-    for name, value in changes.items():
-        object.__setattr__(part, name, value)
-    return part
-
-
-def _call_own_law(module: Module, chunk: Inputs) -> Mapping[str, Any]:
-    # A field that stays whole could pair its own array with a chunk of the same length.
-    whole = (getattr(module, f.name) for f in fields(module) if f.name not in chunk)
-    if any(isinstance(value, Record) for value in whole) and broadcast_shape(chunk) > (1,):
-        _own_device(module, {n: v[:1] if np.ndim(v) else v for n, v in chunk.items()})
-    return _own_device(module, chunk)
-
-
-def _own_device(module: Module, chunk: Inputs) -> Mapping[str, Any]:
-    part = _cut_to(module, chunk)
-    # NumPy scalars, so that a division by zero irradiance gives infinity as it does in an array.
-    irradiance, temperature = (
-        np.maximum(chunk["irradiance"], 0.0) + 0.0,
-        np.float64(chunk["temperature"]),
-    )
-    with np.errstate(divide="ignore"), checks.deferred():
-        device = part.at(irradiance, temperature)
-    if not isinstance(device, Diode):
-        raise TypeError(
-            f"{type(module).__name__}.at must return a SingleDiode or a DoubleDiode, "
-            f"not {type(device).__name__}"
-        )
-    shape = broadcast_shape(chunk)
-    parameters = dict(Device._field_defaults)
-    for name, value in vars(device).items():
-        if np.shape(value) not in ((), shape):
-            raise ValueError(
-                f"{type(module).__name__}.at gave {name} of shape {np.shape(value)} "
-                f"for conditions of shape {shape}; a law must work point by point"
-            )
-        floats = as_floats(name, value)
-        parameters[name] = np.ascontiguousarray(floats) if np.ndim(floats) else floats
-    return parameters
-
-
-def _temperature_slopes(law: Pipeline, inputs: Inputs) -> list[Any]:
+def _temperature_slopes(solve: Pipeline, inputs: Inputs) -> list[Any]:
     step = 0.125  # K: truncation and rounding are then both near 1e-11 of a slope
-    solve = law.then(stages.KEY_POINTS)
     (power,) = solve.evaluate(inputs, ("p_mp",))
-    nearby = Pipeline(solve.stages, None, solve.prepare, solve.refuse)  # warn once, not five times
+    nearby = replace(solve, check=None)  # warn once, not five times
 
     def difference(offset: float) -> Any:
         above, below = (
@@ -265,3 +275,6 @@ def _temperature_slopes(law: Pipeline, inputs: Inputs) -> list[Any]:
     alpha, beta, slope = (8 * difference(step) - difference(2 * step)) / (12 * step)
     gamma = 100 * slope / np.where(power == 0, 1.0, power)
     return [value if np.ndim(value) else float(value) for value in (alpha, beta, gamma)]
+
+
+_call_own_law = remnant("_call_own_law")  # named by the yields that version 0.1 pickled

@@ -1,17 +1,11 @@
 """The California Energy Commission's list of modules."""
 
-import difflib
-import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from pvlambert.engine.labels import is_pandas
-from pvlambert.modules.base import module_values
+from pvlambert.engine.listing import Listing
 from pvlambert.modules.desoto import CECModule
 
 BUNDLED_NOTE = (
@@ -22,7 +16,7 @@ _PYTHON_NOTE = f"{BUNDLED_NOTE} and pass its path to cec_modules."
 
 
 @dataclass(frozen=True, kw_only=True)
-class Catalogue(CECModule):
+class Catalogue(Listing, CECModule):
     """Many modules as one, with fields of shape (N,).
 
     Index it with a name or a position for one `CECModule`, or with a mask, a slice or a list
@@ -34,97 +28,10 @@ class Catalogue(CECModule):
         As the library spells them.
     """
 
-    names: NDArray[Any]
-    _columns: dict[str, NDArray[Any]] = field(default_factory=dict, compare=False)
-    _bundled: bool = field(default=False, compare=False)
+    _entry, _noun, _bundled_note = CECModule, "module", _PYTHON_NOTE
 
-    def __post_init__(self) -> None:
-        if not isinstance(self.names, np.ndarray):
-            object.__setattr__(self, "names", np.array(self.names, dtype=object))
-        super().__post_init__()
-
-    @property
-    def table(self) -> Any:
-        """A DataFrame of the library's columns, such as STC [W], A_c [m²] and T_NOCT [°C]."""
-        import pandas as pd
-
-        return pd.DataFrame(self._columns, index=pd.Index(self.names, name="Name"))
-
-    def __len__(self) -> int:
-        return len(self.names)
-
-    def __repr__(self) -> str:
-        return f"<Catalogue of {len(self):,} modules{f'. {_PYTHON_NOTE}' if self._bundled else ''}>"
-
-    def __contains__(self, item: object) -> bool:
-        if not isinstance(item, str):
-            return any(self[k] == item for k in range(len(self)))
-        return search_key(item) in map(search_key, self.names.tolist())
-
-    def __getitem__(self, key: Any) -> Any:
-        if is_pandas(key) and key.ndim == 1 and key.dtype.kind == "b":
-            key = self._in_order(key)
-        key = key if isinstance(key, slice) else np.asarray(key)
-        if not isinstance(key, slice) and key.dtype.kind not in "biu":
-            key = np.vectorize(self._position, otypes=[int])(key)
-        names = self.names[key]
-        chosen = {
-            name: np.asarray(value)[..., key] if np.shape(value)[-1:] == (len(self),) else value
-            for name, value in module_values(self).items()
-        }
-        if isinstance(names, str):
-            cells = chosen.get("cells_in_series")
-            if cells is not None and np.ndim(cells) == 0 and float(cells).is_integer():
-                chosen["cells_in_series"] = int(cells)
-            return CECModule(**chosen)
-        if names.ndim != 1:
-            raise IndexError(f"a catalogue takes a 1-D index, not one of shape {names.shape}")
-        columns = {label: column[key] for label, column in self._columns.items()}
-        return Catalogue(**chosen, names=names, _columns=columns, _bundled=self._bundled)
-
-    def _in_order(self, mask: Any) -> Any:
-        """Put a mask from a sorted `table` back in the catalogue's order, as pandas would."""
-        labels, names = mask.index.tolist(), self.names.tolist()
-        if labels == names or not set(labels) >= set(names):
-            return mask
-        if not mask.index.is_unique:
-            raise ValueError("the mask is in another order than the catalogue, and repeats a name")
-        return mask.loc[names]
-
-    def _position(self, name: object) -> int:
-        if not isinstance(name, str):
-            raise TypeError(f"a module is chosen by name, position or mask, not by {name!r}")
-        names = self.names.tolist()
-        if name in names:
-            return int(names.index(name))
-        # pvlib writes an underscore for each space and mark. Case and spacing are the last resort.
-        for spell in (_pvlib_spelling, search_key):
-            wanted, spellings = spell(name), list(map(spell, names))
-            if wanted in spellings:
-                return spellings.index(wanted)
-        near = [k for k, spelling in enumerate(spellings) if wanted and wanted in spelling][:5]
-        near = near or [spellings.index(s) for s in difflib.get_close_matches(wanted, spellings, 5)]
-        hint = f" Did you mean {' or '.join(repr(names[k]) for k in near)}?" if near else ""
-        raise UnknownModule(f"no module is named {name!r}.{hint}", _PYTHON_NOTE * self._bundled)
-
-
-class UnknownModule(KeyError, ValueError):
-    """A name that the catalogue lacks."""
-
-    def __str__(self) -> str:
-        return " ".join(self.args).strip()
-
-
-def _pvlib_spelling(name: str) -> str:
-    return name.translate(_UNDERSCORES)
-
-
-_UNDERSCORES = str.maketrans(' -.()[]:+/",', "_" * 12)
-
-
-def search_key(name: str) -> str:
-    """Return a name with only its letters and digits, in lower case."""
-    return re.sub(r"[\W_]+", "", name).casefold()
+    def _names(self) -> Any:
+        return self.names
 
 
 def pvlib_data(name: str) -> Path:

@@ -48,8 +48,7 @@ class SutharModule(Module):
     temp_ref: Values = 25.0
 
     def _law(self) -> tuple[Stage, ...]:
-        second = () if self.gamma_2 is None else (stages.SUTHAR_SECOND_DIODE,)
-        return (*stages.SUTHAR_LAW, *second)
+        return stages.SUTHAR_LAW if self.gamma_2 is None else stages.SUTHAR_DOUBLE_LAW
 
     @classmethod
     def example(cls) -> Self:

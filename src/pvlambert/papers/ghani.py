@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pvlambert.devices.diodes import SingleDiode
+from pvlambert.engine.align import align
 from pvlambert.engine.labels import Floats, as_floats
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.physics import derivatives, stages
@@ -37,9 +38,8 @@ def ghani_fit(
     >>> round(ghani_fit(voltage, current).resistance_shunt, 4)
     300.0
     """
-    v, i = _five_points(
-        np.asarray(as_floats("voltage", voltage)), np.asarray(as_floats("current", current))
-    )
+    curve = align({"voltage": voltage, "current": current}).inputs
+    v, i = _five_points(*(np.asarray(as_floats(name, x)) for name, x in curve.items()))
     parameters = (
         _guess(v, i)
         if start is None

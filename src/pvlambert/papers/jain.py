@@ -7,7 +7,9 @@ from typing import Any, Literal
 import numpy as np
 
 from pvlambert.devices.diodes import SingleDiode
-from pvlambert.engine.labels import Floats, apply, as_floats
+from pvlambert.engine.align import align
+from pvlambert.engine.labels import Floats, as_floats
+from pvlambert.engine.runner import apply
 from pvlambert.physics.stages import FIVE_PARAMETERS
 
 
@@ -45,9 +47,8 @@ def jain_lumped(
             for k, part in enumerate(parts)
         }
         return SingleDiode(*apply(partial(_lump_listed, connection), given, FIVE_PARAMETERS))
-    values = np.array(
-        np.broadcast_arrays(*(as_floats(n, getattr(p, n)) for n in FIVE_PARAMETERS for p in parts))
-    )
+    five = align({n: getattr(part, n) for n in FIVE_PARAMETERS for part in parts}).inputs
+    values = np.array(np.broadcast_arrays(*(as_floats(n, x) for n, x in five.items())))
     if values.shape[1:][-1:] in ((), (0,)):
         raise ValueError("cells must be a list of devices, or one with a cell on each last index")
     return SingleDiode(*_lump(connection, values))

@@ -45,26 +45,26 @@ def _search(
     if any_lane(stray):
         u = where(stray, sign * at_most(0.5 * far, width), u)
     for count in range(_FREE_STEPS + 66):
-        lost, slope, bend, twist = loss(u, j)
+        lost, slope, h2, h3 = loss(u, j)  # h and its first three derivatives
         miss, first = drive - weight * lost - tilt * u, weight * slope + tilt
-        second, third = weight * bend, weight * twist
+        second, third = weight * h2, weight * h3
         if peak:
             inverse = 1 / (1 + 2 * series * slope)
             miss -= u * slope * inverse
-            first += inverse * (slope + u * bend * inverse)
-            bent = 2 * bend + u * (twist - 4 * series * bend * bend * inverse)
-            second += bent * inverse * inverse
+            first += inverse * (slope + u * h2 * inverse)
+            peak_second = 2 * h2 + u * (h3 - 4 * series * h2 * h2 * inverse)
+            second += peak_second * inverse * inverse
         inverse = 1 / first
         newton = miss * inverse
         second *= newton * inverse
         third = second * second if peak else third * inverse * newton * newton
         gain = (1 + 0.5 * second) / (1 + second + third * (1 / 6))  # Householder's
-        sound = (gain > 0) & (gain < 4)  # not if a derivative overflowed
-        step = newton * where(sound, gain, 1.0)
+        usable = (gain > 0) & (gain < 4)  # not if a derivative overflowed
+        step = newton * where(usable, gain, 1.0)
         # The span over which every term of h is smooth. Far in reverse, no diode conducts.
         gap = at_most(0.3 * (j.upper_pole - u), pole_share * (u - j.lower_pole))
         span = at_most(at_most(8 * abs(u), width - 1e-6 * at_most(u, 0.0)), gap)
-        close = (abs(newton) <= where(sound, tolerance, 1e-8) * span) & (inverse > 0)
+        close = (abs(newton) <= where(usable, tolerance, 1e-8) * span) & (inverse > 0)
         done |= close | (miss == 0)
         if all_lanes(done):
             break
@@ -77,8 +77,8 @@ def _search(
             done |= stray & ((middle == near) | (middle == far))
             trial = where(stray, middle, trial)
         u = where(done, u, sign * trial)
-    lost -= where(close, step * (step * (0.5 * bend + step * twist * (1 / 3))), 0.0)
-    slope += where(close, step * (bend + 0.5 * step * twist), 0.0)
+    lost -= where(close, step * (step * (0.5 * h2 + step * h3 * (1 / 3))), 0.0)
+    slope += where(close, step * (h2 + 0.5 * step * h3), 0.0)
     # A closed bracket leaves no step, unless it closed on infinity: then there is no root.
     step = where(close, step, where((miss == 0) | (far < INF), 0.0, NAN))
     pinned = negate(close | (miss == 0)) & (gap <= 1e-15 * abs(u))

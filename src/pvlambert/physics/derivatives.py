@@ -31,9 +31,9 @@ def weights(d: Device, voltage: Real, current: Real, key: Real) -> Four:
     """Return the weights of one of `I_SC`, `V_OC`, `I_MP` and `V_MP`, given its point."""
     series = d.resistance_series
     u = voltage + current * series
-    _, g, bend, _ = loss(u, junction_of(d))
+    _, g, second, _ = loss(u, junction_of(d))
     divider, ratio = 1 + series * g, current / g
-    sharp = ratio * (bend / g)
+    sharp = ratio * (second / g)
     # The maximum is the root in u of I / g + 2 Rs I - u, whose slope is -1 / scale.
     scale = 1 / (2 * divider + sharp)
     if any_lane(key == I_SC):
@@ -70,12 +70,14 @@ def _by_diode(
 ) -> tuple[Real, Real]:
     per_volt = 1 / nNsVth
     # The derivative by the saturation current is the term of a unit diode.
-    lost, slope, bend, _ = diode_term(u, shaped_like(1.0, u), per_volt)
-    by_width = _weigh(by_current, by_slope, u * slope * saturation, (slope + u * bend) * saturation)
-    if any_lane(bend == INF):  # the unit diode overflows where the real one does not
-        _, real_slope, real_bend, _ = diode_term(u, saturation, per_volt)
-        safe = _weigh(by_current, by_slope, u * real_slope, real_slope + u * real_bend)
-        by_width = where(bend == INF, safe, by_width)
+    lost, slope, second, _ = diode_term(u, shaped_like(1.0, u), per_volt)
+    by_width = _weigh(
+        by_current, by_slope, u * slope * saturation, (slope + u * second) * saturation
+    )
+    if any_lane(second == INF):  # the unit diode overflows where the real one does not
+        _, real_slope, real_second, _ = diode_term(u, saturation, per_volt)
+        safe = _weigh(by_current, by_slope, u * real_slope, real_slope + u * real_second)
+        by_width = where(second == INF, safe, by_width)
     slope = where(by_slope == 0, 0.0, slope)
     return _weigh(by_current, by_slope, lost, slope), -by_width * per_volt
 

@@ -84,7 +84,7 @@ def extras_are_invalid(
 
 
 @inline
-def is_plain(d: Device) -> Mask:
+def has_five_parameters(d: Device) -> Mask:
     """Mark five-parameter devices: those with no extra term, and no NaN among the extras."""
     extras = d.saturation_current_2 + d.d2mutau + d.breakdown_factor
     return (extras == 0) & (d.nNsVth_2 + d.NsVbi - d.breakdown_voltage + d.breakdown_exp > 0)
@@ -99,9 +99,14 @@ def is_known(d: Device) -> Mask:
 
 
 @inline
+def is_invalid(d: Device) -> Mask:
+    return five_are_invalid(*d[:5]) | extras_are_invalid(*d[5:])
+
+
+@inline
 def screened_photocurrent(d: Device) -> Real:
     """Return the photocurrent, or NaN for an invalid device, which makes every result NaN."""
-    return where(five_are_invalid(*d[:5]) | extras_are_invalid(*d[5:]), NAN, d.photocurrent)
+    return where(is_invalid(d), NAN, d.photocurrent)
 
 
 @inline
@@ -151,9 +156,9 @@ def avalanche_term(u: Real, at_zero: Real, pole: Real, power: Real) -> Loss:
     conductance = where(at_zero > 0, at_zero * exp(-power * log(gap / pole)), 0.0)
     inverse = 1 / gap
     nearness, rate = u * inverse, conductance * power * inverse
-    bend = rate * (2 + (power + 1) * nearness)
-    twist = rate * (power + 1) * inverse * (3 + (power + 2) * nearness)
-    return conductance * u, conductance * (1 + power * nearness), bend, twist
+    second = rate * (2 + (power + 1) * nearness)
+    third = rate * (power + 1) * inverse * (3 + (power + 2) * nearness)
+    return conductance * u, conductance * (1 + power * nearness), second, third
 
 
 @inline
@@ -164,8 +169,8 @@ def _add(left: Loss, right: Loss) -> Loss:
 @inline
 def loss(u: Real, j: Junction) -> Loss:
     """Return the current lost at u, which has the sign of u and rises with it."""
-    lost, slope, bend, twist = diode_term(u, j.saturation, j.per_volt)
-    total = (lost + j.shunt * u, slope + j.shunt, bend, twist)
+    lost, slope, second, third = diode_term(u, j.saturation, j.per_volt)
+    total = (lost + j.shunt * u, slope + j.shunt, second, third)
     if any_lane(j.saturation_2 > 0):
         total = _add(total, diode_term(u, j.saturation_2, j.per_volt_2))
     if any_lane(j.recombination > 0):

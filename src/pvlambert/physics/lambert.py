@@ -1,7 +1,7 @@
-"""The Lambert W function: estimates, and the one refinement that every solver shares.
+"""The Lambert W function: estimates, and the Halley's iteration that every solver shares.
 
 W, Wright omega and the diode equation all have the form p expm1(x) + q x = r. From an estimate
-within 0.003, one exponential and `refine` give the root to rounding.
+within 0.003, one exponential and two of Halley's steps give the root to rounding.
 """
 
 import math
@@ -19,7 +19,7 @@ from pvlambert.simd.elementary import (
 from pvlambert.simd.floats import reciprocal, rough_reciprocal
 from pvlambert.simd.lanes import Real, any_lane, at_least, at_most, sqrt, where
 
-REFINABLE = 0.003  # the largest Newton step that `refine` is proven for
+HALLEY_REACH = 0.003  # the largest Newton step that `halley` is proven for
 
 _INVERSE_E, _INVERSE_E_LOW = 0.36787944117144233, -1.2428753672788363e-17
 _NEAR_BRANCH = -0.3016  # here |p| reaches 0.6
@@ -38,18 +38,26 @@ _SMALL_OMEGA = (-0.00072746533, 0.009433186, -0.0052218185, 0.0012130117, -4.822
 
 
 @inline
-def refine(newton: Real, share: Real) -> tuple[Real, Real]:
-    """Solve s + share (expm1(s) - s) = newton, and return s and expm1(s) - s.
+def _over_one_plus(x: Real, small: Real) -> Real:
+    """Return x / (1 + small), within small**3 of itself."""
+    return x + x * (small * small - small)
 
-    `newton` is Newton's step and `share` the exponential's part of the slope. This is the series
-    of s in `newton` to the fifth power. For a share from 0 to 1, it leaves under newton**6 / 6.
+
+@inline
+def halley(newton: Real, share: Real) -> tuple[Real, Real]:
+    """Solve f(s) = s + share (expm1(s) - s) - newton = 0, and return s and expm1(s) - s.
+
+    That is the equation about an estimate, divided by its slope there: `newton` is Newton's step,
+    and `share` the exponential's part of the slope. Halley's step is -f / (f' - f f'' / 2f'). Two
+    from s = 0 leave under newton**6 / 6, for a share from 0 to 1. Both are so short that expm1
+    and each division come from their series.
     """
-    third = 1 / 6 - 0.5 * share
-    fourth = 1 / 24 + share * (share * (5 / 8) - 5 / 12)
-    fifth = 1 / 120 + share * (share * (7 / 8 - share * (7 / 8)) - 5 / 24)
-    square = newton * newton
-    curvature = square * ((0.5 + newton * third) + square * (fourth + newton * fifth))
-    return newton - share * curvature, curvature
+    half_second = 0.5 * share  # f'' / 2f', which all but keeps its value between the steps
+    s = _over_one_plus(newton, half_second * newton)
+    tail = s * s * (0.5 + s * (1 / 6 + s * (1 / 24 + s * (1 / 120))))
+    miss, expm1 = (newton - s) - share * tail, s + tail
+    step = _over_one_plus(miss, share * expm1 + half_second * miss)
+    return s + step, tail + expm1 * step
 
 
 @inline
@@ -90,7 +98,7 @@ def estimate_root(p: Real, q: Real, r: Real) -> Real:
 def _finish(w: Real, image: Real) -> Real:
     """Refine an estimate w of W(x), given image = x exp(-w)."""
     inverse = reciprocal(1 + image)
-    return w - refine((w - image) * inverse, image * inverse)[0]
+    return w - halley((w - image) * inverse, image * inverse)[0]
 
 
 @inline
@@ -132,6 +140,11 @@ def lower_branch(x: Real) -> Real:
     return w
 
 
+@inline
+def either_branch(x: Real, k: Real) -> Real:
+    return where(k == 0, principal_branch(x), lower_branch(x))
+
+
 @jitable
 def wright_omega(z: Real) -> Real:
     """Return W0(exp(z)) within 4 ulp."""
@@ -139,5 +152,5 @@ def wright_omega(z: Real) -> Real:
     v = where(bounded > 0.5, _log_large_omega(bounded), bounded - _small_omega(bounded))
     w = scaled_exp(1.0, v)[0]
     inverse = reciprocal(1 + w)
-    step, curvature = refine(((bounded - v) - w) * inverse, w * inverse)
-    return where(z > 1e20, z, w + w * (step + curvature))
+    step, tail = halley(((bounded - v) - w) * inverse, w * inverse)
+    return where(z > 1e20, z, w + w * (step + tail))

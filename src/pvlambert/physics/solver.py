@@ -1,62 +1,86 @@
 """Operating points of any valid device. Each tries the cheapest method that can prove its result.
 
+A `quick_` function tries Lambert W, gives NaN where it proves nothing, and marks the lanes that
+then need the function's `finish_` twin. Those are rare, so a stage compiles that twin on demand.
 A lane's method depends on that lane alone, so its bits do not depend on its neighbours.
 """
 
-from pvlambert.physics import bracketed, plain
-from pvlambert.physics.junction import Device, is_known, is_plain
+from pvlambert.physics import bracketed, explicit
+from pvlambert.physics.junction import Device, has_five_parameters, is_known
 from pvlambert.simd.compiler import inline, inline_source, jitable
 from pvlambert.simd.elementary import INF, NAN
 from pvlambert.simd.floats import quotient
 from pvlambert.simd.lanes import Mask, Real, all_lanes, any_lane, negate, shaped_like, where
 
+Pair = tuple[Real, Real]
+
 
 @inline
-def _merge(chosen: Mask, pair: tuple[Real, Real], other: tuple[Real, Real]) -> tuple[Real, Real]:
+def _merge(chosen: Mask, pair: Pair, other: Pair) -> Pair:
     return where(chosen, pair[0], other[0]), where(chosen, pair[1], other[1])
 
 
 @inline
-def current(d: Device, voltage: Real) -> tuple[Real, Real]:
-    """Return the current at a voltage, or NaN, and the junction's conductance h' there."""
-    proven = is_plain(d)
-    missing = result = (shaped_like(NAN, voltage), shaped_like(NAN, voltage))
-    if any_lane(proven):
-        value, conductance, certified = plain.current(d, voltage)
-        proven &= certified
-        if all_lanes(proven):
-            return value, conductance
-        result = _merge(proven, (value, conductance), missing)
-    wanted = negate(proven) & is_known(d) & (abs(voltage) < INF)
-    if any_lane(wanted):
-        result = _merge(wanted, bracketed.current(d, voltage, wanted), result)
-    return result
+def _settle(d: Device, first: Real, second: Real, proven: Mask) -> tuple[Real, Real, Mask]:
+    if all_lanes(proven):
+        return first, second, negate(proven)
+    return where(proven, first, NAN), where(proven, second, NAN), negate(proven) & is_known(d)
 
 
 @inline
-def voltage(d: Device, current: Real) -> tuple[Real, Real]:
-    """Return the voltage at a current, or NaN, and the junction's conductance h' there."""
-    proven = is_plain(d)
-    missing = result = (shaped_like(NAN, current), shaped_like(NAN, current))
+def quick_current(d: Device, voltage: Real) -> tuple[Real, Real, Mask]:
+    """Return the current and the junction's conductance h' there."""
+    proven, value, conductance = has_five_parameters(d), voltage, voltage
     if any_lane(proven):
-        value, conductance, certified = plain.voltage(d, current)
+        value, conductance, certified = explicit.current(d, voltage)
         proven &= certified
-        if all_lanes(proven):
-            return value, conductance
-        result = _merge(proven, (value, conductance), missing)
-    wanted = negate(proven) & is_known(d) & (abs(current) < INF)
+    value, conductance, left = _settle(d, value, conductance, proven)
+    return value, conductance, left & (abs(voltage) < INF)
+
+
+@inline
+def quick_voltage(d: Device, current: Real) -> tuple[Real, Real, Mask]:
+    """Return the voltage and the junction's conductance h' there."""
+    proven, value, conductance = has_five_parameters(d), current, current
+    if any_lane(proven):
+        value, conductance, certified = explicit.voltage(d, current)
+        proven &= certified
+    value, conductance, left = _settle(d, value, conductance, proven)
+    return value, conductance, left & (abs(current) < INF)
+
+
+@inline
+def finish_current(d: Device, voltage: Real, current: Real) -> Real:
+    wanted = (current != current) & is_known(d) & (abs(voltage) < INF)
     if any_lane(wanted):
-        result = _merge(wanted, bracketed.voltage(d, current, wanted), result)
-    return result
+        return where(wanted, bracketed.current(d, voltage, wanted)[0], current)
+    return current
 
 
-@inline_source
-def short_circuit_current(d: Device) -> Real:
-    value, proven = plain.short_circuit_current(d)
-    proven &= is_plain(d)
-    if all_lanes(proven):
-        return value
-    return where(proven, value, current(d, shaped_like(0.0, value))[0])
+@inline
+def finish_voltage(d: Device, current: Real, voltage: Real) -> Real:
+    wanted = (voltage != voltage) & is_known(d) & (abs(current) < INF)
+    if any_lane(wanted):
+        return where(wanted, bracketed.voltage(d, current, wanted)[0], voltage)
+    return voltage
+
+
+@inline
+def current(d: Device, voltage: Real) -> Pair:
+    """Return the current at a voltage, or NaN, and the junction's conductance h' there."""
+    value, conductance, left = quick_current(d, voltage)
+    if any_lane(left):
+        return _merge(left, bracketed.current(d, voltage, left), (value, conductance))
+    return value, conductance
+
+
+@inline
+def voltage(d: Device, current: Real) -> Pair:
+    """Return the voltage at a current, or NaN, and the junction's conductance h' there."""
+    value, conductance, left = quick_voltage(d, current)
+    if any_lane(left):
+        return _merge(left, bracketed.voltage(d, current, left), (value, conductance))
+    return value, conductance
 
 
 @inline_source
@@ -64,15 +88,23 @@ def open_circuit_voltage(d: Device) -> Real:
     return voltage(d, shaped_like(0.0, d.photocurrent))[0]
 
 
+@inline_source
+def _quick_maximum(d: Device, power_only: bool) -> tuple[Real, Real, Mask]:
+    proven, i_mp, v_mp = has_five_parameters(d), d.photocurrent, d.photocurrent
+    if any_lane(proven):
+        i_mp, v_mp, certified = explicit.ordinary_maximum(d, power_only)
+        proven &= certified
+    return _settle(d, i_mp, v_mp, proven)
+
+
 @jitable
-def _unusual_maximum(d: Device, wanted: Mask) -> tuple[Real, Real]:
-    wanted &= is_known(d)
+def _unusual_maximum(d: Device, wanted: Mask) -> Pair:
     unsolved = where(wanted & (d.photocurrent == 0), 0.0, NAN)
     result = (unsolved, unsolved)
     wanted &= d.photocurrent > 0
-    simple = wanted & is_plain(d)
+    simple = wanted & has_five_parameters(d)
     if any_lane(simple):
-        i_mp, v_mp, proven = plain.any_maximum(d, open_circuit_voltage(d), simple)
+        i_mp, v_mp, proven = explicit.any_maximum(d, open_circuit_voltage(d), simple)
         result = _merge(simple & proven, (i_mp, v_mp), result)
         wanted &= negate(simple & proven)
     if any_lane(wanted):
@@ -80,39 +112,59 @@ def _unusual_maximum(d: Device, wanted: Mask) -> tuple[Real, Real]:
     return result
 
 
-@inline_source
-def _maximum(d: Device, power_only: bool) -> tuple[Real, Real]:
-    proven = is_plain(d)
-    i_mp = v_mp = d.photocurrent
-    if any_lane(proven):
-        i_mp, v_mp, certified = plain.ordinary_maximum(d, power_only)
-        proven &= certified
-    if all_lanes(proven):
-        return i_mp, v_mp
-    return _merge(proven, (i_mp, v_mp), _unusual_maximum(d, negate(proven)))
+@inline
+def quick_maximum(d: Device) -> tuple[Real, Real, Real, Mask]:
+    """Return i_mp, v_mp and p_mp."""
+    i_mp, v_mp, left = _quick_maximum(d, False)
+    return i_mp, v_mp, i_mp * v_mp, left
+
+
+@inline
+def quick_power(d: Device) -> tuple[Real, Real, Real, Mask]:
+    """Like `quick_maximum`, with an exact p_mp, but i_mp and v_mp only within 1e-7."""
+    i_mp, v_mp, left = _quick_maximum(d, True)
+    return i_mp, v_mp, i_mp * v_mp, left
+
+
+@inline
+def finish_maximum(d: Device, i_mp: Real, v_mp: Real, p_mp: Real) -> tuple[Real, Real, Real]:
+    wanted = (p_mp != p_mp) & is_known(d)
+    if any_lane(wanted):
+        i_mp, v_mp = _merge(wanted, _unusual_maximum(d, wanted), (i_mp, v_mp))
+    return i_mp, v_mp, i_mp * v_mp
 
 
 @inline
 def max_power_point(d: Device) -> tuple[Real, Real, Real]:
     """Return i_mp, v_mp and p_mp."""
-    i_mp, v_mp = _maximum(d, False)
-    return i_mp, v_mp, i_mp * v_mp
+    i_mp, v_mp, p_mp, left = quick_maximum(d)
+    return finish_maximum(d, i_mp, v_mp, p_mp) if any_lane(left) else (i_mp, v_mp, p_mp)
 
 
 @inline
-def max_power(d: Device) -> Real:
-    i_mp, v_mp = _maximum(d, True)
-    return i_mp * v_mp
-
-
-@inline
-def key_points(d: Device) -> tuple[Real, Real, Real, Real, Real, Real]:
-    """Return i_sc, v_oc, i_mp, v_mp, p_mp and the fill factor."""
-    i_sc, v_oc = short_circuit_current(d), open_circuit_voltage(d)
-    i_mp, v_mp = _maximum(d, False)
-    p_mp, corner = i_mp * v_mp, i_sc * v_oc
-    fill_factor = quotient(p_mp, corner)
+def fill_factor(i_sc: Real, v_oc: Real, i_mp: Real, v_mp: Real) -> Real:
+    corner = i_sc * v_oc
+    share = quotient(i_mp * v_mp, corner)
     if any_lane(corner < 1e-290):  # darkness, or so near it that power underflows
         scaled = where((i_sc == 0) | (v_oc == 0), 0.0, (i_mp / i_sc) * (v_mp / v_oc))
-        fill_factor = where(corner < 1e-290, scaled, fill_factor)
-    return i_sc, v_oc, i_mp, v_mp, p_mp, fill_factor
+        share = where(corner < 1e-290, scaled, share)
+    return share
+
+
+@inline
+def quick_ends(d: Device) -> tuple[Real, Real, Mask]:
+    """Return i_sc and v_oc."""
+    zero = shaped_like(0.0, d.photocurrent)
+    v_oc, _, left = quick_voltage(d, zero)
+    i_sc, proven = explicit.short_circuit_current(d)
+    proven &= has_five_parameters(d)
+    if not all_lanes(proven):
+        value, _, unproven = quick_current(d, zero)
+        i_sc, left = where(proven, i_sc, value), left | (unproven & negate(proven))
+    return i_sc, v_oc, left
+
+
+@inline
+def finish_ends(d: Device, i_sc: Real, v_oc: Real) -> Pair:
+    zero = shaped_like(0.0, i_sc)
+    return finish_current(d, zero, i_sc), finish_voltage(d, zero, v_oc)

@@ -1,8 +1,12 @@
 """Every stage that the driver can run. Each is compiled when first used."""
 
+from collections.abc import Callable
+from typing import Any
+
 from pvlambert.physics import derivatives, junction, lambert, laws, loads, solver
 from pvlambert.physics.junction import Device
 from pvlambert.simd.compiler import inline
+from pvlambert.simd.elementary import NAN
 from pvlambert.simd.floats import quotient
 from pvlambert.simd.lanes import Mask, Real, where
 from pvlambert.simd.stage import Stage
@@ -19,18 +23,25 @@ def _outside(value: Real, low: Real, high: Real) -> Mask:
 
 
 @inline
+def _sum(left: Real, right: Real) -> Real:
+    return left + right
+
+
+@inline
 def _product(left: Real, right: Real) -> Real:
     return left * right
 
 
 @inline
-def _current(d: Device, voltage: Real) -> Real:
-    return solver.current(d, voltage)[0]
+def _current(d: Device, voltage: Real) -> tuple[Real, Mask]:
+    current, _, left = solver.quick_current(d, voltage)
+    return current, left
 
 
 @inline
-def _voltage(d: Device, current: Real) -> Real:
-    return solver.voltage(d, current)[0]
+def _voltage(d: Device, current: Real) -> tuple[Real, Mask]:
+    voltage, _, left = solver.quick_voltage(d, current)
+    return voltage, left
 
 
 @inline
@@ -49,21 +60,33 @@ def _efficiency(p_mp: Real, irradiance: Real, area: Real) -> Real:
     return where(irradiance <= 0, 0.0 * p_mp * area, quotient(p_mp, irradiance * area))
 
 
+@inline
+def _mark_invalid(d: Device, valid: Real) -> tuple[Real, Real]:
+    invalid = junction.is_invalid(d)
+    return where(invalid, NAN, d.photocurrent), where(invalid, 0.0, valid)
+
+
+def total(left: str, right: str, output: str) -> Stage:
+    return Stage(_sum, (output,), (("left", left), ("right", right)))
+
+
 def product(left: str, right: str, output: str) -> Stage:
     return Stage(_product, (output,), (("left", left), ("right", right)))
 
 
-def current_at(voltage: str, output: str) -> Stage:
-    return Stage(_current, (output,), (("voltage", voltage),))
+def _solver(quick: Callable[..., Any], finish: Callable[..., Any], *outputs: str) -> Stage:
+    return Stage(quick, outputs, fallback=Stage(finish, outputs))
 
 
 OUTSIDE_RANGE = Stage(_outside, ())
 CHECK_FIVE = Stage(junction.five_are_invalid, ())
-CHECK_DEVICE = (CHECK_FIVE, Stage(junction.extras_are_invalid, ()))
+CHECK_EXTRAS = Stage(junction.extras_are_invalid, ())
 SCREEN_DEVICE = Stage(junction.screened_photocurrent, ("photocurrent",))
+MARK_INVALID = Stage(_mark_invalid, ("photocurrent", "valid"))
 
 PRINCIPAL_BRANCH = Stage(lambert.principal_branch, ("lambertw",))
 LOWER_BRANCH = Stage(lambert.lower_branch, ("lambertw",))
+EITHER_BRANCH = Stage(lambert.either_branch, ("lambertw",))
 WRIGHT_OMEGA = Stage(lambert.wright_omega, ("wrightomega",), (("z", "x"),))
 
 _DIODE, _RESISTANCES = ("saturation_current", "nNsVth"), ("resistance_series", "resistance_shunt")
@@ -89,17 +112,22 @@ SUTHAR_LAW = (
     Stage(laws.suthar_diode, _DIODE, (("gamma", "gamma_ref"),)),
     _FIXED_RESISTANCES,
 )
-SUTHAR_SECOND_DIODE = Stage(
-    laws.suthar_diode, ("saturation_current_2", "nNsVth_2"), (("gamma", "gamma_2"),)
+SUTHAR_DOUBLE_LAW = (
+    *SUTHAR_LAW,
+    Stage(laws.suthar_diode, ("saturation_current_2", "nNsVth_2"), (("gamma", "gamma_2"),)),
 )
 
-CURRENT = current_at("voltage", "current")
-VOLTAGE = Stage(_voltage, ("voltage",))
+CURRENT = _solver(_current, solver.finish_current, "current")
+VOLTAGE = _solver(_voltage, solver.finish_voltage, "voltage")
 POWER = product("voltage", "current", "power")
-KEY_POINTS = Stage(solver.key_points, KEY_POINT_NAMES)
-MAX_POWER_POINT = Stage(solver.max_power_point, MAXIMUM_NAMES)
-MAX_POWER = Stage(solver.max_power, ("p_mp",))
-EFFICIENCY = Stage(_efficiency, ("efficiency",))
+MAX_POWER_POINT = _solver(solver.quick_maximum, solver.finish_maximum, *MAXIMUM_NAMES)
+MAX_POWER = _solver(solver.quick_power, solver.finish_maximum, *MAXIMUM_NAMES)
+KEY_POINTS = (
+    _solver(solver.quick_ends, solver.finish_ends, "i_sc", "v_oc"),
+    MAX_POWER_POINT,
+    Stage(solver.fill_factor, ("fill_factor",)),
+)
+EFFICIENCY = Stage(_efficiency, ("efficiency",), (("area", "module.area"),))
 SANDIA_VOLTAGES = Stage(_sandia_voltages, ("v_x", "v_xx"))
 DYNAMIC_RESISTANCE = Stage(_dynamic_resistance, ("dynamic_resistance",))
 OPERATING_POINT = Stage(loads.operating_point, POINT_NAMES)

@@ -1,42 +1,121 @@
-"""The sun above a site, and the components of light that follow from it."""
+"""The almanac that the sun's stages read, fitted to pvlib's SPA and shared by all sites."""
 
+import importlib.util
+import sys
 from collections.abc import Mapping
+from functools import cache, lru_cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pvlambert.engine.labels import Floats
+from pvlambert.engine.pipeline import Pipeline
+from pvlambert.physics import sky
+from pvlambert.physics.sun import APPARENT_SUN, DAY, DELTA_T, SEGMENT_DAYS, SEGMENT_SIZE, TERMS
+from pvlambert.simd.addresses import Table
 
 Site = tuple[float, float, float]  # latitude and longitude [°], altitude [m]
+COMPONENTS = ("ghi", "dni", "dhi")
+
+_ERA = 12  # segments that are fitted together, always the same ones, so that bits never differ
+_SOLAR_CONSTANT = 1366.1  # W/m²
 
 
-def _position(seconds: Floats, site: Site) -> Any:
-    import pandas as pd
-    from pvlib.solarposition import get_solarposition
+@cache
+def _spa() -> Any:
+    """Return `pvlib.spa`, which needs only NumPy, without the second that pvlib takes to import."""
+    pvlib = importlib.util.find_spec("pvlib")
+    assert pvlib is not None
+    spec = importlib.util.spec_from_file_location(
+        "spa", Path(str(pvlib.origin)).with_name("spa.py")
+    )
+    if "pvlib.spa" in sys.modules or spec is None or spec.loader is None:
+        return importlib.import_module("pvlib.spa")
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
 
-    return get_solarposition(pd.to_datetime(np.ravel(seconds), unit="s", utc=True), *site)
+
+@lru_cache(maxsize=1024)
+def _era(number: int) -> Floats:
+    """Return the almanac's rows for about a year."""
+    spa, segments = _spa(), np.arange(number * _ERA, (number + 1) * _ERA)
+    nodes = np.cos(np.pi * (np.arange(TERMS) + 0.5) / TERMS)  # Chebyshev's
+    times = ((segments + 0.5 + 0.5 * nodes[:, None]) * SEGMENT_DAYS * DAY).ravel()
+    sidereal, ascension, declination = spa.solar_position(
+        times, 0, 0, 0, 0, 0, DELTA_T, 0, 1, sst=True
+    )
+    ahead = np.radians(ascension - sidereal + 360 * (times / DAY % 1))
+    flat, distance = np.cos(np.radians(declination)), spa.earthsun_distance(times, DELTA_T, 1)
+    place = [flat * np.cos(ahead), flat * np.sin(ahead), np.sin(np.radians(declination))]
+    # The equation of time (the SPA's eq. A1): the nutation is what apparent sidereal time adds.
+    day = spa.julian_day(times)
+    nutation = sidereal - spa.mean_sidereal_time(day, spa.julian_century(day))
+    millennia = spa.julian_ephemeris_century(spa.julian_ephemeris_day(day, DELTA_T)) / 10
+    lead = spa.sun_mean_longitude(millennia) - 0.0057183 - ascension + nutation
+    paths = np.array([*(distance * np.array(place)), 4 * ((lead + 180) % 360 - 180)])
+    terms = np.linalg.solve(np.vander(nodes), paths.reshape(4, TERMS, _ERA)).T
+    days = np.arange(_ERA * SEGMENT_DAYS) + segments[0] * SEGMENT_DAYS
+    return np.hstack([terms.reshape(_ERA, -1), 1 / _extraterrestrial(days).reshape(_ERA, -1)])
+
+
+def _extraterrestrial(days: Any) -> Floats:
+    """Return dni_extra on days since 1970 (Spencer 1971)."""
+    dates = days.astype("M8[D]")
+    angle = 2 * np.pi / 365 * (dates - dates.astype("M8[Y]")).astype(float)
+    first = 0.034221 * np.cos(angle) + 0.00128 * np.sin(angle)
+    second = 0.000719 * np.cos(2 * angle) + 0.000077 * np.sin(2 * angle)
+    return np.asarray(_SOLAR_CONSTANT * (1.00011 + first + second))
+
+
+@lru_cache(maxsize=16)
+def _almanac(first: int, last: int) -> Table:
+    rows = np.concatenate([_era(number) for number in range(first, last + 1)])
+    assert rows.shape[1] == SEGMENT_SIZE
+    return Table(np.r_[first * _ERA, (last + 1) * _ERA - 1, rows.ravel()])
+
+
+def sun_inputs(seconds: Any) -> dict[str, Any]:
+    """Return what the sun's stages need beside `time`, which is these Unix times, and the site."""
+    ends = (extreme.reduce(seconds, axis=None, initial=np.nan) for extreme in (np.fmin, np.fmax))
+    eras = (0 if end != end else int((end + 1e-5) // (_ERA * SEGMENT_DAYS * DAY)) for end in ends)
+    return {"almanac": _almanac(*eras), "delta_t": DELTA_T}
+
+
+def in_utc(times: Any) -> Any:
+    """Return the times of a pandas index as NumPy's, which have no zone."""
+    return times.to_numpy(f"M8[{times.unit}]")
+
+
+def unix_seconds(times: Any) -> Floats:
+    """Return the times of a pandas index, which are in UTC if it has no zone. NaT gives NaN."""
+    ticks = in_utc(times)
+    seconds: Floats = ticks.view(np.int64) / (
+        np.timedelta64(1, "s") / np.timedelta64(1, times.unit)
+    )
+    if times.hasnans:
+        seconds[np.isnat(ticks)] = np.nan
+    return seconds
+
+
+def _inputs(seconds: Floats, site: Site) -> dict[str, Any]:
+    place = dict(zip(("latitude", "longitude", "altitude"), map(float, site), strict=True))
+    return {"time": np.asarray(seconds, np.float64), **place, **sun_inputs(seconds)}
 
 
 def cos_zenith(seconds: Floats, site: Site) -> Floats:
     """Return the cosine of the apparent zenith at Unix times of any shape."""
-    zenith = _position(seconds, site)["apparent_zenith"].to_numpy()
-    return np.asarray(np.cos(np.radians(zenith))).reshape(np.shape(seconds))
+    up: Floats = Pipeline(APPARENT_SUN).evaluate(_inputs(seconds, site), ["up"])[0]
+    return up
 
 
 def components(seconds: Floats, site: Site, light: Mapping[str, Floats]) -> dict[str, Floats]:
     """Return ghi, dni and dhi, given two of them, or ghi alone, which Erbs' model splits."""
-    from pvlib.irradiance import erbs
-
-    if len(light) == 1:
-        sun = _position(seconds, site)
-        split = erbs(light["ghi"], sun["zenith"].to_numpy(), sun.index.day_of_year.to_numpy())
-        return {"ghi": light["ghi"], "dni": split["dni"], "dhi": split["dhi"]}
-    up, found = np.maximum(cos_zenith(seconds, site), 0.0), dict(light)
-    if "ghi" not in light:
-        found["ghi"] = np.maximum(light["dhi"] + light["dni"] * up, 0.0)
-    elif "dhi" not in light:
-        found["dhi"] = np.maximum(light["ghi"] - light["dni"] * up, 0.0)
-    elif "dni" not in light:  # within 2° of the horizon the quotient is noise: no beam
-        up = np.where(up > np.cos(np.radians(88)), up, np.inf)
-        found["dni"] = np.maximum((light["ghi"] - light["dhi"]) / up, 0.0)
-    return {name: found[name] for name in ("ghi", "dni", "dhi")}
+    found = {name: light[name] for name in COMPONENTS if name in light}
+    if stage := sky.COMPLETIONS.get(tuple(found)):
+        derived = Pipeline((*APPARENT_SUN, stage)).evaluate(
+            _inputs(seconds, site) | found, stage.outputs
+        )
+        found.update(zip(stage.outputs, derived, strict=True))
+    return {name: found[name] for name in COMPONENTS}

@@ -150,6 +150,10 @@ def _check_one_case(circuit: Circuit) -> None:
         )
 
 
+def _shape(part: Part) -> tuple[int, ...]:
+    return Bypass(part).shape if isinstance(part, Diode) else part.shape
+
+
 def _runs(part: Any, is_whole: Callable[[Part], bool]) -> list[tuple[int, bool]]:
     """Split cells, in the order written, into whole parts and lone cells: (count, is whole)."""
     if isinstance(part, Diode):
@@ -158,7 +162,7 @@ def _runs(part: Any, is_whole: Callable[[Part], bool]) -> list[tuple[int, bool]]
     if isinstance(inner, tuple):
         runs = [run for member in inner for run in _runs(member, is_whole)]
     else:
-        copies = part._wiring.parts[0].batch.shape[-1] if part._wiring.joins else 1
+        copies = 1 if isinstance(part, Bypass) else _shape(inner)[-1]
         runs = _runs(inner, is_whole) * copies
     return [(sum(count for count, _ in runs), True)] if is_whole(part) else runs
 

@@ -1,24 +1,36 @@
 """Turns a function of `Real` values into a loop that the driver can call by address."""
 
 import inspect
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
+from pvlambert.simd.addresses import emit_lane_bits, lowest_bit
 from pvlambert.simd.compiler import compile_cached, intrinsic
-from pvlambert.simd.lanes import LANES, emit_any_lane, masks, read_vector, reals, write_vector
+from pvlambert.simd.lanes import LANES, masks, read_vector, reals, write_vector
 
-# (table of rows, count) -> alarm. A row is an address and a mask for the offset into it:
-# all ones for a row of values, and zero for a single vector that every point shares.
+# (table of rows, count) -> 0, or 1 + the first point that raised the alarm. A row is an address
+# and a mask for the offset into it: all ones for a row of values, and zero for a single vector
+# that every point shares.
 SIGNATURE = types.int64(types.int64, types.int64)
 
 _INT64 = ir.IntType(64)
 _loops: dict[Callable[..., Any], Any] = {}
+
+
+@cache
+def _layout(function: Callable[..., Any]) -> dict[str, Any]:
+    """Return a value of each parameter's shape: a float, or a named tuple of floats."""
+    kinds = {name: p.annotation for name, p in inspect.signature(function).parameters.items()}
+    return {
+        name: kind(*[0.0] * len(kind._fields)) if hasattr(kind, "_fields") else 0.0
+        for name, kind in kinds.items()
+    }
 
 
 @dataclass(frozen=True)
@@ -26,35 +38,55 @@ class Stage:
     """A pointwise function. Its inputs are wired by parameter name, a named tuple's by field.
 
     It returns one `Real` for each output. A `Mask` after those raises the stage's alarm.
+
+    Attributes
+    ----------
+    renamed
+        Pairs of a parameter and the name that it reads instead.
+    fallback
+        Runs on a tile that raised the alarm, and is compiled only then. It takes the same inputs
+        and then the outputs, and returns better ones. With no fallback, an alarm stops the run.
     """
 
     function: Callable[..., Any]
     outputs: tuple[str, ...]
-    renamed: tuple[tuple[str, str], ...] = ()  # (parameter, the name it reads instead)
+    renamed: tuple[tuple[str, str], ...] = ()
+    fallback: "Stage | None" = None
 
     @cached_property
-    def _layout(self) -> dict[str, Any]:
-        parameters = inspect.signature(self.function).parameters
-        kinds = {name: parameter.annotation for name, parameter in parameters.items()}
-        return {
-            name: kind(*[0.0] * len(kind._fields)) if hasattr(kind, "_fields") else 0.0
-            for name, kind in kinds.items()
-        }
+    def parameters(self) -> tuple[str, ...]:
+        layout = _layout(self.function)
+        return tuple(n for name, kind in layout.items() for n in getattr(kind, "_fields", [name]))
 
     @cached_property
     def inputs(self) -> tuple[str, ...]:
-        names = [n for name, kind in self._layout.items() for n in getattr(kind, "_fields", [name])]
-        return tuple(dict(self.renamed).get(name, name) for name in names)
+        return tuple(dict(self.renamed).get(name, name) for name in self.parameters)
+
+    def wired(self, names: Mapping[str, str]) -> "Stage":
+        """Return this stage with other names for some of its inputs and outputs."""
+        reads = zip(self.parameters, (names.get(n, n) for n in self.inputs), strict=True)
+        outputs = tuple(names.get(name, name) for name in self.outputs)
+        return replace(self, outputs=outputs, renamed=tuple(r for r in reads if r[0] != r[1]))
+
+    def reading(self, **names: str) -> "Stage":
+        """Return this stage with other names for some of its inputs."""
+        return replace(self.wired(names), outputs=self.outputs)
+
+    def writing(self, *outputs: str) -> "Stage":
+        return replace(self, outputs=outputs)
 
     def loop(self) -> Callable[[int, int], int]:
         """Return the loop over a tile, as Python source for the compiler."""
-        function, layout, first = self.function, tuple(self._layout.values()), len(self.inputs)
+        function, first = self.function, len(self.inputs)
+        layout = tuple(_layout(function).values())
 
         def loop(table: int, count: int) -> int:
-            alarm = False
+            alarm = count
             for offset in range(0, 8 * count, 8 * LANES):
-                alarm |= _write(table + 16 * first, offset, function(*_read(table, offset, layout)))
-            return alarm
+                bits = _write(table + 16 * first, offset, function(*_read(table, offset, layout)))
+                if bits:
+                    alarm = min(alarm, offset // 8 + lowest_bit(bits))
+            return alarm + 1 if alarm < count else 0
 
         return loop
 
@@ -105,11 +137,11 @@ def _write(_: Any, table: Any, offset: Any, results: Any) -> Any:
             zip(results if several else [results], parts, strict=True)
         ):
             if kind == masks:
-                return emit_any_lane(builder, part)
+                return emit_lane_bits(builder, part)
             write_vector(builder, _vector_address(builder, values[0], row, values[1]), part)
-        return cgutils.false_bit
+        return _INT64(0)
 
-    return types.boolean(table, offset, results), emit
+    return types.int64(table, offset, results), emit
 
 
 @intrinsic

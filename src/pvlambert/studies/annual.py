@@ -1,6 +1,6 @@
-"""A module's yield under a weather record."""
+"""A plant's yield under a weather record: align, chain, run and label."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -8,39 +8,64 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pvlambert.devices.limits import Limits, limit_values
+from pvlambert.devices.limits import Limits
 from pvlambert.engine import checks
-from pvlambert.engine.labels import Values, as_values, is_lazy
-from pvlambert.engine.pipeline import Inputs, Pipeline
-from pvlambert.engine.records import Record
+from pvlambert.engine.labels import Values, is_lazy
+from pvlambert.engine.records import Result
 from pvlambert.files.tables.text import FilePath
-from pvlambert.files.weather import Weather, read_weather
-from pvlambert.modules.base import Module
-from pvlambert.studies.yields.assumptions import describe
-from pvlambert.studies.yields.grid import Grid, lay_out
-from pvlambert.studies.yields.installation import Installation, install
-from pvlambert.studies.yields.planes import DEFAULT_PLANE, check_ranges, power_series, yield_table
-from pvlambert.studies.yields.totals import power_pipeline
+from pvlambert.modules.base import PREFIX, Module
+from pvlambert.plant.inverters import PVWattsInverter, SandiaInverter
+from pvlambert.plant.mounting import warn_of_mounting
+from pvlambert.plant.weather import Weather
+from pvlambert.studies.yields.chain import Arguments, Chain, build_chain
+from pvlambert.studies.yields.series import conditions, power
+from pvlambert.studies.yields.totals import totals
+from pvlambert.studies.yields.waterfall import waterfall
 
 
 @dataclass(frozen=True, kw_only=True)
-class Yield(Record):
-    """What `annual_yield` returns. Arrays have the module's axes, then the orientation's.
+class ACYield(Result):
+    """What leaves the inverter, less what it draws at night. It has the axes of its `Yield`.
+
+    Attributes
+    ----------
+    energy, monthly, yearly : float or array
+        Over the whole record, and on a new last axis by calendar month and by year. [kWh]
+    """
+
+    energy: Values
+    monthly: Values = field(repr=False)
+    yearly: Values = field(repr=False)
+    _arguments: Arguments = field(repr=False, compare=False)
+
+    def power(self) -> Values:
+        """Compute the AC power at each step, as `Yield.power` does the DC. [W]"""
+        return power(self._arguments, "p_ac")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Yield(Result):
+    """What `annual_yield` returns. Arrays have the axes of the module, orientation and site.
 
     Attributes
     ----------
     energy : float or array
-        DC energy over the whole record. [kWh]
+        The whole array's DC energy over the whole record. [kWh]
     monthly : pandas.Series or array
         Energy in each of `months`, on a new last axis. NaN if all of a month is missing. [kWh]
+    yearly : pandas.Series or array
+        The same for each year. [kWh]
+    ac : ACYield or None
+        With an inverter, the AC `energy`, `monthly`, `yearly` and ``power()``.
     specific_yield : float or array
-        Energy over the module's power at 1000 W/m² and 25 °C. [kWh/kWp]
+        Energy over the array's power at 1000 W/m² and 25 °C. [kWh/kWp]
     performance_ratio : float or array
         Specific yield over insolation. [1]
     insolation : float or array
         On the plane, before any loss, over the steps that are not missing. [kWh/m²]
     hours, missing_hours : float
-        The record's length, and how much of it was left out for want of a value. [h]
+        The record's length, and how much of it was left out for want of a value. A grid has
+        `missing_hours` for each site. [h]
     months : tuple of int
         The calendar months in the record, from 1. The same month of several years is one.
     assumptions : tuple of str
@@ -53,17 +78,49 @@ class Yield(Record):
     performance_ratio: Values
     insolation: Values
     hours: float
-    missing_hours: float
+    missing_hours: Values
     months: tuple[int, ...] = field(repr=False)
     assumptions: tuple[str, ...]
     _power: Callable[[], Values] = field(repr=False, compare=False)
+    yearly: Values = field(default=None, repr=False)
+    ac: ACYield | None = None
+    _arguments: Arguments | None = field(default=None, repr=False, compare=False)
 
     def power(self) -> Values:
-        """Compute the power at each step of the weather, and NaN where that is missing. [W]
+        """Compute the DC power at each step of the weather, and NaN where that is missing. [W]
 
         One module on one plane gives a Series by sun time. Otherwise time is a new last axis.
         """
         return self._power()
+
+    def conditions(self) -> Any:
+        """Compute what the array sees and gives at each step.
+
+        Returns
+        -------
+        pandas.DataFrame or xarray.Dataset
+            By sun time, and a Dataset for many cases: `poa_global` and `effective_irradiance`
+            [W/m²], `temp_cell` [°C], `v_dc` [V], `p_dc` and with an inverter `p_ac` [W].
+        """
+        return conditions(self._given())
+
+    def waterfall(self) -> Values:
+        """Compute the nominal energy, which is insolation × rating, and each change to it.
+
+        Returns
+        -------
+        pandas.Series or xarray.DataArray
+            By step, and a DataArray for many cases. The steps that apply are `nominal`,
+            `row_shade`, `glass`, `soiling`, `rear`, `low_light`, `temperature`, `mismatch`,
+            `limits`, `losses`, `inverter`, `clipping` and `night`. A loss is negative, and they
+            sum to the AC energy, or else the DC. [kWh]
+        """
+        return waterfall(self._given())
+
+    def _given(self) -> Arguments:
+        if self._arguments is None:
+            raise ValueError("this result was stored without its weather; call annual_yield again")
+        return self._arguments
 
 
 def annual_yield(
@@ -72,47 +129,67 @@ def annual_yield(
     *,
     tilt: ArrayLike | None = None,
     azimuth: ArrayLike = 180.0,
-    albedo: ArrayLike = 0.2,
+    albedo: ArrayLike | Mapping[int, float] = 0.2,
     tracker: bool | Mapping[str, Any] = False,
-    iam: bool = False,
-    cell_temperature: str | None = None,
-    losses: ArrayLike = 0.0,
+    iam: bool | str | Mapping[float, float] = False,
+    cell_temperature: str | Mapping[str, Any] | None = None,
+    losses: ArrayLike | Mapping[int, float] = 0.0,
     limits: Limits | None = None,
+    sky: str = "haydavies",
+    series: ArrayLike = 1,
+    strings: ArrayLike = 1,
+    inverter: SandiaInverter | PVWattsInverter | None = None,
+    soiling: ArrayLike | Mapping[int, float] = 0.0,
 ) -> Yield:
-    """Return the DC yield of every module in every orientation, under a weather record.
+    """Return the yield of every module in every orientation, at every site of a weather record.
 
-    The sun's position, the Hay-Davies sky and the SAPM cell temperature are pvlib's. Missing
-    steps are left out and reported. A record that is not one year long is not scaled to one.
+    Missing steps are left out and reported. A record that is not one year long is not scaled to
+    one. `soiling`, `losses`, `albedo` and a module's fields may vary in time, as a Series on the
+    weather's times or a DataArray with "time", or by month, as a dict from 1 to 12.
 
     Parameters
     ----------
     module : Module
         One module, or many, such as a catalogue.
     weather : Weather or path
-        From `read_weather`. Irradiance that is already in the plane is used as it is.
+        From `read_weather` or `Weather.from_data`. Irradiance that is already in the plane is
+        used as it is.
     tilt, azimuth : array_like, optional
         Of the plane, or of a tracker's axis: from horizontal, and east of north. The default
         tilt is 30, or 0 for a tracker. [°]
     albedo : array_like, optional
-        The share of light that the ground reflects. Broadcasts with `tilt` and `azimuth`. [1]
+        The share of light that the ground reflects. It broadcasts with the orientation, as the
+        numbers of `tracker` and `cell_temperature` do. [1]
     tracker : bool or dict, optional
         A single-axis tracker. A dict changes any of ``max_angle=60`` [°], ``backtrack=True`` and
         the ground coverage ratio ``gcr=0.35`` [1].
-    iam : bool, optional
-        Whether the glass reflects slanting light, as in Martin and Ruiz's model.
-    cell_temperature : str, optional
-        "noct" for each module's own `noct`, or one of pvlib's SAPM mounts. The default is the
-        record's cell temperature if it has one, and else "open_rack_glass_polymer".
+    iam : bool, str or dict, optional
+        How the glass reflects slanting light. True is Martin and Ruiz's model, on all light.
+        "physical", "ashrae", "martin_ruiz", a dict of factors by angle, and "module" for a PAN
+        file's profile, act on the beam alone.
+    cell_temperature : str or dict, optional
+        "faiman", "pvsyst", "noct_sam", "noct", or one of pvlib's SAPM mounts; or a dict of "model"
+        (those, or "sapm") and pvlib's parameters for it. The default is the record's cell
+        temperature if it has one, and else "open_rack_glass_polymer".
     losses : array_like, optional
         The fraction of the current that is lost before the inverter. [1]
     limits : Limits, optional
-        What the inverter can take. Like `losses`, it broadcasts with the module.
+        What the inverter can take, from the whole array.
+    sky : {"haydavies", "perez", "isotropic"}, optional
+    series, strings : array_like, optional
+        Modules in each string, and strings. They broadcast with the module, as `losses`,
+        `limits`, `inverter` and `soiling` do. [1]
+    inverter : SandiaInverter or PVWattsInverter, optional
+        It warns if the array works outside its range of voltage.
+    soiling : array_like, optional
+        The fraction of the light that does not reach the cells, through dirt, snow or spectrum. [1]
 
     Returns
     -------
     Yield
-        With `energy` and `monthly` in kWh, `specific_yield`, `performance_ratio`, `insolation`,
-        `hours`, `missing_hours`, `assumptions` and ``power()``.
+        With `energy`, `monthly` and `yearly` in kWh, the same for `ac`, `specific_yield`,
+        `performance_ratio`, `insolation`, `hours`, `missing_hours`, `assumptions`, ``power()``,
+        ``conditions()`` and ``waterfall()``.
 
     Examples
     --------
@@ -122,79 +199,64 @@ def annual_yield(
     >>> round(result.energy, 4), round(result.specific_yield), result.missing_hours
     (367.5755, 1671, 0.0)
     """
-    import pandas as pd
-
-    weather = _as_weather(weather)
-    installation = install(weather, cell_temperature, tracker, iam)
-    tilt = (0.0 if installation.tracker else DEFAULT_PLANE["tilt"]) if tilt is None else tilt
-    given = {"tilt": tilt, "azimuth": azimuth, "albedo": albedo}
-    plane = {name: as_values(name, value) for name, value in given.items()}
-    options = {
-        "losses": as_values("losses", losses),
-        **({} if limits is None else limit_values(limits)),
-    }
-    check_ranges(plane | options)
-    if "poa_global" in installation.columns:
-        _check_unused(plane)
-    grid = lay_out(module, options, plane, timed=False)
-    from_noct = installation.heating == "noct"
-    if from_noct:
-        _check_noct(module)
-    power = power_pipeline(module, limited=limits is not None, from_noct=from_noct)
-
-    times = weather.data.index
-    calendar = times.month.to_numpy()
-    months = np.unique(calendar)
-    rows = [
-        np.flatnonzero(calendar[installation.lit] == month)
-        if installation.known[calendar == month].any()
-        else None
-        for month in months
-    ]
-    rating = power_pipeline(module, limited=False)
-    table = grid.compute(partial(yield_table, installation, power, rating, rows), len(months) + 4)
-    energy, specific, ratio, insolation = (table[..., k] for k in range(4))
+    options = {name: value for name, value in locals().items() if name not in ("module", "weather")}
+    arguments = Arguments(module, as_weather(weather), options)
+    chain = build_chain(arguments)
+    _warn(chain, options)
+    found = totals(chain)
+    ac = {name[3:]: found.pop(name) for name in [*found] if name.startswith("ac_")}
+    hours = float(arguments.weather.hours.sum())
     return Yield(
-        energy=grid.label(energy, "energy", "kWh"),
-        monthly=grid.label(table[..., 4:], "energy", "kWh", pd.Index(months, name="month")),
-        specific_yield=grid.label(specific, "specific_yield", "kWh/kWp"),
-        performance_ratio=grid.label(ratio, "performance_ratio", "1"),
-        insolation=grid.label(insolation, "insolation", "kWh/m2"),
-        hours=float(weather.hours.sum()),
-        missing_hours=float(weather.hours[~installation.known].sum()),
-        months=tuple(months.tolist()),
-        assumptions=describe(weather, installation, plane, options["losses"], limits),
-        _power=partial(_labelled_power, grid, installation, power, times.rename("time")),
+        **found,
+        ac=ACYield(**ac, _arguments=arguments) if ac else None,
+        hours=hours,
+        months=tuple(sorted(set(chain.steps.calendar.months.tolist()))),
+        assumptions=tuple(_assumptions(chain, hours, found["missing_hours"])),
+        _power=partial(power, arguments, "p_dc"),
+        _arguments=arguments,
     )
 
 
-def _as_weather(weather: Weather | FilePath) -> Weather:
+def as_weather(weather: Weather | FilePath) -> Weather:
     if isinstance(weather, Weather):
         return weather
     if isinstance(weather, str) or hasattr(weather, "__fspath__"):
+        from pvlambert.files.weather import read_weather
+
         return read_weather(weather)
     raise TypeError(
-        f"weather must be a path or come from read_weather, not a {type(weather).__name__}; "
-        "for arrays of irradiance and cell temperature, use energy"
+        "weather must be a path, or come from read_weather or Weather.from_data, not a "
+        f"{type(weather).__name__}; for arrays of irradiance and cell temperature, use energy"
     )
 
 
-def _check_unused(plane: Inputs) -> None:
-    for name, value in plane.items():
-        cause = f"{name} has no effect: this weather's irradiance is already in the array's plane"
-        if np.ndim(value):
-            raise ValueError(cause)
-        if value != DEFAULT_PLANE[name]:
-            checks.warn(cause)
+def _warn(chain: Chain, options: Mapping[str, Any]) -> None:
+    plane = {name: options[name] for name in ("tilt", "azimuth", "albedo")}
+    warn_of_mounting(chain.steps, plane, options["tracker"], options["sky"])
+    if "noct" in str(options["cell_temperature"]):
+        noct = chain.inputs.get("noct", chain.inputs.get(f"{PREFIX}noct", 0.0))
+        if not is_lazy(noct) and np.any(noct > checks.PLAUSIBLE_CELSIUS.high):
+            checks.warn("a noct above 200 looks like kelvin; give it in °C")
 
 
-def _check_noct(module: Module) -> None:
-    if module.noct is None:
-        raise ValueError("cell temperature from NOCT needs a module with a noct; this has none")
-    if not is_lazy(module.noct) and np.any(np.asarray(module.noct) > 200):
-        checks.warn("a noct above 200 looks like kelvin; give it in °C")
+def _assumptions(chain: Chain, hours: float, missing: Values) -> Iterator[str]:
+    for name, part in chain.parts.items():
+        yield from part.describe()
+        if name != "weather":
+            continue
+        if is_lazy(missing):
+            yield "Missing steps are left out of the totals, and missing_hours counts them by site."
+        elif chain.steps.is_grid and (sites := np.count_nonzero(missing)):
+            yield (
+                f"Missing: up to {float(missing.max()):g} of {hours:g} hours at {sites:,} of "
+                f"{missing.size:,} sites, which the totals leave out."
+            )
+        elif np.any(missing):
+            yield f"Missing: {missing:g} of {hours:g} hours, which the totals leave out."
 
 
-def _labelled_power(grid: Grid, installation: Installation, power: Pipeline, times: Any) -> Values:
-    series = grid.compute(partial(power_series, installation, power), len(times))
-    return grid.label(series, "power", "W", times)
+def _labelled_power(*remnants: Any) -> Values:
+    """Serve the results that version 0.1 pickled, which name this function."""
+    from pvlambert.studies.yields.stored_power import stored_power
+
+    return stored_power(*remnants)

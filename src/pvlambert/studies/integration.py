@@ -1,22 +1,39 @@
 """Energy from irradiance and cell temperature."""
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pvlambert import quantities
 from pvlambert.devices.limits import Limits, limit_values
 from pvlambert.engine import checks
-from pvlambert.engine.labels import Values, as_floats, broadcast_shape, is_lazy
-from pvlambert.engine.pipeline import Inputs, Pipeline
+from pvlambert.engine.align import Group, align_groups
+from pvlambert.engine.frame import Frame, holds_times
+from pvlambert.engine.labels import Floats, Inputs, Values, as_input, is_lazy
+from pvlambert.engine.memory import require_memory
+from pvlambert.engine.pipeline import Pipeline
+from pvlambert.engine.program import Link
+from pvlambert.engine.reductions import Reduction, Statistic
+from pvlambert.engine.runner import Work, compute
 from pvlambert.files.tables.text import FilePath
-from pvlambert.modules.base import Module
-from pvlambert.studies.yields.grid import lay_out
-from pvlambert.studies.yields.totals import power_pipeline, sum_over_time
+from pvlambert.modules.base import PREFIX, Module, module_inputs, module_names, module_pipeline
+from pvlambert.physics import sky, stages
+from pvlambert.studies.storing import store_whole
+
+WAY_OUT = "Take fewer modules or sites at a time, or stay lazy with Dask arrays."
+
+_AN_HOUR = float("1")  # an object of its own, to tell the default from a given 1.0
+_DAYLIGHT = sky.DAYLIGHT.reading(
+    light="irradiance", light_2="zero", light_3="zero", heat="temperature", wind_speed="hours"
+)
+_SUMS = (
+    Statistic("p_mp", "total", "hours"),
+    Statistic("p_mp", "points", "hours"),
+    Statistic("missing", "total"),
+)
 
 
 def energy(
@@ -24,7 +41,7 @@ def energy(
     irradiance: ArrayLike,
     temperature: ArrayLike,
     *,
-    hours: ArrayLike = 1.0,
+    hours: ArrayLike = _AN_HOUR,
     limits: Limits | None = None,
     missing: Literal["propagate", "skip"] = "propagate",
     out: FilePath | None = None,
@@ -43,7 +60,7 @@ def energy(
     temperature : array_like
         Cell temperature. [°C]
     hours : array_like, optional
-        The length of each step. [h]
+        The length of each step. If it is left at 1 and the times say otherwise, that warns. [h]
     limits : Limits, optional
         What the inverter can take. It broadcasts with the module.
     missing : {"propagate", "skip"}, optional
@@ -69,55 +86,110 @@ def energy(
     if missing not in ("propagate", "skip"):
         raise ValueError(f'missing must be "propagate" or "skip", not {missing!r}')
     weather = {"irradiance": irradiance, "temperature": temperature, "hours": hours}
-    options = {} if limits is None else limit_values(limits)
-    grid = lay_out(module, options, weather, timed=True, named=out is not None)
-    lazy = tuple(name for name, value in weather.items() if is_lazy(value))
-    _check({name: value for name, value in weather.items() if name not in lazy})
-    power = power_pipeline(module, limited=limits is not None)
+    path = None if out is None else Path(out).expanduser()
+    if path and path.suffix.lower() != ".zarr":
+        raise ValueError(f"out must end in .zarr, not {str(path)!r}")
+    fields, options = module_inputs(module), {} if limits is None else limit_values(limits)
+    frame, inputs, _ = align_groups(
+        Group(fields, "module", module_names(module), options),
+        Group(weather, "site", timed=True),
+        named=path is not None,
+    )
+    unchecked = tuple(name for name in weather if is_lazy(inputs[name]))
+    _check({name: value for name, value in weather.items() if name not in unchecked})
+    if hours is _AN_HOUR:
+        _warn_of_other_steps(frame)
+
+    solvers = (
+        (stages.MAX_POWER,) if limits is None else (stages.MAX_POWER_POINT, stages.WITHIN_LIMITS)
+    )
+    chain = (
+        *gaps_in(inputs, fields | options),
+        _DAYLIGHT,
+        *module_pipeline(module, *solvers).stages,
+    )
+    rating = replace(module_pipeline(module, stages.MAX_POWER), check=None)
+    total = _Total(
+        Reduction(Pipeline(chain, keep="lit"), _SUMS), rating, missing == "skip", unchecked
+    )
+    work = Work.over(frame.shape, total, {**inputs, "zero": 0.0, "others": 0.0})
 
     def solve() -> Values:
-        total = grid.compute(partial(_total, power, missing == "skip", lazy))
-        return grid.label(total, "energy", "kWh")
+        return frame.without_last().label(compute(work, [()], consumed=1)[0], "energy", "kWh")
 
-    return solve() if out is None else _stored(solve, module, Path(out).expanduser())
-
-
-def _stored(solve: Callable[[], Any], module: Module, path: Path) -> Any:
-    from pvlambert.studies.sweeps.runners import require_extra
-
-    if path.suffix.lower() != ".zarr":
-        raise ValueError(f"out must end in .zarr, not {str(path)!r}")
-    require_extra("zarr", "a Zarr store")
+    if path is None:
+        return solve()
     import xarray as xr
 
-    from pvlambert.files.results.stores import whole_store, write_dataset
-    from pvlambert.studies.sweeps.datasets import description
-    from pvlambert.studies.sweeps.layout import without_zone
+    from pvlambert.studies.datasets import description
 
-    with whole_store(path) as folder:
-        dataset = solve().to_dataset().assign_attrs(description(module))
-        for dim, index in dataset.indexes.items():
-            if getattr(index, "tz", None):  # Zarr holds no zone
-                dataset = dataset.assign_coords({dim: tuple(without_zone((dim,), index, {}))})
-        even = {dim: max(lengths) for dim, lengths in dataset.chunks.items()}
-        write_dataset(dataset.chunk(even) if even else dataset, folder)
+    store_whole(lambda: solve().to_dataset().assign_attrs(description(module)), path)
     return xr.open_zarr(path).energy
 
 
-def _check(weather: Inputs) -> None:
+def _check(weather: Mapping[str, Any]) -> None:
     if "hours" in weather:
-        checks.check_range("hours", weather["hours"], quantities.NOT_NEGATIVE)
+        checks.check_range("hours", weather["hours"])
     if "temperature" in weather:
-        checks.check_temperature({"temperature": as_floats("temperature", weather["temperature"])})
+        checks.check_temperature({"temperature": as_input("temperature", weather["temperature"])})
 
 
-def _total(power: Pipeline, skip: bool, unchecked: tuple[str, ...], inputs: Inputs) -> Any:
-    _check({name: inputs[name] for name in unchecked})
-    total, missing = sum_over_time(power, inputs)
-    if not missing.any():
-        return total
-    if not skip:
-        return np.where(missing > 0, np.nan, total)
-    steps = missing.size * broadcast_shape(inputs)[-1]
-    checks.warn(f"{missing.sum()} of {steps} time steps are missing (NaN) and were left out")
-    return total
+def _warn_of_other_steps(frame: Frame) -> None:
+    times = frame.axes[-1].labels
+    if holds_times(times) and len(times) > 1:
+        import pandas as pd
+
+        times = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times[:1000]
+        step = abs(pd.to_timedelta(times[1:] - times[:-1])).median() / pd.Timedelta(hours=1)
+        if abs(step - 1) > 0.01:
+            checks.warn(
+                f"the times are {60 * step:g} minutes apart, but each step counts as one hour; "
+                f"give hours={step:.6g}, or hours=1 if that is meant"
+            )
+
+
+def gaps_in(inputs: Inputs, names: Iterable[str]) -> tuple[Link, ...]:
+    """Return stages that add the inputs that vary in time to `others`, so that a NaN is a gap."""
+    timed = [name for name in names if getattr(inputs[name], "shape", ())[-1:] > (1,)]
+    return tuple([stages.total("others", name, "others") for name in timed])
+
+
+def at_start(value: Any) -> Any:
+    """Return an input at its first known step, if it varies in time."""
+    if getattr(value, "shape", ())[-1:] <= (1,):
+        return value
+    return np.take_along_axis(value, np.isnan(value).argmin(axis=-1)[..., None], -1)
+
+
+def rating_of(pipeline: Pipeline, inputs: Inputs) -> Any:
+    """Return each module's power at 1000 W/m² and 25 °C, as it is at the start."""
+    fields = {name: at_start(value) for name, value in inputs.items() if name.startswith(PREFIX)}
+    return pipeline.evaluate({**fields, "irradiance": 1000.0, "temperature": 25.0}, ["p_mp"])[0]
+
+
+@dataclass(frozen=True, eq=False)
+class _Total:
+    """Called on a box of the inputs, it returns their kWh."""
+
+    reduction: Reduction
+    rating: Pipeline
+    skip: bool
+    unchecked: tuple[str, ...]
+
+    def __call__(self, inputs: Inputs) -> list[Floats]:
+        *shape, steps = inputs[""].shape
+        require_memory(tuple(shape), 3, WAY_OUT)
+        _check({name: inputs[name] for name in self.unchecked})
+        watt_hours, solved, missing = self.reduction(inputs)
+        total = np.divide(watt_hours, 1000, out=np.empty(shape))
+        if (dark := (solved == 0) & (missing < steps)).any():  # tell an unknown module from that
+            rating = rating_of(self.rating, inputs)
+            total += np.where(dark, 0 * (rating[..., 0] if np.ndim(rating) else rating), 0.0)
+        if missing.any() and self.skip:
+            checks.warn(
+                f"{missing.sum():.0f} of {missing.size * steps} time steps are missing (NaN) "
+                "and were left out"
+            )
+        elif missing.any():
+            total += np.where(missing > 0, np.nan, 0.0)
+        return [total]

@@ -8,11 +8,13 @@ from numpy.typing import ArrayLike
 
 from pvlambert.devices.diodes import Diode
 from pvlambert.devices.limits import limit_values
-from pvlambert.engine.labels import Floats, Values, as_floats
+from pvlambert.engine.frame import holds_times
+from pvlambert.engine.labels import Floats, Values, as_floats, is_pandas
 from pvlambert.files.tables.text import FilePath
 from pvlambert.files.weather import Weather
 from pvlambert.modules.base import Module, module_values, reference_conditions
 from pvlambert.physics.stages import FIVE_PARAMETERS
+from pvlambert.plant.inverters import Inverter
 from pvlambert.studies.annual import annual_yield
 
 if TYPE_CHECKING:
@@ -38,7 +40,7 @@ def yield_sensitivity(
     change : float, optional
         The fraction by which each parameter moves, between 0 and 1. [1]
     **options
-        Those of `annual_yield`, with one value each.
+        Those of `annual_yield`, with one value each. With an inverter, the energy is AC.
 
     Returns
     -------
@@ -67,7 +69,10 @@ def yield_sensitivity(
     if not 0 < change < 1:
         raise ValueError(f"change must be between 0 and 1, such as 0.05 for 5%, not {change!r}")
     result = annual_yield(_one_at_a_time(module, [1 - change, 1, 1 + change]), weather, **options)
-    down, base, up = np.asarray(result.energy).T
+    energy = np.asarray((result.ac or result).energy)
+    if energy.shape != (5, 3):
+        raise ValueError("a sensitivity study takes one module in one setting, at one site")
+    down, base, up = energy.T
     nearby = _one_at_a_time(module, np.exp(_LOG_STEP * np.array([-2, -1, 0, 1, 2])))
     far_down, near_down, power, near_up, far_up = np.asarray(
         nearby.max_power(**reference_conditions(module))
@@ -91,13 +96,20 @@ def _require_single(module: Module, options: dict[str, Any]) -> None:
     if not isinstance(module, Module):
         raise TypeError(f"module must be a pvlambert.Module, not {type(module).__name__}")
     limits = options.get("limits")
-    values = module_values(module) | options | ({} if limits is None else limit_values(limits))
+    values = options | ({} if limits is None else limit_values(limits))
+    values = {n: v for n, v in values.items() if not _is_by_time(v)} | module_values(module)
+    if isinstance(inverter := options.get("inverter"), Inverter):
+        values |= vars(inverter)
     for name, value in values.items():
-        if np.ndim(value):
+        if not isinstance(value, dict) and np.ndim(value):
             raise ValueError(
                 "a sensitivity study takes one module in one setting, "
                 f"but {name} has shape {np.shape(value)}"
             )
+
+
+def _is_by_time(value: Any) -> bool:
+    return is_pandas(value) and value.ndim == 1 and holds_times(value.index)
 
 
 def _one_at_a_time(module: Module, factors: ArrayLike) -> Module:
@@ -107,7 +119,13 @@ def _one_at_a_time(module: Module, factors: ArrayLike) -> Module:
     names = "I_L_ref", "I_o_ref", "R_s", "R_sh_ref", "a_ref" if "a_ref" in values else "gamma_ref"
     if not all(name in values for name in names):
         scaled = dict(zip(FIVE_PARAMETERS, scales, strict=True))
-        return _ScaledLaw(law=module, noct=module.noct, **scaled)
+        return _ScaledLaw(
+            law=module,
+            noct=module.noct,
+            area=module.area,
+            iam_profile=getattr(module, "iam_profile", None),
+            **scaled,
+        )
     pairs = zip(names, scales, strict=True)
     changes: dict[str, Any] = {name: float(values[name]) * scale for name, scale in pairs}
     return replace(module, **changes)
@@ -123,6 +141,7 @@ class _ScaledLaw(Module):
     resistance_series: Values
     resistance_shunt: Values
     nNsVth: Values
+    iam_profile: Any = None
 
     def at(self, irradiance: ArrayLike, temperature: ArrayLike) -> Diode:
         device = self.law.at(irradiance, temperature)

@@ -29,8 +29,8 @@ def numeric_rows(rows: Sequence[Row]) -> list[bool]:
     numeric: list[bool] = []
     for start in range(0, len(rows), _STRETCH):
         stretch = rows[start : start + _STRETCH]
-        is_plain = are_plain_numbers(column_of(stretch, 0) + column_of(stretch, 1))
-        numeric += [True] * len(stretch) if is_plain else map(has_two_numbers, stretch)
+        has_five_parameters = are_plain_numbers(column_of(stretch, 0) + column_of(stretch, 1))
+        numeric += [True] * len(stretch) if has_five_parameters else map(has_two_numbers, stretch)
     return numeric
 
 

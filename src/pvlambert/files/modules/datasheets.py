@@ -234,10 +234,10 @@ def _slope_unit(name: str, label: Label) -> tuple[float, bool]:
     letter = _COEFFICIENTS[name][0]
     match = _PER_KELVIN.search(label.text)
     symbol = (match[1] or match[0]).lower() if match else letter
-    is_plain = match or not (label.unit or _is_odd(label.remark))
-    if is_plain and symbol in _SHARES:
+    has_five_parameters = match or not (label.unit or _is_odd(label.remark))
+    if has_five_parameters and symbol in _SHARES:
         return _SHARES[symbol], True
-    if is_plain and symbol[-1] == letter:
+    if has_five_parameters and symbol[-1] == letter:
         return {"": 1.0, "m": 1e-3}.get(symbol[:-1], 1e-6), False
     if re.search(r"\b1/°?[KC]\b", label.text):
         return 1.0, True

@@ -1,6 +1,12 @@
-"""A sweep as a netCDF-4 file."""
+"""A result as a netCDF-4 file."""
 
+import io
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
+from typing import Any
 
 import h5netcdf
 import xarray as xr
@@ -9,12 +15,55 @@ from pvlambert.files.atomic import whole_file
 from pvlambert.files.results import Blocks, output_attributes
 
 
+class _Spool(io.FileIO):
+    """A file that keeps its first error for later. HDF5 crashes the process if a write fails."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        view = memoryview(data).cast("B")
+        try:
+            done = 0
+            while done < len(view) and not self.error:
+                done += super().write(view[done:])
+        except OSError as error:
+            self.error = error
+        return len(view)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = self.error or error
+            return size or 0
+
+
+@contextmanager
+def _spooled(path: Path) -> Iterator[_Spool]:
+    with whole_file(path) as scratch, _Spool(scratch, "w+") as spool:
+        try:
+            yield spool
+        finally:  # whatever HDF5 made of the lost writes, this is the cause
+            if spool.error:
+                raise OSError(spool.error.errno, spool.error.strerror, os.fspath(path)) from None
+
+
+def _write(dataset: xr.Dataset, spool: _Spool) -> None:
+    # Beside a Dask client, xarray would send the open file there to name a lock.
+    dask = sys.modules.get("dask")
+    with dask.config.set(scheduler="synchronous") if dask else nullcontext():
+        dataset.to_netcdf(spool, engine="h5netcdf")
+
+
+def write_whole(solve: Callable[[], xr.Dataset], path: Path) -> None:
+    with _spooled(path) as spool:
+        _write(solve().compute(), spool)
+
+
 def write_netcdf(template: xr.Dataset, blocks: Blocks, path: Path) -> None:
-    with whole_file(path) as scratch:
-        template.drop_vars(template.data_vars).drop_attrs(deep=False).to_netcdf(
-            scratch, engine="h5netcdf"
-        )
-        with h5netcdf.File(scratch, "a") as file:
+    with _spooled(path) as spool:
+        _write(template.drop_vars(template.data_vars).drop_attrs(deep=False), spool)
+        with h5netcdf.File(spool, "a") as file:
             for dim, length in template.sizes.items():
                 if dim not in file.dimensions:
                     file.dimensions[dim] = length
@@ -26,4 +75,6 @@ def write_netcdf(template: xr.Dataset, blocks: Blocks, path: Path) -> None:
             for box, arrays in blocks:
                 for variable, array in zip(variables, arrays, strict=True):
                     variable[box] = array
+                if spool.error:
+                    return
             file.attrs.update(template.attrs)  # last, so that only a whole file claims the format

@@ -6,6 +6,7 @@ therefore built in a hidden folder, gets its root metadata last, and only then g
 
 import json
 import math
+import re
 import secrets
 import shutil
 import warnings
@@ -26,7 +27,8 @@ from pvlambert.files.results import FORMAT, output_attributes
 
 _ROOT = "zarr.json"
 _OUTPUTS = {"i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "fill_factor", "efficiency"}
-_OUTPUTS |= {"current", "power", "energy"}
+_OUTPUTS |= {"current", "power", "energy", "specific_yield", "performance_ratio", "insolation"}
+_OUTPUTS |= {"monthly", "yearly", "ac_energy", "ac_monthly", "ac_yearly", "missing_hours"}
 
 
 @contextmanager
@@ -75,7 +77,8 @@ def _require_replaceable(path: Path) -> None:
         own.update(metadata.get("dimension_names") or ())
         own.update(str(metadata.get("attributes", {}).get("coordinates", "")).split())
     for name, metadata in members.items():
-        if name not in own and not (metadata and ("_at_max_" in name or "_at_min_" in name)):
+        output = re.sub(r".*_at_m(ax|in)_|_(max|min|mean|sum|std)$", "", name) if metadata else name
+        if name not in own and output not in _OUTPUTS:
             raise FileExistsError(
                 f"cannot write {path}: the store there holds {name!r}, which is no part of a "
                 "sweep and would be lost"

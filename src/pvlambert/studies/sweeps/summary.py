@@ -3,13 +3,11 @@
 from typing import Any, NamedTuple
 
 from pvlambert.studies.sweeps.grid import Grid
-from pvlambert.studies.sweeps.layout import Layout
-from pvlambert.studies.sweeps.places import locators, look_up
-from pvlambert.studies.sweeps.reductions import plan_reduction
-from pvlambert.studies.sweeps.runners import Runner
+from pvlambert.studies.sweeps.outputs import Solver
+from pvlambert.studies.sweeps.statistics import plan_statistics
 
 
-class Statistics(NamedTuple):
+class Summary(NamedTuple):
     """One output over the `known` points where it is not NaN."""
 
     min: float
@@ -20,15 +18,16 @@ class Statistics(NamedTuple):
     max_at: dict[str, Any]
 
 
-def summarise(layout: Layout, grid: Grid, runner: Runner) -> dict[str, Statistics]:
-    reduction = plan_reduction(layout, grid, ("min", "mean", "max"), None)
-    states = reduction.compute(runner).reshape(-1, 3, 2).tolist()
-    columns = {name: c.aligned(layout.dims) for name, c in locators(layout, reduction).items()}
+def summarise(grid: Grid, solver: Solver, client: Any) -> dict[str, Summary]:
+    statistics = plan_statistics(grid, solver, ["min", "mean", "max"], also=["weight"])
+    found, columns = statistics.compute(client), statistics.locators()
 
-    def place(position: float) -> dict[str, Any]:
-        return {name: look_up(position, c, layout.shape).item() for name, c in columns.items()}
+    def place(position: Any) -> dict[str, Any]:
+        return {name: statistics.look_up(c, position).item() for name, c in columns.items()}
 
-    return {
-        name: Statistics(least[0], mean[0], most[0], int(mean[1]), place(least[1]), place(most[1]))
-        for name, (least, mean, most) in zip(grid.outputs, states, strict=True)
-    }
+    def summary(name: str) -> Summary:
+        least, mean, most, known = (found[name, k].item() for k in ("min", "mean", "max", "weight"))
+        places = place(found[name, "argmin"]), place(found[name, "argmax"])
+        return Summary(least, mean, most, int(known), *places)
+
+    return {name: summary(name) for name in solver.outputs}

@@ -1,1 +1,1 @@
-"""The parts that `energy`, `annual_yield` and `yield_sensitivity` are made of."""
+"""The chain from weather to power, and what is made of it: totals, series and the waterfall."""

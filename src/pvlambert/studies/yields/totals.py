@@ -1,143 +1,194 @@
-"""Sums power over time, a block of weather at a time, and leaves the darkness out."""
+"""A yield's energy in all, by month and by year, from one pass over its chain."""
 
-import itertools
-import math
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
-from typing import Any, NoReturn
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pvlambert.engine.labels import Floats, broadcast_shape
-from pvlambert.engine.memory import empty, require_memory
-from pvlambert.engine.pipeline import Inputs, Pipeline
-from pvlambert.engine.threads import share_out, thread_count
-from pvlambert.modules.base import Module, module_pipeline
-from pvlambert.physics import stages
-from pvlambert.physics.heat import NOCT_TEMPERATURE, ross
-from pvlambert.simd.driver import TILE
-from pvlambert.simd.lanes import LANES
-from pvlambert.simd.packing import pack
-from pvlambert.studies.cutting import Block, cut
+from pvlambert._pickles import remnant
+from pvlambert.engine import checks
+from pvlambert.engine.frame import Axis, Frame
+from pvlambert.engine.labels import Floats, Inputs, Values, is_lazy
+from pvlambert.engine.memory import require_memory
+from pvlambert.engine.reductions import Reduction, Statistic
+from pvlambert.engine.runner import compute
+from pvlambert.plant.steps import Calendar
+from pvlambert.quantities import QUANTITIES
+from pvlambert.studies.integration import WAY_OUT, at_start
+from pvlambert.studies.yields.chain import Chain
 
-WEATHER = ("irradiance", "temperature", "hours")
-WAY_OUT = "Take fewer modules or sites at a time, or stay lazy with Dask arrays."
-
-_BLOCK_SIZE = 2**18  # steps of weather; a longer record is cut at multiples of this
-_FEW_MODULES = 16
-_WATT_HOURS = stages.product("p_mp", "hours", "watt_hours")
+_RANGE = {"Mppt_low", "Mppt_high", "Vdcmax"}
 
 
-def power_pipeline(module: Module, *, limited: bool, from_noct: bool = False) -> Pipeline:
-    """Return the steps to `p_mp`, with no check of their inputs.
+@dataclass(frozen=True, eq=False)
+class Totals:
+    """Called on a box of a chain's inputs, it returns an array for each of `names`.
 
-    With `from_noct`, "temperature" is the air's, and "poa_global" warms the cells.
+    Attributes
+    ----------
+    hours
+        The length of each month of the record.
+    needed
+        For one site, the weather's columns, of which some step must have all.
     """
-    law = replace(module_pipeline(module), check=None)
-    if from_noct and law.prepare:
-        law = replace(law, prepare=partial(_warm_first, law.prepare))
-    elif from_noct:
-        law = replace(law, stages=(NOCT_TEMPERATURE, *law.stages))
-    if limited:
-        return law.then(stages.MAX_POWER_POINT, stages.WITHIN_LIMITS)
-    return law.then(stages.MAX_POWER)
+
+    reduction: Reduction
+    calendar: Calendar
+    hours: Floats
+    names: tuple[str, ...]
+    needed: tuple[str, ...]
+
+    def __call__(self, inputs: Inputs) -> list[Floats]:
+        shape = inputs[""].shape[:-1]
+        require_memory(shape, len(self.names) * (2 + len(self.hours)) // 2, WAY_OUT)
+        sums = dict(
+            zip((s.name for s in self.reduction.wanted), self.reduction(inputs), strict=True)
+        )
+        known = self.hours - sums["missing"]
+        known[known < 1e-9 * self.hours] = 0.0  # rounding
+        if self.needed and known.size and not known.any():
+            raise ValueError(f"no step of the weather has all of {', '.join(self.needed)}")
+        rating = inputs["rating"] * at_start(inputs["series"]) * at_start(inputs["strings"])
+        insolation = sums["insolation"].sum(axis=-1, keepdims=True) / 1000
+        # Zero times these makes an unknown module or plane NaN in a month with no light too.
+        unknown = 0 * (rating + insolation + sums["p_dc"].sum(axis=-1, keepdims=True))
+        found = self._periods(sums["p_dc"] + unknown, known, "")
+        if "above_night" in sums:
+            drawn = abs(at_start(inputs["Pnt"])) * known
+            found |= self._periods(sums["above_night"] - drawn + unknown, known, "ac_")
+        energy = found["energy"][..., None]
+        specific = _ratio(1000 * energy, rating)
+        found |= {
+            "specific_yield": specific[..., 0],
+            "performance_ratio": _ratio(specific, insolation)[..., 0],
+            "insolation": insolation[..., 0],
+            "missing_hours": sums["missing"].sum(axis=-1),
+        }
+        if "p_max" in inputs:
+            _warn_of_limits(
+                (energy == 0) & (insolation * rating * at_start(inputs["p_max"]) > 0), shape
+            )
+        if "outside" in sums:
+            _warn_of_range(sums["outside"].sum(axis=-1), inputs, shape)
+        tails = (self.tail(name) for name in self.names)
+        return [
+            _filled(found[name], shape + tail) for name, tail in zip(self.names, tails, strict=True)
+        ]
+
+    def _periods(self, watt_hours: Floats, known: Floats, prefix: str) -> dict[str, Floats]:
+        """Add up the months of the record. A period with no known step is NaN."""
+        periods = {"monthly": self.calendar.months, "yearly": self.calendar.years}
+        found = {}
+        for name, keys in {**periods, "energy": 0 * self.calendar.years}.items():
+            energy, hours = _sum_by(keys, watt_hours), _sum_by(keys, known)
+            found[prefix + name] = energy / np.where(hours > 0, 1000, np.nan)
+        found[f"{prefix}energy"] = found[f"{prefix}energy"][..., 0]
+        return found
+
+    def labels(self, name: str) -> tuple[str, list[int]] | None:
+        """Return the dimension and the labels of a result's last axis, if it has one of its own."""
+        if name.endswith("monthly"):
+            return "month", sorted(set(self.calendar.months.tolist()))
+        return (
+            ("year", sorted(set(self.calendar.years.tolist()))) if name.endswith("yearly") else None
+        )
+
+    def tail(self, name: str) -> tuple[int, ...]:
+        return (len(labels[1]),) if (labels := self.labels(name)) else ()
 
 
-def _warm_first(own_law: Callable[[Inputs], Inputs], chunk: Inputs) -> Inputs:
-    cells = {"temperature": ross(*(chunk[name] for name in NOCT_TEMPERATURE.inputs))}
-    return {**cells, **own_law({**chunk, **cells})}
+def _sum_by(keys: Any, values: Floats) -> Floats:
+    """Add up the entries of the last axis that share a key, in the order of the keys."""
+    listed = keys.tolist()
+    ordered = sorted(listed)
+    values = values if listed == ordered else values[..., keys.argsort(kind="stable")]
+    starts = [k for k, key in enumerate(ordered) if not k or key != ordered[k - 1]]
+    return values if len(starts) == len(listed) else np.add.reduceat(values, starts, axis=-1)
 
 
-def each_block(
-    work: Callable[[Block], None], weather: tuple[int, ...], grid: tuple[int, ...], size: int
-) -> None:
-    """Call `work` on blocks of at most `size` values of the weather, which broadcasts to `grid`."""
-    pieces = []
-    for length in reversed(weather):
-        step = max(1, min(length, size))
-        size //= step
-        starts = range(0, length, step)
-        pieces.append([slice(None)] if length == 1 else [slice(k, k + step) for k in starts])
-    blocks = list(itertools.product(*reversed(pieces)))
-    if len(blocks) >= thread_count() and math.prod(grid) <= _FEW_MODULES * math.prod(weather):
-        share_out(lambda k: work(blocks[k]), len(blocks))
-    else:  # one block is long work, which its pipeline shares out
-        for block in blocks:
-            work(block)
+def _filled(values: Any, shape: tuple[int, ...]) -> Floats:
+    return np.asarray(values) if np.shape(values) == shape else np.full(shape, values)
 
 
-class _Invalid(Exception):
-    pass
+def _ratio(amount: Floats, per: Any) -> Any:
+    """Divide, so that no light, or a module that gives no power, has a ratio of zero."""
+    return amount / np.where(per == 0, np.inf, per)
 
 
-def _give_up(point: dict[str, float], index: tuple[int, ...]) -> NoReturn:
-    raise _Invalid
+def _which(marked: Any, shape: tuple[int, ...]) -> str:
+    marked = np.broadcast_to(marked, shape)
+    return f" in {marked.sum():,} of {marked.size:,} cases" if marked.size > 1 else ""
 
 
-def sum_over_time(power: Pipeline, inputs: Inputs) -> tuple[Floats, NDArray[np.int64]]:
-    """Return the kWh of the known steps, and each site's count of steps with a NaN input.
-
-    Inputs are floats or arrays of one rank, with time last. Those in `WEATHER` are arrays.
-    """
-    shape = broadcast_shape(inputs)
-    series = [n for n, value in inputs.items() if n in WEATHER or np.shape(value)[-1:] > (1,)]
-    weather = broadcast_shape({name: inputs[name] for name in series})
-    spans = max(1, -(-shape[-1] // _BLOCK_SIZE))
-    require_memory(shape[:-1], spans + 1, WAY_OUT)
-    totals, missing = np.zeros((spans, *shape[:-1])), np.zeros((spans, *weather[:-1]), np.int64)
-    packed = replace(power, refuse=_give_up).then(_WATT_HOURS)
-
-    def work(block: Block) -> None:
-        place = ((block[-1].start or 0) // _BLOCK_SIZE, *block[:-1])
-        totals[place], missing[place] = _sum_block(packed, cut(inputs, block), series)
-
-    try:
-        each_block(work, weather, shape, _BLOCK_SIZE)
-    except _Invalid:
-        pass
-    else:
-        for later in totals[1:]:
-            totals[0] += later
-        return totals[0] / 1000, missing.sum(axis=0)
-    # Packing has lost the step's index. The plain way finds it, and raises.
-    power.reduce(inputs, shape, 1, [("p_mp", "sum")])
-    raise RuntimeError("the inputs changed while they were being solved")
+def _warn_of_limits(idle: Any, shape: tuple[int, ...]) -> None:
+    if idle.any():
+        checks.warn(
+            f"the array never reaches its limits' window{_which(idle[..., 0], shape)}, so it gives "
+            "no energy; limits are those of the whole array, of series × strings modules"
+        )
 
 
-def _sum_block(power: Pipeline, inputs: dict[str, Any], series: list[str]) -> tuple[Floats, Any]:
-    shape = broadcast_shape({name: inputs[name] for name in series})
-    sites, steps = shape[:-1], shape[-1]
-    keep, missing = _lit_steps({name: inputs[name] for name in series}, shape)
-    width = max(1, int(keep.sum(axis=-1, dtype=np.uint32).max()))
-    if width > TILE:  # the driver reads whole vectors in place
-        width += -width % LANES
-    for name in series:
-        # Spare places repeat a real step for zero hours, so no law meets made-up weather.
-        if name == "hours" or inputs[name].shape[-1] > 1:
-            rows = empty((len(keep), width + LANES))
-            values = np.broadcast_to(inputs[name], shape).reshape(keep.shape)
-            pack(values, keep, name != "hours", rows)
-            inputs[name] = rows.reshape(*sites, -1)[..., :width]
-    (total,) = power.reduce(inputs, broadcast_shape(inputs), 1, [("watt_hours", "sum")])
-    solved = np.where(total.detail == width, total.value, np.nan)  # a module's NaN is no gap
-    return np.where(missing == steps, 0.0, solved), missing
+def _warn_of_range(hours: Floats, inputs: Inputs, shape: tuple[int, ...]) -> None:
+    if (hours > 0).any():
+        bounds = inputs["Mppt_low"], np.fmin(inputs["Mppt_high"], inputs["Vdcmax"])
+        window = "" if np.ndim(bounds[0] + bounds[1]) else " of {:g} to {:g} V".format(*bounds)
+        checks.warn(
+            f"the string's voltage leaves the inverter's range{window}{_which(hours > 0, shape)}, "
+            f"for {'up to ' * bool(shape)}{hours.max():,.4g} hours, and the yield counts no loss "
+            "for that; change series, or give limits"
+        )
 
 
-def _lit_steps(series: Inputs, shape: tuple[int, ...]) -> tuple[NDArray[np.uint8], Any]:
-    """Mark the steps to solve, one row a site, and count each site's missing steps."""
-    keep = np.greater(series["irradiance"], 0, out=np.empty(shape, bool))
-    absent, missing = np.zeros(shape, bool), np.zeros(shape[:-1], np.int64)
-    gaps = [gap for gap in map(np.isnan, series.values()) if gap.any()]
-    for gap in gaps:
-        absent |= gap
-    if gaps:
-        keep &= ~absent
-        missing = absent.sum(axis=-1)
-    keep, absent = keep.reshape(-1, shape[-1]), absent.reshape(-1, shape[-1])
-    # A site with no light still solves one step, which tells an unknown module from a dark one.
-    (dark,) = np.nonzero(~keep.any(axis=-1))
-    first = absent[dark].argmin(axis=-1)
-    keep[dark, first] = ~absent[dark, first]
-    return keep.view(np.uint8), missing
+def totals(chain: Chain) -> dict[str, Values]:
+    """Return the labelled totals, by the names of `Yield`, and of its `ac` under "ac_"."""
+    steps, inverter = chain.steps, chain.parts["inverter"].values
+    rows = ["missing", "insolation", "p_dc"]
+    rows += ["above_night"] * bool(inverter) + ["outside"] * bool(_RANGE & inverter.keys())
+    wanted = tuple([Statistic(row, "total", "hours") for row in rows])
+    names = ["energy", "monthly", "yearly"]
+    names += [f"ac_{name}" for name in names] * bool(inverter)
+    names += ["specific_yield", "performance_ratio", "insolation", "missing_hours"]
+    columns = [name for name in chain.parts["weather"].values if name != "hours"]
+    function = Totals(
+        Reduction(chain.pipeline, wanted, groups=steps.calendar.starts),
+        steps.calendar,
+        np.add.reduceat(steps.weather.hours, steps.calendar.starts),
+        tuple(names),
+        () if steps.is_grid else tuple(columns),
+    )
+    arrays = compute(chain.work(function), [*map(function.tail, names)], consumed=1)
+    found, frame = dict(zip(names, arrays, strict=True)), chain.frame.without_last()
+    missing = _missing_hours(chain, found.pop("missing_hours"), columns)
+    return {n: _label(frame, n, found[n], function.labels(n)) for n in found} | {
+        "missing_hours": missing
+    }
+
+
+def _label(frame: Frame, name: str, data: Any, last: tuple[str, list[int]] | None) -> Values:
+    name = name if name in QUANTITIES else "energy"
+    return (with_axis(frame, *last) if last else frame).label(data, name, QUANTITIES[name].units)
+
+
+def with_axis(frame: Frame, dim: str, labels: Any) -> Frame:
+    """Add a last axis. Alone, it makes a result a Series."""
+    import pandas as pd
+
+    labels = (
+        labels.rename(dim) if isinstance(labels, pd.Index) else pd.Index(np.array(labels), name=dim)
+    )
+    frame = frame if frame.axes or frame.style == "xarray" else Frame(style="pandas")
+    return frame.then(Axis(len(labels), dim, labels))
+
+
+def _missing_hours(chain: Chain, hours: Any, columns: list[str]) -> Values:
+    """Return each site's, which is the most of any design there."""
+    if not chain.steps.is_grid and (is_lazy(hours) or not hours.size):  # known with no solving
+        absent = np.isnan(sum(chain.inputs[name] for name in columns)).ravel()
+        return float(chain.steps.weather.hours[absent].sum())
+    if not chain.steps.is_grid:
+        return float(hours.max())
+    hours = hours.max(axis=tuple(k for k in range(hours.ndim) if k not in chain.sites))
+    return chain.frame.taking(*chain.sites).label(hours, "missing_hours", "h")
+
+
+_warm_first = remnant("_warm_first")  # named by the yields that version 0.1 pickled

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 Shape: TypeAlias = tuple[int, ...]
 Box: TypeAlias = tuple[slice, ...]
@@ -34,3 +34,12 @@ def whole(shape: Shape) -> Box:
 
 def box_shape(box: Box) -> Shape:
     return tuple(cut.stop - cut.start for cut in box)
+
+
+def cut(array: Any, box: Box) -> Any:
+    """Return a box of an array of the grid's rank, and leave the axes along which it broadcasts."""
+    if not getattr(array, "ndim", 0):
+        return array
+    return array[
+        tuple([slice(None) if n == 1 else at for n, at in zip(array.shape, box, strict=False)])
+    ]

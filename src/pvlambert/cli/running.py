@@ -1,43 +1,48 @@
-"""Where a command's sweep runs: on this machine or a cluster, with progress and a tidy stop."""
+"""Where a command's long work runs: here or on a cluster, with progress and a tidy stop."""
 
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from pvlambert.cli import output
 
-if TYPE_CHECKING:
-    from pvlambert.studies.sweeps.runners import Runner
+_TICKS = 10**9
 
 
 @contextmanager
-def running(description: str, points: int, client: Any) -> Iterator["Runner"]:
-    """Yield a runner that shows progress, and stops tidily on Ctrl-C or SIGTERM."""
-    from pvlambert.studies.sweeps.runners import Runner
+def running(description: str) -> Iterator[None]:
+    """Show the runner's progress, and stop between two of its boxes on Ctrl-C or SIGTERM.
+
+    An exception straight from the handler could land inside a lock, so only a second signal raises.
+    """
+    from pvlambert.engine.runner import progress
 
     stopped = False
 
     def stop(*_: object) -> None:
         nonlocal stopped
-        stopped = True
-        raise KeyboardInterrupt
-
-    def advance(done: int) -> None:
-        if stopped:  # Python drops an exception that lands in a finaliser, which imports run
+        if stopped:
             raise KeyboardInterrupt
-        show(done)
+        stopped = True
+
+    def advance(share: float) -> None:
+        if stopped:
+            raise KeyboardInterrupt
+        show(round(_TICKS * share))
 
     with ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
             for number in (signal.SIGINT, signal.SIGTERM):
                 if signal.getsignal(number) not in (signal.SIG_IGN, None):
                     stack.callback(signal.signal, number, signal.signal(number, stop))
-        show = stack.enter_context(output.progress(description, points))
-        yield Runner(client, advance)
+        show = stack.enter_context(output.progress(description, _TICKS))
+        stack.callback(progress.reset, progress.set(advance))
+        yield
+        advance(0.0)
 
 
 @contextmanager
@@ -45,7 +50,7 @@ def connected(scheduler: str | None) -> Iterator[Any]:
     if scheduler is None:
         yield None
         return
-    from pvlambert.studies.sweeps.runners import require_extra
+    from pvlambert.engine.cluster import require_extra
 
     require_extra("distributed", "--scheduler")
     from distributed import Client

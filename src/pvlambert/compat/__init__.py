@@ -1,4 +1,4 @@
-"""pvlib's single-diode functions, with pvlib's signatures and return types.
+"""pvlib's single-diode functions and its sun, with pvlib's signatures and return types.
 
 `method` and `method_kwargs` are accepted so that calls need no change; there is one solver, and
 it is exact. Invalid parameters give NaN at their point. The functions share these arguments.
@@ -22,23 +22,31 @@ breakdown_factor, breakdown_voltage, breakdown_exp : array_like, optional
 import math
 import sys
 from collections.abc import Mapping, Sequence
+from importlib import import_module
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pvlambert.compat.sun import get_solarposition
+from pvlambert.engine.align import align
 from pvlambert.engine.labels import as_floats, broadcast_shape
 from pvlambert.engine.memory import empty, require_memory
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.physics import stages
 from pvlambert.simd.stage import Stage
 
+if TYPE_CHECKING:
+    from pvlambert.compat.location import Location
+
 __all__ = [
+    "Location",
     "bishop88_i_from_v",
     "bishop88_mpp",
     "bishop88_v_from_i",
     "dc_model",
+    "get_solarposition",
     "i_from_v",
     "max_power_point",
     "singlediode",
@@ -48,10 +56,10 @@ __all__ = [
 _SCREENED = Pipeline((stages.SCREEN_DEVICE,))
 _SEVEN_NAMES = ("i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "i_x", "i_xx")
 _SEVEN_POINTS = _SCREENED.then(
-    stages.KEY_POINTS,
+    *stages.KEY_POINTS,
     stages.SANDIA_VOLTAGES,
-    stages.current_at("v_x", "i_x"),
-    stages.current_at("v_xx", "i_xx"),
+    stages.CURRENT.reading(voltage="v_x").writing("i_x"),
+    stages.CURRENT.reading(voltage="v_xx").writing("i_xx"),
 )
 _DESOTO_KEYS = {"a_ref", "I_L_ref", "I_o_ref", "R_sh_ref", "R_s"}
 _LAW_KEYS = {  # in the order that ModelChain tries them
@@ -61,10 +69,15 @@ _LAW_KEYS = {  # in the order that ModelChain tries them
 }
 
 
+def __getattr__(name: str) -> object:
+    if name != "Location":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return import_module(f"{__name__}.location").Location
+
+
 def _numbers(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        n: as_floats(n, x) for n, x in arguments.items() if n not in ("method", "method_kwargs")
-    }
+    given = {n: x for n, x in arguments.items() if n not in ("method", "method_kwargs")}
+    return {name: as_floats(name, x) for name, x in align(given).inputs.items()}
 
 
 def _is_series(value: object) -> bool:

@@ -4,7 +4,7 @@ Each function also returns a mask of the lanes whose result is proven, written s
 """
 
 from pvlambert.physics.junction import Device
-from pvlambert.physics.lambert import REFINABLE, estimate_root, refine
+from pvlambert.physics.lambert import HALLEY_REACH, estimate_root, halley
 from pvlambert.simd.compiler import inline
 from pvlambert.simd.elementary import (
     rough_log,
@@ -40,11 +40,11 @@ def current(d: Device, voltage: Real) -> tuple[Real, Real, Mask]:
     slope = whole + leak
     inverse = reciprocal(a + series * slope)
     newton = where(x < _DIODE_OFF, 0.0, (series * delivered - drop) * inverse)
-    step, curvature = refine(newton, series * whole * inverse)
+    step, tail = halley(newton, series * whole * inverse)
     # The junction and the resistor each give the current. This blend of the two cannot cancel.
-    result = (a * (delivered - whole * curvature) + slope * drop) * inverse
-    conductance = quotient(slope + whole * (step + curvature), a)
-    return result, conductance, (abs(newton) < REFINABLE) & (abs(result) < 1e300) & (inverse > 0)
+    result = (a * (delivered - whole * tail) + slope * drop) * inverse
+    conductance = quotient(slope + whole * (step + tail), a)
+    return result, conductance, (abs(newton) < HALLEY_REACH) & (abs(result) < 1e300) & (inverse > 0)
 
 
 @inline
@@ -78,9 +78,9 @@ def voltage(d: Device, current: Real) -> tuple[Real, Real, Mask]:
     inverse = reciprocal(slope)
     newton = (miss - leak * x) * inverse
     newton = where((x < _DIODE_OFF) & (abs(newton) < -1e-15 * x), 0.0, newton)
-    step, curvature = refine(newton, whole * inverse)
-    conductance = quotient(slope + whole * (step + curvature), a)
-    return a * (x + step) - current * series, conductance, abs(newton) < REFINABLE
+    step, tail = halley(newton, whole * inverse)
+    conductance = quotient(slope + whole * (step + tail), a)
+    return a * (x + step) - current * series, conductance, abs(newton) < HALLEY_REACH
 
 
 @inline
@@ -119,8 +119,8 @@ def _toward_maximum(
     first, second, third = _power_slopes(x, diode, current, twice_r, leak)
     inverse = reciprocal(-second)
     newton = first * inverse
-    bend = at_most(at_least(0.5 * third * inverse * newton, -0.5), 0.5)
-    return newton + newton * (bend + bend * bend), newton, inverse
+    correction = at_most(at_least(0.5 * third * inverse * newton, -0.5), 0.5)
+    return newton + newton * (correction + correction * correction), newton, inverse
 
 
 @inline

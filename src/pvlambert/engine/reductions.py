@@ -1,0 +1,239 @@
+"""Sums, means and extremes over the last axes of a grid, with no array of its points.
+
+The reduced axes are cut into segments, and those into slots, by their lengths alone. `merge` joins
+the parts in order, so threads, chunks and workers cannot change a bit of a result.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pvlambert.engine.blocks import Box, Shape, block_shape, boxes, cut, whole
+from pvlambert.engine.job import SLOT, Job, Sink
+from pvlambert.engine.labels import Floats, Inputs
+from pvlambert.engine.memory import require_memory
+from pvlambert.engine.pipeline import Pipeline, explained
+from pvlambert.engine.program import ONE, Program, link
+from pvlambert.engine.runner import Work, stream
+from pvlambert.simd.folds import MAX, MIN, SPREAD, STATE, SUM, TOTAL
+
+_SEGMENT_POINTS = 2**23  # a change alters the last digit of long sums
+_BOX_POINTS, _BOX_STATES = 2**25, 2**17  # bounds on one call's time and memory
+_WAY_OUT = "Take fewer modules or sites at a time, or stay lazy with Dask arrays."
+
+
+def _per_weight(amount: Floats, weight: Floats) -> Any:
+    return amount / np.where(weight > 0, weight, np.nan)
+
+
+# For each statistic, the fold that it needs and how to read it from that fold's state.
+_STATISTICS: dict[str, tuple[int, Callable[[Floats], Any]]] = {
+    "total": (TOTAL, lambda s: s[..., 0]),  # NaN if any point is; the others leave NaN out
+    "points": (TOTAL, lambda s: s[..., 1]),
+    "sum": (SUM, lambda s: s[..., 0]),
+    "weight": (SUM, lambda s: s[..., 1]),
+    "mean": (SUM, lambda s: _per_weight(s[..., 0], s[..., 1])),
+    "std": (SPREAD, lambda s: np.sqrt(_per_weight(s[..., 3], s[..., 1]))),
+    "max": (MAX, lambda s: s[..., 0]),
+    "min": (MIN, lambda s: s[..., 0]),
+    "argmax": (MAX, lambda s: s[..., 1]),  # the first flat position along the reduced axes
+    "argmin": (MIN, lambda s: s[..., 1]),
+}
+
+
+class Statistic(NamedTuple):
+    """What to find of a stage's output, and the name of the points' weights."""
+
+    name: str
+    kind: str
+    weight: str = ONE
+
+
+def merge(fold: int, states: Floats, starts: Sequence[int] | None = (0,)) -> Floats:
+    """Join the states along the last axis but one, from each of `starts` to the next.
+
+    With no `starts` each stays by itself. Either way, a sum takes in its rounding error.
+    """
+    value, detail, rounding, squares = (states[..., k] for k in range(STATE))
+    with np.errstate(invalid="ignore", over="ignore"):
+        if fold < MAX:
+            value += rounding
+            rounding[...] = 0.0
+        if starts is None:
+            return states
+        lengths = np.diff([*starts, value.shape[-1]])
+        if fold >= MAX:
+            best = (np.fmax if fold == MAX else np.fmin).reduceat(value, starts, -1)
+            places = np.where(value == best.repeat(lengths, -1), detail, np.nan)
+            return np.stack([best, np.fmin.reduceat(places, starts, -1), best, best], -1)
+        merged = np.add.reduceat(states, starts, -2)
+        if fold == SPREAD:
+            mean = _per_weight(merged[..., 0], merged[..., 1]).repeat(lengths, -1)
+            gap = np.where(detail > 0, _per_weight(value, detail) - mean, 0.0)
+            merged[..., 3] = np.add.reduceat(squares + detail * gap * gap, starts, -1)
+    return merged
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    """Statistics over the last `axes` axes of a grid.
+
+    Attributes
+    ----------
+    groups
+        Where each group begins along the one reduced axis, such as each month of a record. Each
+        result then has a last axis of groups.
+    """
+
+    pipeline: Pipeline
+    wanted: tuple[Statistic, ...]
+    axes: int = 1
+    groups: Sequence[int] | None = None
+
+    def _fold_of(self, statistic: Statistic) -> tuple[str, int, str]:
+        name, kind, weight = statistic
+        fold = _STATISTICS[kind][0]
+        if fold == SUM and Statistic(name, "std", weight) in self.wanted:  # that sums too
+            fold = SPREAD
+        return name, fold, weight
+
+    @cached_property
+    def _folds(self) -> list[tuple[str, int, str]]:
+        return list(dict.fromkeys(map(self._fold_of, self.wanted)))
+
+    def _program(self) -> Program:
+        names, _, weights = zip(*self._folds, strict=True)
+        return link(self.pipeline.stages, names, weights, self.pipeline.keep)
+
+    def _shapes(self, program: Program, spans: Sequence[int], shape: Shape) -> list[Shape]:
+        """Return each fold's kept axes, with a length of 1 where it does not vary."""
+        shapes = []
+        for row, weight in zip(program.wanted, program.weights, strict=True):
+            span = spans[row] | spans[weight] | (spans[program.keep] * program.is_late(row))
+            lengths = enumerate(shape[: len(shape) - self.axes], 1)
+            shapes.append(
+                tuple([n if span >> (len(shape) - k) & 1 else min(n, 1) for k, n in lengths])
+            )
+        return shapes
+
+    def states(self, inputs: Inputs) -> list[Floats]:
+        """Return each fold's states on one box, with the kept axes and one for the groups."""
+        shape, program = inputs[""].shape, self._program()
+        kept, span = shape[: len(shape) - self.axes], math.prod(shape[len(shape) - self.axes :])
+        groups = [*([0] if self.groups is None else self.groups), max(span, 1)]
+        edges = [k for at, end in pairwise(groups) for k in range(at, end, SLOT)]
+        job = Job(program, program.values(inputs), shape, self.axes)
+        sinks, shapes = [], self._shapes(program, job.spans, shape)
+        for (_, fold, _), weight, own in zip(self._folds, program.weights, shapes, strict=True):
+            lengths = (*own[: len(job.repeats)], *kept[len(job.repeats) :], len(edges), STATE)
+            sinks.append(Sink(np.full(lengths, np.nan if fold >= MAX else 0.0), fold, weight))
+        with explained():
+            job.run(sinks, np.array([*edges, span], np.int64))
+        starts = None if len(edges) < len(groups) else [*map(edges.index, groups[:-1])]
+        merged = []
+        for (states, fold, _), own in zip(sinks, shapes, strict=True):
+            if fold >= MAX:  # the driver counts positions from the first span
+                states[..., 1] %= max(span, 1)
+            merged.append(merge(fold, states[whole(own)], starts))
+        return merged
+
+    def segments(self, shape: Shape) -> tuple[Shape, Shape]:
+        """Return the shape of a box of the kept axes, and of a segment of the reduced ones."""
+        kept, over = shape[: len(shape) - self.axes], shape[len(shape) - self.axes :]
+        segment = block_shape(over, _SEGMENT_POINTS if self.groups is None else math.prod(over))
+        slots = math.prod(segment) // SLOT + (1 if self.groups is None else len(self.groups))
+        most = min(_BOX_POINTS // math.prod(segment), _BOX_STATES // slots)
+        return block_shape(kept, most), segment
+
+    def finish(self, states: Sequence[Floats], firsts: Sequence[int]) -> list[Floats]:
+        """Return the statistics, given each fold's states by group, or else by segment.
+
+        `firsts` are the flat positions at which the segments begin.
+        """
+        merged = dict(zip(self._folds, states, strict=True))
+        for key in merged if self.groups is None else ():
+            if len(firsts) > 1:
+                offsets = np.outer(firsts, [0, key[1] >= MAX, 0, 0])
+                merged[key] = merge(key[1], merged[key] + offsets)
+            merged[key] = merged[key][..., 0, :]
+        return [_STATISTICS[s.kind][1](merged[self._fold_of(s)]) for s in self.wanted]
+
+    def __call__(self, inputs: Inputs) -> list[Floats]:
+        """Reduce a whole grid here. A result has length 1 along axes on which it does not vary."""
+        return self.compute(Work.over(inputs[""].shape, self.states, inputs))
+
+    def compute(self, work: Work, client: Any = None) -> list[Floats]:
+        """Reduce the grid of some work, a box at a time, here or on a Dask client."""
+        shape, work = work.shape, replace(work, function=self.states)
+        kept, (block, _) = shape[: len(shape) - self.axes], self.segments(shape)
+        segments, firsts = self._cut(shape)
+        if block == kept and len(segments) == 1 and client is None:
+            return self.finish(work(), firsts)
+        program, tail = self._program(), () if self.groups is None else (len(self.groups),)
+        shapes = self._shapes(program, program.spans(program.values(work.inputs)), shape)
+        own = [shapes[self._folds.index(self._fold_of(s))] + tail for s in self.wanted]
+        require_memory((sum(map(math.prod, own)),), 2, _WAY_OUT)
+        results = [*map(np.empty, own)]
+        cuts = (box + segment for box in boxes(kept, block) for segment in segments)
+        with stream(work, cuts, client) as parts:
+            for box in boxes(kept, block):
+                each = zip(*(next(parts) for _ in segments), strict=True)
+                found = self.finish([_side_by_side(states) for states in each], firsts)
+                for result, values in zip(results, found, strict=True):
+                    (cut(result, box) if result.ndim else result)[...] = values
+        return results
+
+    def _cut(self, shape: Shape) -> tuple[list[Box], list[int]]:
+        """Return the segments, and the flat position at which each begins."""
+        over = shape[len(shape) - self.axes :]
+        segments = list(boxes(over, self.segments(shape)[1])) or [whole(over)]
+        steps = [math.prod(over[axis + 1 :]) for axis in range(self.axes)]
+        return segments, [sum(map(lambda at, n: at.start * n, box, steps)) for box in segments]
+
+    def lazily(self, work: Work, chunks: Sequence[tuple[int, ...]]) -> list[Any]:
+        """Return Dask arrays with these chunks. Each segment of each chunk is a task of its own."""
+        import dask.array as da
+
+        from pvlambert.engine import lazy
+
+        shape, rank = work.shape, len(chunks)
+        along = lazy.chunks_of(self.segments(shape)[1], shape[rank:])
+        work = replace(work, function=self._full_states)
+        (states,) = lazy.compute(work, [(len(self._folds), STATE)], self.axes, (*chunks, *along))
+        joined = _Joined(self, self._cut(shape)[1])
+        merged = da.map_blocks(
+            joined,
+            states.rechunk(dict.fromkeys(range(rank, states.ndim), -1)),
+            drop_axis=range(rank + 1, states.ndim),
+            chunks=(*chunks, (len(self.wanted),)),
+            meta=np.empty((0,) * (rank + 1)),
+            rank=rank,
+        )
+        return [merged[..., k] for k in range(len(self.wanted))]
+
+    def _full_states(self, inputs: Inputs) -> list[Floats]:
+        shape = inputs[""].shape
+        full = (*shape[: len(shape) - self.axes], 1, STATE)
+        require_memory(full, 2 * len(self._folds), "Ask for smaller chunks.")
+        return [np.concatenate([np.broadcast_to(s, full) for s in self.states(inputs)], -2)]
+
+
+def _side_by_side(states: Sequence[Floats]) -> Floats:
+    return np.concatenate(np.broadcast_arrays(*states), -2)
+
+
+@dataclass(frozen=True, eq=False)
+class _Joined:
+    """Merges the segments of one chunk, and stacks the statistics on a last axis."""
+
+    reduction: Reduction
+    firsts: Sequence[int]
+
+    def __call__(self, states: Floats, rank: int) -> Floats:
+        states = states.reshape(*states.shape[:rank], len(self.firsts), *states.shape[-2:])
+        return np.stack(self.reduction.finish(list(np.moveaxis(states, -2, 0)), self.firsts), -1)

@@ -1,0 +1,127 @@
+"""Inverters, with pvlib's models and names. Every field broadcasts with the module."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from functools import partial
+from typing import Any
+
+from pvlambert.engine import checks
+from pvlambert.engine.align import check_together
+from pvlambert.engine.labels import Values, as_values
+from pvlambert.engine.listing import Listing
+from pvlambert.engine.program import Alias, Link
+from pvlambert.engine.records import Record
+from pvlambert.physics import inverter as stages
+from pvlambert.plant.parts import Part, span
+
+
+class Inverter(Record):
+    """What the models share."""
+
+    def __post_init__(self) -> None:
+        for name, value in self._values().items():
+            object.__setattr__(self, name, as_values(name, value))
+            checks.check_range(name, getattr(self, name))
+        check_together(self._values())
+
+    def _values(self) -> dict[str, Values]:
+        record: Any = self
+        found = ((f, getattr(self, f.name)) for f in fields(record) if f.type is Values)
+        return {f.name: value for f, value in found if value is not None or f.default is not None}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SandiaInverter(Inverter):
+    """The model of pvlib's ``inverter.sandia`` (King et al. 2007), which the CEC list uses.
+
+    Parameters
+    ----------
+    Paco, Pdco : array_like
+        The rated AC power, and the DC power that gives it at `Vdco`. [W]
+    Vdco : array_like
+        The reference DC voltage. [V]
+    Pso : array_like
+        The DC power at which it starts. [W]
+    C0 : array_like
+        The curvature of AC power against DC power. [1/W]
+    C1, C2, C3 : array_like
+        How `Pdco`, `Pso` and `C0` change with the voltage. [1/V]
+    Pnt : array_like
+        What it draws while it is off. [W]
+    Mppt_low, Mppt_high, Vdcmax : array_like, optional
+        Its range of voltage. A yield warns if the array works outside that. [V]
+    """
+
+    Paco: Values
+    Pdco: Values
+    Vdco: Values
+    Pso: Values
+    C0: Values
+    C1: Values
+    C2: Values
+    C3: Values
+    Pnt: Values
+    Mppt_low: Values = None
+    Mppt_high: Values = None
+    Vdcmax: Values = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        values = self._values()
+        checks.check_order(values, "Pso", "Pdco", strict=True)
+        if values.keys() >= {"Mppt_low", "Mppt_high"}:
+            checks.check_order(values, "Mppt_low", "Mppt_high", strict=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PVWattsInverter(Inverter):
+    """The model of pvlib's ``inverter.pvwatts`` (Dobos 2014).
+
+    Parameters
+    ----------
+    pdc0 : array_like
+        The DC power at which it clips. Its AC rating is that times `eta_inv_nom`. [W]
+    eta_inv_nom, eta_inv_ref : array_like, optional
+        Its nominal efficiency, and that of the model's reference inverter. [1]
+    """
+
+    pdc0: Values
+    eta_inv_nom: Values = 0.96
+    eta_inv_ref: Values = 0.9637
+
+
+@dataclass(frozen=True, kw_only=True)
+class InverterCatalogue(Listing, SandiaInverter):
+    """Many inverters as one, with fields of shape (N,). Index it as a catalogue of modules.
+
+    Attributes
+    ----------
+    names : numpy.ndarray
+        As the library spells them.
+    """
+
+    _entry, _noun = SandiaInverter, "inverter"
+
+
+def conversion(inverter: Any) -> Part:
+    """Return the stages from the DC point to `above_night`, and to `outside` if it has a range."""
+    if inverter is None:
+        return Part()
+    if not isinstance(inverter, SandiaInverter | PVWattsInverter):
+        raise TypeError(
+            f"inverter must be a SandiaInverter or a PVWattsInverter, not "
+            f"{type(inverter).__name__}; cec_inverter finds one by name"
+        )
+    values = inverter._values()
+    if isinstance(inverter, PVWattsInverter):
+        links: tuple[Link, ...] = (stages.PVWATTS, Alias("clipped", "above_night"))
+        return Part(links, values, {"Pnt": 0.0}, partial(_describe, "PVWatts", "pdc0", values))
+    unbounded = {"Mppt_low": 0.0, "Mppt_high": math.inf, "Vdcmax": math.inf}
+    links = (stages.SANDIA_CURVE, stages.SANDIA_LIMITS, stages.OUTSIDE_RANGE)
+    constants = {name: bound for name, bound in unbounded.items() if name not in values}
+    return Part(links, values, constants, partial(_describe, "Sandia", "Paco", values))
+
+
+def _describe(model: str, rating: str, values: dict[str, Any]) -> Iterator[str]:
+    yield f"AC energy: the {model} inverter model, with {rating} {span(values[rating], ' W')}."

@@ -1,0 +1,204 @@
+"""A weather's steps as the inputs of a chain: its values, its sun, and its months."""
+
+from collections.abc import Iterator
+from datetime import timezone
+from functools import cached_property, partial
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pvlambert.engine import checks
+from pvlambert.engine.frame import Axis, Frame, Framed, framed, holds_times, same_labels
+from pvlambert.engine.labels import BARE, as_floats
+from pvlambert.engine.months import ByMonth
+from pvlambert.engine.program import Guard, Link
+from pvlambert.physics import sky, sun
+from pvlambert.plant.parts import Part, span
+from pvlambert.plant.sun import COMPONENTS, in_utc, sun_inputs, unix_seconds
+from pvlambert.plant.weather import Weather
+from pvlambert.plant.weather_checks import impossible
+from pvlambert.quantities import QUANTITIES
+
+ASSUMED_WIND = 1.0  # m/s
+SITE = ("latitude", "longitude", "altitude")
+
+
+class Calendar(NamedTuple):
+    """Where each month of a record begins, with its year and its number."""
+
+    starts: list[int]
+    years: NDArray[np.int64]
+    months: NDArray[np.int64]
+
+
+class Steps:
+    """A weather, taken apart once.
+
+    Attributes
+    ----------
+    light
+        The names of the irradiances that it has.
+    """
+
+    def __init__(self, weather: Weather) -> None:
+        self.weather, data = weather, weather.data
+        self.is_grid = not hasattr(data, "columns")
+        self.times = data.indexes["time"] if self.is_grid else data.index
+        self.names = set(data.data_vars if self.is_grid else data.columns)
+        if np.shape(weather.hours) != (len(self.times),):
+            raise ValueError(
+                f"the weather has {len(self.times)} rows of data, "
+                f"but {np.size(weather.hours)} step lengths"
+            )
+        checks.check_range("the weather's hours", weather.hours, QUANTITIES["hours"].valid)
+        self.in_plane = "poa_global" in self.names
+        self.light = (
+            ("poa_global",) if self.in_plane else tuple(n for n in COMPONENTS if n in self.names)
+        )
+        zoned = self.is_grid or self.times.tz is not None
+        if not (
+            self.in_plane
+            or (zoned and weather.latitude is not None and weather.longitude is not None)
+        ):
+            raise ValueError(
+                "weather with GHI, DNI and DHI needs a latitude, longitude and time zone"
+            )
+
+    def column(self, name: str) -> Any:
+        column = self.weather.data[name]
+        return column if self.is_grid else as_floats(name, column)
+
+    @cached_property
+    def has_wind(self) -> bool:
+        if self.is_grid or "wind_speed" not in self.names:
+            return "wind_speed" in self.names
+        wind = self.column("wind_speed")
+        return bool(len(wind) and (wind[0] == wind[0] or not np.isnan(wind).all()))
+
+    def daylight(self, heat: str, windy: bool) -> Part:
+        """Return the stages that find the lit steps, given the weather that the models need."""
+        names = [*self.light, heat, *["wind_speed"] * (windy and self.has_wind)]
+        values = {name: self.column(name) for name in names}
+        hours = np.asarray(self.weather.hours, np.float64)
+        values["hours"] = float(hours[0]) if len(hours) and hours.min() == hours.max() else hours
+        read = dict(zip(("light", "light_2", "light_3"), self.light * 3, strict=False), heat=heat)
+        links: list[Link] = [sky.DAYLIGHT.reading(**read)]
+        constants = {} if "wind_speed" in values else {"wind_speed": ASSUMED_WIND}
+        if self.is_grid:  # nothing has read its values yet
+            links.insert(
+                0, Guard(sky.IS_IMPOSSIBLE.reading(**read), partial(_refuse, tuple(names)))
+            )
+            light, temperature, wind = (QUANTITIES[n].valid for n in ("ghi", heat, "wind_speed"))
+            constants |= {"dimmest": light.low, "brightest": light.high, "windiest": wind.high}
+            constants |= {"coldest": temperature.low, "hottest": temperature.high}
+        else:
+            checks.check_temperature({"temperature": values[heat]})
+        return Part(tuple(links), values, constants, self._describe)
+
+    def sunlight(self) -> Part:
+        """Return the stages that give the sun's direction, and all three components of light."""
+        if self.in_plane:
+            return Part()
+        site = {name: getattr(self.weather, name) for name in SITE}
+        site["altitude"] = 0.0 if site["altitude"] is None else site["altitude"]
+        seconds, completion = unix_seconds(self.times), sky.COMPLETIONS.get(self.light)
+        if completion is None and self.light != COMPONENTS:
+            raise ValueError("the weather needs ghi, two of ghi, dni and dhi, or poa_global")
+        links = (*sun.APPARENT_SUN, *([completion] if completion else []))
+        return Part(links, {"time": seconds, **site}, sun_inputs(seconds))
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        """The months by the weather's own clock."""
+        times, zone = self.times, self.times.tz
+        if times.is_monotonic_increasing and (zone is None or isinstance(zone, timezone)):
+            instants = in_utc(times)
+            shift = np.timedelta64(0 if zone is None else zone.utcoffset(None), "us")
+            first, last = (instants[[0, -1]] + shift).astype("M8[M]")
+            months = np.arange(first, last + 1)
+            starts = instants.searchsorted((months - shift).astype(instants.dtype))
+            held = starts < np.append(starts[1:], len(times))
+            starts, months = starts[held], months[held]
+        else:
+            days = in_utc(times.tz_localize(None)).astype("M8[D]")
+            starts = np.flatnonzero(np.append(True, days[1:] != days[:-1]))
+            months = days[starts].astype("M8[M]")
+            changes = np.append(True, months[1:] != months[:-1])
+            starts, months = starts[changes], months[changes]
+        years, numbers = np.divmod(months.astype(np.int64), 12)
+        return Calendar(starts.tolist(), years + 1970, numbers + 1)
+
+    def along_time(self, name: str, value: Any) -> Any:
+        """Put a value that varies in time, or by month, on these steps. Others stay as they are."""
+        if type(value) in BARE:
+            return value
+        if isinstance(value, ByMonth):
+            starts, _, months = self.calendar
+            if lacking := sorted(set(months.tolist()) - value.keys()):
+                raise ValueError(f"{name} by month lacks the month {lacking[0]} of the weather")
+            values = np.repeat(
+                [value[month] for month in months], np.diff([*starts, len(self.times)])
+            )
+            return Framed(Frame((Axis(len(values), None, self.times),)), values)
+        frame, data = framed(name, value)
+        timed = [
+            k
+            for k, axis in enumerate(frame.axes)
+            if (axis.dim == "time" if frame.style == "xarray" else holds_times(axis.labels))
+        ]
+        if not timed:
+            return value
+        k, axes = timed[0], list(frame.axes)
+        rows = self._rows(name, axes[k], utc=frame.style == "xarray")
+        if rows is not None:
+            gaps = np.where(rows < 0, np.nan, 0.0).reshape(-1, *[1] * (len(axes) - k - 1))
+            data = data[(*[slice(None)] * k, np.maximum(rows, 0))] + gaps
+        axes[k] = Axis(len(self.times), axes[k].dim, self.times)
+        others = frame.taking(*(j for j in range(len(axes)) if j != k))
+        return Framed(Frame(tuple(axes), frame.style, others.coords, others.indexes), data)
+
+    def _rows(self, name: str, axis: Axis, utc: bool) -> Any:
+        """Return each step's place along an axis of times, or None if that is its own."""
+        if axis.labels is None and axis.length == len(self.times):
+            return None
+        known = ((self.times, None), (self.weather._given_index, self.weather._given_rows))
+        for times, rows in known if holds_times(axis.labels) else ():
+            if times is not None and _same_instants(axis.labels, times, utc or self.is_grid):
+                return rows
+        raise ValueError(
+            f"{name} and the weather have different indexes: a value that varies in time must be "
+            "on the times of weather.data, or on the index that from_data was given; align it first"
+        )
+
+    def _describe(self) -> Iterator[str]:
+        weather: Any = self.weather
+        site = ""
+        if np.ndim(weather.latitude) or np.ndim(weather.longitude):
+            site = f" at latitudes {span(weather.latitude, '°')}"
+        elif weather.latitude is not None and weather.longitude is not None:
+            north, east = float(weather.latitude), float(weather.longitude)
+            site = f" at {abs(north):g}° {'SN'[north >= 0]}, {abs(east):g}° {'WE'[east >= 0]}"
+        lengths = np.round([60 * weather.hours.min(), 60 * weather.hours.max()], 3)
+        yield f"Weather: {weather.format}{site}, in steps of {span(lengths, ' min')}."
+        yield from weather.notes
+        if round(hours := weather.hours.sum(), 2) not in (8760, 8784):
+            yield (
+                f"The record is {hours:g} hours ({hours / 24:.4g} days) long, not one year. "
+                "Totals are for the whole record, and are not scaled to a year."
+            )
+
+
+def _same_instants(left: Any, right: Any, utc: bool) -> bool:
+    """With `utc`, times that have no zone are in UTC, as xarray's are."""
+    if utc and hasattr(left, "tz") and (left.tz is None) != (right.tz is None):
+        return bool(np.array_equal(in_utc(left), in_utc(right)))
+    return same_labels(left, right)
+
+
+def _refuse(names: tuple[str, ...], point: dict[str, float], index: tuple[int, ...]) -> NoReturn:
+    for name in names:
+        low, high, _ = QUANTITIES[name].valid
+        if point[name] < low or point[name] > high:
+            raise checks.InvalidValue(name, impossible(name, point[name]), index)
+    raise RuntimeError("the weather changed while it was being solved")

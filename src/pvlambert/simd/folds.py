@@ -1,0 +1,88 @@
+"""Adds part of a tile to the state of a reduction, which is four floats.
+
+A sum's state is its total, its weight, the rounding error of the total and, for `SPREAD`, the
+weighted squares about the mean. An extreme's is its value and its first position.
+"""
+
+from pvlambert.simd.addresses import floats_at, load_at
+from pvlambert.simd.compiler import inline
+from pvlambert.simd.elementary import INF, NAN
+from pvlambert.simd.lanes import (
+    LANES,
+    Real,
+    at_least,
+    lane_numbers,
+    max_lanes,
+    spread,
+    sum_lanes,
+    where,
+)
+
+# All but TOTAL leave NaN out. Its weight is the number of points.
+TOTAL, SUM, SPREAD, MAX, MIN = range(5)
+STATE = 4
+
+_GROUP = 8 * LANES  # a tile is summed in groups, since a long run of plain additions drifts
+
+Row = tuple[int, int]  # the address of the first point, and the mask for offsets from it
+
+
+@inline
+def _at(row: Row, k: int) -> Real:
+    value: Real = load_at(row[0] + (8 * k & row[1]))
+    return value
+
+
+@inline
+def _sum(skip: bool, values: Row, weights: Row, count: int) -> tuple[float, float]:
+    total, known = spread(0.0), spread(0.0)
+    for group in range(0, count, _GROUP):
+        subtotal = spread(0.0)
+        for k in range(group, min(group + _GROUP, count), LANES):
+            weight = _at(weights, k)
+            term, counts = _at(values, k) * weight, lane_numbers() < count - k
+            if skip:
+                counts &= term == term
+                known += where(counts, weight, 0.0)
+            subtotal += where(counts, term, 0.0)
+        total += subtotal
+    return sum_lanes(total), sum_lanes(known) if skip else count
+
+
+@inline
+def _squares(values: Row, weights: Row, count: int, mean: float) -> float:
+    total = spread(0.0)
+    for k in range(0, count, LANES):
+        value, weight = _at(values, k), _at(weights, k)
+        counts = (lane_numbers() < count - k) & (value * weight == value * weight)
+        total += where(counts, (value - mean) * (value - mean) * weight, 0.0)
+    return sum_lanes(total)
+
+
+@inline
+def fold(kind: int, values: Row, weights: Row, count: int, position: int, address: int) -> None:
+    """Add `count` points, the first of which is at `position`, to the state at `address`."""
+    state = floats_at(address)
+    if kind < MAX:
+        term, weight = _sum(kind != TOTAL, values, weights, count)
+        if kind == SPREAD and weight > 0:  # Chan, Golub and LeVeque (1979)
+            state[3] += _squares(values, weights, count, term / weight)
+            if state[1] > 0:
+                gap = term / weight - (state[0] + state[2]) / state[1]
+                state[3] += gap * gap * (state[1] * weight / (state[1] + weight))
+        new = state[0] + term
+        if abs(new) < INF:
+            taken = new - state[0]
+            state[2] += (state[0] - (new - taken)) + (term - taken)
+        state[0] = new
+        state[1] += weight
+        return
+    sign, highest = 1.0 if kind == MAX else -1.0, spread(-INF)
+    for k in range(0, count, LANES):
+        highest = at_least(highest, where(lane_numbers() < count - k, sign * _at(values, k), NAN))
+    best = sign * max_lanes(highest)
+    if not sign * best <= sign * state[0]:
+        for k in range(count):
+            if floats_at(values[0])[k & values[1]] == best:
+                state[0], state[1] = best, position + k
+                break

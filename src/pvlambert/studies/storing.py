@@ -1,0 +1,104 @@
+"""Writes a result to a file or a store, which appears whole or not at all."""
+
+import math
+import shutil
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pvlambert.engine.blocks import BLOCK_POINTS, Shape, block_shape, boxes
+from pvlambert.engine.cluster import require_extra
+from pvlambert.engine.runner import Work, stream
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+# The least that a value is expected to take: Zarr is compressed, and CSV also lists coordinates.
+_BYTES_A_VALUE = {".zarr": 3, ".nc": 8, ".csv": 16}
+
+
+def check_target(path: Path, values: int) -> None:
+    """Refuse, before any work, a path that cannot take that many values."""
+    if path.suffix.lower() == ".zarr":
+        require_extra("zarr", "a Zarr store")
+    size = values * _BYTES_A_VALUE[path.suffix.lower()]
+    folder = path.resolve().parent
+    if folder.is_dir() and size > (free := shutil.disk_usage(folder).free):
+        raise OSError(
+            f"cannot write {path}: it needs {size / 1e9:,.1f} GB or more, and "
+            f"{free / 1e9:,.1f} GB is free. Ask for fewer points or outputs"
+        )
+
+
+def in_utc(dims: Any, values: Any, attrs: Any) -> tuple[Any, Any, Any]:
+    """Return a coordinate with no time zone, which neither netCDF nor Zarr can hold."""
+    if not getattr(values, "tz", None):
+        return dims, values, attrs
+    return dims, values.tz_convert(None).to_numpy(), {**attrs, "time_zone": "UTC"}
+
+
+def _with_no_zone(dataset: "xr.Dataset") -> "xr.Dataset":
+    zoned = {dim: index for dim, index in dataset.indexes.items() if getattr(index, "tz", None)}
+    return dataset.assign_coords({dim: in_utc(dim, index, {}) for dim, index in zoned.items()})
+
+
+def store_boxes(
+    template: "xr.Dataset", work: Work, path: Path, client: Any, chunk: Shape | None = None
+) -> None:
+    """Fill a Dataset's variables a box at a time, as netCDF, CSV or Zarr by the suffix.
+
+    `chunk` is a shape for Zarr's chunks, which the workers write.
+    """
+    check_target(path, math.prod(work.shape) * len(template))
+    block = block_shape(work.shape, BLOCK_POINTS)
+    if path.suffix.lower() == ".zarr":
+        from pvlambert.files.results.stores import filling_store
+
+        with filling_store(template, chunk or block, path) as folder:
+            writer = _Writing(work.function, work.inputs, work.box, (), folder, tuple(template))
+            with stream(writer, boxes(work.shape, chunk or block), client) as written:
+                for _ in written:
+                    pass
+        return
+    from pvlambert.files.results.netcdf import write_netcdf
+    from pvlambert.files.results.rows import ROWS_AT_ONCE, write_csv
+
+    write = write_netcdf
+    if path.suffix.lower() == ".csv":
+        write, block = write_csv, block_shape(work.shape, ROWS_AT_ONCE)
+    with stream(work, boxes(work.shape, block), client) as results:
+        write(template, zip(boxes(work.shape, block), results, strict=True), path)
+
+
+@dataclass(frozen=True, eq=False)
+class _Writing(Work):
+    """Work that puts its arrays into a store's folder."""
+
+    folder: Path = Path()
+    names: tuple[Any, ...] = ()
+
+    def __call__(self) -> None:
+        from pvlambert.files.results import stores
+
+        arrays = dict(zip(self.names, super().__call__(), strict=True))
+        stores.write_chunk(self.folder, self.box, arrays)
+
+
+def store_whole(solve: Callable[[], "xr.Dataset"], path: Path, values: int = 0) -> None:
+    """Write a Dataset of about so many values, which is solved once the path is known to be free.
+
+    Dask computes any lazy variables.
+    """
+    check_target(path, values)
+    if path.suffix.lower() == ".zarr":
+        from pvlambert.files.results.stores import whole_store, write_dataset
+
+        with whole_store(path) as folder:
+            dataset = _with_no_zone(solve())
+            even = {dim: max(lengths) for dim, lengths in dataset.chunks.items()}
+            write_dataset(dataset.chunk(even) if even else dataset, folder)
+        return
+    from pvlambert.files.results.netcdf import write_whole
+
+    write_whole(lambda: _with_no_zone(solve()), path)

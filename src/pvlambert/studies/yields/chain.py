@@ -1,0 +1,169 @@
+"""Aligns the arguments of a yield into one frame, and chains their stages."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pvlambert.engine import checks
+from pvlambert.engine.align import Group, align_groups, shown
+from pvlambert.engine.frame import Axis, Frame, Framed
+from pvlambert.engine.labels import Inputs, is_lazy, is_xarray
+from pvlambert.engine.pipeline import Pipeline
+from pvlambert.engine.program import Link
+from pvlambert.engine.runner import Work
+from pvlambert.modules.base import PREFIX, Module, module_inputs, module_names, module_pipeline
+from pvlambert.physics import stages
+from pvlambert.physics.junction import Device
+from pvlambert.plant import array
+from pvlambert.plant.heating import heating
+from pvlambert.plant.inverters import InverterCatalogue, conversion
+from pvlambert.plant.mounting import glazing, mounting
+from pvlambert.plant.parts import Part
+from pvlambert.plant.steps import Steps
+from pvlambert.plant.weather import Weather
+from pvlambert.quantities import QUANTITIES
+from pvlambert.studies.integration import gaps_in, rating_of
+
+
+@dataclass(frozen=True, eq=False)
+class Arguments:
+    """Those of `annual_yield`. A result keeps them, to compute more when it is asked."""
+
+    module: Module
+    weather: Weather
+    options: Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """A yield's stages and inputs. Its frame has the axes of modules, planes, sites and time.
+
+    Attributes
+    ----------
+    screen
+        The stages that mark each step as `lit`, dark or `missing`.
+    light, electric
+        Those that follow, up to the effective `irradiance` and `temperature`, and from there on.
+    parts
+        By name, in the order in which they are described.
+    sites
+        The axes along which the weather varies, but for time.
+    """
+
+    steps: Steps
+    frame: Frame
+    inputs: dict[str, Any]
+    screen: tuple[Link, ...]
+    light: tuple[Link, ...]
+    electric: tuple[Link, ...]
+    rating: Pipeline
+    parts: dict[str, Part]
+    sites: tuple[int, ...]
+
+    @property
+    def pipeline(self) -> Pipeline:
+        return Pipeline((*self.screen, *self.light, *self.electric), keep="lit")
+
+    def work(self, function: Callable[[Inputs], Sequence[Any]]) -> Work:
+        """Return work for a function that also gets the input `rating`: one module's, in W."""
+        options = (n for key, part in self.parts.items() if key != "weather" for n in part.values)
+        unchecked = [name for name in options if is_lazy(self.inputs[name])]
+        return Work.over(self.frame.shape, _Rated(function, self.rating, unchecked), self.inputs)
+
+
+@dataclass(frozen=True, eq=False)
+class _Rated:
+    function: Callable[[Inputs], Sequence[Any]]
+    rating: Pipeline
+    unchecked: Sequence[str]  # lazy options, which are first seen here
+
+    def __call__(self, inputs: Inputs) -> Sequence[Any]:
+        for name in filter(QUANTITIES.__contains__, self.unchecked):
+            checks.check_range(name, inputs[name])
+        try:
+            return self.function({**inputs, "rating": rating_of(self.rating, inputs)})
+        except checks.InvalidValue as error:  # the message has a device's conditions, not its time
+            raise error.at(error.index[:-1]) if error.name in Device._fields else error from None
+
+
+def build_chain(arguments: Arguments, named: bool = False, exact: bool = False) -> Chain:
+    """`named` asks for DataArrays in any case, and `exact` for an exact voltage."""
+    module, options, steps = arguments.module, arguments.options, Steps(arguments.weather)
+    fields = module_inputs(module)
+    own = {name: PREFIX + name for name in ("noct", "area") if PREFIX + name in fields}
+    heat = heating(steps, options["cell_temperature"], own)
+    glass, glass_words = glazing(options["iam"], getattr(module, "iam_profile", None))
+    plane = {name: options[name] for name in ("tilt", "azimuth", "albedo")}
+    parts = {
+        "weather": steps.daylight(heat.column, heat.windy),
+        "sun": steps.sunlight(),
+        "mounting": mounting(steps, plane, options["tracker"], options["sky"], glass_words),
+        "glass": glass,
+        "soiling": array.soil(options["soiling"]),
+        "heat": heat.part,
+        "array": array.wire(
+            options["series"], options["strings"], options["losses"], options["limits"], exact
+        ),
+        "inverter": conversion(options["inverter"]),
+    }
+
+    def values(*names: str) -> dict[str, Any]:
+        return {n: value for name in names for n, value in parts[name].values.items()}
+
+    designs = [fields, values("soiling", "array", "inverter"), values("mounting", "heat")]
+    designs = [{n: steps.along_time(shown(n), v) for n, v in group.items()} for group in designs]
+    weather = values("weather", "sun")
+    frame, inputs, places = _align(arguments, steps, designs, weather, named)
+    for part in parts.values():
+        inputs |= part.constants
+    gaps, inputs["others"] = gaps_in(inputs, [name for group in designs for name in group]), 0.0
+
+    def links(*names: str) -> tuple[Link, ...]:
+        return tuple([link for name in names for link in parts[name].links])
+
+    return Chain(
+        steps,
+        frame,
+        inputs,
+        screen=(*gaps, *links("weather")),
+        light=links("sun", "mounting", "glass", "soiling", "heat"),
+        electric=module_pipeline(module, *links("array", "inverter")).stages,
+        rating=replace(module_pipeline(module, stages.MAX_POWER), check=None),
+        parts=parts,
+        sites=tuple(sorted({k for name in weather for k in places[name]} - {len(frame.axes) - 1})),
+    )
+
+
+def _align(
+    arguments: Arguments, steps: Steps, designs: list[dict[str, Any]], weather: Inputs, named: bool
+) -> Any:
+    (fields, beside, planes), names = designs, module_names(arguments.module)
+    labelled = steps.is_grid or any(
+        is_xarray(value) or (isinstance(value, Framed) and value.frame.style == "xarray")
+        for group in designs
+        for value in group.values()
+    )
+    if isinstance(inverters := arguments.options["inverter"], InverterCatalogue):
+        if named or labelled or names is not None:
+            beside = beside | _by_inverter(inverters, beside)
+        else:  # it lies along the last of the module's axes
+            names = inverters.names
+    return align_groups(
+        Group(fields, "module", names, beside),
+        Group(planes, "site" if labelled and not steps.is_grid else "orientation"),
+        Group(weather, "site", timed=True),
+        named=named,
+    )
+
+
+def _by_inverter(inverters: InverterCatalogue, values: Inputs) -> dict[str, Framed]:
+    """Give the fields of a catalogue of inverters a dimension of their own."""
+    import pandas as pd
+
+    frame = Frame((Axis(len(inverters), "inverter", pd.Index(inverters.names)),), "xarray")
+    listed = (name for name in inverters._values() if type(values[name]) is np.ndarray)
+    return {
+        name: Framed(frame, values[name]) for name in listed if values[name].shape == frame.shape
+    }
