@@ -100,3 +100,14 @@ def test_a_damaged_library_is_refused_with_the_line(tmp_path, old, new, message)
     (path := tmp_path / "library.csv").write_text(LIBRARY.replace(old, new))
     with pytest.raises(ValueError, match=message):
         pl.cec_modules(path)
+
+
+def test_only_a_column_that_the_model_needs_can_refuse_a_library(tmp_path):
+    header, _, _, one, two = LIBRARY.splitlines()
+    lines = [f"{header},Bifacial,PTC,PTC", f"{one},0,370,a", f"{two},N,375,b", ""]
+    (path := tmp_path / "library.csv").write_text("\n".join(lines))
+    table = pl.cec_modules(path).table
+    assert table.iloc[:, -3:].to_numpy().tolist() == [["0", 370, "a"], ["N", 375, "b"]]
+    path.write_text(LIBRARY.replace("410,0,72", "410,0,6x12"))
+    with pytest.warns(UserWarning, match="line 5: N_s '6x12' is not a number, so it counts as unk"):
+        np.testing.assert_array_equal(pl.cec_modules(path).cells_in_series, [72, np.nan])

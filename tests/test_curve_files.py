@@ -142,8 +142,12 @@ def test_a_dark_curve_takes_current_in(write, sign):
         (["STC: 1000 W/m2, 25 °C", "Annealed at 150 °C", "Pmax,21 mW/cm2"], (None, None, None)),
         (["Temperature sensor,2", "Ambient,21 °C", "Cell size: 5 x 5 mm2"], (None, None, None)),
         (["Irradiance (W/m2),-9999", "Temperature (C),-9999"], (None, None, None)),
-        (["Irradiance: 100", "Ambient temperature: 21", "Area: 2"], (None, None, None)),
-        (["Set temperature: 25", "Cell area: 2 cm2", "Mask area: 1 cm2"], (None, None, None)),
+        (["Set temperature: 25", "Power density (mW/cm2),21", "Area: 0"], (None, None, None)),
+        (["Sun%,80", "Temperature [deg-C],40", 'Area (cm^2),"[2.0, 2.0]"'], (800, 40, 2e-4)),
+        (["Sun (%),80", "Temperature (oC),40", "Area (cm^2),[2.0, 2.0]"], (800, 40, 2e-4)),
+        (["Sun%,0", "Power density (mW/cm^2),80", "area = [2.0 2.0] cm2"], (800, None, 2e-4)),
+        (["Temp probe 1 (Deg C),40", "Temp probe 2 (Deg C),"], (None, 40, None)),
+        (["Temperature start,40,[°C]", "Temperature end,40.1,[°C]"], (None, 40, None)),
     ],
 )
 @pytest.mark.parametrize("above", [True, False])

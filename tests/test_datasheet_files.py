@@ -108,6 +108,7 @@ def test_the_cec_library_is_a_table_of_datasheets(write):
     assert table.names == pl.cec_modules().names[:100].tolist()
     for name, column in catalogue_sheets().items():
         assert_array_equal(table.columns[name], column[:100])
+    assert_array_equal(table.columns["area"], pl.cec_modules().area[:100])
 
 
 def test_a_damaged_row_has_a_fault_and_spares_the_others(write):
@@ -151,3 +152,28 @@ def test_damage_to_one_row_never_changes_another(write, tmp_path):
             assert found == [values[0] for values in EXPECTED.values()], copy
             compared += 1
     assert compared > 20
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "message"),
+    [
+        ("Cells", "144 (6x24)", "line 2: cells_in_series .* is not a number, so it counts as unk"),
+        ("Area (ft2)", "21", "'Area .ft2.' is no unit of area, so it counts as unknown"),
+        ("Area (W)", "290", "no unit of area"),
+    ],
+)
+def test_a_column_that_the_fit_can_do_without_only_warns(write, heading, cell, message):
+    path = write(f"{PLAIN[0]},{heading}", *(f"{row},{cell}" for row in PLAIN[1:]))
+    with pytest.warns(UserWarning, match=message):
+        assert_is_both(path)
+
+
+def test_a_twin_in_another_unit_is_passed_over(write):
+    assert_is_both(
+        write(f"{PLAIN[0]},Isc (mA/cm2),Pmax (Wp)", *(f"{row},3,310" for row in PLAIN[1:]))
+    )
+
+
+def test_a_coefficient_that_is_not_understood_warns(write):
+    with pytest.warns(UserWarning, match="'Derating .%/K.' is not understood; name it"):
+        read_datasheets(write(PLAIN[0].replace("gamma_pmp", "Derating (%/K)"), *PLAIN[1:]))

@@ -77,6 +77,11 @@ def test_other_names_and_units_and_no_power(write):
     assert_allclose(matrix.table, VALUES, rtol=1e-14)
 
 
+def test_an_empty_column_of_power_is_worked_out(write):
+    rows = [row.rpartition(",")[0] + "," for row in ROWS]
+    assert_allclose(read_matrix(write(HEADER, *rows)).table, VALUES, rtol=1e-14)
+
+
 def test_a_row_of_units_is_not_the_header_of_a_curve(write):
     assert is_matrix(write(HEADER, "°C,W/m2,A,V,A,V,W", *ROWS * 3))
 
@@ -297,3 +302,9 @@ def test_a_damaged_matrix_is_refused_or_still_physical(write, tmp_path, lines):
             assert ((table.i_mp < table.i_sc) & (table.v_mp < table.v_oc)).all()
             assert_allclose(table.i_mp * table.v_mp, table.p_mp, rtol=0.05)
     assert 0 < read < len(copies)
+
+
+def test_columns_that_are_not_used_never_refuse_a_matrix(write):
+    header = HEADER.replace("temperature", "Temperature [deg-C]") + ",Isc (%),T (ambient),note"
+    matrix = read_matrix(write(header, f"{ROWS[0]},0.5,n.a.,redone", ROWS[1], ROWS[1]))
+    assert matrix.table.to_numpy().tolist() == [*VALUES, VALUES[1]]

@@ -11,8 +11,8 @@ import numpy as np
 
 from pvlambert.cli import output
 from pvlambert.cli.fit_reports import MOST_DRAWN, Report, Table, flag, heading, rounded
-from pvlambert.files.curves import MeasuredCurve, traces_of
 from pvlambert.files.curves.columns import Options
+from pvlambert.files.curves.extraction import MeasuredCurve, traces_of
 from pvlambert.files.measurements import Measurements
 from pvlambert.files.tables.sheets import read_sheets
 from pvlambert.files.tables.text import read_bytes

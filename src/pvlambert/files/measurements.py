@@ -3,9 +3,8 @@
 from pathlib import Path
 from typing import Literal
 
-from pvlambert.files.curves import traces_of
 from pvlambert.files.curves.columns import Options
-from pvlambert.files.curves.extraction import Trace
+from pvlambert.files.curves.extraction import Trace, traces_of
 from pvlambert.files.modules.datasheets import Datasheets, datasheets_of, has_datasheets
 from pvlambert.files.modules.key_points import holds_a_curve
 from pvlambert.files.modules.matrices import Matrix, has_matrix, matrix_of

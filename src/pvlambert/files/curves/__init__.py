@@ -4,11 +4,9 @@ import math
 from collections.abc import Callable
 
 from pvlambert.engine import checks
-from pvlambert.files.curves.blocks import names_a_curve
 from pvlambert.files.curves.columns import Column, Options, option_unit
-from pvlambert.files.curves.extraction import MeasuredCurve, Trace, traces_in
-from pvlambert.files.curves.sweeps import FEWEST_POINTS
-from pvlambert.files.tables.sheets import Sheet, read_sheets
+from pvlambert.files.curves.extraction import MeasuredCurve, Trace, traces_of
+from pvlambert.files.tables.sheets import read_sheets
 from pvlambert.files.tables.text import FilePath, naming, read_bytes
 
 __all__ = ["MeasuredCurve", "read_curve", "read_curves"]
@@ -121,22 +119,6 @@ def reading_options(
         None if area is None else float(area),
         spell,
     )
-
-
-def traces_of(sheets: list[Sheet], options: Options) -> list[Trace]:
-    """Return a file's curves with their scans, and with their doubts in place of warnings."""
-    if len(sheets) > 1:
-        # Beside a sheet that names its columns, other sheets of numbers are not curves.
-        sheets = [sheet for sheet in sheets if names_a_curve(sheet)] or sheets
-    traces: list[Trace] = []
-    for sheet in sheets:
-        with naming(sheet.name):
-            traces += traces_in(sheet, options, sheet.name if len(sheets) > 1 else "")
-    if not traces:
-        raise ValueError(
-            f"there is no table of voltage and current with at least {FEWEST_POINTS} rows"
-        )
-    return traces
 
 
 def _read_and_warn(path: FilePath, options: Options) -> list[Trace]:

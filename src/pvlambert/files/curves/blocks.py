@@ -1,28 +1,25 @@
-"""Where the tables of points lie among a tracer file's other lines."""
+"""The points under one header, apart from the text around and between them."""
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from itertools import groupby, pairwise
+from itertools import pairwise
 
 from pvlambert.files.curves.columns import Options, is_aside, pair_columns
 from pvlambert.files.curves.headers import (
     declared_units,
     has_two_numbers,
-    named_headers,
-    names_a_sweep,
-    numeric_rows,
-    realigned,
     with_units,
 )
-from pvlambert.files.curves.sweeps import FEWEST_POINTS, goes_on, starts_over
-from pvlambert.files.tables.labels import Label, column_labels, parse_label
+from pvlambert.files.curves.roles import by_values
+from pvlambert.files.curves.sweeps import FEWEST_POINTS, starts_over
+from pvlambert.files.tables.labels import Label, parse_label
 from pvlambert.files.tables.numerals import NUMBER, are_plain_numbers, is_missing, is_number
-from pvlambert.files.tables.sheets import Row, Sheet, column_of, require_filled, transposed
+from pvlambert.files.tables.sheets import Row, Sheet, column_of, require_filled
 from pvlambert.files.tables.text import naming
 
-_NUMBER_IN_TEXT = re.compile(rf"(?:[^\W\d]+\.? |[~<>≈(])?{NUMBER}(?: ?[^\W\d]+|[-)*])?|[-+]?inf\w*")
+NUMBER_IN_TEXT = re.compile(rf"(?:[^\W\d]+\.? |[~<>≈(])?{NUMBER}(?: ?[^\W\d]+|[-)*])?|[-+]?inf\w*")
 
 
 @dataclass(frozen=True)
@@ -36,120 +33,10 @@ class Block:
     rows: list[Row]
     above: list[Row]
     below: list[Row]
+    name: str = ""
 
 
-def find_blocks(sheet: Sheet, options: Options) -> list[Block]:
-    numeric = numeric_rows(sheet.rows)
-    sheet = realigned(sheet, numeric)
-    rows = sheet.rows
-    headers = named_headers(rows, numeric)
-    blocks: list[Block] = []
-    above = rows[: headers[0]] if headers else []
-    for start, stop in pairwise([*headers, len(rows)]):
-        if sum(numeric[start:stop]) < FEWEST_POINTS or _lists_results(rows[start + 1 : stop]):
-            above += rows[start:stop]  # a table of settings
-            continue
-        labels, unit_rows = column_labels(rows[start], rows[start + 1 : start + 2])
-        body = rows[start + 1 + unit_rows : stop]
-        blocks += _blocks(sheet, rows[start], labels, body, above, options)
-        above = list(blocks[-1].below)
-    blocks = (
-        _without_page_breaks(blocks)
-        or _across(sheet, numeric, options)
-        or _unnamed(sheet, numeric, options)
-    )
-    if not blocks and headers:
-        _explain_header(sheet, headers[0])
-    return blocks
-
-
-def names_a_curve(sheet: Sheet) -> bool:
-    rows = sheet.rows[:1000]
-    return bool(named_headers(rows, numeric_rows(rows)))
-
-
-def _without_page_breaks(blocks: list[Block]) -> list[Block]:
-    """Join the parts of a sweep whose header is repeated on each page."""
-    pages = [[block] for block in blocks[:1]]
-    for one, two in pairwise(blocks):
-        ends = (one.rows[-FEWEST_POINTS:], two.rows[:FEWEST_POINTS])
-        voltages = (one.sheet.numbers(rows, one.pairs[0][0], "the voltage") for rows in ends)
-        if one.labels == two.labels and not two.above and goes_on(*voltages):
-            pages[-1].append(two)
-        else:
-            pages.append([two])
-    return [
-        replace(run[0], rows=[row for page in run for row in page.rows], below=run[-1].below)
-        for run in pages
-    ]
-
-
-def _lists_results(rows: list[Row]) -> bool:
-    """Tell a table of a few named points, such as "MPP" and "Voc", from a sweep."""
-    points = (row for row in rows if has_two_numbers(row))
-    return all(is_aside(parse_label(row.cells[0])) for row in points)
-
-
-def _explain_header(sheet: Sheet, header: int) -> None:
-    """Refuse the first value under a header that heads no numbers, if it is a damaged one."""
-    labels, unit_rows = column_labels(sheet.rows[header], sheet.rows[header + 1 : header + 2])
-    for row in sheet.rows[header + 1 + unit_rows :][:2]:
-        for column, label in enumerate(labels):
-            if _NUMBER_IN_TEXT.fullmatch(row.cell(column).lower()):
-                sheet.number(row, column, f"under {label.text!r},")
-
-
-def _across(sheet: Sheet, numeric: list[bool], options: Options) -> list[Block]:
-    """Find a curve whose voltages and currents each fill a row."""
-    long = [
-        row
-        for row, has_numbers in zip(sheet.rows, numeric, strict=True)
-        if has_numbers and row.width > FEWEST_POINTS + 1 and all(map(is_number, row.cells[2:5]))
-    ]
-    named = names_a_sweep([parse_label(row.cells[0]) for row in long])
-    if not (named or len(long) == sum(numeric) == 2):
-        return []
-    lines = {row.line for row in long}
-    others = [row for row in sheet.rows if row.line not in lines]
-    turned = transposed(sheet, long)
-    if is_number(long[0].cells[0]):
-        labels, body = [parse_label("")] * len(long), turned.rows
-    else:
-        labels, unit_rows = column_labels(turned.rows[0], turned.rows[1:2])
-        body = turned.rows[1 + unit_rows :]
-    return _blocks(turned, turned.rows[0], labels, body, others, options)
-
-
-def _unnamed(sheet: Sheet, numeric: list[bool], options: Options) -> list[Block]:
-    """Take the longest run of numbers, and those like it, when no header names their columns."""
-    rows = sheet.rows
-    runs = groupby(range(len(rows)), numeric.__getitem__)
-    long = [run for numbers, ks in runs if numbers and len(run := list(ks)) >= FEWEST_POINTS]
-    if not long:
-        return []
-
-    def shape(k: int) -> list[bool]:
-        return list(map(is_number, rows[k].cells[: rows[k].width]))
-
-    usual = shape(max(long, key=len)[-1])
-    start = next(run[0] for run in long if shape(run[-1]) == usual)
-    for k in reversed(range(start)):  # the run may have been broken by a missing or damaged value
-        if is_number(rows[k].cells[0]) and (k == start - 1 or shape(k) == usual):
-            start = k
-        elif not any(cell.lstrip("+-")[:1].isdigit() for cell in rows[k].cells):
-            break
-    width = max(row.width for row in rows[start : start + FEWEST_POINTS])
-    for top in (start - 2, start - 1):
-        if top >= 0 and rows[top].width >= width and not any(map(is_number, rows[top].cells)):
-            labels, unit_rows = column_labels(rows[top], rows[top + 1 : start])
-            if top + 1 + unit_rows == start:
-                return _blocks(sheet, rows[top], labels, rows[start:], rows[:top], options)
-    return _blocks(
-        sheet, rows[start], [parse_label("")] * width, rows[start:], rows[:start], options
-    )
-
-
-def _blocks(
+def blocks_under(
     sheet: Sheet,
     header: Row,
     labels: list[Label],
@@ -162,6 +49,7 @@ def _blocks(
     opening = next((k for k, row in enumerate(body) if has_two_numbers(row)), 0)
     labels = _matched(sheet, header, labels, body[opening], options)
     labels = with_units(labels, above, body[:opening], body[opening])
+    labels = by_values(sheet, labels, body[opening:], options)
     with naming(sheet.place(header)):
         pairs = _pairs(labels, options)
     if not any(label.text for label in labels):
@@ -199,7 +87,8 @@ def _matched(
 
 
 def _pairs(labels: list[Label], options: Options) -> list[tuple[int, int]]:
-    if len(labels) == 2 and not any(label.text or label.unit for label in labels):
+    plain = [k for k, label in enumerate(labels) if label.kind != "power"]
+    if plain == [0, 1] and not any(label.text or label.unit for label in labels[:2]):
         given = (options.voltage_column, options.current_column)
         if given in ((None, None), (0, None), (None, 1)):
             return [(0, 1)]
@@ -268,7 +157,7 @@ def _is_footer(rows: list[Row]) -> bool:
 
 def _looks_like_a_point(row: Row, used: list[int], model: Row) -> bool:
     cells = [row.cell(column) for column in used]
-    fits = [is_missing(cell) or _NUMBER_IN_TEXT.fullmatch(cell.lower()) for cell in cells]
+    fits = [is_missing(cell) or NUMBER_IN_TEXT.fullmatch(cell.lower()) for cell in cells]
     is_labelled = used[0] > 0 and row.cells[0][:1].isalpha() and row.cells[0] != model.cells[0]
     aside = row.is_comment or row.is_summary or is_labelled
     return all(fits) and any(map(is_number, cells)) and not aside

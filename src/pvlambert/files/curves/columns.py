@@ -2,7 +2,7 @@
 
 import re
 from bisect import bisect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -13,7 +13,7 @@ ELECTRICAL = ("voltage", "current", "density")
 
 # Words that mark a setting, a summary or a second instrument, and not the sweep.
 _ASIDE = re.compile(
-    r"[vuij]?(?:oc|sc|mpp?)|[vuij]?(?:max|min)|open|short|start|stop|step|limit|compliance|range"
+    r"[vuij]?(?:oc|sc|mpp?|pm)|[vuij]?(?:max|min)|open|short|start|stop|step|limit|compliance|range"
     r"|[vuij]?(?:ref|mon)|reference|monitor|photodiode|pyranometer|irradiance"
     r"|err|error|std|stdev|sigma|uncertainty|pmax|pmpp?"
 )
@@ -22,10 +22,10 @@ _NAMES = {
     "density": re.compile(r"density|stromdichte"),
     "current": re.compile(r"curr(?:ent)?\d*|amps?|strom(?:stärke)?|courant|intensité|corri?ente"),
 }
-_SCAN = re.compile(r"fwd?|for|forward|rev?|rv|reverse|bwd?|backward|up|down|light|dark")
+SCAN = re.compile(r"fwd?|for|forward|rev?|rv|reverse|bwd?|backward|up|down|light|dark")
 _SYMBOLS = {"v": "voltage", "u": "voltage", "i": "current", "j": "density"}
-_SYMBOL = re.compile(rf"([vuij])(?:\d*|meas|corr|raw|set|pv|cell|mod|out|load|{_SCAN.pattern})")
-_SET_POINT = re.compile(r"[vu]?set|applied|source|control")
+_SYMBOL = re.compile(rf"([vuij])(?:\d*|meas|corr|raw|set|pv|cell|mod|out|load|{SCAN.pattern})")
+SET_POINT = re.compile(r"[vu]?set|applied|source|control|sig")
 _FACTOR = re.compile(r"(?<![a-z])[x×*] ?10+\b|\b10\^-?\d|\b1e[-+]?\d", re.IGNORECASE)
 _PER_AREA = re.compile(r"[)\]]\s*((?:/|per)\s*\S+)$")
 _GARBLED_PREFIX = re.compile(r"(?<![A-Za-z])[^\x00-\x3e\x40-\x7f][AV]\b")
@@ -78,8 +78,8 @@ def unit_among_words(text: str) -> Unit | None:
 
 
 @lru_cache(4096)
-def with_inner_unit(label: Label) -> Label:
-    """Look closer at a column's name: a unit or a factor may be anywhere in it."""
+def _with_inner_unit(label: Label) -> Label:
+    """A unit or a factor may be anywhere in a name."""
     if not label.words:
         return label
     if label.unit and label.kind == "current" and (per := _PER_AREA.search(label.text)):
@@ -114,6 +114,36 @@ def quantity(label: Label) -> str | None:
     if len(label.words) == 1 and (unit := parse_unit(label.text)) and unit.kind in _NAMES:
         return unit.kind
     return None
+
+
+def understood(labels: Sequence[Label]) -> list[Label]:
+    """Look closer at the names of a table's columns.
+
+    Two that differ only in their first letters, as "VOpc" and "IOpc" do, start with symbols.
+    """
+    labels = list(map(_with_inner_unit, labels))
+    firsts = {label.words[0] for label in labels if label.words}
+    for k, label in enumerate(labels):
+        symbol, rest = (label.words[0][0], label.words[0][1:]) if label.words else ("", "")
+        partners = "ij" if symbol in "vu" else "vu" if symbol in "ij" else ""
+        if rest[1:].isalnum() and any(partner + rest in firsts for partner in partners):
+            labels[k] = label._replace(words=(symbol, rest, *label.words[1:]))
+    return labels
+
+
+def names_a_sweep(labels: Sequence[Label], options: Options | None = None) -> bool:
+    """Tell whether the labels have a voltage and a current, or those that the options name."""
+    kinds = _quantities(tuple(labels))
+    has = ["voltage" in kinds, bool(kinds & {"current", "density"})]
+    for k, name in enumerate((options.voltage_column, options.current_column) if options else ()):
+        if isinstance(name, str) and (key := parse_label(name).key) and not name.isdecimal():
+            has[k] |= any(label.key == key for label in labels)
+    return all(has)
+
+
+@lru_cache(256)
+def _quantities(labels: tuple[Label, ...]) -> set[str | None]:
+    return set(map(quantity, understood(labels)))
 
 
 def find_column(labels: list[Label], wanted: Column) -> int | None:
@@ -157,7 +187,7 @@ def _voltage_of_each(
     labels: list[Label], voltages: list[int], currents: list[int]
 ) -> dict[int, int]:
     """Pair the columns in order, or give each voltage the currents that follow it."""
-    set_points = {any(map(_SET_POINT.fullmatch, labels[k].words)) for k in voltages}
+    set_points = {any(map(SET_POINT.fullmatch, labels[k].words)) for k in voltages}
     if len(set_points) != 1:  # one is set and one measured, or there is none
         return {}
     if len(currents) == len(voltages):
@@ -184,7 +214,7 @@ def _currents(labels: list[Label], kinds: list[str | None], options: Options) ->
 def _other_scans(labels: list[Label], kinds: list[str | None], found: list[int]) -> list[int]:
     """Return the densities of scans that no current gives, or the reverse."""
     scans = {
-        k: frozenset(filter(_SCAN.fullmatch, labels[k].words))
+        k: frozenset(filter(SCAN.fullmatch, labels[k].words))
         for k, kind in enumerate(kinds)
         if kind in ("current", "density")
     }

@@ -1,13 +1,15 @@
 """The irradiance, temperature and area of each curve, from the facts nearest to it."""
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from pvlambert.files.curves.blocks import Block
+from pvlambert.files.curves.columns import SCAN
 from pvlambert.files.curves.metadata import (
+    NOT_THE_DEVICE,
     Fact,
     Facts,
     facts_beside,
@@ -17,17 +19,27 @@ from pvlambert.files.curves.metadata import (
     is_unlabelled,
 )
 from pvlambert.files.tables.labels import CELSIUS, KELVIN, Label, Unit, parse_label
+from pvlambert.files.tables.numerals import is_number
 from pvlambert.files.tables.sheets import Row, Sheet
 
 _AREA = re.compile(r"area|size|a|\w*fl(?:ä|ae)che|surface|superficie|área")
 _LIGHT = re.compile(
-    r"irr|irrad\w*|poa|intensity|illumination|light|insolation|\w*strahlung\w*|[eé]clairement"
+    r"irr|irrad\w*|radiation|poa|incident|intensity|illumination|light|insolation|\w*strahlung\w*|[eé]clairement"
 )
 _HEAT = re.compile(r"temp|\w*temp[eé]ratur[ea]?|t(?:cell|mod|module|dut|panel)")
 _ELSEWHERE = re.compile(r"amb\w*|air|room|lamp|noct|nominal|tolerance|umgebung\w*")
 _NO_READING = ("sensor", "channel", "mode", "control", "type", "id", "number", "offset")
 _STC = (Fact(parse_label("G (W/m2)"), (1000.0,)), Fact(parse_label("T (C)"), (25.0,)))
 _ROWS_OVER_A_HEADER = 20
+_MOST_OUTPUT = 450.0  # W/m²: a power density above this is the light's, and not the cell's
+_ALIKE = {"irradiance": (0.005, 0.0), "temperature": (0.0, 0.5), "area": (0.005, 0.0)}  # share, K
+# For each condition: the words that can only mean it, and a unit to suggest.
+_PLAIN_NAMES = {
+    "irradiance": (re.compile(r"irrad\w*|intensity|insolation|\w*strahlung\w*"), "W/m2"),
+    "temperature": (_HEAT, "°C"),
+    "area": (re.compile(r"area|\w*fl(?:ä|ae)che"), "cm2"),
+}
+_OUTPUT = re.compile(r"p|pd|power|p?max|p?mpp?|pout|output")
 
 
 def _is_named(label: Label, names: re.Pattern[str], *symbols: str) -> bool:
@@ -41,15 +53,17 @@ def area_of(label: Label, value: float) -> float | None:
 
 
 def irradiance_of(label: Label, value: float) -> float | None:
+    if label.key in ("sun", "suns") and label.kind in (None, "other"):
+        return value * (10 if "%" in label.text else 1000)
     if label.unit is None:
-        if label.key in ("sun", "suns"):
-            return value * 1000
         # A bare 100 is as likely to be mW/cm² as W/m², and a bare 1 to be suns.
         return value if label.key == "irradiance" and not label.remark and value > 150 else None
     if label.kind != "irradiance" or value < -50:  # beyond a sensor's offset: a code for no value
         return None
     named = _is_named(label, _LIGHT, "g", "e", "pin", "geff", "eeff") or is_unlabelled(label)
-    return value * label.unit.scale if named else None
+    watts = value * label.unit.scale
+    named |= label.key in ("powerdensity", "inputpower") and watts > _MOST_OUTPUT
+    return watts if named or label.key in ("sun", "suns") else None
 
 
 def temperature_of(label: Label, value: float) -> float | None:
@@ -85,32 +99,70 @@ def facts_of_blocks(sheet: Sheet, blocks: list[Block], opening: list[Fact]) -> I
         yield Facts(above + below + facts_beside(block))
 
 
-class Conditions:
-    """Finds the conditions of the curves in one table."""
+# Tells whether a curve has a photocurrent, or with True, whether any curve of its table has.
+Light = Callable[[bool], bool]
 
-    def __init__(self, block: Block, own: Facts, opening: Facts) -> None:
-        self._block, self._own, self._opening = block, own, opening
+
+class Conditions:
+    """Finds the conditions of the curves in one table, in the nearest place that gives each."""
+
+    def __init__(self, block: Block, own: Facts, further: Sequence[Facts]) -> None:
+        self.own, self._block, self._further = own, block, further
         self.columns = _condition_columns(block)
         # One value for each pixel, where "a_forward" and "a_reverse" share theirs.
-        self._stems = [block.labels[current].words[:1] for _, current in block.pairs]
+        names = (block.labels[current].words for _, current in block.pairs)
+        self._stems = [tuple(word for word in name if not SCAN.fullmatch(word)) for name in names]
         self._pixels = {stem: k for k, stem in enumerate(dict.fromkeys(self._stems))}
+        self._odd: dict[str, str] = {}
         self._has_raw = not all(_is_corrected(block.labels[k]) for _, k in block.pairs)
 
-    def of(self, position: int, rows: list[Row]) -> dict[str, float | None]:
-        """Return the conditions of the pair of columns at `position`, over some of its rows."""
+    def of(
+        self, names: Sequence[str], position: int, rows: list[Row], light: Light, doubts: list[str]
+    ) -> dict[str, float | None]:
+        """Return conditions of the pair of columns at `position`, over some of its rows."""
         label = self._block.labels[self._block.pairs[position][1]]
-        named = _in_heading(label, self._block.sheet.mark)
-        sources = [named, self._in_columns(position, rows), self._own]
-        sources += [self._over_columns(position), self._opening]
-        # A corrected curve beside a raw one is not at the conditions that were measured.
-        translated = self._has_raw and _is_corrected(label)
-        return {
-            name: self._value([named] if translated and name != "area" else sources, name, position)
-            for name in READINGS
-        }
+        near = [_in_heading(label, self._block.sheet.mark), self._in_columns(position, rows)]
+        shared = [self.own, self._over_columns(position), *self._further]
+        found: dict[str, float | None] = {}
+        for name in names:
+            # A corrected curve beside a raw one is not at the conditions that were measured.
+            if self._has_raw and _is_corrected(label) and name != "area":
+                found[name], _ = self._value(name, position, near[:1], [], light)
+                continue
+            found[name], doubt = self._value(name, position, near, shared, light)
+            if found[name] is None and (doubt := doubt or self._not_understood(name, shared)):
+                doubts.append(f"the {name} is left unknown, since {doubt}")
+        return found
 
-    def _value(self, sources: Sequence[Facts], name: str, position: int) -> float | None:
-        values = next(filter(None, (facts.read(READINGS[name]) for facts in sources)), ())
+    def _value(
+        self, name: str, position: int, near: list[Facts], shared: list[Facts], light: Light
+    ) -> tuple[float | None, str]:
+        """Return a condition, or else None and any reason why the file's is not taken."""
+        doubt, is_disputed = "", False
+        for source in (*near, *shared):
+            if is_disputed and source in self._further:  # which may be of another table
+                break
+            values: dict[float, str] = {}
+            for fact in source.accepted(READINGS[name]):
+                text, value = fact.label.text or name, self._own_value(fact.values, position)
+                is_for_all = source in shared and len(fact.values) == 1
+                if value is None:
+                    doubt, is_disputed = f"{text!r} has values that match no curves", True
+                elif name == "irradiance" and value <= 0 and light(is_for_all):  # never filled in
+                    doubt = f"{text!r} is {value:g}, and yet there is a photocurrent"
+                elif name == "temperature" and value == 0 and is_for_all and not fact.label.unit:
+                    doubt = f"{text!r} is 0 with no unit, as when it was never filled in"
+                else:
+                    values[value] = text
+            if values:
+                (share, offset), first = _ALIKE[name], next(iter(values))
+                if max(values) - min(values) <= share * abs(first) + offset:
+                    return first, ""
+                doubt = f"{values[min(values)]!r} and {values[max(values)]!r} disagree"
+                is_disputed = True
+        return None, doubt
+
+    def _own_value(self, values: tuple[float, ...], position: int) -> float | None:
         if len(values) == 1:
             return values[0]
         if len(values) == len(self._stems):
@@ -118,6 +170,32 @@ class Conditions:
         if len(values) == len(self._pixels):
             return values[self._pixels[self._stems[position]]]
         return None
+
+    def _not_understood(self, name: str, sources: list[Facts]) -> str:
+        """Name a column or a fact that looks like a condition, but gave none."""
+        if name not in self._odd:
+            words, unit = _PLAIN_NAMES[name]
+            used = {column for pair in self._block.pairs for column in pair}
+            columns = [
+                label
+                for column, label in enumerate(self._block.labels)
+                if column not in used
+                and (label.kind == name or _is_named(label, words))
+                and (column not in self.columns or label.kind != name or label.has(*NOT_THE_DEVICE))
+                and any(
+                    is_number(row.cell(column)) for row in self._block.rows[:_ROWS_OVER_A_HEADER]
+                )
+            ]
+            facts = [f.label for source in sources for f in source.facts if any(f.values)]
+            facts = [
+                x
+                for x in facts
+                if x.kind != name and _is_named(x, words) and not x.has(*_NO_READING)
+            ]
+            odd = (x for x in columns + facts if not _is_other_quantity(x))
+            advice = f"is not understood; name it as in '{name} ({unit})'"
+            self._odd[name] = next((f"{label.text!r} {advice}" for label in odd), "")
+        return self._odd[name]
 
     def _span(self, position: int) -> slice:
         """The columns from one curve's first to the next curve's."""
@@ -161,6 +239,12 @@ def _in_heading(label: Label, mark: str | None) -> Facts:
     )
 
 
+def _is_other_quantity(label: Label) -> bool:
+    """Tell the air's temperature, a set point or the cell's own power from a condition."""
+    is_set = label.has("set", "setpoint", "target", "coefficient", "coeff", "stc")
+    return is_set or _is_named(label, _ELSEWHERE) or _is_named(label, _OUTPUT)
+
+
 def _is_corrected(label: Label) -> bool:
     return any(re.fullmatch(r"[ij]?(?:corr?|corrected|stc)", word) for word in label.words)
 
@@ -169,6 +253,8 @@ def _condition_columns(block: Block) -> dict[int, Label]:
     """Return the columns that give a condition with each point."""
     columns = {}
     for column, label in enumerate(block.labels):
+        if label.key == "powerdensity":  # as a column, it is the cell's
+            continue
         if label.text and any(reading(label, 300.0) is not None for reading in READINGS.values()):
             # The brightest curve shows the unit of the dim ones too.
             brightest = block.sheet.numbers_among(block.rows, column, "the condition").max(

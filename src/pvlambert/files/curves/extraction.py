@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from itertools import islice
+from dataclasses import dataclass
+from functools import cache
+from itertools import islice, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -11,20 +12,22 @@ from numpy.typing import NDArray
 
 from pvlambert.engine.records import Record
 from pvlambert.files.curves import scales, signs, sweeps
-from pvlambert.files.curves.blocks import Block, find_blocks
+from pvlambert.files.curves.blocks import Block
 from pvlambert.files.curves.columns import Options, quantity
 from pvlambert.files.curves.conditions import Conditions, facts_of_blocks
+from pvlambert.files.curves.layouts import find_blocks
 from pvlambert.files.curves.metadata import Facts, facts_in
-from pvlambert.files.curves.sweeps import FEWEST_POINTS, OVERFLOW
+from pvlambert.files.curves.sweeps import FEWEST_POINTS, OVERFLOW, is_swept
 from pvlambert.files.tables.labels import Label
 from pvlambert.files.tables.sheets import Floats, Row, Sheet, column_of
+from pvlambert.files.tables.text import naming
 
 _IDENTIFIERS = (
     *("curve", "sweep", "scan", "direction", "run", "cycle", "trace", "id", "name", "label"),
     *("sample", "device", "module", "cell", "pixel", "channel", "string", "time", "timestamp"),
 )
 _MOST_IDENTIFIERS = 20
-_ROWS_OF_A_FORMAT = 50
+_ROWS_OF_A_FORMAT, _ROWS_OF_NOTES = 50, 200
 _TO_FORM = re.compile(r"^[-+]?\d*|[-+]")  # what differs between numbers of one format
 _UNIT_OR_NAME = re.compile(r"[a-z][ _][^\W_]{1,40}[ _]([MUNP]A)$")  # "Current sample MA"
 _NO_READING = (-999.0, -999.9, -9999.0, -99999.0)
@@ -66,18 +69,77 @@ class Trace(NamedTuple):
     doubts: list[str]
 
 
-def traces_in(sheet: Sheet, options: Options, sheet_name: str) -> Iterator[Trace]:
-    blocks = find_blocks(sheet, options)
-    if not blocks:
-        return
-    first_facts = facts_in(blocks[0].above, sheet)
-    opening = Facts(first_facts)
-    tables = list(zip(blocks, facts_of_blocks(sheet, blocks, first_facts), strict=True))
+@dataclass
+class _Sweep:
+    """The points of one pair of columns, over some rows, on their way to a `Trace`."""
+
+    name: str
+    block: Block
+    conditions: Conditions
+    position: int  # among the block's pairs
+    rows: list[Row]
+    voltage: Floats
+    current: Floats
+    doubts: list[str]
+    area: float | None = None
+
+    @property
+    def labels(self) -> tuple[Label, Label]:
+        voltage, current = self.block.pairs[self.position]
+        return self.block.labels[voltage], self.block.labels[current]
+
+    @property
+    def is_lit(self) -> bool:
+        return signs.is_lit(self.voltage, self.current)
+
+
+def traces_of(sheets: list[Sheet], options: Options) -> list[Trace]:
+    """Return a file's curves with their scans, and with their doubts in place of warnings."""
+    # Beside a sheet that names its columns, other sheets of numbers are not curves.
+    for named_only in (True, False)[len(sheets) == 1 :]:
+        found = []
+        for sheet in sheets:
+            with naming(sheet.name):
+                found.append((sheet, find_blocks(sheet, options, named_only)))
+        if any(blocks for _, blocks in found):
+            break
+    notes = [facts_in(sheet.rows[:_ROWS_OF_NOTES], sheet) for sheet, blocks in found if not blocks]
+    # Which curves a list of values belongs to cannot be told from another sheet.
+    elsewhere = Facts(fact for facts in notes for fact in facts if len(set(fact.values)) == 1)
+    found = [(sheet, blocks) for sheet, blocks in found if blocks]
+    tables: list[list[_Sweep]] = []
+    left_out: list[str] = []
+    for sheet, blocks in found:
+        with naming(sheet.name):
+            name = sheet.name if len(found) > 1 else ""
+            tables += _tables(sheet, blocks, elsewhere, options, name, left_out)
+    if not (every := [sweep for table in tables for sweep in table]):
+        none = f"there is no table of voltage and current with at least {FEWEST_POINTS} rows"
+        raise ValueError(left_out[0] if left_out else none)
+    every[0].doubts += [f"{cause}, so it is left out" for cause in left_out]
+    _settle_signs(every, options)
+    return [trace for table in tables for trace in _traces(table)]
+
+
+def _tables(
+    sheet: Sheet,
+    blocks: list[Block],
+    elsewhere: Facts,
+    options: Options,
+    sheet_name: str,
+    left_out: list[str],
+) -> Iterator[list[_Sweep]]:
+    """Yield the sweeps of each table, in V and A."""
+    opening = facts_in(blocks[0].above, sheet)
+    further = [Facts(opening), elsewhere]
+    tables = list(zip(blocks, facts_of_blocks(sheet, blocks, opening), strict=True))
     if len(tables) > 1:  # a log at one voltage may follow the sweep
         tables = [table for table in tables if _table_sweeps(table[0])] or tables
     for number, (block, own) in enumerate(tables, 1):
-        name = _joined(sheet_name, f"table {number}" if len(tables) > 1 else "")
-        yield from _traces(block, own, Conditions(block, own, opening), options, name)
+        name = _joined(sheet_name, block.name or f"table {number}" * (len(tables) > 1))
+        table = list(_sweeps(block, Conditions(block, own, further), options, name, left_out))
+        _convert(table, options)
+        yield table
 
 
 def _joined(*names: str) -> str:
@@ -85,49 +147,72 @@ def _joined(*names: str) -> str:
 
 
 def _table_sweeps(block: Block) -> bool:
-    voltage = block.sheet.numbers(block.rows, block.pairs[0][0], "the voltage")
-    return _is_swept(voltage[abs(voltage) < OVERFLOW])
+    return is_swept(block.sheet.numbers(block.rows, block.pairs[0][0], "the voltage"))
 
 
-def _is_swept(voltage: Floats) -> bool:
-    return not voltage.size or bool(np.ptp(voltage) > voltage.max() / 10)
-
-
-def _traces(
-    block: Block, own: Facts, conditions: Conditions, options: Options, table_name: str
-) -> Iterator[Trace]:
+def _sweeps(
+    block: Block, conditions: Conditions, options: Options, table_name: str, left_out: list[str]
+) -> Iterator[_Sweep]:
     labels = block.labels
     used = {column for pair in block.pairs for column in pair}
     named = [k for k, label in enumerate(labels) if label.has(*_IDENTIFIERS) and k not in used]
-    small_units = any(map(_has_small_unit, labels))
     passed_over = [] if options.current_column is not None else _swept_references(block, options)
     for position, pair in enumerate(block.pairs):
         doubts = passed_over[:1]
         rows, voltage, current = _points(block, pair, doubts)
+        if len(rows) < FEWEST_POINTS:
+            what = repr(block.name) if block.name else f"column {labels[pair[1]].text or pair[1]!r}"
+            cause = f"{what} has {len(rows)} points, and a curve needs at least {FEWEST_POINTS}"
+            left_out += [cause] if rows else []
+            continue
         keys = (
             [[row.cell(column) for row in rows] for column in islice(columns, _MOST_IDENTIFIERS)]
             for columns in (named, conditions.columns)
         )
         for identifier, part in sweeps.by_columns(voltage, *keys):
             name = _joined(table_name, labels[pair[1]].text * (len(block.pairs) > 1), identifier)
-            own_rows = [rows[k] for k in part.tolist()]
-            found = conditions.of(position, own_rows)
-            found["area"] = options.area or found["area"]
-            clues = scales.Clues(options, own, found["area"], small_units, list(doubts))
-            pair_labels = labels[pair[0]], labels[pair[1]]
-            volts, amps = _converted(voltage[part], current[part], pair_labels, options, clues)
-            whole = MeasuredCurve(voltage=volts, current=amps, name=name, **found)
-            scans = [
-                replace(
-                    whole,
-                    voltage=volts[cut],
-                    current=amps[cut],
-                    name=_joined(name, scan),
-                    **conditions.of(position, own_rows[cut]) | {"area": whole.area},
+            points = [rows[k] for k in part.tolist()], voltage[part], current[part]
+            yield _Sweep(name, block, conditions, position, *points, list(doubts))
+
+
+def _settle_signs(every: list[_Sweep], options: Options) -> None:
+    found = signs.of_a_file([(sweep.voltage, sweep.current) for sweep in every])
+    for sweep, (sv, si) in zip(every, found, strict=True):
+        # Adding zero turns -0.0 back into 0.0.
+        sweep.voltage, sweep.current = sv * sweep.voltage + 0.0, si * sweep.current + 0.0
+    unnamed = [(x.voltage, x.current) for x in every if _is_unnamed(x, options)]
+    if unnamed and 2 * sum(starmap(signs.is_voltage_first, unnamed)) < len(unnamed):
+        raise ValueError(
+            "the columns have no names, and their shape does not show that voltage comes first; "
+            f"{options.give('voltage_column')} as 0 or 1"
+        )
+
+
+def _is_unnamed(sweep: _Sweep, options: Options) -> bool:
+    return not sweep.labels[0].text and options.voltage_column is options.current_column is None
+
+
+def _traces(table: list[_Sweep]) -> Iterator[Trace]:
+    any_is_lit = cache(lambda: any(sweep.is_lit for sweep in table))
+    for sweep in table:
+
+        def light(of_all: bool, sweep: _Sweep = sweep) -> bool:
+            return any_is_lit() if of_all else sweep.is_lit
+
+        curves = []
+        for scan, cut in ({"": slice(None)} | sweeps.scans(sweep.voltage)).items():
+            names, rows = ("irradiance", "temperature"), sweep.rows[cut]
+            found = sweep.conditions.of(names, sweep.position, rows, light, sweep.doubts)
+            curves.append(
+                MeasuredCurve(
+                    voltage=sweep.voltage[cut],
+                    current=sweep.current[cut],
+                    area=sweep.area,
+                    name=_joined(sweep.name, scan),
+                    **found,
                 )
-                for scan, cut in sweeps.scans(volts).items()
-            ]
-            yield Trace(whole, scans or [whole], clues.doubts)
+            )
+        yield Trace(curves[0], curves[1:] or curves, list(dict.fromkeys(sweep.doubts)))
 
 
 def _swept_references(block: Block, options: Options) -> list[str]:
@@ -163,11 +248,6 @@ def _points(
     if filled.size and (padding := len(kept) - 1 - filled[-1]) > 1:
         doubts.append(f"the last {padding} points are all zero, and are left out as padding")
         kept = kept[:-padding]
-    if len(kept) < FEWEST_POINTS:
-        raise ValueError(
-            f"column {block.labels[pair[1]].text or pair[1]!r} has {len(kept)} points, "
-            f"and a curve needs at least {FEWEST_POINTS}"
-        )
     return [block.rows[k] for k in kept.tolist()], voltage[kept], current[kept]
 
 
@@ -195,32 +275,34 @@ def _is_a_reading(values: Floats) -> NDArray[np.bool_]:
     return measured
 
 
-def _converted(
-    voltage: Floats,
-    current: Floats,
-    labels: tuple[Label, Label],
-    options: Options,
-    clues: scales.Clues,
-) -> tuple[Floats, Floats]:
-    """Return the points in V and A, with generated current positive."""
-    voltage = scales.in_volts(voltage, labels[0], clues)
-    current = scales.in_amperes(current, voltage, labels[1], clues)
-    if not _is_swept(voltage):
-        clues.doubts.append("the voltage hardly moves, so this may be a log and not an I-V curve")
-    if options.current_unit is None and (capitals := _UNIT_OR_NAME.search(labels[1].text)):
-        clues.doubts.append(
-            f"{capitals[1]!r} in {labels[1].text!r} is taken as the unit; "
-            f"{options.give('current_unit')} if it is a name"
-        )
-    unnamed = not labels[0].text and options.voltage_column is options.current_column is None
-    is_magnitude = labels[1].has("abs", "absolute") or labels[1].text.count("|") == 2
-    if not unnamed and (lost := signs.lost_signs(voltage, current, is_magnitude)) is not None:
-        current = current * lost
-        clues.doubts.append(
-            "the current has no sign and rises again after its least value; the "
-            f"{(lost < 0).sum()} points past that are taken as negative"
-        )
-    voltage, current = signs.generating(voltage, current)
-    if unnamed:
-        signs.require_voltage_first(voltage, current, options.give("voltage_column"))
-    return voltage, current
+def _convert(table: list[_Sweep], options: Options) -> None:
+    """Put the sweeps of one table in V and A, and give back any signs that were lost."""
+    brightest: dict[object, float] = {}  # at short circuit, by the kind of column
+    for sweep in table:
+        kind, at_zero = quantity(sweep.labels[1]), sweep.current[abs(sweep.voltage).argmin()]
+        if not sweep.labels[1].unit:
+            brightest[kind] = max(brightest.get(kind, 0.0), float(abs(at_zero)))
+    small_units = any(map(_has_small_unit, table[0].block.labels)) if table else False
+    for sweep in table:
+        (volts, amps), doubts = sweep.labels, sweep.doubts
+        place = sweep.position, sweep.rows, lambda _: False, doubts
+        sweep.area = options.area or sweep.conditions.of(["area"], *place)["area"]
+        clues = scales.Clues(options, sweep.conditions.own, sweep.area, small_units, doubts)
+        sweep.voltage = scales.in_volts(sweep.voltage, volts, clues)
+        short_circuit = brightest.get(quantity(amps), 0.0)
+        sweep.current = scales.in_amperes(sweep.current, short_circuit, amps, clues)
+        if not is_swept(sweep.voltage):
+            doubts.append("the voltage hardly moves, so this may be a log and not an I-V curve")
+        if options.current_unit is None and (capitals := _UNIT_OR_NAME.search(amps.text)):
+            doubts.append(
+                f"{capitals[1]!r} in {amps.text!r} is taken as the unit; "
+                f"{options.give('current_unit')} if it is a name"
+            )
+        is_magnitude = amps.has("abs", "absolute") or amps.text.count("|") == 2
+        lost = signs.lost_signs(sweep.voltage, sweep.current, is_magnitude)
+        if lost is not None and not _is_unnamed(sweep, options):
+            sweep.current = sweep.current * lost
+            doubts.append(
+                "the current has no sign and rises again after its least value; the "
+                f"{(lost < 0).sum()} points past that are taken as negative"
+            )

@@ -4,7 +4,14 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from pvlambert.files.curves.columns import ELECTRICAL, quantity, unit_among_words, with_inner_unit
+from pvlambert.files.curves.columns import (
+    ELECTRICAL,
+    Options,
+    names_a_sweep,
+    quantity,
+    understood,
+    unit_among_words,
+)
 from pvlambert.files.tables.labels import Label, Unit, column_labels, parse_label, parse_unit
 from pvlambert.files.tables.numerals import NUMBER, are_plain_numbers, is_number
 from pvlambert.files.tables.sheets import Row, Sheet, column_of, split_line
@@ -14,6 +21,10 @@ _MOST_HEADER_ROWS = 4
 _LINES_SEARCHED = 100
 _READING = re.compile(rf"{NUMBER}(?: ?[mkμu]?[VA])?")
 _MARKER = re.compile(r"^\s*(?:[#%!;*]+|//)?\s*(?:(?:columns?|fields|data)\s*[:=])?", re.IGNORECASE)
+# "Column 2: Current [A]". A number after the name would make it a setting.
+_ENTRY = re.compile(
+    r"\W{0,9}(?:(?:[^\W\d]{1,20}[ _#]?)?(\d{1,3})\W{1,9})?([^\W\d](?:(?! \d).){0,99})"
+)
 _OF_A_DECLARATION = re.compile(
     r"units?|(?:current|voltage|value)s?|density|all|and|are|is|in|of|the|[ijuxy]", re.IGNORECASE
 )
@@ -34,12 +45,9 @@ def numeric_rows(rows: Sequence[Row]) -> list[bool]:
     return numeric
 
 
-def names_a_sweep(labels: Sequence[Label]) -> bool:
-    kinds = {quantity(with_inner_unit(label)) for label in labels}
-    return "voltage" in kinds and bool(kinds & {"current", "density"})
-
-
-def named_headers(rows: Sequence[Row], numeric: Sequence[bool]) -> list[int]:
+def named_headers(
+    rows: Sequence[Row], numeric: Sequence[bool], options: Options | None = None
+) -> list[int]:
     """Return the rows that name both a voltage and a current."""
     headers: list[int] = []
     for k, row in enumerate(rows):
@@ -49,9 +57,27 @@ def named_headers(rows: Sequence[Row], numeric: Sequence[bool]) -> list[int]:
             continue  # the last header's units
         # A line of metadata does not take the header below it for its units.
         below = [next_row for next_row in rows[k + 1 : k + 2] if next_row.width <= row.width]
-        if names_a_sweep(column_labels(row, [] if any(map(is_number, row.cells)) else below)[0]):
+        labels, _ = column_labels(row, [] if any(map(is_number, row.cells)) else below)
+        if names_a_sweep(labels, options):
             headers.append(k)
     return headers
+
+
+def legend(above: Sequence[Row], width: int, options: Options) -> tuple[list[Label], list[Row]]:
+    """Return the names of a bare table that are listed one a line above it, and the other lines.
+
+    The list must be numbered, or give each column a unit. If there is none, no name is returned.
+    """
+    skipped = max(len(above) - _LINES_SEARCHED, 0)
+    entries = [_ENTRY.fullmatch(" ".join(row.cells).strip()) for row in above[skipped:]]
+    for start in reversed(range(len(entries) - width + 1)):
+        listed = [entry for entry in entries[start : start + width] if entry]
+        labels, numbers = [parse_label(e[2]) for e in listed], [int(e[1] or -1) for e in listed]
+        is_numbered = numbers in (list(range(width)), list(range(1, width + 1)))
+        have_units = numbers == [-1] * width and all(x.unit or x.remark for x in labels)
+        if (is_numbered or have_units) and names_a_sweep(labels, options):
+            return labels, [*above[: skipped + start], *above[skipped + start + width :]]
+    return [], list(above)
 
 
 def realigned(sheet: Sheet, numeric: Sequence[bool]) -> Sheet:
@@ -98,7 +124,7 @@ def with_units(
     labels: list[Label], above: list[Row], below: list[Row], first_point: Row
 ) -> list[Label]:
     """Give columns the units that stand over them, beside their values, or in a line of text."""
-    labels = list(map(with_inner_unit, labels))
+    labels = understood(labels)
     lacking = [k for k, label in enumerate(labels) if not (label.unit or label.remark)]
     if not lacking:
         return labels

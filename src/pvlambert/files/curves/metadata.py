@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import count, pairwise, takewhile
 from typing import NamedTuple
 
@@ -24,7 +25,10 @@ _UNIT_AFTER = re.compile(r"[\s,;]*((?:(?:%|°|[Dd]eg\w*\.?|sq\.?) )?[^\s,;:=]++)
 _ENDS_A_LABEL = re.compile(r"\s*(?:[(\[][^()\[\]]*[)\]]\s*)?[:=]")
 _HALF_A_NUMBER = re.compile(r"[:=]\s*[-+]?\d+$|[^\W\d][^:=]* \d+$")
 _AREA_IN_SENTENCE = re.compile(rf"(?<![\w.,×*])(?<![x×*] )({NUMBER})\s*([cm]m\^?2)\b")
-_NOT_THE_DEVICE = ("set", "setpoint", "target", "ref", "reference", "coefficient", "coeff", "stc")
+_LIST = re.compile(
+    rf"[(\[{{](?=[^()\[\]{{}}]*[.,;\t ])((?:['\s,;]*+(?>{NUMBER}))++)['\s,;]*[)\]}}]"
+)
+NOT_THE_DEVICE = ("set", "setpoint", "target", "ref", "reference", "coefficient", "coeff", "stc")
 _FILLERS = frozenset({"measured", "tested", "taken", "sweep", "curve", "at", "and", "under"})
 
 
@@ -40,19 +44,20 @@ class Facts:
     """The facts of one part of a file, which many curves may consult."""
 
     def __init__(self, facts: Iterable[Fact]) -> None:
-        self._facts = [fact for fact in facts if not fact.label.has(*_NOT_THE_DEVICE)]
-        self._read: dict[Reading, tuple[float, ...]] = {}
+        self.facts = [fact for fact in facts if not fact.label.has(*NOT_THE_DEVICE)]
+        self._found: dict[Reading, list[Fact]] = {}
+
+    def accepted(self, reading: Reading) -> list[Fact]:
+        """Return the facts that `reading` accepts, converted. Labelled ones outrank the others."""
+        if reading not in self._found:
+            found = [Fact(f.label, x) for f in self.facts if (x := _accepted(f, reading))]
+            found = [fact for fact in found if not is_unlabelled(fact.label)] or found
+            self._found[reading] = list({fact.values: fact for fact in found}.values())
+        return self._found[reading]
 
     def read(self, reading: Reading) -> tuple[float, ...]:
-        """Return the values that `reading` accepts: one if all are equal, none if facts differ."""
-        if not self._facts:
-            return ()
-        if reading not in self._read:
-            values = [(is_unlabelled(f.label), _accepted(f, reading)) for f in self._facts]
-            labelled = {value for is_loose, value in values if value and not is_loose}
-            found = labelled or {value for _, value in values if value}
-            self._read[reading] = found.pop() if len(found) == 1 else ()
-        return self._read[reading]
+        """Return every value that `reading` accepts."""
+        return tuple(value for fact in self.accepted(reading) for value in fact.values)
 
 
 def is_unlabelled(label: Label) -> bool:
@@ -70,10 +75,11 @@ def _accepted(fact: Fact, reading: Reading) -> tuple[float, ...]:
 def facts_in(rows: Sequence[Row], sheet: Sheet) -> list[Fact]:
     """Return the labelled numbers in lines outside a table."""
     facts: list[Fact] = []
-    for row, below in zip(rows, [*rows[1:], None], strict=False):
-        if below and _heads_a_table(row, below):
-            for title, cell in zip(row.cells, below.cells, strict=False):
-                facts += facts_in_cells([title, cell], sheet.mark)
+    for k, row in enumerate(rows):
+        below = takewhile(partial(_heads_a_table, row), rows[k + 1 : k + _ROWS_BESIDE])
+        columns = zip(row.cells, *(entry.cells for entry in below), strict=False)
+        for cells in takewhile(lambda cells: cells[1:], columns):  # a value for each row
+            facts += facts_in_cells(list(cells), sheet.mark)
         found = list(facts_in_cells(_whole_cells(row, sheet.delimiter), sheet.mark))
         # In "STC: 1000 W/m2, 25 C", the second number belongs to the first one's label.
         is_loose = found and is_unlabelled(found[0].label)
@@ -112,16 +118,26 @@ def facts_beside(block: Block) -> list[Fact]:
 
 def _whole_cells(row: Row, delimiter: str) -> list[str]:
     """Rejoin what the table's separator took apart: a sentence, or "Temperature: 41,5"."""
+    parts = row.cells
+    if len(text := "\t".join(parts)) < 10 * _LONGEST_TEXT and _LIST.search(text):
+        parts = list(map(str.strip, _LIST.sub(_listed, text).split("\t")))
+        delimiter = delimiter.replace(",", "\t")
     if delimiter == " ":
-        return [" ".join(row.cells)]
+        return [" ".join(parts)]
     cells: list[str] = []
-    for cell in filter(None, row.cells):
+    for cell in filter(None, parts):
         halved = delimiter == "," and cells and len(cells[-1]) < _LONGEST_TEXT
         if halved and _is_second_half(cells[-1], cell):
             cells[-1] += f",{cell}"
         else:
             cells.append(cell)
     return cells
+
+
+def _listed(match: re.Match[str]) -> str:
+    """Give each number of a list such as [0.09, 0.16] a cell."""
+    commas = "," if "." in match[1] else r",\s"
+    return "\t".join(["", *re.split(rf"{commas}|['\s;]", match[1]), ""])
 
 
 def _is_second_half(before: str, cell: str) -> bool:
@@ -156,7 +172,7 @@ def facts_in_cells(cells: list[str], mark: str | None) -> Iterator[Fact]:
         elif _STARTS_WITH_NUMBER.match(after):
             taken = first
             yield from facts_in_text(f"{cell.rstrip(':= ')}: {after}", mark)
-        else:
+        elif not (cell.endswith((")", "]")) and parse_label(cell).unit):  # "Sensor 2 (deg C)"
             yield from facts_in_text(cell, mark)
 
 

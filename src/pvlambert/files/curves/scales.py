@@ -43,9 +43,9 @@ def in_volts(values: Floats, label: Label, clues: Clues) -> Floats:
     return values
 
 
-def in_amperes(values: Floats, voltage: Floats, label: Label, clues: Clues) -> Floats:
+def in_amperes(values: Floats, short_circuit: float, label: Label, clues: Clues) -> Floats:
+    """`short_circuit` is that of the table's brightest such curve, which shows the unit of all."""
     if (unit := clues.options.current_unit) is None:
-        short_circuit = float(abs(values[np.abs(voltage).argmin()]))
         unit = _stated(label, "current", "density") or _unstated(short_circuit, label, clues)
         if unit.kind == "current" and label.has("density"):
             clues.doubts.append(

@@ -16,6 +16,12 @@ Positions = NDArray[np.intp]
 _FEWEST_IN_A_SCAN = 5  # fewer could be points in no order
 
 
+def is_swept(voltage: Floats) -> bool:
+    """Tell a sweep from a log at one voltage."""
+    voltage = voltage[abs(voltage) < OVERFLOW]
+    return bool(voltage.size and np.ptp(voltage) > abs(voltage).max() / 10)
+
+
 def starts_over(one: Floats, two: Floats) -> bool:
     """Tell whether a second run of voltages is a sweep of its own, and not the first one's rest."""
     one, two = one[abs(one) < OVERFLOW], two[abs(two) < OVERFLOW]

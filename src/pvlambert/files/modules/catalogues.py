@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from pvlambert.engine.checks import InvalidValue
-from pvlambert.files.modules.sam_library import REQUIRED, read_library
+from pvlambert.files.modules.sam_library import OPTIONAL, REQUIRED, read_library
 from pvlambert.files.tables.text import FilePath
 from pvlambert.modules.catalogue import Catalogue, pvlib_data
 from pvlambert.modules.desoto import CECModule
 
 _BUNDLED_FILE = "sam-library-cec-modules-2019-03-05.csv"
-_OPTIONAL = {"cells_in_series": "N_s", "area": "A_c", "noct": "T_NOCT"}
 
 
 def cec_modules(path: FilePath | None = None) -> Catalogue:
@@ -60,7 +59,7 @@ def _load(path: FilePath, bundled: bool) -> Catalogue:
         column.flags.writeable = False  # the bundled catalogue is shared by every caller
     names = columns.pop("Name")
     chosen: dict[str, Any] = {name: columns[name] for name in REQUIRED[1:]}
-    for name, label in _OPTIONAL.items():
+    for name, label in OPTIONAL.items():
         if label in columns:  # a library writes 0 for what it does not know
             chosen[name] = np.where(columns[label] == 0, np.nan, columns[label])
             chosen[name].flags.writeable = False

@@ -7,8 +7,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from pvlambert.engine.checks import warn
 from pvlambert.files.curves.headers import has_two_numbers
-from pvlambert.files.modules.key_points import KINDS, key_point_of
+from pvlambert.files.modules.key_points import KINDS, key_point_of, without_twins
 from pvlambert.files.tables.labels import Label, parse_label, parse_unit
 from pvlambert.files.tables.numerals import decimal_mark, is_missing, is_number, parse_number
 from pvlambert.files.tables.sheets import Floats, Row, Sheet, transposed
@@ -64,6 +65,7 @@ def datasheets_of(sheets: list[Sheet]) -> Datasheets:
 @lru_cache(4096)
 def _column(text: str) -> str | None:
     label = parse_label(_PER_KELVIN.sub(" ", text[:200]).strip(" ,/_"))
+    label = label if label.key else parse_label(text)  # SAM's "A_c" is no unit
     names = (name for name, pattern in _NAMES.items() if re.fullmatch(pattern, label.key))
     name = next(names, None) if label.key else None
     if name or label.has("noct", "nmot") or label.remark.lower() in ("noct", "nmot"):
@@ -130,6 +132,11 @@ def _read(sheet: Sheet, start: int) -> Datasheets:
     stop -= first if units else 0
     while rows and (rows[-1].is_summary or (len(rows) > stop and rows[-1].width < 2)):
         rows.pop()
+    names = without_twins(names, [parse_label(text.removesuffix(" ()")) for text in headings])
+    lacks_one = not _COEFFICIENTS.keys() <= set(names)
+    for heading, name in zip(headings, names, strict=True):
+        if not name and lacks_one and re.search(r"/\s*°?[KC]\b|coeff", heading, re.IGNORECASE):
+            warn(f"{heading!r} is not understood; name it alpha_sc, beta_voc or gamma_pmp")
     for name in (*POINTS, *_COEFFICIENTS):
         if names.count(name) > 1 or (name in POINTS and name not in names):
             raise ValueError(
@@ -142,9 +149,18 @@ def _read(sheet: Sheet, start: int) -> Datasheets:
     for name in (*KINDS, *_NAMES):
         if name in names and name != "name":
             heading = headings[names.index(name)]
-            values, spellings = _values(sheet, rows, names.index(name), name, faults)
-            with naming(sheet.place(header)):
-                columns[name] = _converted(name, values, heading, spellings, columns)
+            is_needed = name in (*POINTS, *_COEFFICIENTS)
+            own = faults if is_needed else [""] * len(rows)
+            values, spellings = _values(sheet, rows, names.index(name), name, own)
+            try:
+                with naming(sheet.place(header)):
+                    columns[name] = _converted(name, values, heading, spellings, columns)
+            except ValueError as error:
+                if is_needed:
+                    raise
+                own = [str(error)]
+            if not is_needed and any(own):  # the fit can do without it
+                warn(f"{next(filter(None, own))}, so it counts as unknown")
             if name in _COEFFICIENTS and not any(map(_PER_KELVIN.search, {heading, *spellings})):
                 unitless.add(name)
     labelled = names.index("name") if "name" in names else _first_text(rows[0], names)
@@ -216,7 +232,7 @@ def _converted(
                     1 if not is_share else 100 if whole is None else whole[chosen]
                 )
         elif kind := _KINDS.get(name):
-            if label.kind not in (None, kind) or (name in POINTS and _is_odd(label.remark)):
+            if label.kind not in (None, kind) or _is_odd(label.remark):
                 raise ValueError(f"the unit of {heading!r} is no unit of {kind}")
             if label.unit:
                 values[chosen] = label.unit.convert(values[chosen])
@@ -226,7 +242,7 @@ def _converted(
 def _is_odd(remark: str) -> bool:
     """Brackets may also hold a symbol or the conditions: "Short-circuit current (Isc)"."""
     symbol = parse_label(remark)
-    return bool(remark.strip("- ")) and not (symbol.key == "stc" or key_point_of(symbol))
+    return bool(remark.strip("- ")) and not (symbol.key == "stc" or _column(remark))
 
 
 def _slope_unit(name: str, label: Label) -> tuple[float, bool]:

@@ -48,6 +48,18 @@ def key_point_of(label: Label) -> str | None:
     return name if name in KEY_POINTS else None
 
 
+def without_twins(names: list[str | None], labels: list[Label]) -> list[str | None]:
+    """Of columns with one name, pass over those in another unit, as "Isc (%)" beside "Isc (A)"."""
+    fits = [
+        name not in KINDS or (label.kind in (None, KINDS[name]) and not label.remark)
+        for name, label in zip(names, labels, strict=True)
+    ]
+    given = {name for name, fit in zip(names, fits, strict=True) if fit}
+    return [
+        name if fit or name not in given else None for name, fit in zip(names, fits, strict=True)
+    ]
+
+
 def holds_a_curve(sheets: list[Sheet]) -> bool:
     """Tell a tracer's file, whose key points only summarise a table of voltage and current."""
     for sheet in sheets:

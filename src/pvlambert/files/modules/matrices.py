@@ -11,7 +11,7 @@ import numpy as np
 
 from pvlambert.engine import checks
 from pvlambert.engine.records import Record
-from pvlambert.files.modules.key_points import CONDITIONS, KEY_POINTS, KINDS, name_of
+from pvlambert.files.modules.key_points import CONDITIONS, KEY_POINTS, KINDS, name_of, without_twins
 from pvlambert.files.modules.matrix_grids import grid_entries, has_grid, level
 from pvlambert.files.tables.labels import Label, Unit, column_labels, parse_label, parse_unit
 from pvlambert.files.tables.numerals import is_number
@@ -199,11 +199,17 @@ def _in_titles(name: str, titles: list[str], sheet: Sheet) -> list[float]:
 
 def _read_table(table: _Table) -> list[_Point]:
     sheet, header, rows = table.sheet, table.header, table.rows
-    sheet.require_width(rows, header.width, header.width)
-    names = [name_of(label.key) for label in table.labels]
+    names = without_twins([name_of(label.key) for label in table.labels], table.labels)
+    # A last row that is shorter than all the others may stop inside a number.
+    needed = 1 + max(column for column, name in enumerate(names) if name)
+    usual = min(header.width, *(len(row.cells) for row in rows[:-1]))
+    sheet.require_width(rows[:-1], needed, header.width)
+    sheet.require_width(rows[-1:], max(needed, usual), header.width)
     for name in (*_lacking(names), *(name for name in KINDS if names.count(name) > 1)):
         raise ValueError(f"{sheet.place(header)}: {names.count(name) or 'no'} columns give {name}")
     columns = {n: _converted(table, names.index(n), n).tolist() for n in KINDS if n in names}
+    if all(map(math.isnan, columns.get("p_mp", [0]))) and not _lacking(columns.keys() - {"p_mp"}):
+        del columns["p_mp"]
     points = []
     for row, values in zip(rows, zip(*columns.values(), strict=True), strict=True):
         point = table.titled | dict(zip(columns, values, strict=True))

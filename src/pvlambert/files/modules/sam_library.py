@@ -3,13 +3,15 @@
 import re
 from dataclasses import dataclass
 from itertools import dropwhile
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pvlambert.engine.checks import warn
+from pvlambert.files.curves.roles import numbers_or_nan
 from pvlambert.files.tables.numerals import is_number
-from pvlambert.files.tables.sheets import Row, Sheet, read_sheets
+from pvlambert.files.tables.sheets import Row, Sheet, column_of, read_sheets
 from pvlambert.files.tables.text import FilePath, naming, read_bytes
 from pvlambert.files.tables.truncation import cut_off_note
 
@@ -19,6 +21,8 @@ _NUMERIC = (
     *("Bifacial", "STC", "PTC", "A_c", "Length", "Width", "N_s", "T_NOCT"),
     *("I_sc_ref", "V_oc_ref", "I_mp_ref", "V_mp_ref", "beta_oc", "gamma_r", "gamma_pmp"),
 )
+OPTIONAL = {"cells_in_series": "N_s", "area": "A_c", "noct": "T_NOCT"}  # by the module's fields
+_USED = (*REQUIRED, *OPTIONAL.values(), "STC")
 _SPELLINGS = {name.casefold().replace("_", ""): name for name in ("Name", "Technology", *_NUMERIC)}
 _MOST_EMPTY_CELLS = 1_000_000  # beyond those that the rows have
 
@@ -48,13 +52,22 @@ def read_library(path: FilePath) -> Library:
             raise ValueError(f"{sheet.place(header)} names far more columns than the rows fill")
         if note := cut_off_note(content, sheet, rows, header.width):
             warn(f"{path}: {note}")
-        columns: dict[str, NDArray[np.generic]] = {
-            label: sheet.numbers(rows, column, label)
-            if label in _NUMERIC
-            else np.array([row.cell(column) for row in rows], dtype=object)
-            for label, column in positions.items()
-        }
+        columns = {label: _column(sheet, rows, k, label, path) for label, k in positions.items()}
         return Library(columns, [sheet.place(row) for row in rows])
+
+
+def _column(sheet: Sheet, rows: list[Row], column: int, label: str, path: FilePath) -> NDArray[Any]:
+    """Only a column that the model needs can refuse the library."""
+    if label in _NUMERIC:
+        try:
+            return sheet.numbers(rows, column, label)
+        except ValueError as error:
+            if label in REQUIRED:
+                raise
+            if label in _USED:
+                warn(f"{path}: {error}, so it counts as unknown, as does any other such value")
+                return numbers_or_nan(sheet, rows, column)
+    return np.array(column_of(rows, column), dtype=object)
 
 
 def _is_entry(row: Row, header: Row, name: int) -> bool:
@@ -76,6 +89,10 @@ def _find_header(sheets: list[Sheet]) -> tuple[Sheet, Row, dict[str, int]]:
     found = _labels(header)
     if missing := [name for name in REQUIRED if name not in found]:
         raise ValueError(f"this is not a SAM library of CEC modules: it lacks {', '.join(missing)}")
-    if twice := [name for name in _SPELLINGS.values() if found.count(name) > 1]:
+    if twice := [name for name in _USED if found.count(name) > 1]:
         raise ValueError(f"{sheet.place(header)} has two columns named {twice[0]}")
-    return sheet, header, {label: column for column, label in enumerate(found) if label}
+    positions: dict[str, int] = {}
+    for column, label in enumerate(found):
+        if label:  # a repeated name gets its column's number
+            positions[f"{label} ({column + 1})" if label in positions else label] = column
+    return sheet, header, positions

@@ -55,16 +55,17 @@ _UNITS = {
 }
 _SPELLINGS = (
     (r"â(?=[2°μ])", ""),  # UTF-8 that was once read as Windows-1252
+    (r" vs\b.*", ""),  # a potentiostat's "V vs. Ref."
     (r"μ|micro", "u"),
     (r"milli", "m"),
     (r"volts?$", "v"),
     (r"amp(?:ere)?s?$", "a"),
-    (r"watts?$", "w"),
+    (r"watts?$|wp$", "w"),
     (r"suns$", "sun"),
     (r"[\s_^*·.{}]", ""),
     (r"sq([cm]?m)$", r"\g<1>2"),
-    (r"^(?:°|deg(?:rees?)?)", ""),
-    (r"^(c)elsius$|^(k)elvin$|^(f)ahrenheit$", r"\1\2\3"),
+    (r"^(?:°|deg(?:rees?|s)?|grad)-?|°$", ""),
+    (r"^(c)(?:elsius|entigrade)$|^(k)elvin$|^(f)ahrenheit$", r"\1\2\3"),
     (r"(?<=[awh])(?:/|per)?([cm]?m)-?2$", r"/\g<1>2"),
     (r"^ms(?:-1)?$|^mps$", "m/s"),
     (r"^kmh$|^kph$", "km/h"),
@@ -126,7 +127,7 @@ def parse_label(text: str) -> Label:
 @lru_cache(4096)  # the files of one instrument repeat their labels
 def _label(text: str) -> Label:
     text = text.lstrip("# ").rstrip(":= ")
-    bracketed = _BRACKETS.findall(text)
+    bracketed = ["°C" if aside == "oC" else aside for aside in _BRACKETS.findall(text)]
     name = _BRACKETS.sub(" ", text).strip()
     unit = next(filter(None, map(parse_unit, reversed(bracketed))), None)
     if not bracketed:
