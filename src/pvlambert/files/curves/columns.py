@@ -58,7 +58,7 @@ def option_unit(name: str, text: str | None, kinds: tuple[str, ...], examples: s
 
 
 def is_aside(label: Label) -> bool:
-    return any(map(_ASIDE.fullmatch, label.words)) or label.key in ("lampcurrent", "lampvoltage")
+    return any(map(_ASIDE.fullmatch, label.words)) or label.key == "lampcurrent"
 
 
 def unit_among_words(text: str) -> Unit | None:

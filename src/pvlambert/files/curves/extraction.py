@@ -8,7 +8,6 @@ from itertools import islice, starmap
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pvlambert.engine.records import Record
 from pvlambert.files.curves import scales, signs, sweeps
@@ -17,9 +16,10 @@ from pvlambert.files.curves.columns import Options, quantity
 from pvlambert.files.curves.conditions import Conditions, facts_of_blocks
 from pvlambert.files.curves.layouts import find_blocks
 from pvlambert.files.curves.metadata import Facts, facts_in
-from pvlambert.files.curves.sweeps import FEWEST_POINTS, OVERFLOW, is_swept
+from pvlambert.files.curves.points import points_of
+from pvlambert.files.curves.sweeps import FEWEST_POINTS, is_swept
 from pvlambert.files.tables.labels import Label
-from pvlambert.files.tables.sheets import Floats, Row, Sheet, column_of
+from pvlambert.files.tables.sheets import Floats, Row, Sheet
 from pvlambert.files.tables.text import naming
 
 _IDENTIFIERS = (
@@ -27,10 +27,8 @@ _IDENTIFIERS = (
     *("sample", "device", "module", "cell", "pixel", "channel", "string", "time", "timestamp"),
 )
 _MOST_IDENTIFIERS = 20
-_ROWS_OF_A_FORMAT, _ROWS_OF_NOTES = 50, 200
-_TO_FORM = re.compile(r"^[-+]?\d*|[-+]")  # what differs between numbers of one format
+_ROWS_OF_NOTES = 200  # on a sheet with no curve
 _UNIT_OR_NAME = re.compile(r"[a-z][ _][^\W_]{1,40}[ _]([MUNP]A)$")  # "Current sample MA"
-_NO_READING = (-999.0, -999.9, -9999.0, -99999.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -159,7 +157,7 @@ def _sweeps(
     passed_over = [] if options.current_column is not None else _swept_references(block, options)
     for position, pair in enumerate(block.pairs):
         doubts = passed_over[:1]
-        rows, voltage, current = _points(block, pair, doubts)
+        rows, voltage, current = points_of(block, pair, doubts)
         if len(rows) < FEWEST_POINTS:
             what = repr(block.name) if block.name else f"column {labels[pair[1]].text or pair[1]!r}"
             cause = f"{what} has {len(rows)} points, and a curve needs at least {FEWEST_POINTS}"
@@ -232,47 +230,6 @@ def _swept_references(block: Block, options: Options) -> list[str]:
 def _has_small_unit(label: Label) -> bool:
     small = label.unit and label.kind in ("current", "power") and label.unit.scale < 1
     return bool(small) or quantity(label) == "density"
-
-
-def _points(
-    block: Block, pair: tuple[int, int], doubts: list[str]
-) -> tuple[list[Row], Floats, Floats]:
-    voltage = block.sheet.numbers(block.rows, pair[0], "the voltage")
-    current = block.sheet.numbers(block.rows, pair[1], "the current")
-    kept = np.flatnonzero(_is_a_reading(voltage) & _is_a_reading(current))
-    if kept.size and kept[-1] == len(block.rows) - 1 and _ends_inside_a_number(block, pair):
-        place = block.sheet.place(block.rows[-1])
-        doubts.append(f"the file seems to stop inside a number, so {place} is left out")
-        kept = kept[:-1]
-    filled = np.flatnonzero((voltage[kept] != 0) | (current[kept] != 0))
-    if filled.size and (padding := len(kept) - 1 - filled[-1]) > 1:
-        doubts.append(f"the last {padding} points are all zero, and are left out as padding")
-        kept = kept[:-padding]
-    return [block.rows[k] for k in kept.tolist()], voltage[kept], current[kept]
-
-
-def _ends_inside_a_number(block: Block, pair: tuple[int, int]) -> bool:
-    """Tell whether the last number has no line end, and lacks digits that its column always has."""
-    last = block.rows[-1]
-    if last.line != len(block.sheet.lines) or len(last.cells) - 1 not in pair:
-        return False
-    *others, cell = column_of(block.rows[-_ROWS_OF_A_FORMAT:], len(last.cells) - 1)
-    *forms, form = (_TO_FORM.sub("", text) for text in (*others, cell))
-    # A number that is only as long as it needs to be does not end in a zero.
-    is_fixed = len(set(map(len, forms))) == 1 and any(
-        re.search(r"[.,]\d*0\b|[eE]", text) for text in others
-    )
-    return is_fixed and len(others) > 9 and len(form) < len(forms[0])
-
-
-def _is_a_reading(values: Floats) -> NDArray[np.bool_]:
-    """Tell measurements from empty cells, and from the codes that stand for none."""
-    measured = np.abs(values) < OVERFLOW
-    if np.fmin.reduce(values) <= _NO_READING[0]:
-        coded = np.isin(values, _NO_READING)
-        others = np.abs(values[measured & ~coded]).max(initial=0)
-        measured &= ~(coded & (values < -3 * others))
-    return measured
 
 
 def _convert(table: list[_Sweep], options: Options) -> None:

@@ -37,7 +37,7 @@ _UNITS = {
     },
     **{
         f"{prefix}{symbol}/{area}": Unit(kind, scale / size)
-        for symbol, kind in (("a", "density"), ("w", "irradiance"), ("wh", "irradiation"))
+        for symbol, kind in (("a", "density"), ("w", "irradiance"))
         for prefix, scale in _PREFIXES.items()
         for area, size in _AREAS.items()
     },
@@ -47,10 +47,6 @@ _UNITS = {
     "c": CELSIUS,
     "k": KELVIN,
     "f": Unit("temperature", 5 / 9, -160 / 9),
-    "m/s": Unit("speed"),
-    "km/h": Unit("speed", 1 / 3.6),
-    "mph": Unit("speed", 0.44704),
-    "knots": Unit("speed", 1852 / 3600),
     "%": Unit("other"),
 }
 _SPELLINGS = (
@@ -66,9 +62,7 @@ _SPELLINGS = (
     (r"sq([cm]?m)$", r"\g<1>2"),
     (r"^(?:°|deg(?:rees?|s)?|grad)-?|°$", ""),
     (r"^(c)(?:elsius|entigrade)$|^(k)elvin$|^(f)ahrenheit$", r"\1\2\3"),
-    (r"(?<=[awh])(?:/|per)?([cm]?m)-?2$", r"/\g<1>2"),
-    (r"^ms(?:-1)?$|^mps$", "m/s"),
-    (r"^kmh$|^kph$", "km/h"),
+    (r"(?<=[aw])(?:/|per)?([cm]?m)-?2$", r"/\g<1>2"),
 )
 # A letter after a name is its unit only if the name fits: "current_A", but not "pixel_A".
 _NAMES_FOR_LETTER = {
