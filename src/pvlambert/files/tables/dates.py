@@ -22,7 +22,8 @@ NOT_A_TIME = np.datetime64("NaT", "us")
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK_AND_ZONE = (
-    r"(?P<hour>\d\d?)(?::?(?P<minute>\d\d)(?::?(?P<seconds>\d\d)(?:[.,](?P<fraction>\d+))?)?)?"
+    r"(?P<hour>\d\d?+)(?:(?P<colon>:?)(?P<minute>\d\d)"
+    r"(?:(?P=colon)(?P<seconds>\d\d)(?:[.,](?P<fraction>\d+))?)?)?"
     r"\s*(?P<half>[ap]m)?\s*(?P<utc>z|utc|gmt)?"
     r"(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
 )

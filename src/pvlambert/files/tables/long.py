@@ -26,8 +26,8 @@ from pvlambert.files.tables.truncation import ROWS_COMPARED, cut_off_note
 
 Positions = NDArray[np.intp]
 
-_HEAD_LINES = 250
-_BLOCK = 2**21  # bytes that are parsed at once
+_HEAD_LINES = 160
+_BLOCK = 2**20  # bytes that are parsed at once
 _MANY_DIGITS = re.compile(r"\d[\d.,]{16}")
 
 
@@ -87,6 +87,10 @@ class Body:
         self._faults: dict[int, str] = {}
         self._texts = dict.fromkeys(request.numbers, 0)
         self._damaged = 0
+        sample = table.sample.rows[-50:]
+        self._settings = _number_settings(sample, request.numbers)
+        lengths = [len(row.cell(k)) for row in sample if not is_remark(row) for k in request.times]
+        self._time_width = min(1 + max(lengths, default=15), LONGEST_TIME + 1)
 
         text, last = table.text, request.heading[-1].line
         start = _line_start(text, last)
@@ -158,9 +162,12 @@ class Body:
             odd[regular] |= codes[ends[regular] - spare] != separator
         if b"#" in block:
             odd[np.searchsorted(ends, np.flatnonzero(codes == ord("#")))] = True
+        lengths = np.diff(ends, prepend=-1)
         for line in self._repeated:
-            found = [match.start() for match in re.finditer(re.escape(line), block)]
-            odd[np.searchsorted(ends, found)] = True
+            alike = np.flatnonzero(lengths == len(line))
+            for back, code in enumerate(line[:-5:-1]):  # its end and its last three characters
+                alike = alike[codes[ends[alike] - back] == code]
+            odd[alike] = True
         return ends, usual, odd
 
     def _evened(
@@ -198,49 +205,47 @@ class Body:
         import pandas as pd
 
         request, sheet = self._request, self._sheet
-        # Before 3.1, pandas' quick parser may miss the last bit of a number of many digits.
-        old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
-        sampled = " ".join(row.cell(k) for row in sheet.rows[-50:] for k in request.numbers)
-        exact = {"float_precision": "round_trip"} if old and _MANY_DIGITS.search(sampled) else {}
-        layout = {
-            "sep": self._delimiter,
-            "names": range(width),
-            "header": None,
-            "index_col": False,
-            "lineterminator": "\n",
-            "skipinitialspace": True,
-            "skip_blank_lines": False,
-            "low_memory": False,
-        }
-        try:
-            frame = pd.read_csv(
+
+        def read(columns: Collection[int], **settings: Any) -> Any:
+            return pd.read_csv(
                 io.BytesIO(block),
-                usecols=list(self._blocks),
-                dtype=dict.fromkeys(request.times, f"S{LONGEST_TIME + 1}"),
-                decimal=sheet.mark or ".",
-                na_values=["NAN"],
-                **exact,
-                **layout,
+                sep=self._delimiter,
+                header=None,
+                names=range(width),
+                usecols=list(columns),
+                index_col=False,
+                skipinitialspace=b'"' in block,
+                skip_blank_lines=False,
+                low_memory=False,
+                **settings,
             )
+
+        kinds = dict.fromkeys(request.times, f"S{self._time_width}")
+        try:
+            frame = read(self._blocks, dtype=kinds, decimal=sheet.mark or ".", **self._settings)
         except pd.errors.ParserError:
             return False
         if len(frame) != len(lines):
             return False
-        found: dict[int, Any] = {k: _narrowed(frame[k].to_numpy()) for k in request.times}
+        found: dict[int, Any] = {k: np.asarray(frame[k], kinds[k]) for k in request.times}
+        if self._time_width <= LONGEST_TIME and any(map(_is_full, found.values())):
+            self._time_width = min(2 * self._time_width, LONGEST_TIME + 1)
+            return self._parse(block, lines, width)
         # With no decimal mark in sight, 1.250 beside semicolons may be over a thousand.
-        kinds = "iu" if sheet.mark is None and sheet.delimiter in (";", "\t") else "iuf"
+        trusted = "iu" if sheet.mark is None and sheet.delimiter in (";", "\t") else "iuf"
         for k in request.numbers:
-            if frame[k].dtype.kind in kinds and not np.isinf(values := frame[k].to_numpy()).any():
+            values = frame[k].to_numpy()
+            if values.dtype.kind in trusted and not np.isinf(values).any():
                 found[k] = values + 0.0  # which makes floats, and 0.0 of -0.0
         if rest := [k for k in request.numbers if k not in found]:
-            texts = pd.read_csv(
-                io.BytesIO(block), usecols=rest, dtype=object, na_filter=False, **layout
-            )
+            texts = read(rest, dtype=object, na_filter=False)
             found |= {k: self._from_texts(k, texts[k], lines) for k in rest}
 
         blank = np.ones(len(lines), bool)
-        for k, values in found.items():
-            blank &= np.isnan(values) if k in request.numbers else values == b""
+        for k in request.numbers:
+            blank &= np.isnan(found[k])
+        for k in request.times if blank.any() else ():
+            blank[blank] = np.strings.strip(found[k][blank]) == b""
         for k, values in found.items():
             self._blocks[k].append(values[~blank] if blank.any() else values)
         self._lines.append(lines[~blank])
@@ -353,6 +358,19 @@ def _has_open_quotes(text: bytes) -> bool:
     return False
 
 
-def _narrowed(cells: Any) -> Cells:
-    cells = np.asarray(cells, f"S{LONGEST_TIME + 1}")
-    return np.asarray(cells, f"S{max(np.strings.str_len(cells).max(), 1)}")
+def _is_full(cells: Cells) -> bool:
+    """Tell whether any cell reaches the end of its room, and so may have been cut."""
+    return bool(
+        np.ascontiguousarray(cells).view(np.uint8)[cells.itemsize - 1 :: cells.itemsize].any()
+    )
+
+
+def _number_settings(sample: Sequence[Row], columns: Collection[int]) -> dict[str, Any]:
+    import pandas as pd
+
+    settings: dict[str, Any] = {"na_values": ["NAN"]}
+    # Before 3.1, pandas' quick parser may miss the last bit of a number of many digits.
+    old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+    if old and any(_MANY_DIGITS.search(row.cell(k)) for row in sample for k in columns):
+        settings["float_precision"] = "round_trip"
+    return settings

@@ -33,16 +33,13 @@ def read_epw(table: Table, options: Options) -> Source | None:
             raise ValueError(f"this EPW file has no {keyword} line")
     first, last = keywords.index("LOCATION"), keywords.index("DATA PERIODS")
     location, periods, below = sheet.rows[first], sheet.rows[last], sheet.rows[last + 1 :]
-    comments = read_statements(
-        sheet,
-        [row for row in sheet.rows[first:last] if row.cells[0].upper().startswith("COMMENTS")],
-    )
+    about = [row for row in sheet.rows[first:last] if "offset" in " ".join(row.cells).lower()]
+    comments = read_statements(sheet, about)
     stated = Statements({k: one for k, one in comments.found.items() if k == "light offset"})
     # Count from the end, because a place name may hold a comma.
     cells = ["", "", "", *location.cells[: max(location.width, 10)]][-4:]
     for name, cell in zip(("latitude", "longitude", "zone", "altitude"), cells, strict=True):
-        if cell:
-            stated.found[name] = Statement(sheet.place(location), cell)
+        stated.found[name] = Statement(sheet.place(location), cell)
 
     # Files differ in how many fields they leave off the end, but not from row to row.
     rows = [row for row in below if not (row.is_comment or is_remark(row))] or [periods]

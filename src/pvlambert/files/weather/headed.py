@@ -60,6 +60,7 @@ def read_headed(table: Table, options: Options, stated: Statements | None = None
     texts = [k for name, k in columns.items() if name in TEXTS]
     # Rows may all lack the last columns, if we do not use them.
     longest = max((len(row.cells) for row in below[len(remarks) :]), default=0)
+    longest = header.width if any(map(is_number, header.cells)) else longest
     least = max(min(header.width, longest), 1 + max([0, *numbers, *texts]))
     request = Request(
         heading=[header, *remarks],
@@ -85,6 +86,8 @@ def read_headed(table: Table, options: Options, stated: Statements | None = None
         zone=zone_within(titles) or zone,
         codes=codes,
     )
+    if above and above[-1].width == header.width and _is_like(above[-1], first):
+        source.doubts.append(f"{sheet.place(above[-1])} is above the header, and is left out")
     if format == "TMY3":
         conventions.of_tmy3(source)
     elif format == "PVGIS CSV":
@@ -104,7 +107,7 @@ def _header_row(rows: Sequence[Row], options: Options) -> int | None:
     named = {loosely(name) for name in options.columns.values() if name}
 
     def roles(row: Row) -> int:
-        if row.cells[0][:1].isdigit() and sum(map(is_number, row.cells[:4])) > 1:
+        if row.cells[0][:1].isdigit() and sum(map(is_number, row.cells[:6])) > 1:
             return 0
         texts = {cell for cell in row.cells[:_MOST_NAMES] if cell and not is_number(cell)}
         found = {time_role(text) or parse_heading(text).quantity for text in texts}
@@ -117,6 +120,10 @@ def _header_row(rows: Sequence[Row], options: Options) -> int | None:
     first = next(dated, 0)
     wide = takewhile(lambda k: rows[k].width > 2 and is_remark(rows[k]), range(first)[::-1])
     return min(list(wide)[:2], default=None)
+
+
+def _is_like(row: Row, other: Row) -> bool:
+    return row.cells[0] == other.cells[0] or (is_date(row.cells[0]) and is_date(other.cells[0]))
 
 
 def _format(header: Row, first: Row, above: Sequence[Row], sheet: Sheet, stated: Statements) -> str:
@@ -142,8 +149,7 @@ def _read_station(sheet: Sheet, above: Sequence[Row], stated: Statements) -> Non
     # An unquoted name may hold a comma, which moves these four along.
     first = 4 if station.width > 7 and not is_number(station.cell(3)) else 3
     for k, name in enumerate(("zone", "latitude", "longitude", "altitude"), first):
-        if station.cell(k):
-            stated.found[name] = Statement(sheet.place(station), station.cell(k))
+        stated.found[name] = Statement(sheet.place(station), station.cell(k))
 
 
 def _headings(

@@ -39,6 +39,7 @@ class Source:
     calendar: Calendar = field(default_factory=Calendar)
     codes: dict[int, float] = field(default_factory=dict)  # by column, the file's own for no value
     notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
 
 
 def assemble(source: Source, options: Options) -> tuple[Weather, list[str]]:
@@ -98,7 +99,7 @@ def assemble(source: Source, options: Options) -> tuple[Weather, list[str]]:
         open_clock=None if options.label or options.zone else source.open_clock,
         lenient=options.lenient,
         notes=[*notes, *chooser.notes, *body.notes],
-        doubts=chooser.doubts,
+        doubts=[*source.doubts, *chooser.doubts],
     )
     fields, line = settle(given)
     if source.calendar.whole_years and not (line.typical or source.calendar.period):

@@ -54,9 +54,12 @@ def time_columns(
         roles = [None if other == role else other for other in roles]
         roles[k] = role
     numbered = {role: roles.index(role) for role in _NAMES if role in roles and role not in TEXTS}
-    if "day" in numbered:  # with no month, it counts from the start of the year
+    if numbered.keys() >= {"month", "day"}:
         numbered.pop("day of the year", None)
-        numbered["day" if "month" in numbered else "day of the year"] = numbered.pop("day")
+    elif (k := numbered.pop("day", None)) is not None and (
+        "year" not in numbered or "day" in given
+    ):
+        numbered = numbered | {"day of the year": k}
     hours = {role: numbered.pop(role) for role in ("hour", "minute", "second") if role in numbered}
     day = numbered if numbered.keys() & {"day", "day of the year"} else {}
     whole_calendar = day | hours if day and "hour" in hours else {}

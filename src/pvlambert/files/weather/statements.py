@@ -24,10 +24,10 @@ _TAGS = {
     "light offset": ("irradiance time offset",),
     "shift": ("hour shift", "time shift"),
 }
-_NUMBER = r"[-+]?(?:\d+(?:[.,]\d+)?|\.\d+)"
+_NUMBER = r"[-+]?(?>\d+(?:[.,]\d+)?|\.\d+)"
 _ANGLE = re.compile(
     rf"(?i)({_NUMBER})\s*(?:°|deg\w*)?\s*(?:({_NUMBER})\s*'\s*(?:({_NUMBER})\s*(?:\"|'')?)?)?"
-    r"\s*(?:([nsew])(?:orth|outh|ast|est)?\b)?(?![\w.:])"
+    r"\s*(?:([nsew])(?:orth|outh|ast|est)?\b)?(?=$|\s*[;,(\[]|(?<=\s)[a-z]|\s+[a-z])"
 )
 _LABELS = {
     "instant": r"(?:middle|cent(?:er|re)) of",
