@@ -1,4 +1,4 @@
-"""The readers: their time and memory grow in step with a file, whatever is in it."""
+"""The readers: beside pandas and pvlib, and their growth with a file, whatever is in it."""
 
 import json
 import time
@@ -19,6 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 SMALL, GROWTH = 40_000, 8  # bytes, roughly
 CATALOGUE = (Path(__file__).parents[1] / "tests/module_files/version_1/Catalogue.json").read_text()
+TMY3 = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
 PLAIN = "time,poa_global,temp_air,wind_speed\n"
 
 
@@ -66,6 +67,10 @@ WEATHER_FILES = {
     "long time": lambda n: f"{PLAIN}1 1 2021 1:00{' ' * n}x,1,1,1\n",
     "long PVGIS line": lambda n: "latitude " * (n // 9) + WEATHER["pvgis.csv"],
     "many columns": lambda n: "time,poa,temp_air" + ",x" * (n // 4) + "\n1,1,1" * (n // 12),
+    "many shapes of time": lambda n: (
+        PLAIN + "".join(f"{k:b}x,1,1,1\n".replace("0", "a") for k in range(n // 20))
+    ),
+    "many comments": lambda n: minutes(n, "%Y-%m-%d %H:%M,812.5,21.5,2.5\n# checked\n"),
     "many remarks": lambda n: WEATHER["plain.csv"] + "remark\n" * (n // 7),
 }
 MODULE_FILES = {
@@ -128,10 +133,67 @@ def test_linear(report, tmp_path):
 
 def test_read_a_tmy3_file(race):
     """A row of a TMY3 file."""
-    path = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
     race(
-        lambda: pl.read_weather(path),
-        {"pvlib's `read_tmy3`": lambda: pvlib.iotools.read_tmy3(path)},
+        lambda: pl.read_weather(TMY3),
+        {"pvlib's `read_tmy3`": lambda: pvlib.iotools.read_tmy3(TMY3)},
         8760,
+        floor=(1, 1),
+        peer_rounds=7,
         chart="Reading a TMY3 file: pvlib",
     )
+
+
+def test_read_an_epw_file(race, tmp_path):
+    """A row of an EPW file."""
+    weather = pl.read_weather(TMY3)
+    site = f"{weather.latitude},{weather.longitude},-5,{weather.altitude}"
+    head = head_of("site.epw", 8).replace("45.5,8.25,1.0,250.0", site)
+    rows = (
+        f"1990,{t.month},{t.day},{t.hour + 1},60,{'?9' * 22},{air},1.0,80,99000,0,0,300,"
+        f"{g:.0f},{b:.0f},{d:.0f},0,0,0,0,90,{wind},6,6,20.0,7000,9,999999999,0,0.1,0,88,0.2,0,1\n"
+        for t, g, b, d, air, wind in weather.data.itertuples()
+    )
+    (path := tmp_path / "site.epw").write_text(
+        head.replace("1/12, 1/13", "1/1,12/31") + "".join(rows)
+    )
+    peers = {"pvlib's `read_epw`": lambda: pvlib.iotools.read_epw(path)}
+    race(lambda: pl.read_weather(path), peers, 8760, floor=(1, 1), peer_rounds=7)
+
+
+@pytest.fixture(scope="module", params=["ISO_times", "Unix_times", "decimal_commas"])
+def long_log(request, tmp_path_factory):
+    """Twenty years at five minutes: the file, its rows, and pandas' best ways to read it."""
+    times = pd.date_range("2001", "2021", freq="5min", inclusive="left", unit="s")
+    rng, names = np.random.default_rng(0), PLAIN.strip().split(",")
+    values = (rng.random((len(times), 3)) * [1000, 30, 9]).round(1)
+    form, style = {
+        "ISO_times": ({"format": "%Y-%m-%d %H:%M"}, {}),
+        "Unix_times": ({"unit": "s"}, {}),
+        "decimal_commas": ({"format": "%d.%m.%Y %H:%M"}, {"sep": ";", "decimal": ","}),
+    }[request.param]
+    index = times.strftime(form["format"]) if "format" in form else times.asi8
+    path = tmp_path_factory.mktemp("log") / "log.csv"
+    pd.DataFrame(values, index, names[1:]).to_csv(path, index_label="time", **style)
+
+    def peer():
+        return pd.to_datetime(pd.read_csv(path, **style)["time"], cache=False, **form)
+
+    yield path, len(times), {"pandas' `read_csv` and `to_datetime`": peer}
+    path.unlink()
+
+
+def test_read_a_long_log(race, long_log):
+    """A row of 20 years at 5 minutes."""
+    path, count, peers = long_log
+    race(lambda: pl.read_weather(path), peers, count, floor=(0.34, 0.34), rounds=4)
+
+
+def test_memory_of_a_long_log(report, long_log):
+    """Memory for 20 years at 5 minutes."""
+    path, size = long_log[0], long_log[0].stat().st_size
+    tracemalloc.start()
+    pl.read_weather(path)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    report(f"{peak / size:.1f}x the file's {size / 1e6:.0f} MB")
+    assert peak <= 6 * size

@@ -46,7 +46,7 @@ def same_as_the_file(data, path, label):
 @pytest.mark.parametrize("options", [{}, {"map_variables": False}, {"coerce_year": 1990}])
 def test_pvlibs_tmy3_is_the_files_weather(options):
     weather, expected = same_as_the_file(iotools.read_tmy3(TMY3, **options)[0], TMY3, "end")
-    assert weather.data.index.equals(expected.data.index)
+    assert (weather.data.index == expected.data.index).all()
 
 
 def test_pvlibs_tmy2_is_in_tenths():

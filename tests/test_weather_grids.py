@@ -104,6 +104,7 @@ def test_a_unit_that_outlived_its_conversion_is_passed_over():
         (sites(ghi=lambda d: d.ghi * 3600), "looks like J/m²"),
         (sites(ghi=lambda d: (d.ghi * 3600).assign_attrs(units="J m**-2")), "ghi is in J/m²"),
         (sites(wind_speed=((), 5.0, {"units": "km/h"})), "wind_speed is in km/h"),
+        (sites(ghi=lambda d: d.ghi / 1000), "kW/m²"),
         (sites(wind_speed=-9999.0), "code for a missing value"),
         (sites().rename(lat="lon", lon="lat"), "look swapped"),
         (sites().drop_vars("lon"), "give longitude="),

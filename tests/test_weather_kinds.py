@@ -268,6 +268,11 @@ LOGS = {
         "Year,DOY,Time,poa,temp_air,wind",
         *rows(PLANE, "{t.year},{t.day_of_year},{t.hour}30,{g},{air},{wind}"),
     ],
+    "a last column of times with no name": [
+        "Date of export: 2024-01-01 10:00 UTC",
+        "poa,temp_air,wind,",
+        *rows(PLANE, "{g},{air},{wind},{t}"),
+    ],
     "spaces": [
         "date time poa temp_air wind",
         *rows(PLANE, "{t:%Y-%m-%d  %H:%M}  {g} {air} {wind}"),

@@ -138,9 +138,9 @@ def _folded(times: Times) -> Times:
     spilt = leap & (since >= 59 * day) & (since < 60 * day)
     if np.count_nonzero(spilt):
         # A change of zone or label can spill some hours of 28 February or 1 March into the 29th.
-        taken = common[(common >= 58 * day) & (common < 60 * day) & ~spilt]
-        common[spilt] -= day * np.isin(common[spilt], taken)
-        if np.ptp(since[spilt]) > 0.6 * day or np.isin(common[spilt], taken).any():
+        taken = set(common[(common >= 58 * day) & (common < 60 * day) & ~spilt].tolist())
+        common[spilt] = moved = [tick - day * (tick in taken) for tick in common[spilt].tolist()]
+        if np.ptp(since[spilt]) > 0.6 * day or taken.intersection(moved):
             since += day * (~leap & (since >= 59 * day))
             return np.asarray(np.datetime64("1992", "us") + since)
     return np.asarray(np.datetime64("1990", "us") + common)

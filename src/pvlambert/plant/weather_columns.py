@@ -44,6 +44,11 @@ class Chooser:
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
 
+    def __post_init__(self) -> None:
+        self._by_quantity: dict[str, list[int]] = {}
+        for k, heading in enumerate(self.headings):
+            self._by_quantity.setdefault(heading.quantity, []).append(k)
+
     def choose(self) -> dict[str, Columns]:
         """Return the columns by pvlib's names. `notes` and `doubts` then say what was assumed."""
         chosen = self._light()
@@ -64,7 +69,7 @@ class Chooser:
 
     def _ranked(self, quantity: str) -> list[int]:
         """Return the columns that name a quantity most plainly."""
-        found = [k for k, heading in enumerate(self.headings) if heading.quantity == quantity]
+        found = self._by_quantity.get(quantity, [])
         if len(found) < 2:
             return found
         best = min(self.headings[k].rank for k in found)

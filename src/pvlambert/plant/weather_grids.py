@@ -56,6 +56,8 @@ def from_dataset(
     chosen = chooser.choose()
     _check_place(place, needed="poa_global" not in chosen)
     line = arrange(utc_times(index), None, label, wording.place, Calendar())
+    polar = sited and max(map(abs, extremes(np.asarray(place[0])))) > 60
+    hours, sunny = float(line.step / HOUR), line.hours.sum() > (24 * 200 if polar else 21)
     variables, used = [data.variables[name] for name in data.data_vars], {}
     for name, columns in chosen.items():
         for k in columns:
@@ -63,9 +65,9 @@ def from_dataset(
             if variables[k].dtype.kind not in "fiu":
                 raise TypeError(f"{heading.text} must hold numbers, not {variables[k].dtype}")
             if reading:
-                variables[k] = reading.repair(name, variables[k], heading, float(line.step / HOUR))
+                variables[k] = reading.repair(name, variables[k], heading, hours)
                 heading = heading._replace(unit=None)
-            _check_variable(name, variables[k], heading, line, len(columns) == 1, wording)
+            _check_variable(name, variables[k], heading, hours, sunny, wording)
         used[name] = combine(name, [variables[k] for k in columns])
     if not any("time" in variable.dims for variable in used.values()):
         raise ValueError(f'none of {", ".join(used)} has the dimension "time"')
@@ -138,23 +140,24 @@ def some_values(variable: xr.Variable) -> Any:
 
 
 def _check_variable(
-    name: str, variable: xr.Variable, heading: Heading, line: Timeline, whole: bool, words: Wording
+    name: str, variable: xr.Variable, heading: Heading, hours: float, sunny: bool, words: Wording
 ) -> None:
-    """Refuse a unit that is not ours. `whole` is false for a part of the quantity."""
+    """Refuse a unit that is not ours. A `sunny` record has a day with the sun well up."""
     if not variable.size:
         raise ValueError(f"{heading.text} is empty: its sizes are {dict(variable.sizes)}")
     values = None if variable.chunks is not None else some_values(variable)
     least, most = (np.nan, np.nan) if values is None else extremes(values)
-    valid, unit, hours = QUANTITIES[name].valid, heading.unit, float(line.step / HOUR)
+    valid, unit = QUANTITIES[name].valid, heading.unit
     if unit and needs_converting(unit, hours, most):
         spelled = {KELVIN: "kelvin", JOULES: "J/m²"}.get(unit, variable.attrs.get("units"))
         raise ValueError(
             f"{heading.text} is in {spelled or 'another unit'}, by its name or units attribute; "
             + words.unit(name, heading.text, "")
         )
-    if whole and (least < valid.low or most > valid.high):
+    signed = heading.quantity in ("wind_east", "wind_north")
+    if not signed and (least < valid.low or most > valid.high):
         raise ValueError(impossible(name, most if most > valid.high else least))
-    if name in ("ghi", "poa_global") and values is not None and line.hours.sum() > 24 * 200:
+    if name in ("ghi", "poa_global") and values is not None and sunny:
         refuse_kilowatts(name, values, heading, words)
 
 

@@ -42,6 +42,8 @@ def read_headed(table: Table, options: Options, stated: Statements | None = None
     above, header, below = sheet.rows[:start], sheet.rows[start], sheet.rows[start + 1 :]
     remarks = list(takewhile(lambda row: row.is_comment or is_remark(row), below))
     first = below[len(remarks)] if len(remarks) < len(below) else Row(0, [""])
+    if is_date(first.cell(header.width)):  # the last column holds the time, and has no name
+        header = Row(header.line, [*header.cells[: header.width], "time"])
     stated = stated or read_statements(sheet, above)
     format = _format(header, first, above, sheet, stated)
 
@@ -162,6 +164,8 @@ def _headings(
     headings, codes = [], {}
     for k, text in enumerate(header.cells[: header.width]):
         heading = parse_heading(text, units.cell(k).lstrip("# "))
+        if stated.titled and text.lower() == "pa":  # SAM's name for the plane of the array
+            heading = Heading(text, "poa_global")
         if heading.quantity and (legend := stated.legend(text)):
             if heading.quantity == "temperature" and re.search(r"(?i)\b(?:air|ambient)", legend):
                 heading = heading._replace(quantity="temp_air")

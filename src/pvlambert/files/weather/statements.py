@@ -88,6 +88,8 @@ class Statements:
         if "zone" in self.found:
             return _zone_in(self.text("zone"))
         about = (line for line in self.lines if re.match(r"(?i)\W*(?:all )?(?:time|date)", line))
+        # The moment of an export says nothing of the rows' clock.
+        about = (line for line in about if not re.search(r"(?i)\d:\d\d\W{0,2}(?:utc|gmt)", line))
         return next(filter(None, map(zone_within, about)), None)
 
     def label(self) -> str | None:
