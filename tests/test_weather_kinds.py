@@ -161,7 +161,7 @@ KINDS = {
     ],
     "SAM, short names": [
         "lat,lng,tz,el",
-        "39.75,-105,-7,1600",
+        "39.75,-1.05E2,-7.0,1.6e3",
         "yr,mo,day,hr,min,gh,dn,df,Tamb,WS",
         *SAM_TABLE[1:],
     ],

@@ -24,7 +24,13 @@ _TAGS = {
     "light offset": ("irradiance time offset",),
     "shift": ("hour shift", "time shift"),
 }
-_NUMBER = r"[-+]?(?>\d+(?:[.,]\d+)?|\.\d+)"
+_ANY_TAG = sorted({tag for tags in _TAGS.values() for tag in tags} - {"el"}, key=len, reverse=True)
+# The value is looked at and not used up, as another name may follow it in the line.
+_TAGGED = re.compile(
+    rf"(?i)(?<![a-z])({'|'.join(tag.replace(' ', '[ _]?') for tag in _ANY_TAG)})\.?\s*"
+    r"(?:[(\[]([^()\[\]]{0,60})[)\]])?(?:\s*[:=,;][\s:=,;]*+|\s+(?=[-+]?\d|ut|gmt))(?=(.{1,60}))"
+)
+_NUMBER = r"[-+]?(?>\d+(?:[.,]\d+)?|\.\d+)(?:e[-+]?\d+)?+"
 _ANGLE = re.compile(
     rf"(?i)({_NUMBER})\s*(?:°|deg\w*)?\s*(?:({_NUMBER})\s*'\s*(?:({_NUMBER})\s*(?:\"|'')?)?)?"
     r"\s*(?:([nsew])(?:orth|outh|ast|est)?\b)?(?=$|\s*[;,(\[]|(?<=\s)[a-z]|\s+[a-z])"
@@ -155,11 +161,3 @@ def read_statements(sheet: Sheet, rows: Sequence[Row]) -> Statements:
 def _zone_in(text: str) -> tzinfo | None:
     first = re.split(r";|,(?!\d)|\s\s|\s\(", text)[0]
     return parse_zone(first) or zone_within(first)
-
-
-_ANY_TAG = sorted({tag for tags in _TAGS.values() for tag in tags} - {"el"}, key=len, reverse=True)
-# The value is looked at and not used up, as another name may follow it in the line.
-_TAGGED = re.compile(
-    rf"(?i)(?<![a-z])({'|'.join(tag.replace(' ', '[ _]?') for tag in _ANY_TAG)})\.?\s*"
-    r"(?:[(\[]([^()\[\]]{0,60})[)\]])?(?:\s*[:=,;][\s:=,;]*+|\s+(?=[-+]?\d|ut|gmt))(?=(.{1,60}))"
-)
