@@ -266,6 +266,10 @@ def test_a_grid_is_opened_lazily_in_our_names_and_units(tmp_path, engine):
     first = weather.data.isel(latitude=0, drop=True).to_dataframe()[list(weather.data)]
     assert first.index.tolist() == SKY.index.tz_convert(None).tolist()
     assert_allclose(first, SKY[["ghi", "temp_air", "wind_speed"]], rtol=1e-13)
+    module = pl.cec_module("Canadian Solar Inc. CS5P-220M")
+    site = pl.Weather.from_data(SKY[["ghi", "temp_air", "wind_speed"]], *DENVER[:2])
+    energy = pl.annual_yield(module, weather).energy.compute()
+    assert float(energy[0]) == pytest.approx(pl.annual_yield(module, site).energy, rel=1e-9)
 
 
 def test_the_options_of_a_grid(tmp_path):

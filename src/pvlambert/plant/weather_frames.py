@@ -8,8 +8,7 @@ import numpy as np
 
 from pvlambert.engine.checks import warn
 from pvlambert.engine.labels import Floats
-from pvlambert.plant.sun import Site
-from pvlambert.plant.timeline import Times
+from pvlambert.plant.sun import Site, in_utc
 from pvlambert.plant.weather_checks import check_site
 from pvlambert.plant.weather_columns import Chooser
 from pvlambert.plant.weather_names import USED, Heading, Unit, kind_of, parse_heading
@@ -18,6 +17,7 @@ from pvlambert.plant.weather_wording import Wording
 
 # Names from pvlib's readers that would mean something else, or nothing, in another table.
 _UNMAPPED = {"SOLAR_RADIATION": "ghi"}
+_SHORT = 20_000  # rows
 
 
 def from_frame(data: Any, site: Sequence[Any], label: str) -> dict[str, Any]:
@@ -26,8 +26,14 @@ def from_frame(data: Any, site: Sequence[Any], label: str) -> dict[str, Any]:
     wording = Wording(lambda row: f"row {row} ({index[row]})")
     headings = list(_headings(tuple(map(str, names))))
 
+    # For a short frame of weather alone, one array is quicker than a Series for each column.
+    whole = len(index) < _SHORT and all(heading.quantity for heading in headings)
+    table = data.to_numpy() if whole else None
+
     @cache
     def column(position: int) -> Floats:
+        if table is not None and table.dtype == np.float64:
+            return np.ascontiguousarray(table[:, position])
         name = names[position]
         return _floats(data[name] if names.count(name) == 1 else data.iloc[:, position], wording)
 
@@ -42,7 +48,7 @@ def from_frame(data: Any, site: Sequence[Any], label: str) -> dict[str, Any]:
     place = one_site(*site)
     chooser = Chooser(headings, has_values, wording, sited=bool(place and index.tz))
     given = Readings(
-        labels=utc_times(index),
+        labels=in_utc(index),
         zone=index.tz,
         label=label,
         site=place,
@@ -78,11 +84,6 @@ def one_site(latitude: Any, longitude: Any, altitude: Any) -> Site | None:
     latitude, longitude, altitude = map(float, site.values())
     check_site(latitude, longitude, altitude)
     return latitude, longitude, altitude
-
-
-def utc_times(index: Any) -> Times:
-    """Return an index's times in UTC, or as written if it has no zone, without a copy."""
-    return np.asarray(index, f"datetime64[{index.unit}]")
 
 
 def named_heading(name: str, unit: str = "") -> Heading:

@@ -9,10 +9,11 @@ import xarray as xr
 
 from pvlambert.engine.checks import warn
 from pvlambert.plant.clock import sample
+from pvlambert.plant.sun import in_utc
 from pvlambert.plant.timeline import HOUR, Calendar, Timeline, arrange
 from pvlambert.plant.weather_checks import check_site, extremes, impossible, refuse_kilowatts
 from pvlambert.plant.weather_columns import Chooser, combine
-from pvlambert.plant.weather_frames import from_frame, named_heading, utc_times
+from pvlambert.plant.weather_frames import from_frame, named_heading
 from pvlambert.plant.weather_names import JOULES, KELVIN, Heading, Unit
 from pvlambert.plant.weather_wording import Wording
 from pvlambert.quantities import QUANTITIES, printed_unit
@@ -55,7 +56,7 @@ def from_dataset(
     chooser = Chooser(headings, lambda _: True, wording, sited, reading.insisted if reading else ())
     chosen = chooser.choose()
     _check_place(place, needed="poa_global" not in chosen)
-    line = arrange(utc_times(index), None, label, wording.place, Calendar())
+    line = arrange(in_utc(index), None, label, wording.place, Calendar())
     polar = sited and max(map(abs, extremes(np.asarray(place[0])))) > 60
     hours, sunny = float(line.step / HOUR), line.hours.sum() > (24 * 200 if polar else 21)
     variables, used = [data.variables[name] for name in data.data_vars], {}
