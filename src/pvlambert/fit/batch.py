@@ -61,6 +61,10 @@ def _check_labels(given: dict[str, Any]) -> None:
 
 def _align_curves(given: dict[str, Any]) -> tuple[Frame, dict[str, Any]]:
     """Return the frame of the batch, and arrays with its axes and then one for the points."""
+    voltage, current, weights = given.values()
+    is_bare = type(voltage) is type(current) is np.ndarray and type(weights) is float
+    if is_bare and voltage.ndim == 1 and voltage.shape == current.shape:  # one curve, quickly
+        return Frame(()), {name: as_floats(name, value) for name, value in given.items()}
     parts = {name: framed(name, _as_rows(name, value)) for name, value in given.items()}
     shapes = [parts[name].frame.shape for name in ("voltage", "current")]
     named = [

@@ -121,10 +121,7 @@ def curve(
 
     values, errors = results[:, kernels.VALUE], results[:, kernels.ERROR]
     vague = free & ~((3 * errors <= values) & np.isfinite(errors))
-    parameters, stderr, undetermined = (
-        {name: batch.result(column, name) for name, column in zip(names, x.T.copy(), strict=True)}
-        for x in (values, errors, vague)
-    )
+    parameters, stderr, undetermined = (_by_name(x, names, batch) for x in (values, errors, vague))
     return CurveFit(
         device=(SingleDiode if model == "single" else DoubleDiode)(**parameters),
         rmse=batch.result(rmse, "rmse"),
@@ -161,6 +158,12 @@ def _fit(
         rows = [kernels.VALUE, kernels.ERROR, *np.add(_OTHER_DIODE_FIRST, kernels.CORRELATION)]
         results[swap] = results[swap][:, rows][:, :, _OTHER_DIODE_FIRST]
     return results, rmse, outcomes
+
+
+def _by_name(table: NDArray[Any], names: tuple[str, ...], batch: Batch) -> dict[str, Any]:
+    """Give each parameter its column of a table that has a row for each curve."""
+    columns = map(batch.result, table.T.copy(), names) if batch.shape else table[0].tolist()
+    return dict(zip(names, columns, strict=True))
 
 
 def _ideality(
