@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import pvlambert as pl
 from pvlambert.circuit import Bypass, Parallel, Series, from_module
 from pvlambert.cli import main
+from pvlambert.physics import stages
 
 MITROI = pl.MitroiModule.example()
 DESOTO = pl.DeSotoModule(
@@ -42,12 +43,26 @@ class OwnLaw(pl.Module):
         return pl.SingleDiode(self.light * suns, 1e-10 * (1 + suns), 0.3, 400 / suns, 1.6)
 
 
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class LitDiode(pl.DeSotoModule):
+    """A compiled law in which light also scales the saturation current and the series resistor."""
+
+    _stages = (
+        *stages.DESOTO_LAW,
+        stages.product("saturation_current", "light_factor", "saturation_current"),
+        stages.product("resistance_series", "shunt_factor", "resistance_series"),
+    )
+
+
+LIT_DIODE = LitDiode(**vars(DESOTO))
 TWO_DIODES = dataclasses.replace(pl.SutharModule.example(), gamma_2=2)
 MODULES = [MITROI, DESOTO, THIN_FILM, TWO_DIODES, OwnLaw(cells_in_series=60)]
 
 
 @pytest.mark.parametrize("module", MODULES, ids=lambda module: type(module).__name__)
-@pytest.mark.parametrize("options", [{}, {"half_cut": True}, {"bypass_diodes": 0}])
+@pytest.mark.parametrize(
+    "options", [{}, {"half_cut": True}, {"bypass_diodes": 0}, {"shunt": "own"}]
+)
 def test_in_uniform_light_the_cells_equal_the_module(module, options):
     irradiance, temperature = np.array([1000, 200, 1, 0, -2.0]), np.array([25, 60, 0, 10, 10.0])
     expected = module.key_points(irradiance, temperature)
@@ -115,6 +130,60 @@ def test_a_dark_cell_keeps_its_shunt_and_breaks_down(module):
     assert dark.voltage(1) == pytest.approx(-400.3, rel=1e-9)
 
 
+@pytest.mark.parametrize("module", [*MODULES, LIT_DIODE], ids=lambda module: type(module).__name__)
+@pytest.mark.parametrize("half_cut", [False, True])
+def test_with_its_own_shunt_each_cell_is_the_law_at_its_light(module, half_cut):
+    count, halves = module.cells_in_series, 1 + half_cut
+    light = np.random.default_rng(0).choice([1000, 600, 150.0], (4, halves, count))
+    cells = Series(module.at(light, 40).scaled(series=1 / count, parallel=1 / halves))
+    options = {"half_cut": half_cut, "bypass_diodes": 0, "shunt": "own"}
+    found = from_module(module, light.reshape(4, -1), 40, **options)
+    assert_allclose(found.max_power(), Parallel(cells).max_power(), rtol=1e-11)
+
+
+def test_light_may_change_any_parameter_of_a_compiled_law():
+    light = np.repeat([1000, 600, 150.0], 20)
+    cells = dataclasses.replace(LIT_DIODE.at(light, 40), resistance_shunt=400.0)
+    expected = Series(cells.scaled(series=1 / 60)).max_power()
+    found = from_module(LIT_DIODE, light, 40, bypass_diodes=0).max_power()
+    assert found == pytest.approx(expected, rel=1e-11)
+
+
+@pytest.mark.parametrize("half_cut", [False, True])
+def test_with_its_own_shunt_more_light_is_never_less_power(half_cut):
+    rng, module = np.random.default_rng(1), pl.cec_module("Canadian Solar Inc. CS5P-220M")
+    dim = rng.choice([0, 20, 100.0], (40, 96 * (1 + half_cut)), p=[0.005, 0.02, 0.975])
+    brighter = np.where(rng.random(dim.shape) < 0.02, 1000, dim)
+    before, after = from_module(
+        module, [dim, brighter], 25, half_cut=half_cut, shunt="own"
+    ).max_power()
+    assert (after >= before * (1 - 1e-11)).all()
+
+
+def test_one_bright_cell_makes_the_others_leak_only_under_the_default_rule():
+    module, light = pl.cec_module("Canadian Solar Inc. CS5P-220M"), np.full((2, 96), 100.0)
+    light[1, 0] = 1000
+    dim, brighter = from_module(module, light, 25, shunt="own").max_power()
+    assert from_module(module, light[1], 25).max_power() < 0.8 * dim < dim < brighter
+
+
+def test_half_cells_are_not_halved_again_in_silence():
+    counted_twice = pl.cec_module("Hanwha Q CELLS Q.PEAK DUO BLK-G5 300")
+    with pytest.warns(UserWarning, match=r"count half cells.*cells_in_series=60\)"):
+        from_module(counted_twice, 1000, 25, half_cut=True)
+    from_module(counted_twice, 1000, 25)
+    from_module(dataclasses.replace(counted_twice, cells_in_series=60), 1000, 25, half_cut=True)
+
+
+def test_the_command_takes_the_rule_for_the_shunt():
+    name, light = "Canadian Solar Inc. CS5P-220M", np.r_[1000, np.full(95, 100.0)]
+    words = ["string", "--module", name, "--modules", "1", "--shade", "1:2-96=0.9", "--json"]
+    for rule, extra in {"brightest": [], "own": ["--shunt", "own"]}.items():
+        expected = from_module(pl.cec_module(name), light, 25, shunt=rule).max_power()
+        found = json.loads(CliRunner().invoke(main, [*words, *extra]).stdout)
+        assert found["p_mp"] == pytest.approx(expected, rel=1e-11)
+
+
 def test_fields_and_labels_are_a_batch():
     light = np.array([[1000, 500, 200], [900, 900, 100.0]])
     modules = dataclasses.replace(DESOTO, R_s=[0.3, 0.5])
@@ -148,6 +217,7 @@ def test_mismatch_loss_finds_the_modules():
         (MITROI, np.ones((60, 2)), {"half_cut": True}, "120 for each half cell"),
         (MITROI, 1000, {"bypass_diodes": 61}, "from 0 to the 60 cells"),
         (MITROI, 1000, {"breakdown_voltage": 5}, "breakdown_voltage must be below 0"),
+        (MITROI, 1000, {"shunt": "darkest"}, 'shunt must be "brightest" or "own"'),
         (MITROI, [1000, np.inf, 1000], {}, "photocurrent"),
         (OwnLaw(), 1000, {}, "needs cells_in_series"),
         (OwnLaw(cells_in_series=[60, 72]), 1000, {}, "one whole number"),

@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,7 @@ from pvlambert.engine import checks
 from pvlambert.engine.align import align
 from pvlambert.engine.frame import Frame, Framed, framed, holds_times, same_labels
 from pvlambert.engine.labels import Values, as_floats, as_values, is_pandas, is_xarray
+from pvlambert.engine.program import Guard, Link, PythonStage
 from pvlambert.modules.base import (
     PREFIX,
     Module,
@@ -25,10 +26,15 @@ from pvlambert.modules.base import (
     module_pipeline,
     reference_conditions,
 )
+from pvlambert.modules.half_cells import warn_of_half_cells
+from pvlambert.physics import laws
+from pvlambert.physics.junction import Device
 
 T = TypeVar("T")
 
 _CONDITIONS = ("irradiance", "temperature")
+# For speed, this stage gives all five parameters, though light changes only two.
+_LIT_OUTPUTS: dict[Any, tuple[str, ...]] = {laws.desoto: ("photocurrent", "resistance_shunt")}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,11 +64,11 @@ def from_module(
     breakdown_factor: ArrayLike | None = None,
     breakdown_voltage: ArrayLike | None = None,
     breakdown_exp: ArrayLike | None = None,
+    shunt: Literal["brightest", "own"] = "brightest",
 ) -> Series:
     """Return a module as a circuit of equal cells, each with its own light and temperature.
 
-    Shade leaves a cell's shunt alone: it is the law's at the module's brightest cell. So a dark
-    cell still conducts and heats, and in uniform light the circuit equals the module.
+    In uniform light the circuit equals the module.
 
     Parameters
     ----------
@@ -80,6 +86,10 @@ def from_module(
         Of the bypass diodes. [V]
     breakdown_factor, breakdown_voltage, breakdown_exp : array_like, optional
         Of one cell, as in `SingleDiode`. By default there is no breakdown. [1], [V], [1]
+    shunt : {"brightest", "own"}, optional
+        The light at which the law gives a cell's shunt. With that of the module's brightest
+        cell, a dark cell still conducts and heats, as a hot spot needs. With its own, more light
+        is never less power, as a sum of energy needs.
 
     Examples
     --------
@@ -88,6 +98,8 @@ def from_module(
     array([159.5, 110. ])
     """
     sizes, halves = substring_sizes(module, bypass_diodes), 2 if half_cut else 1
+    if not isinstance(shunt, str) or shunt not in ("brightest", "own"):
+        raise ValueError(f'shunt must be "brightest" or "own", not {shunt!r}')
     breakdown = {
         "breakdown_factor": breakdown_factor,
         "breakdown_voltage": breakdown_voltage,
@@ -107,9 +119,10 @@ def from_module(
     if len(lengths) > 1:
         values |= {name: _by_cell(values[name], sizes, halves) for name in _CONDITIONS}
     law = _changed(module, {name.removeprefix(PREFIX): values[name] for name in fields})
-    cells = _cells(
-        law, {name: values[name] for name in (*fields, *_CONDITIONS)}, sum(sizes), halves
-    )
+    if half_cut:
+        warn_of_half_cells(law, {name: values[name] for name in fields})
+    inputs = {name: values[name] for name in (*fields, *_CONDITIONS)}
+    cells = _cells(law, inputs, sum(sizes), halves, own_shunt=shunt == "own")
     parameters = vars(cells) | {name: values[name] for name in breakdown}
 
     parts: list[Circuit] = []
@@ -236,26 +249,47 @@ def _block(value: Any, sizes: Sequence[int], halves: int, first: int, count: int
     return value.reshape(*value.shape[:-1], *(shape if halves == 2 else shape[::2]))
 
 
-def _cells(law: Module, inputs: dict[str, Any], count: int, halves: int) -> Diode:
+def _cells(law: Module, inputs: dict[str, Any], count: int, halves: int, own_shunt: bool) -> Diode:
     """Return the cells as one device, with each parameter in as small an array as it can be."""
     irradiance, temperature = inputs["irradiance"], inputs["temperature"]
     brightest = np.max(irradiance, axis=-1, keepdims=True) if np.ndim(irradiance) else irradiance
-    built_in = type(law).at is Module.at  # then light sets only the photocurrent and the shunt
-    if not built_in:
+    pipeline = replace(module_pipeline(law), check=None)
+    if in_numpy := any(isinstance(link, PythonStage) for link in pipeline.stages):
         checks.check_temperature(inputs)
     with np.errstate(divide="ignore"):
-        whole = law.at(np.maximum(brightest, 0.0), temperature)
-        shunt = whole.resistance_shunt
-        whole = whole if built_in else law.at(np.maximum(irradiance, 0.0), temperature)
-    if np.any(unlit := (brightest <= 0) & (shunt == np.inf)):
-        lit = law.at(reference_conditions(law)["irradiance"], temperature).resistance_shunt
-        shunt = as_floats("resistance_shunt", np.where(unlit, lit, shunt))
-    with checks.deferred():
-        cells = _changed(whole, {"resistance_shunt": shunt})
+        whole = law.at(np.maximum(irradiance if in_numpy else brightest, 0.0), temperature)
+        if not own_shunt:
+            bright = law.at(np.maximum(brightest, 0.0), temperature) if in_numpy else whole
+            shunt = _lit_shunt(law, bright.resistance_shunt, brightest, temperature)
+            whole = _changed(whole, {"resistance_shunt": shunt})
+    names = []
+    if not in_numpy and np.shape(irradiance) != np.shape(brightest):
+        names = [name for name in _changed_by_light(pipeline.stages) if name in vars(whole)]
+        names = [name for name in names if own_shunt or name != "resistance_shunt"]
+    with checks.deferred():  # each 1 becomes the factor that scales its parameter
+        cells = _changed(whole, dict.fromkeys(names, 1.0))
         cells = cells.scaled(series=1 / count, parallel=1 / halves)
-    if built_in and np.shape(irradiance) != np.shape(brightest):
-        (light,) = replace(module_pipeline(law), check=None).evaluate(inputs, ["photocurrent"])
-        cells = _changed(
-            cells, {"photocurrent": light if halves == 1 else np.divide(light, 2, light)}
-        )
-    return cells
+    by_cell = dict(zip(names, pipeline.evaluate(inputs, names) if names else (), strict=True))
+    for name, values in by_cell.items():
+        if (factor := getattr(cells, name)) != 1:
+            values *= factor
+    return _changed(cells, by_cell)
+
+
+def _lit_shunt(law: Module, shunt: Values, brightest: Values, temperature: Values) -> Values:
+    """Give a wholly dark module the shunt of the reference light, if it would have none."""
+    if not np.any(unlit := (brightest <= 0) & (shunt == np.inf)):
+        return shunt
+    lit = law.at(reference_conditions(law)["irradiance"], temperature).resistance_shunt
+    return as_floats("resistance_shunt", np.where(unlit, lit, shunt))
+
+
+def _changed_by_light(law: Sequence[Link]) -> list[str]:
+    """Return the parameters of the device that a law's stages derive from the irradiance."""
+    reached = {"irradiance"}
+    for stage in (link for link in law if not isinstance(link, Guard)):
+        reads_light = not reached.isdisjoint(stage.inputs)
+        reached.difference_update(stage.outputs)
+        if reads_light:
+            reached.update(_LIT_OUTPUTS.get(getattr(stage, "function", None), stage.outputs))
+    return [name for name in Device._fields if name in reached]

@@ -39,6 +39,14 @@ from pvlambert.cli.output import (
 @click.option("--breakdown-factor", type=float, help="Turns on avalanche, such as 1e-4.")
 @click.option("--breakdown-voltage", type=float, help="Of one cell, in V.  [default: -5.5]")
 @click.option("--breakdown-exp", type=float, help="The avalanche exponent.  [default: 3.28]")
+@click.option(
+    "--shunt",
+    type=click.Choice(["brightest", "own"]),
+    default="brightest",
+    show_default=True,
+    help="The light that sets a cell's shunt: the module's brightest for hot spots, or its own "
+    "for energy.",
+)
 @json_option
 @plot_option
 def command(
@@ -48,6 +56,7 @@ def command(
     shade: tuple[str, ...],
     irradiance: float,
     temperature: float,
+    shunt: str,
     as_json: bool,
     plot: Path | None,
     **options: Any,
@@ -85,11 +94,12 @@ def command(
             add_shade_file(lost, text, sizes)
         else:
             add_shade(lost, text)
+    options["shunt"] = shunt
     string = Series(from_module(chosen.module, irradiance * (1 - lost), temperature, **options))
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # said once already
         unshaded = Series(from_module(chosen.module, irradiance + 0 * lost, temperature, **options))
-        shunt = chosen.module.at(1000, temperature).resistance_shunt
-    if shunt == math.inf and lost.any():
+        resistance = chosen.module.at(1000, temperature).resistance_shunt
+    if resistance == math.inf and lost.any():
         warnings.warn(
             "this module has no shunt, so its shaded cells cannot break down, "
             "and their heat is far below a real cell's",
