@@ -149,3 +149,19 @@ def test_recombination_from_a_trace_to_nearly_all(share):
 def test_no_series_resistance_has_no_current_past_a_pole():
     device = pl.SingleDiode(9, 1e-10, 0, 300, 1.6, d2mutau=1, NsVbi=50, breakdown_factor=0.1)
     assert np.isnan(device.current([-6, -5.5, -5, 49, 50, 51])).tolist() == [1, 1, 0, 0, 1, 1]
+
+
+@pytest.mark.parametrize("series", [0.0, 0.3, 1.6, 1.7, 5.0, 500.0])
+def test_recombination_that_nearly_vanishes(series):
+    """Its pole, below the diode's own open circuit, ends the curve in a corner of any sharpness."""
+    tiny = 10.0 ** -np.array([6, 9, 11, 13, 14, 16, 18, 22, 27, 29, 31, 40])
+    five = (9, 1e-10, series, 300, 2)
+    device = pl.SingleDiode(*five, d2mutau=tiny, NsVbi=30)
+    points, power = device.key_points(), device.max_power()
+    for k, d2mutau in enumerate(tiny):
+        truth = oracle.Device(*five, d2mutau=float(d2mutau), NsVbi=30.0).key_points()
+        for key in KEYS:
+            assert_close(getattr(points, key)[k], truth[key], 1e-11)
+        assert_close(power[k], truth["p_mp"], 1e-11)
+    faintest = pl.SingleDiode(*five, d2mutau=1e-300, NsVbi=30).max_power()
+    assert faintest == pytest.approx(power[-1], rel=1e-11)

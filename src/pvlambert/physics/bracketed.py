@@ -32,7 +32,8 @@ def _search(
 
     If `series` is not negative, u h' / (1 + 2 series h') is subtracted too, which gives the
     maximum power point. Return the last u tried, the step from there to the root, and the tangent
-    to h at the root: its value at u, and its slope, which is infinite if a pole pins the root.
+    to h at the root: its value at u, and its slope. For a point that is no maximum, that slope
+    is infinite if a pole pins the root.
     """
     sign = copysign(1.0, drive)  # the root is on this side of zero, so bracket |u|
     near, far = shaped_like(0.0, u), where(drive > 0, j.upper_pole, -j.lower_pole)
@@ -82,7 +83,7 @@ def _search(
     # A closed bracket leaves no step, unless it closed on infinity: then there is no root.
     step = where(close, step, where((miss == 0) | (far < INF), 0.0, NAN))
     pinned = negate(close | (miss == 0)) & (gap <= 1e-15 * abs(u))
-    return u, step, lost, where(pinned, INF, slope)
+    return u, step, lost, slope if peak else where(pinned, INF, slope)
 
 
 @jitable
@@ -148,5 +149,10 @@ def maximum(d: Device, wanted: Mask) -> tuple[Real, Real]:
     u, step, lost, slope = _search(j, light, one, 0 * one, series, x * d.nNsVth, wanted)
     u += step
     i_mp = light - lost - where(step == 0, 0.0, slope * step)
-    i_mp = where(i_mp > 0.2 * light, i_mp, u * slope / (1 + 2 * series * slope))  # or it cancelled
+    # The slope gives the current too, and better where that difference cancels or h is very steep.
+    gap, most = j.upper_pole - u, 0.5 * u / series
+    steep = series * slope * slope * at_most(gap, d.nNsVth) > light
+    pinned = (gap <= 1e-15 * u) & (i_mp > most)  # no float is near enough to the pole
+    i_mp = where(steep | (i_mp <= 0.2 * light), u * slope / (1 + 2 * series * slope), i_mp)
+    i_mp = where(pinned, most, i_mp)
     return i_mp, u - series * i_mp
