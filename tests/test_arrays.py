@@ -345,3 +345,16 @@ def test_a_lazy_field_takes_the_types_that_an_eager_one_does(kind, labelled):
     np.testing.assert_array_equal(module.max_power(800, 45).compute(), expected)
     with pytest.raises(TypeError, match="R_s must be a real number"):
         replace(module, R_s=da.from_array(np.array(["a"])))
+
+
+def test_results_print_as_numpy_does_and_give_a_table():
+    light = pd.Series([9.0, 4.0], ["noon", "dusk"])
+    points = pl.SingleDiode(**FIVE | {"photocurrent": light}).key_points()
+    with np.printoptions(precision=2):
+        assert repr(points).startswith("KeyPoints(i_sc=[8.99, 4. ], v_oc=[40.33, ")
+        assert repr(DEVICE.max_power_point()).startswith("MaxPowerPoint(i_mp=8.44, ")
+        assert "[ 0. , 0.2 , 0.41, ..., 39.93" in repr(DEVICE.curve())
+    pd.testing.assert_frame_equal(points.to_frame(), pd.DataFrame(vars(points)))
+    assert DEVICE.key_points().to_frame().shape == (1, 6)
+    grid = replace(DEVICE, photocurrent=xr.DataArray(light), nNsVth=xr.DataArray([1, 2], dims="a"))
+    assert grid.key_points().to_frame().p_mp["dusk", 1] == grid.key_points().p_mp[1, 1]

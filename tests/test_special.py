@@ -99,3 +99,24 @@ def test_other_branches_are_refused(k):
 def test_elementary_functions_keep_their_bounds(name, bound, x):
     (result,) = Pipeline((Stage(getattr(elementary, name), ("y",)),))({"x": x}, ["y"])
     assert worst_ulp(result, getattr(mpmath, name), x) <= bound
+
+
+def test_k_broadcasts():
+    x = np.linspace(-0.36, -0.01, 50)
+    np.testing.assert_array_equal(pl.lambertw(x, [[0], [-1]]), [pl.lambertw(x), pl.lambertw(x, -1)])
+
+
+@pytest.mark.parametrize("function", [pl.lambertw, pl.wrightomega])
+@pytest.mark.parametrize("size", [7, 70_001])
+def test_out_may_be_any_array_even_the_input(function, size):
+    memory = np.linspace(0, 9, 2 * size)
+    for place in (np.s_[size:], np.s_[::2], np.s_[1 : size + 1], None):
+        x = memory[:size]
+        expected, out = function(x), x if place is None else memory[place]
+        assert function(x, out=out) is out
+        np.testing.assert_array_equal(out, expected)
+    np.testing.assert_array_equal(function(2.0, out=np.empty(3)), [function(2.0)] * 3)
+    with pytest.raises(ValueError, match="out has shape"):
+        function([[1.0], [2.0]], out=np.empty(2))
+    with pytest.raises(TypeError, match="float64"):
+        function(x, out=np.empty(size, np.float32))

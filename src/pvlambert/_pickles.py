@@ -4,6 +4,7 @@ The finder comes last on `sys.meta_path`, so it is asked only for a module that 
 """
 
 import sys
+from functools import cache, partial
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
@@ -27,10 +28,11 @@ class Remnant:
         return super().__new__(cls)
 
 
-def remnant(name: str) -> type:
+@cache
+def remnant(module: str, name: str) -> type:
     if name.startswith("__"):
         raise AttributeError(name)
-    return type(name, (Remnant,), {})
+    return type(name, (Remnant,), {"__module__": module})
 
 
 class _Finder:
@@ -47,7 +49,7 @@ class _Finder:
             home = vars(import_module(_HOMES[module.__name__]))
             vars(module).update({n: value for n, value in home.items() if not n.startswith("__")})
         else:
-            vars(module)["__getattr__"] = remnant
+            vars(module)["__getattr__"] = partial(remnant, module.__name__)
 
 
 def install() -> None:

@@ -2,7 +2,8 @@
 
 - DataArrays meet by the names of their dimensions. Other arrays run along the last axes.
 - Labels that meet must be equal. Labels that name a catalogue's modules are put in its order.
-- A Series goes to the dimension that has its labels, and one on times runs along time.
+- A Series goes to the dimension that has its labels or its index's name, and one on times runs
+  along time.
 """
 
 from collections.abc import Hashable, Mapping, Sequence
@@ -159,9 +160,18 @@ class _Aligner:
         own = self._place_by_name(arrays[0])
         if group.names is not None:
             own = self._catalogue(group, own)
+        further = self._place_by_name(arrays[1])
+        dims = {axis.dim: axis for axis in (*own, *further)} if self.named else {}
+        for name in (*arrays[0], *arrays[1]):  # a Series whose index names a dimension
+            frame = self.given[name].frame
+            if (
+                frame.style == "pandas"
+                and len(frame.axes) == 1
+                and frame.axes[0].labels.name in dims
+            ):
+                self.placed[name] = [dims[frame.axes[0].labels.name]]
         along = own if group.names is None else [axis for axis in own if axis.names is not None]
         along = self._place_by_position(arrays[0], along, group, group.stem)
-        further = self._place_by_name(arrays[1])
         stem = "option" if self.named else group.stem
         along = self._place_by_position(arrays[1], along or further, group, stem)
         for name in (*arrays[0], *arrays[1]):
@@ -231,7 +241,7 @@ class _Aligner:
                 for axis, place in zip(theirs.axes, self.placed[other], strict=True):
                     if axis.labels is not None and same_labels(axis.labels, labels):
                         matches.append(place)
-        if len(set(matches)) == 1:
+        if len(set(matches)) == 1 and self.placed[name][0].dim != (labels.name or ()):
             self.placed[name] = matches[:1]
 
     def _meet(self, name: str, group: Sequence[str]) -> None:

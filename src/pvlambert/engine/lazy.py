@@ -41,7 +41,7 @@ def compute(
     else:
         arrays = [*lazy.values()]
     # The other inputs are in the graph once, so that they travel to each worker once.
-    rest = replace(work, inputs={n: v for n, v in work.inputs.items() if n not in lazy})
+    rest = replace(work, inputs={**work.inputs, **dict.fromkeys(lazy)})
     edges = [(0, *itertools.accumulate(lengths)) for lengths in chunks]
     shared = delayed(_Boxes(rest, tuple(lazy), edges), traverse=False, pure=False)
     blank = np.empty((0,) * rank)

@@ -277,4 +277,4 @@ def _temperature_slopes(solve: Pipeline, inputs: Inputs) -> list[Any]:
     return [value if np.ndim(value) else float(value) for value in (alpha, beta, gamma)]
 
 
-_call_own_law = remnant("_call_own_law")  # named by the yields that version 0.1 pickled
+_call_own_law = remnant(__name__, "_call_own_law")  # named by the yields that version 0.1 pickled

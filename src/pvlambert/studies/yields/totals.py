@@ -191,4 +191,4 @@ def _missing_hours(chain: Chain, hours: Any, columns: list[str]) -> Values:
     return chain.frame.taking(*chain.sites).label(hours, "missing_hours", "h")
 
 
-_warm_first = remnant("_warm_first")  # named by the yields that version 0.1 pickled
+_warm_first = remnant(__name__, "_warm_first")  # named by the yields that version 0.1 pickled
