@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import time
+import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -236,6 +237,33 @@ def test_entries_go_to_the_first_folder_that_takes_them(tmp_path, monkeypatch, b
     for folders, count in (([blocked], 1), ([blocked, free], 2), ([blocked, free], 2)):
         monkeypatch.setattr(cache, "folders", lambda folders=folders: folders)
         assert (compiled(entry)(1.0), len(builds)) == (3.0, count)
+
+
+def test_a_user_with_no_home_gets_no_cache_in_the_working_folder(monkeypatch):
+    monkeypatch.setattr(config, "CACHE_DIR", "")
+    monkeypatch.setattr(cache, "user_cache_dir", lambda *_: "~/.cache/pvlambert")
+    assert [folder.name for folder in cache.folders()] == ["compiled"]
+
+
+def test_a_zipped_package_works(tmp_path):
+    package = Path(pvlambert.__file__).parent
+    with zipfile.ZipFile(tmp_path / "zipped.zip", "w") as archive:
+        for path in package.rglob("*.py"):
+            archive.write(path, path.relative_to(package.parent))
+    script = "import pvlambert as pl; print(pl.jit.wrightomega(1.0), 'zipped' in pl.__file__)"
+    found = run_python(script, PYTHONPATH=archive.filename, NUMBA_CACHE_DIR=tmp_path)
+    assert found == ["1.0", "True"]
+
+
+def test_numbas_own_entries_go_from_the_package(tmp_path, monkeypatch):
+    monkeypatch.setattr(config, "CACHE_DIR", "")
+    monkeypatch.setattr(cache, "_PACKAGE", tmp_path)
+    old = tmp_path / "kernels" / "__pycache__"
+    old.mkdir(parents=True)
+    for name in ("stage.nbi", "stage.1.nbc", "stage.pyc"):
+        (old / name).touch()
+    assert cache.write("f", "0" * 32, b"", [__file__])
+    assert [path.name for path in old.iterdir()] == ["stage.pyc"]
 
 
 def age(path, days):

@@ -26,7 +26,8 @@ def folders() -> list[Path]:
     """Return the folders that are read. The first that can be written takes new entries."""
     if chosen := getattr(config, "CACHE_DIR", ""):
         return [Path(chosen, "pvlambert")]
-    return [_PACKAGE / "__pycache__" / "compiled", Path(user_cache_dir("pvlambert", False))]
+    beside, own = _PACKAGE / "__pycache__" / "compiled", Path(user_cache_dir("pvlambert", False))
+    return [beside, own] if own.is_absolute() else [beside]  # a user with no home has no cache
 
 
 def _checksum(key: str, content: bytes) -> bytes:

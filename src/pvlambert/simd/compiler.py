@@ -29,7 +29,7 @@ def inline(function: F) -> F:
     return function
 
 
-inline_source = inline
+inline_source = inline  # a helper is never optimised alone, so a short wrapper costs nothing
 
 
 def jitable(function: F) -> F:

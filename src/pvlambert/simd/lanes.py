@@ -27,6 +27,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _FEATURES = getattr(config, "CPU_FEATURES", None)
 _WIDTH = 8 if "+avx512f" in (get_host_cpu_features() if _FEATURES is None else _FEATURES) else 4
+# LLVM makes four lanes of two NEON or SSE2 registers, at almost no cost.
 # A vector is several registers, so that independent instructions hide each other's latency.
 # They stay separate values: LLVM packs and unpacks the mask of one over-wide vector.
 _REGISTERS = 4

@@ -20,6 +20,7 @@ from numba.core import config, sigutils
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
+from pvlambert._version import __version__
 from pvlambert.simd import backend, cache, frontend
 from pvlambert.simd.fingerprint import Fingerprints, Opaque
 from pvlambert.simd.notice import NOTICE
@@ -29,7 +30,10 @@ from pvlambert.simd.notice import NOTICE
 _OWN_FILES = [
     Path(__file__).with_name(f"{name}.py") for name in ("frontend", "lowering", "backend", "lanes")
 ]
-_OWN_DIGEST = hashlib.sha256(b"".join(file.read_bytes() for file in _OWN_FILES)).hexdigest()
+_OWN_DIGESTS = [
+    hashlib.sha256(file.read_bytes()).hexdigest() if file.is_file() else __version__
+    for file in _OWN_FILES  # a zipped or frozen program has no such files
+]
 _SETTINGS = ("OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "BOUNDSCHECK", "DEBUGINFO_DEFAULT")
 
 TALLY: Counter[str] = Counter()  # how many entry points this process has "compiled" and "stored"
@@ -66,7 +70,7 @@ def compiling() -> Iterator[None]:
 def _toolchain() -> tuple[Any, ...]:
     versions = sys.implementation.cache_tag, *(each.__version__ for each in (numba, llvmlite, np))
     settings = [str(getattr(config, name)) for name in _SETTINGS]
-    return versions, settings, cpu_target.target_context.codegen().magic_tuple(), _OWN_DIGEST
+    return versions, settings, cpu_target.target_context.codegen().magic_tuple(), _OWN_DIGESTS
 
 
 def _load(
