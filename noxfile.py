@@ -21,6 +21,7 @@ KEEP_BYTECODE = {"PYTHONDONTWRITEBYTECODE": None}
 ACCURACY_TESTS = (
     *("accuracy", "special", "fast_paths", "physics", "gradients", "jit", "limits", "modules"),
     *("energy", "sweep_reductions", "circuits", "fit_curves", "fit_datasheets", "fit_key_points"),
+    *("fit_bounds", "annual_yield"),
 )
 
 
@@ -62,7 +63,7 @@ def oldest(session: nox.Session) -> None:
 
 @nox.session
 def arm(session: nox.Session) -> None:
-    """Run the accuracy tests on code for Apple's M1, under emulation. This takes many minutes."""
+    """Run the accuracy tests on code for Apple's M1, under emulation. This takes half an hour."""
     if not (shutil.which("qemu-aarch64") and shutil.which("mmdebstrap")):
         session.error("this needs Debian's packages qemu-user and mmdebstrap")
     root = Path(session.virtualenv.location).resolve() / "aarch64"

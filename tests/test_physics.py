@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.optimize import brentq, minimize_scalar
 
 import pvlambert as pl
 
@@ -51,7 +52,20 @@ def test_current_falls_and_power_has_one_peak(device):
     assert curve.power.max() <= points.p_mp * (1 + 1e-14)
     assert (np.diff(np.sign(np.diff(curve.power))) != 0).sum() == 1
     assert (curve.voltage[0], curve.voltage[-1], curve.current[-1]) == (0, points.v_oc, 0)
-    assert 0.24 < points.fill_factor < 1
+    assert 0 < points.fill_factor < 1
+    if device.breakdown_factor == 0:  # avalanche can sag the curve below a straight line's 1/4
+        assert points.fill_factor > 0.24
+
+
+def test_avalanche_can_take_the_fill_factor_below_a_quarter():
+    def current(v):
+        return 1 - 1e-5 * np.expm1(v) - v / 5 * (1 + (1 + v / 5) ** -3.28)
+
+    v_oc = brentq(current, 0, 10, xtol=1e-14)
+    p_mp = -minimize_scalar(lambda v: -v * current(v), bounds=(0, v_oc)).fun
+    device = pl.SingleDiode(1.0, 1e-5, 0.0, 5.0, 1.0, breakdown_factor=1.0, breakdown_voltage=-5.0)
+    assert device.key_points().fill_factor == pytest.approx(p_mp / v_oc, rel=1e-9)
+    assert p_mp / v_oc < 0.22
 
 
 @given(DEVICES)
