@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from pvlambert.files.modules.saved import load_module, save_module
     from pvlambert.files.weather import read_weather
     from pvlambert.modules.base import Module
+    from pvlambert.modules.compiling import compiled
     from pvlambert.modules.desoto import CECModule, DeSotoModule
     from pvlambert.modules.mitroi import MitroiModule
     from pvlambert.modules.pvsyst import PVsystModule
@@ -49,6 +50,7 @@ _HOMES = {
     "cec_inverters": "files.inverters",
     "cec_module": "files.modules.catalogues",
     "cec_modules": "files.modules.catalogues",
+    "compiled": "modules.compiling",
     "energy": "studies.integration",
     "lambertw": "special",
     "load_module": "files.modules.saved",
@@ -82,6 +84,7 @@ __all__ = [
     "cec_modules",
     "circuit",
     "compat",
+    "compiled",
     "energy",
     "fit",
     "jit",

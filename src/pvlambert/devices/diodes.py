@@ -31,6 +31,7 @@ from pvlambert.engine.runner import apply
 from pvlambert.engine.short import ShortCall
 from pvlambert.physics import stages
 from pvlambert.physics.junction import Device
+from pvlambert.symbolic.symbols import are_symbolic
 
 _OPTIONAL_TERMS = (("d2mutau", "NsVbi"), ("breakdown_factor", "breakdown_voltage", "breakdown_exp"))
 _SCALED_BY = {
@@ -92,7 +93,7 @@ class Diode(Record):
         if (
             not _NEEDS_NO_CONVERSION.issuperset(map(type, parameters.values()))
             or not self._passes()
-        ):
+        ) and not are_symbolic(*parameters.values()):  # a law's stages check what it gives
             parameters.update({name: as_values(name, value) for name, value in parameters.items()})
             check_together(parameters)
             checks.check_device(parameters)
@@ -256,20 +257,23 @@ class Diode(Record):
         series, parallel : array_like
             Devices in each string, and strings side by side. Fractions divide a device. [1]
         """
-        counts = {
-            "series": as_values("series", series),
-            "parallel": as_values("parallel", parallel),
-        }
+        counts = {"series": series, "parallel": parallel}
         for name, count in counts.items():
-            checks.check_range(name, count)
+            if not are_symbolic(count):
+                counts[name] = as_values(name, count)
+                checks.check_range(name, counts[name])
         in_use = self._names_in_use()
         changes = {
-            name: apply(_scale, {name: vars(self)[name], **{n: counts[n] for n in by}}, [name])[0]
+            name: _scaled(name, {name: vars(self)[name], **{n: counts[n] for n in by}})
             for names, by in _SCALED_BY.items()
             for name in names
             if name in in_use
         }
         return replace(self, **changes)
+
+
+def _scaled(name: str, values: dict[str, Values]) -> Values:
+    return (_scale(values) if are_symbolic(*values.values()) else apply(_scale, values, [name]))[0]
 
 
 def _scale(inputs: Inputs) -> list[Any]:

@@ -23,14 +23,15 @@ from pvlambert.engine.program import Alias, Guard, Link, rewired
 from pvlambert.engine.records import Record
 from pvlambert.engine.runner import apply
 from pvlambert.engine.short import ShortCall
+from pvlambert.modules import traced_law
+from pvlambert.modules.names import CONDITIONS as CONDITIONS
+from pvlambert.modules.names import PREFIX as PREFIX
 from pvlambert.modules.own_law import own_law
 from pvlambert.physics import stages
 from pvlambert.physics.junction import Device
 from pvlambert.quantities import ANY, QUANTITIES
 from pvlambert.simd.stage import Stage
-
-PREFIX = "module."  # of a field's name in a pipeline, so that no option or weather can clash
-CONDITIONS = ("irradiance", "temperature")
+from pvlambert.symbolic.symbols import Symbol, are_symbolic
 
 _SHARED_FIELDS = ("cells_in_series", "area", "noct")
 _SOLVERS = {
@@ -46,7 +47,8 @@ class Module(Record):
 
     For a law of your own, subclass this as a frozen dataclass and write `at` in NumPy. It is
     called on a chunk of points at a time, with each field that is a number or an array cut to
-    that chunk. Keep a value that must not be cut, such as a table, in a tuple.
+    that chunk. Keep a value that must not be cut, such as a table, in a tuple. With `compiled`, it
+    runs as fast as a built-in law.
 
     Parameters
     ----------
@@ -70,7 +72,7 @@ class Module(Record):
             if not hasattr(self, field.name):  # a subclass is about to derive it
                 continue
             name, value = field.name, getattr(self, field.name)
-            if value is None and field.default is None:
+            if (value is None and field.default is None) or type(value) is Symbol:
                 continue
             if isinstance(value, Mapping) and (name in checked or isinstance(field.default, Real)):
                 value = ByMonth(name, value, QUANTITIES[name].valid if name in checked else ANY)
@@ -102,11 +104,14 @@ class Module(Record):
                 f"{type(self).__name__} must define at(irradiance, temperature)"
             )
         names = [name for stage in law for name in stage.outputs if name in Device._fields]
-        values = {**module_inputs(self), "irradiance": irradiance, "temperature": temperature}
-        found = _compiled(law, _passed_on(self))(values, names, module_names(self))
-        parameters = dict(zip(names, found, strict=True))
-        parameters |= {name: getattr(self, name) for name in _passed_on(self)}
-        return (DoubleDiode if "nNsVth_2" in parameters else SingleDiode)(**parameters)
+        extras = {name: getattr(self, name) for name in _passed_on(self)}
+        if is_traced(self, irradiance, temperature):
+            values = {field.name: getattr(self, field.name, None) for field in fields(self)}
+            values |= {"irradiance": irradiance, "temperature": temperature}
+            found = traced_law.run_on_symbols(law, values)
+            return _device({name: found[name] for name in names} | extras)
+        pipeline = _built_in(law, tuple(extras))
+        return device_at(self, pipeline, names, irradiance, temperature, **extras)
 
     def _solve(self, method: str, irradiance: ArrayLike, temperature: ArrayLike) -> Sequence[Any]:
         bound = _short_calls.get((type(self), id(self._law()), method)) or _bind(self, method)
@@ -155,6 +160,29 @@ class Module(Record):
         names = [field.name for field in fields(TemperatureCoefficients)]
         slopes = partial(_temperature_slopes, module_pipeline(self, *stages.KEY_POINTS))
         return TemperatureCoefficients(*apply(slopes, values, names, names=module_names(self)))
+
+
+def is_traced(module: Module, irradiance: Any, temperature: Any) -> bool:
+    """Tell whether a law is being run on symbols."""
+    values = [getattr(module, field.name, None) for field in fields(module)]
+    return are_symbolic(irradiance, temperature, *values)
+
+
+def device_at(
+    module: Module,
+    law: Pipeline,
+    names: Sequence[str],
+    irradiance: ArrayLike,
+    temperature: ArrayLike,
+    **extras: Values,
+) -> Diode:
+    """Return the device that has some outputs of a law's stages, and the `extras` as they are."""
+    values = {**module_inputs(module), "irradiance": irradiance, "temperature": temperature}
+    return _device(dict(zip(names, law(values, names, module_names(module)), strict=True)) | extras)
+
+
+def _device(parameters: Mapping[str, Values]) -> Diode:
+    return (DoubleDiode if "nNsVth_2" in parameters else SingleDiode)(**parameters)
 
 
 def checked_fields(module: Module) -> frozenset[str]:
@@ -221,13 +249,16 @@ def module_names(module: Module) -> Any:
 
 def module_pipeline(module: Module, *solvers: Link) -> Pipeline:
     """Return the stages from `module_inputs` and conditions to a checked device, then `solvers`."""
-    if _is_compiled(module):
-        return _compiled(module._law(), _passed_on(module)).then(*solvers)
+    if _is_built_in(module):
+        return _built_in(module._law(), _passed_on(module)).then(*solvers)
+    if traced_law.is_compiled(type(module)):
+        traced = traced_law.trace(module, module_values(module), type(module).at)
+        return traced_law.pipeline(traced).then(*solvers)
     law = own_law(module, module_values(module), PREFIX)
     return Pipeline((law, *checks.CHECK_DEVICE, *solvers), checks.check_temperature)
 
 
-def _is_compiled(module: Module) -> bool:
+def _is_built_in(module: Module) -> bool:
     return type(module).at is Module.at and bool(module._law())
 
 
@@ -237,7 +268,7 @@ def _passed_on(module: Module) -> tuple[str, ...]:
 
 
 @cache
-def _compiled(law: tuple[Stage, ...], passed_on: tuple[str, ...]) -> Pipeline:
+def _built_in(law: tuple[Stage, ...], passed_on: tuple[str, ...]) -> Pipeline:
     own = {name for stage in law for name in (*stage.inputs, *stage.outputs)}
     names = {name: PREFIX + name for name in own.difference(CONDITIONS, Device._fields)}
     extras = (Alias(PREFIX + name, name) for name in passed_on)
@@ -246,7 +277,7 @@ def _compiled(law: tuple[Stage, ...], passed_on: tuple[str, ...]) -> Pipeline:
 
 def _bind(module: Module, method: str) -> tuple[Any, ShortCall] | None:
     """Return how to read the fields of this kind of module, and the quick way to solve it."""
-    if not _is_compiled(module):
+    if not _is_built_in(module):
         return None
     numeric, (solvers, outputs) = module_values(module), _SOLVERS[method]
     names = [f.name for f in fields(module) if f.name in numeric or getattr(module, f.name) is None]
