@@ -87,3 +87,12 @@ def test_invalid_draws_are_nan_and_counted():
     assert_same_bits(pl.sweep(MODULE, **GRID, invalid="nan"), pl.sweep(MODULE, **GRID))
     with pytest.raises(ValueError, match='invalid must be "raise" or "nan"'):
         pl.sweep(MODULE, invalid="skip")
+
+
+@pytest.mark.parametrize("over", [("irradiance", "temperature"), ("temperature", "irradiance")])
+def test_plain_weights_follow_the_order_of_over(over):
+    axes = {"irradiance": [200, 1000], "R_s": [0.1, 0.2, 0.3], "temperature": [0, 50]}
+    weights = np.array([[1.0, 2.0], [30.0, 4.0]])
+    expected = (pl.sweep(MODULE, **axes).p_mp.transpose("R_s", *over).values * weights).sum((1, 2))
+    found = pl.sweep(MODULE, **axes, reduce="sum", over=over, weights=weights)
+    np.testing.assert_allclose(found.p_mp, expected, rtol=1e-14)

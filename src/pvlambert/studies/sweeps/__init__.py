@@ -63,7 +63,7 @@ def sweep(
         client, if there is one.
     weights : array_like or xarray.DataArray, optional
         For the mean, sum and standard deviation. A plain array lies along the dimensions of
-        `over`. [1]
+        `over`, in that order. [1]
     invalid : {"raise", "nan"}, optional
         With "nan", a point whose parameters are out of range is NaN, and a warning counts them.
     **axes : float, 1-D array_like or xarray.DataArray

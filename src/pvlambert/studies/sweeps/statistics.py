@@ -135,7 +135,8 @@ def plan_statistics(
         if set(kinds) <= set(EXTREMES):
             raise ValueError('weights need reduce="mean", "sum" or "std"')
         weight = "weights"
-        work = replace(work, inputs={**work.inputs, weight: _weights(grid, over, weights)})
+        aligned = _weights(grid, tuple(dict.fromkeys(chosen)), weights)
+        work = replace(work, inputs={**work.inputs, weight: aligned})
     every = dict.fromkeys([*kinds, *(f"arg{kind}" for kind in kinds if kind in EXTREMES), *also])
     wanted = tuple(Statistic(name, kind, weight) for name in solver.outputs for kind in every)
     work = work.transposed(tuple(map(grid.dims.index, kept + over)))
@@ -144,7 +145,7 @@ def plan_statistics(
 
 
 def _weights(grid: Grid, over: tuple[str, ...], weights: Any) -> Any:
-    """Align a DataArray by name, and any other array with the reduced dimensions."""
+    """Align a DataArray by name, and any other array with `over`, in the caller's order."""
     import pandas as pd
 
     frame, values = framed("weights", weights)
