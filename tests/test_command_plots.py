@@ -49,6 +49,12 @@ def test_curve_marks_the_printed_maxima_and_dashes_the_temperatures(drawn):
         assert line.get_linestyle() == keys[f"{row.temperature:g} °C"].get_linestyle()
 
 
+def test_curve_draws_a_sample_of_a_large_grid(drawn):
+    result, figure = drawn("curve --irradiance 1:1000:300 --temperature 0,50 --points 5")
+    assert (len(result["curves"]), len(figure.axes[0].lines)) == (600, 400)
+    assert figure.get_suptitle().endswith("400 of 600 curves")
+
+
 def test_string_shows_its_peaks_and_its_cells(drawn):
     result, figure = drawn("string --modules 3 --half-cut --shade 2:70=1 --shade 3=0.5")
     _, power, cells = figure.axes

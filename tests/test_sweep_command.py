@@ -105,6 +105,54 @@ def test_csv_has_a_row_for_each_point_with_every_digit(tmp_path, monkeypatch):
     assert (description["format_version"], description["units"]["current"]) == (1, "A")
 
 
+def test_a_logarithmic_range_has_equal_ratios(tmp_path):
+    ranges = "--irradiance", "1000:1:4:log", "--vary", "varshni_alpha=-1e-4:-1e-2:3:log"
+    run(*ranges, "--temperature", 25, "--out", tmp_path / "a.nc")
+    stored = load(tmp_path / "a.nc")
+    np.testing.assert_allclose(stored.irradiance, [1000, 100, 10, 1], rtol=1e-15)
+    np.testing.assert_allclose(stored.varshni_alpha, [-1e-4, -1e-3, -1e-2], rtol=1e-15)
+
+
+@pytest.mark.parametrize("name", ["a.nc", "a.zarr"])
+def test_out_stores_the_statistics(tmp_path, name):
+    if name == "a.zarr":
+        pytest.importorskip("zarr")
+    for _ in range(2):  # the second replaces the first
+        run(*SMALL, "--reduce", "std,max", "--over", "temperature", "--out", tmp_path / name)
+    expected = pl.sweep(MODULE, **AXES, reduce=["std", "max"], over="temperature")
+    assert_same_bits(load(tmp_path / name), expected)
+
+
+def test_statistics_are_listed_in_json_csv_and_text(tmp_path):
+    asked = *SMALL, "--outputs", "p_mp", "--reduce", "sum,min", "--over", "irradiance"
+    result = json.loads(run(*asked, "--json", "--out", tmp_path / "a.csv").stdout)
+    power = MODULE.key_points(AXES["irradiance"][:, None], AXES["temperature"]).p_mp
+    expected = {"temperature": AXES["temperature"], "p_mp_sum": power.sum(axis=0), "p_mp_min": 0}
+    expected = pd.DataFrame(expected | {"irradiance_at_min_p_mp": 0}, dtype=float)
+    for table in (pd.DataFrame(result["reduced"]), pd.read_csv(tmp_path / "a.csv")):
+        pd.testing.assert_frame_equal(table, expected, rtol=1e-14)
+    assert (result["over"], result["units"]["p_mp_sum"]) == (["irradiance"], "W")
+    assert f"{power[:, 0].sum():.6g}" in run(*asked).stdout
+    long = run("--temperature", "0,50", "--reduce", "mean", "--over", "temperature").stdout
+    assert "the first 20 of 1,000 rows" in long
+
+
+def test_a_reduction_of_everything_names_the_best_module(tmp_path):
+    modules = pl.cec_modules()[::8000]
+    pl.save_module(modules, tmp_path / "m.json")
+    asked = "--module", tmp_path / "m.json", *SMALL, "--outputs", "p_mp", "--reduce", "max"
+    best = modules.names[modules.max_power(1000, -5).argmax()]
+    assert best in run(*asked, "--out", tmp_path / "a.csv").stdout
+    assert pd.read_csv(tmp_path / "a.csv").module_at_max_p_mp.tolist() == [best]
+
+
+def test_json_refuses_more_rows_than_it_lists(tmp_path):
+    asked = "--irradiance", "0:1000:100001", "--temperature", 25, "--outputs", "p_mp", "--json"
+    asked += "--reduce", "mean", "--over", "temperature"
+    assert "100,000 at most; give --out" in run(*asked, code=2).stderr
+    assert json.loads(run(*asked, "--out", tmp_path / "a.nc").stdout)["reduced"] is None
+
+
 @pytest.mark.parametrize(
     "arguments",
     [
@@ -112,6 +160,7 @@ def test_csv_has_a_row_for_each_point_with_every_digit(tmp_path, monkeypatch):
         ["--irradiance", "500", "--temperature", "20"],
         [*SMALL, "--vary", "R_s=0.1,0.5", "--outputs", "v_oc"],
         [*SMALL, "--voltage", "0:40:30"],
+        [*SMALL, "--reduce", "max,mean", "--over", "temperature"],
     ],
 )
 def test_plot_writes_a_figure(tmp_path, arguments):
@@ -122,6 +171,13 @@ def test_plot_writes_a_figure(tmp_path, arguments):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
+        (["--over", "temperature"], "--over needs --reduce"),
+        (["--reduce", "median"], "reduce must be"),
+        (["--reduce", "mean", "--over", "R_s"], "cannot reduce over 'R_s'"),
+        (["--irradiance", "0:1000:4:log"], "cannot reach or cross 0"),
+        (["--irradiance", "1,10:log"], "neither start:stop:count"),
+        (["--vary", "R_s=0:1:1e12"], "GB of memory is available"),
+        (["--vary", "R_s=0:1:1e4", "--vary", "area=1:2:1e4"], "1e+13 at most"),
         (["--vary", "R_s"], "is not FIELD=RANGE"),
         (["--vary", "R_s=1:2"], "neither start:stop:count"),
         (["--vary", "R_s=1", "--vary", "R_s=2"], "R_s is given twice"),

@@ -1,5 +1,7 @@
 """`plot.sweep` draws the values that it says it does."""
 
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import pvlambert as pl
-from tests.figures import legend_of
+from pvlambert.plot import sampling
+from tests.figures import axis_labels, legend_of
 from tests.sweeps import MODULE
 
 LIGHT, HEAT = np.linspace(100, 1100, 30), np.linspace(-10, 75, 20)
@@ -115,13 +118,80 @@ def test_names_are_not_read_as_mathematics():
     assert r"\$b^\$" in draw(result.isel({"$a_$": [0]})).get_title()
 
 
+def test_x_and_y_choose_the_axes():
+    result = pl.sweep(MODULE, irradiance=LIGHT, temperature=HEAT, R_s=[0.1, 0.5])
+    ax = draw(result.v_oc, x="temperature", y="R_s")
+    assert axis_labels(ax) == ("Cell temperature (°C)", "R_s (Ω)")
+    expected = result.v_oc.values.mean(axis=0).T
+    np.testing.assert_allclose(ax.collections[0].get_array(), expected, rtol=1e-14)
+    assert ax.get_title() == "mean over irradiance"
+    assert legend_of(draw(result, x="temperature")) == ["0.1", "0.5"]
+    assert len(draw(result, x="R_s", y="temperature", kind="lines").lines) == len(HEAT)
+    assert axis_labels(draw(result, y="irradiance")) == ("R_s (Ω)", "Irradiance (W/m²)")
+
+
+def test_a_coordinate_stands_for_its_dimension():
+    sun = xr.DataArray([600.0, 200.0, 900.0], dims="hour")
+    result = pl.sweep(MODULE, irradiance=sun, temperature=20 + 0.03 * sun)
+    line = draw(result, x="temperature").lines[0].get_xydata()
+    np.testing.assert_array_equal(line, np.c_[result.temperature, result.p_mp][[1, 0, 2]])
+
+
+def test_a_bare_array_and_a_list_of_statistics_can_be_drawn():
+    ax = draw(xr.DataArray([[1, 2, 4], [3, 5, 7]]))
+    assert ax.lines[1].get_xydata().tolist() == [[0, 3], [1, 5], [2, 7]]
+    assert ax.get_ylabel() == "Value"
+    both = pl.sweep(MODULE, irradiance=LIGHT, temperature=HEAT, reduce=["std"], over="temperature")
+    np.testing.assert_array_equal(draw(both).lines[0].get_ydata(), both.p_mp_std)
+
+
+@pytest.mark.parametrize("store", ["a.nc", "a.zarr", "lazy"])
+@pytest.mark.parametrize("kind", ["map", "lines"])
+def test_a_large_grid_is_thinned_and_averaged_by_boxes(tmp_path, monkeypatch, store, kind):
+    if store != "a.nc":
+        pytest.importorskip("zarr")
+    monkeypatch.setattr(sampling, "MOST_CELLS", 100)
+    monkeypatch.setattr(sampling, "BLOCK_POINTS", 7)
+    axes = {"irradiance": LIGHT[::-1], "R_s": [0.1, np.nan, 0.5], "temperature": HEAT}
+    keep = {"chunks": 10} if store == "lazy" else {"out": tmp_path / store}
+    with pl.sweep(MODULE, **axes, outputs="p_mp", **keep) as stored:
+        ax = draw(stored, x="irradiance", y="temperature", kind=kind)
+    expected = pl.sweep(MODULE, **axes).p_mp.mean("R_s").T
+    if kind == "map":
+        drawn, expected = ax.collections[0].get_array(), expected[::2, ::3]
+    else:
+        drawn, expected = [line.get_ydata() for line in ax.lines], expected[:, ::6]
+    np.testing.assert_allclose(drawn, expected[:, ::-1], rtol=1e-14)
+
+
+@pytest.mark.parametrize("options", [{}, {"x": "irradiance", "y": "temperature", "kind": "lines"}])
+def test_a_stored_sweep_is_never_read_whole(tmp_path, monkeypatch, options):
+    monkeypatch.setattr(sampling, "MOST_CELLS", 2**10)
+    monkeypatch.setattr(sampling, "BLOCK_POINTS", 2**14)
+    axes = {"irradiance": range(200), "temperature": range(100), "R_s": np.linspace(0, 1, 100)}
+    ax = Figure().add_subplot()
+    with pl.sweep(MODULE, **axes, outputs="p_mp", out=tmp_path / "a.nc") as stored:
+        draw(stored[{"R_s": slice(12)}], **options)  # imports what it needs
+        tracemalloc.start()
+        pl.plot.sweep(stored, ax=ax, **options)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert peak < stored.p_mp.nbytes / 4
+
+
 def test_bad_input_is_named():
     with pytest.raises(ValueError, match="no output 'power'; it has i_sc"):
         draw(pl.sweep(MODULE), output="power")
     with pytest.raises(ValueError, match="empty"):
         draw(pl.sweep(MODULE, irradiance=[]))
-    with pytest.raises(TypeError, match="not DataArray"):
-        draw(pl.sweep(MODULE).p_mp)
+    with pytest.raises(TypeError, match="not ndarray"):
+        draw(pl.sweep(MODULE).p_mp.values)
+    with pytest.raises(ValueError, match=r"x must be a dimension.*not 'R_s'; there are irradiance"):
+        draw(pl.sweep(MODULE, irradiance=LIGHT), x="R_s")
+    with pytest.raises(ValueError, match="x and y both run along 'irradiance'"):
+        draw(pl.sweep(MODULE, irradiance=LIGHT), x="irradiance", y="irradiance")
+    with pytest.raises(ValueError, match="give it as x"):
+        draw(pl.sweep(MODULE, irradiance=LIGHT), y="irradiance")
     with pytest.raises(ValueError, match="a map needs two dimensions"):
         draw(pl.sweep(MODULE, irradiance=LIGHT), kind="map")
     with pytest.raises(ValueError, match="kind must be"):

@@ -7,16 +7,15 @@ from typing import Any
 import click
 
 from pvlambert.cli.options import (
-    NUMBERS,
     F,
     OutputFile,
     choose_module,
     json_option,
     module_options,
-    parse_numbers,
     plot_option,
 )
 from pvlambert.cli.output import announce_compiling
+from pvlambert.cli.ranges import NUMBERS, parse_numbers
 from pvlambert.cli.running import running
 from pvlambert.cli.weather_options import read_weather_with, weather_options
 

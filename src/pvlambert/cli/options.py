@@ -1,7 +1,6 @@
 """Options that several commands share."""
 
 import copy
-import math
 import os
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,39 +15,6 @@ if TYPE_CHECKING:
 F = TypeVar("F", bound=Callable[..., Any])
 
 _MODULE_SUFFIXES = (".json", ".pan")
-
-
-def parse_numbers(text: str) -> Any:
-    """Return the array that `start:stop:count`, with both ends, or a comma list stands for."""
-    import numpy as np
-
-    from pvlambert.engine.memory import require_memory
-
-    try:
-        values = [float(part) for part in text.split(":" if ":" in text else ",")]
-    except ValueError:
-        values = []
-    if not values or (":" in text and len(values) != 3) or any(map(math.isnan, values)):
-        raise ValueError(f"{text!r} is neither start:stop:count nor numbers with commas between")
-    if ":" not in text:
-        return np.array(values)
-    start, stop, count = values
-    if not math.isfinite(stop - start):
-        raise ValueError(f"the ends of {text!r} must be finite")
-    if not count.is_integer() or count < (1 if start == stop else 2):
-        raise ValueError(f"the last part of {text!r} is a count: a whole number, at least 2")
-    require_memory((int(count),), 2, "Ask for fewer points.")
-    return np.linspace(start, stop, int(count))
-
-
-class _Numbers(click.ParamType[Any]):
-    name = "range"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        try:
-            return parse_numbers(value) if isinstance(value, str) else value
-        except ValueError as error:
-            self.fail(str(error), param, ctx)
 
 
 class OutputFile(click.ParamType[Path]):
@@ -106,11 +72,12 @@ def _overwrites(target: Path, source: Path) -> bool:
     return False
 
 
-NUMBERS = _Numbers()
-
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 plot_option = click.option(
     "--plot", type=OutputFile(".png", ".svg", ".pdf", ".jpg"), help="Draw the result to this file."
+)
+scheduler_option = click.option(
+    "--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler."
 )
 catalogue_option = click.option(
     "--catalogue",

@@ -18,7 +18,7 @@ def quantity_label(values: "xr.DataArray") -> str:
     """Return a variable's name, with its unit or its time zone."""
     name = str(values.attrs.get("long_name", ""))
     # Field names keep their case.
-    name = name.capitalize() if name.islower() else name or str(values.name)
+    name = name.capitalize() if name.islower() else name or str(values.name or "Value")
     zone = getattr(values.dtype, "tz", None) or values.attrs.get("time_zone", "")
     unit = printed(values.attrs.get("units", "")) or zone
     return style.fitted_text(f"{name} ({unit})" if unit else name, 45)

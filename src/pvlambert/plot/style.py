@@ -1,5 +1,6 @@
 """What the pictures share: axes, colours, legends and text that fits."""
 
+import math
 import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
@@ -34,6 +35,13 @@ def axes_or_new(ax: "Axes | None") -> "Axes":
 def spread(count: int, most: int) -> Any:
     """Return at most `most` evenly spaced positions out of `count`, with both ends."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def thinned(shape: tuple[int, int], most: int) -> tuple[Any, Any]:
+    """Return evenly spaced rows and columns that meet in at most `most` cells."""
+    short = min(*shape, math.isqrt(most))
+    counts = (short, most // short) if shape[0] < shape[1] else (most // short, short)
+    return spread(shape[0], counts[0]), spread(shape[1], counts[1])
 
 
 def ramp() -> Any:

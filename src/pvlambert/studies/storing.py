@@ -88,9 +88,14 @@ class _Writing(Work):
 def store_whole(solve: Callable[[], "xr.Dataset"], path: Path, values: int = 0) -> None:
     """Write a Dataset of about so many values, which is solved once the path is known to be free.
 
-    Dask computes any lazy variables.
+    Dask computes any lazy variables. For CSV, all variables must have the same dimensions.
     """
     check_target(path, values)
+    if path.suffix.lower() == ".csv":
+        from pvlambert.files.results.rows import write_whole_csv
+
+        write_whole_csv(_with_no_zone(solve()).compute(), path)
+        return
     if path.suffix.lower() == ".zarr":
         from pvlambert.files.results.stores import whole_store, write_dataset
 

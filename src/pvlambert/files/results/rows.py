@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from pvlambert.engine.blocks import block_shape, boxes
 from pvlambert.files.atomic import whole_file
 from pvlambert.files.inert import csv_cell
 from pvlambert.files.results import Blocks
@@ -29,10 +30,19 @@ def write_csv(template: xr.Dataset, blocks: Blocks, path: Path) -> None:
             texts = (
                 map(csv_cell, axis[cut].tolist()) for axis, cut in zip(labels, box, strict=True)
             )
-            places = map(",".join, itertools.product(*texts))
-            numbers = (map(repr, array.ravel().tolist()) for array in arrays)
-            file.write("\n".join(map(",".join, zip(places, *numbers, strict=True))) + "\n")
+            places = [map(",".join, itertools.product(*texts))] if dims else []
+            cells = (
+                map(repr if array.dtype.kind == "f" else csv_cell, array.ravel().tolist())
+                for array in arrays
+            )
+            file.write("\n".join(map(",".join, zip(*places, *cells, strict=True))) + "\n")
         description.write_text(_describe(template), encoding="utf-8")
+
+
+def write_whole_csv(dataset: xr.Dataset, path: Path) -> None:
+    arrays = [variable.values for variable in dataset.data_vars.values()]
+    cuts = boxes(arrays[0].shape, block_shape(arrays[0].shape, ROWS_AT_ONCE))
+    write_csv(dataset, ((box, [np.asarray(array[box]) for array in arrays]) for box in cuts), path)
 
 
 def _describe(template: xr.Dataset) -> str:
