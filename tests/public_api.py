@@ -57,6 +57,8 @@ def parameters(name, command):
         if info["param_type_name"] == "argument":
             words = [info["name"].upper() if info["required"] else f"[{info['name'].upper()}]"]
         elif not info["is_flag"]:
+            if info["flag_value"] is not None:  # its value may be left out
+                yield " ".join([name, *words])
             words = [*words, "|".join(info["type"].get("choices", ["VALUE"]))]
         if info["multiple"] or info["nargs"] == -1:
             words = [*words, "..."]

@@ -120,7 +120,7 @@ def test_sensitivity(log, tmp_path):
         ("--top 3", "--top needs"),
         ("--change 0.1", "needs --sensitivity"),
         ("--module all --sensitivity", "choose one"),
-        ("--module all --tilt 10,20", "choose one"),
+        ("--sensitivity --tilt 10,20", "choose one"),
         ("--module all --technology perovskite", "Mono-c-Si"),
         ("--weather nowhere.epw", "does not exist"),
     ],

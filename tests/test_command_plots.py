@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from click.testing import CliRunner
 from matplotlib.figure import Figure
 
@@ -80,6 +81,47 @@ def test_the_best_orientation_has_a_star(drawn):
     assert figure.axes[0].lines[-1].get_xydata().tolist() == [[180, 30]]
     result, figure = drawn("yield --tilt 0,30,60")
     assert figure.axes[0].lines[-1].get_xydata().tolist() == [[30, result["energy_kwh"]]]
+
+
+def test_yield_draws_ac_months_and_the_printed_waterfall(drawn):
+    line = "yield --weather log.csv --inverter pvwatts,pdc0=150 --losses 0.1"
+    result, figure = drawn(line)
+    assert list(figure.axes[0].containers[0].datavalues) == [result["ac_energy_kwh"]]
+    assert figure.axes[0].get_ylabel() == "AC energy (kWh)"
+    result, figure = drawn(f"{line} --waterfall")
+    changes = [row["energy_kwh"] for row in result["waterfall"]]
+    expected = [*changes[:-2], result["energy_kwh"], *changes[-2:], result["ac_energy_kwh"]]
+    assert list(figure.axes[0].containers[0].datavalues) == pytest.approx(expected)
+
+
+def test_a_search_is_drawn_through_its_best_design(drawn):
+    line = "--soiling 0.3,0.1 --losses 0.2,0,0.1 --inverter pvwatts,pdc0=100:400:4"
+    result, figure = drawn(f"yield --weather log.csv {line} --top 24")
+    ax, table = figure.axes[0], pd.DataFrame(result["designs"])
+    assert (axis_labels(ax), legend_of(ax)) == (
+        ("pdc0 (W)", "AC energy (kWh)"),
+        ["0", "0.1", "0.2"],
+    )
+    rows = table[(table.soiling == 0.1) & (table.losses == 0.2)].sort_values("pdc0")
+    assert list(ax.lines[2].get_ydata()) == list(rows.ac_energy_kwh)
+    assert ax.lines[-1].get_xydata().tolist() == [[result["pdc0"], result["ac_energy_kwh"]]]
+
+
+def test_a_grid_is_a_map_and_other_sites_are_dots(drawn):
+    light = xr.DataArray([[3.0, 4], [5, 6], [7, 8]], {"lat": [50, 40, 30], "lon": [0, 10]})
+    times = pd.date_range("2024-06-01 10:00", periods=2, freq="h")
+    data = xr.Dataset({"poa_global": 100 * light, "temp_cell": 25.0}).expand_dims(time=times)
+    data.to_netcdf("grid.nc", engine="h5netcdf")
+    data.stack(site=light.dims).reset_index("site").to_netcdf("sites.nc", engine="h5netcdf")
+    module = pl.MitroiModule.example()
+    expected = 2 * module.max_power(100 * light.values, 25) / module.max_power(1000, 25)
+    ax = drawn("yield --weather grid.nc --losses 0.5,0")[1].axes[0]
+    np.testing.assert_allclose(ax.collections[0].get_array(), expected[::-1])
+    assert axis_labels(ax) == ("Longitude (° east)", "Latitude (° north)")
+    assert "best losses" in ax.get_title()
+    dots = drawn("yield --weather sites.nc")[1].axes[0].collections[0]
+    np.testing.assert_allclose(dots.get_array(), expected.ravel())
+    assert dots.get_offsets()[1].tolist() == [10, 50]
 
 
 def test_modules_draws_every_match_and_not_just_those_listed(drawn):

@@ -17,6 +17,7 @@ _COMMANDS = {
     "sweep": "sweep",
     "curve": "curve",
     "modules": "modules",
+    "inverters": "inverters",
     "yield": "annual",
     "fit": "fit",
     "string": "string",

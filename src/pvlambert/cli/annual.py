@@ -1,146 +1,200 @@
 """`pvlambert yield`."""
 
-from collections.abc import Callable
+import math
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from pvlambert.cli.options import (
-    F,
-    OutputFile,
-    choose_module,
-    json_option,
-    module_options,
-    plot_option,
-)
+from pvlambert.cli import options
 from pvlambert.cli.output import announce_compiling
-from pvlambert.cli.ranges import NUMBERS, parse_numbers
-from pvlambert.cli.running import running
+from pvlambert.cli.plant_options import Plant, plant_options
+from pvlambert.cli.ranges import Parsed
+from pvlambert.cli.running import computed, connected, running
 from pvlambert.cli.weather_options import read_weather_with, weather_options
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from pvlambert.cli.annual_reports import Report
+    from pvlambert.modules.base import Module
+    from pvlambert.plant.weather import Weather
 
 _DEFAULT_WEATHER = "723170TYA.CSV"
 _FILTERS = ("search", "technology", "min_power", "max_power")
-_LIMITS = ("v_min", "v_max", "i_max", "p_max")
+_ONE_CASE = ("sensitivity", "waterfall", "conditions")
+_MANY = "--module all, a range of an option, or a grid of weather"
+_VALUES_A_CASE = 80  # in memory at once: its months, DC and AC, and its row of the table
 
 
-class _Number(click.ParamType[float]):
-    """A float that is not NaN, which click's own type lets through."""
-
-    name = "number"
-
-    def convert(
-        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
-    ) -> float:
-        number: float = click.FLOAT.convert(value, param, ctx)
-        if number != number:
-            self.fail(f"{value!r} is not a number", param, ctx)
-        return number
+def _parse_number(text: str) -> float:
+    if math.isnan(number := click.FLOAT(text)):
+        raise ValueError(f"{text!r} is not a number")
+    return number
 
 
-def _number(name: str, meaning: str) -> Callable[[F], F]:
-    return click.option(name, type=_Number(), help=meaning)
+_NUMBER = Parsed("number", _parse_number)
 
 
-@click.command("yield")
-@module_options(allow_all=True)
+@click.command(
+    "yield", short_help="Give a plant's annual yield, or rank modules, designs or sites."
+)
+@options.module_options(allow_all=True)
 @click.option(
     "--weather",
     type=click.Path(exists=True, path_type=Path),
-    help="TMY3, TMY2, EPW, PVGIS, NSRDB/SAM or a plain table.  [default: Greensboro, NC]",
+    help="TMY3, TMY2, EPW, PVGIS, NSRDB/SAM, a plain table, or a netCDF or Zarr grid.  "
+    "[default: Greensboro, NC]",
 )
 @weather_options
-@click.option(
-    "--tilt",
-    type=NUMBERS,
-    help="Degrees from horizontal. A range, such as 0:60:13, looks for the best.  "
-    "[default: 30, or 0 for a tracker's axis]",
-)
-@click.option("--azimuth", type=NUMBERS, help="Degrees east of north, or a range.  [default: 180]")
-@_number("--albedo", "Of the ground.  [default: 0.2]")
-@click.option("--tracker", is_flag=True, help="Track on the axis of --tilt and --azimuth.")
-@click.option("--iam", is_flag=True, help="Count the light that the glass reflects.")
-@click.option(
-    "--cell-temperature",
-    metavar="noct|MOUNT",
-    help="From each module's NOCT, or a SAPM mount of pvlib's.  "
-    "[default: open_rack_glass_polymer, or noct for a ranking]",
-)
-@_number("--losses", "System losses as a fraction, such as 0.14.")
-@_number("--v-min", "The inverter's lowest voltage for one module, in V.")
-@_number("--v-max", "Its highest voltage, in V.")
-@_number("--i-max", "Its highest current, in A.")
-@_number("--p-max", "Its highest power, in W.")
+@plant_options
+@click.option("--waterfall", is_flag=True, help="Show each loss, from the nameplate down.")
 @click.option("--sensitivity", is_flag=True, help="Move each of the five parameters in turn.")
-@_number("--change", "By this fraction.  [default: 0.05]")
+@click.option("--change", type=_NUMBER, help="By this fraction.  [default: 0.05]")
 @click.option("--search", metavar="TEXT", help="Rank only modules with these words in their name.")
 @click.option("--technology", metavar="TEXT", help="Rank only this technology, such as CdTe.")
-@_number("--min-power", "Rank only modules of at least this many W.")
-@_number("--max-power", "Rank only modules of at most this many W.")
+@click.option("--min-power", type=_NUMBER, help="Rank only modules of at least this many W.")
+@click.option("--max-power", type=_NUMBER, help="Rank only modules of at most this many W.")
 @click.option("--top", type=click.IntRange(1), help="Rows of a ranking to show.  [default: 10]")
-@click.option("--out", type=OutputFile(".csv"), help="Write the whole table to this CSV file.")
-@json_option
-@plot_option
-def command(
-    module: str | None,
-    catalogue: Path | None,
-    weather: Path | None,
-    sensitivity: bool,
-    change: float | None,
-    top: int | None,
-    out: Path | None,
-    as_json: bool,
-    plot: Path | None,
-    **given: Any,
-) -> None:
-    """Give a module's annual DC yield, or rank a whole catalogue with --module all."""
-    import pvlambert as pl
-    from pvlambert.cli import annual_reports as reports
-    from pvlambert.modules.base import module_values
+@click.option(
+    "--out",
+    type=options.OutputFile(".csv", ".nc", ".zarr"),
+    help="Write the whole table to a .csv, or every total, month and year to a .nc or .zarr.",
+)
+@click.option(
+    "--conditions",
+    type=options.OutputFile(".csv"),
+    help="Write each step's light, cell temperature, voltage and power to this CSV file.",
+)
+@options.scheduler_option
+@options.json_option
+@options.plot_option
+def command(**flags: Any) -> None:
+    """Give a plant's annual yield: DC, and with --inverter AC.
+
+    A RANGE is one number, start:stop:count with both ends included, or numbers with commas between.
+    Every combination of ranges, of the modules of --module all and of a grid's sites is solved, and
+    they are ranked by kWh/kWp. MONTHS is a value for each month, as in 12-2=0.1,3-11=0.02.
+    """
     from pvlambert.modules.catalogue import Catalogue, pvlib_data
 
     announce_compiling()
-    if change is not None and not sensitivity:
-        raise ValueError("--change needs --sensitivity")
-    options = {name: value for name, value in given.items() if value is not None}
-    filters = {name: options.pop(name) for name in _FILTERS if name in options}
-    if limits := {name: options.pop(name) for name in _LIMITS if name in options}:
-        options["limits"] = pl.Limits(**limits)
-    angles = {name: options[name] for name in ("tilt", "azimuth") if name in options}
-    options |= {name: float(values[0]) for name, values in angles.items()}
-    scanning = any(len(values) > 1 for values in angles.values())
+    plant, chosen = Plant(flags), _choose_modules(flags)
+    path, out = flags["weather"], flags["out"]
+    weather = read_weather_with(path or pvlib_data(_DEFAULT_WEATHER), flags)
+    sites = {dim: n for dim, n in getattr(weather.data, "sizes", {}).items() if dim != "time"}
+    modules = {"module": len(chosen.module)} if isinstance(chosen.module, Catalogue) else {}
+    cases = modules | plant.varied | sites
+    _check(flags, many=bool(cases), grid=bool(sites))
+    if modules and "temp_cell" not in weather.data:
+        plant.options.setdefault("cell_temperature", "noct")
+    store = out if out and out.suffix.lower() != ".csv" else None
+    with connected(flags["scheduler"]) as client, running("Summing"):
+        if cases or store:
+            dataset = _solve(chosen.module, weather, plant, cases, client, store)
+        if cases:
+            from pvlambert.cli.annual_rankings import Ranking
 
-    chosen = choose_module(module, catalogue, allow_all=True)
-    ranking = isinstance(chosen.module, Catalogue)
-    if not ranking:
+            ranking = Ranking(dataset, chosen.module, plant.varied, plant.options)
+            report = ranking.report(flags["top"] or 10)
+        else:
+            report = _one_case(chosen.module, weather, plant, flags)
+    title = f"{chosen.name}, {path.name if path else 'Greensboro, NC'}"
+    files = {"out": None if store else out, "plot": flags["plot"]}
+    report.show(title, chosen.note, as_json=flags["as_json"], **files)
+
+
+def _choose_modules(flags: dict[str, Any]) -> options.Chosen:
+    from pvlambert.modules.base import module_values
+    from pvlambert.modules.catalogue import Catalogue
+
+    chosen = options.choose_module(flags["module"], flags["catalogue"], allow_all=True)
+    filters = {name: flags[name] for name in _FILTERS if flags[name] is not None}
+    if not isinstance(chosen.module, Catalogue):
         if any(getattr(value, "ndim", 0) for value in module_values(chosen.module).values()):
-            raise ValueError(f"{module!r} holds many modules, and a ranking needs their names")
+            raise ValueError(
+                f"{flags['module']!r} holds many modules, and a ranking needs their names"
+            )
         if filters:
             raise ValueError(f"--{next(iter(filters)).replace('_', '-')} needs --module all")
-        if top and not scanning:
-            raise ValueError("--top needs --module all, or a range of tilt or azimuth")
-    if ranking + scanning + sensitivity > 1:
-        raise ValueError(
-            "choose one of --module all, --sensitivity, and a range of tilt or azimuth"
-        )
-    record = read_weather_with(weather or pvlib_data(_DEFAULT_WEATHER), options)
-    name = chosen.name
+    elif filters:
+        from pvlambert.cli.annual_rankings import select
 
-    with running("Summing"):
-        if isinstance(chosen.module, Catalogue):
-            modules = reports.select(chosen.module, **filters)
-            if filters:
-                name = f"{len(modules):,} of {len(chosen.module):,} modules"
-            report = reports.ranking(modules, record, options, top or 10)
-        elif scanning:
-            tilts = angles.get("tilt", parse_numbers("0" if options["tracker"] else "30"))
-            azimuths = angles.get("azimuth", parse_numbers("180"))
-            options |= {"tilt": tilts[:, None], "azimuth": azimuths}
-            report = reports.orientations(chosen.module, record, options, top or 10)
-        elif sensitivity:
-            options["change"] = 0.05 if change is None else change
-            report = reports.sensitivity(chosen.module, record, options)
-        else:
-            report = reports.monthly(chosen.module, record, options)
-    title = f"{name}, {weather.name if weather else 'Greensboro, NC'}"
-    report.show(title, chosen.note, as_json=as_json, out=out, plot=plot)
+        modules = select(chosen.module, **filters)
+        return chosen._replace(
+            module=modules, name=f"{len(modules):,} of {len(chosen.module):,} modules"
+        )
+    return chosen
+
+
+def _check(flags: dict[str, Any], many: bool, grid: bool) -> None:
+    """Refuse flags that would have no effect, or that exclude each other."""
+    single = [f"--{name}" for name in _ONE_CASE if flags[name]]
+    if flags["change"] is not None and not flags["sensitivity"]:
+        raise ValueError("--change needs --sensitivity")
+    if flags["top"] and not many:
+        raise ValueError(f"--top needs {_MANY}")
+    if flags["scheduler"] is not None and not grid:
+        raise ValueError("--scheduler needs a grid of sites as --weather; one site is solved here")
+    if single and many:
+        raise ValueError(f"{single[0]} is for one case, so choose one: give it without {_MANY}")
+    if flags["sensitivity"] and single[1:]:
+        raise ValueError(f"choose one of {single[0]} and {single[1]}")
+    if flags["out"] and flags["out"].suffix.lower() != ".csv":
+        for name in filter(flags.get, ("sensitivity", "waterfall")):
+            raise ValueError(f"the table of --{name} needs an --out that ends in .csv")
+
+
+def _solve(
+    module: "Module",
+    weather: "Weather",
+    plant: Plant,
+    cases: dict[str, int],
+    client: Any,
+    store: Path | None,
+) -> "xr.Dataset":
+    import xarray as xr
+
+    from pvlambert.cli.annual_rankings import require_a_yield
+    from pvlambert.engine.memory import require_memory
+    from pvlambert.studies.annual import annual_yield
+    from pvlambert.studies.storing import store_whole
+    from pvlambert.studies.yields.tables import yield_dataset
+
+    way_out = f"Take fewer values of {' or '.join(cases)} at a time."
+    require_memory(tuple(cases.values()), _VALUES_A_CASE, way_out)
+    # One DataArray among the options labels the results, by module and inverter too.
+    labelled: dict[str, Any] = {"losses": 0.0, "strings": 1.0} | plant.options
+    name = "strings" if isinstance(labelled["losses"], dict) else "losses"
+    labelled[name] = xr.DataArray(labelled[name])
+
+    @cache
+    def solve() -> "xr.Dataset":
+        dataset = yield_dataset(annual_yield(module, weather, **labelled), module, weather)
+        loaded: xr.Dataset = computed(dataset, client)
+        if cases:
+            require_a_yield(loaded)
+        return loaded
+
+    if store:  # which checks the path before it solves
+        store_whole(solve, store, 16 * math.prod(cases.values()))
+    return solve()
+
+
+def _one_case(
+    module: "Module", weather: "Weather", plant: Plant, flags: dict[str, Any]
+) -> "Report":
+    import pvlambert as pl
+    from pvlambert.cli import annual_reports as reports
+    from pvlambert.files.inert import write_table
+
+    if flags["sensitivity"]:
+        change = 0.05 if flags["change"] is None else flags["change"]
+        study = pl.yield_sensitivity(module, weather, change=change, **plant.options)
+        return reports.sensitivity(study, change, ac="inverter" in plant.options)
+    result = pl.annual_yield(module, weather, **plant.options)
+    report = reports.waterfall(result) if flags["waterfall"] else reports.monthly(result)
+    if flags["conditions"]:
+        write_table(result.conditions().reset_index(), flags["conditions"])
+    return report

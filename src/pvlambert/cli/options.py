@@ -84,6 +84,11 @@ catalogue_option = click.option(
     type=click.Path(exists=True, dir_okay=False, path_type=Path),
     help="A SAM module library (CSV) to use in place of the bundled one, which dates from 2019.",
 )
+inverter_catalogue_option = click.option(
+    "--inverter-catalogue",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="A SAM inverter library (CSV) to use in place of the bundled one.",
+)
 
 
 def module_options(allow_all: bool) -> Callable[[F], F]:

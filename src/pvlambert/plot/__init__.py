@@ -4,6 +4,15 @@ from pvlambert.plot.circuits import dissipation, peaks
 from pvlambert.plot.curves import curve
 from pvlambert.plot.fits import fit
 from pvlambert.plot.grids import sweep
-from pvlambert.plot.yields import monthly_yield, sensitivity
+from pvlambert.plot.yields import monthly_yield, sensitivity, waterfall
 
-__all__ = ["curve", "dissipation", "fit", "monthly_yield", "peaks", "sensitivity", "sweep"]
+__all__ = [
+    "curve",
+    "dissipation",
+    "fit",
+    "monthly_yield",
+    "peaks",
+    "sensitivity",
+    "sweep",
+    "waterfall",
+]

@@ -1,18 +1,19 @@
-"""Energy by month and by orientation, and what moves it."""
+"""Energy by month, where it is lost, and what moves it."""
 
 import calendar
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pvlambert.engine.labels import Floats
+from pvlambert.engine.labels import Floats, is_xarray
 from pvlambert.plot import style
-from pvlambert.plot.grids import sweep
 from pvlambert.studies.annual import Yield
+from pvlambert.studies.yields.tables import TOTALS_OF_STEPS, waterfall_table
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
     from matplotlib.axes import Axes
 
 _MOST_BARS = 4  # side by side in one month
@@ -23,7 +24,8 @@ def monthly_yield(
 ) -> "Axes":
     """Draw each month's energy: as bars for up to four modules or planes, and lines for more.
 
-    Of more than forty, it draws the median, the middle half and the range.
+    Of more than forty, it draws the median, the middle half and the range. With an inverter, the
+    energy is AC.
 
     Parameters
     ----------
@@ -34,7 +36,7 @@ def monthly_yield(
     """
     if not isinstance(result, Yield):
         raise TypeError(f"expected the result of annual_yield, not {type(result).__name__}")
-    energy = np.asarray(result.monthly).reshape(-1, len(result.months))
+    energy = np.asarray((result.ac or result).monthly).reshape(-1, len(result.months))
     if not energy.size:
         raise ValueError("there are no yields to draw")
     style.check_labels(labels, len(energy), "yields")
@@ -58,8 +60,8 @@ def monthly_yield(
     months = [calendar.month_abbr[month] for month in result.months]
     ax.set_xticks(places, months, rotation=90 if ax.get_legend() else 0)  # a legend takes width
     margin = max(0.6, (6 - len(places)) / 2)  # one month should not fill the axes
-    ax.set(xlim=(-margin, places[-1] + margin), ylim=(0, None))
-    ax.set(xlabel="Month", ylabel="DC energy (kWh)", axisbelow=True)
+    ax.set(xlim=(-margin, places[-1] + margin), ylim=(None if (energy < 0).any() else 0, None))
+    ax.set(xlabel="Month", ylabel=f"{'AC' if result.ac else 'DC'} energy (kWh)", axisbelow=True)
     ax.grid(axis="y", alpha=0.3)
     style.say_if_empty(ax, energy, "No energy")
     return ax
@@ -76,6 +78,66 @@ def _draw_spread(ax: "Axes", energy: Floats) -> None:
         ax.hlines(median, places - 0.3, places + 0.3, color="black", label="median"),
     ]
     style.legend(ax, keys=keys, title=f"{len(energy):,} yields")
+
+
+def waterfall(result: "Yield | pd.Series | xr.DataArray", *, ax: "Axes | None" = None) -> "Axes":
+    """Draw the nominal energy, each loss or gain in turn, and the DC and AC energy that remain.
+
+    A step's percentage is of the energy that reaches it.
+
+    Parameters
+    ----------
+    result : result of `pvlambert.annual_yield`, or of its ``waterfall()``
+        One case. Of many, select one from ``result.waterfall()``.
+    ax : matplotlib.axes.Axes, optional
+    """
+    table = waterfall_table(_one_waterfall(result))
+    whole = table.index.isin(TOTALS_OF_STEPS)
+    change, left = table.energy.to_numpy(), table.remaining.to_numpy()
+    starts, places = np.where(whole, 0.0, left - change), np.arange(len(table))
+    colours = np.array(style.PALETTE)[np.where(whole, 0, np.where(change > 0, 1, 2))]
+    ax = style.axes_or_new(ax)
+    ax.barh(places, change, 0.7, starts, color=colours)
+    ax.vlines(left[:-1], places[:-1] - 0.35, places[1:] + 0.35, color="dimgrey", linewidth=0.6)
+    largest = np.nan_to_num(abs(left)).max()
+    digits = max(0, 3 - int(np.log10(largest or 1)))
+    for place in np.flatnonzero(np.isfinite(change)).tolist():
+        text = f"{change[place]:{'' if whole[place] else '+'},.{digits}f}"
+        if np.isfinite(percent := table.percent.iloc[place]):
+            text += f" ({percent:+.1f}%)"
+        at = max(starts[place], left[place]), place
+        ax.annotate(
+            text.replace("-", "−"),
+            at,
+            (4, 0),
+            textcoords="offset points",
+            va="center",
+            size="small",
+        )
+    names = (TOTALS_OF_STEPS.get(step, str(step).replace("_", " ")) for step in table.index)
+    ax.set_yticks(places, style.inert_labels(names))
+    least = np.nan_to_num(left).min(initial=0)
+    ax.set(xlim=(least, 1.35 * largest or 1), ylim=(len(table) - 0.4, -0.6), xlabel="Energy (kWh)")
+    style.say_if_empty(ax, change, "No energy")
+    return ax
+
+
+def _one_waterfall(result: Any) -> "pd.Series":
+    import pandas as pd
+
+    steps = result.waterfall() if isinstance(result, Yield) else result
+    if is_xarray(steps) and "step" in steps.dims:
+        if many := [str(dim) for dim, n in steps.sizes.items() if dim != "step" and n != 1]:
+            raise ValueError(
+                f"a waterfall shows one case, and these vary along {', '.join(many)}; "
+                f"choose one, as in result.waterfall().isel({many[0]}=0)"
+            )
+        steps = pd.Series(steps.values.ravel(), steps.get_index("step"))
+    if not isinstance(steps, pd.Series) or list(steps.index[:1]) != ["nominal"]:
+        raise TypeError(
+            'expected the result of annual_yield, or its waterfall(), which begins at "nominal"'
+        )
+    return steps
 
 
 def sensitivity(table: "pd.DataFrame", *, ax: "Axes | None" = None) -> "Axes":
@@ -105,16 +167,3 @@ def sensitivity(table: "pd.DataFrame", *, ax: "Axes | None" = None) -> "Axes":
     style.legend(ax, bars, columns.values(), title="Parameter")
     style.say_if_empty(ax, changes)
     return ax
-
-
-def orientations(table: "pd.DataFrame", ax: "Axes") -> None:
-    """Draw `energy_kwh` against `tilt` and `azimuth`, with a star on the table's first row."""
-    energy = table.groupby(["azimuth", "tilt"])[["energy_kwh"]].first().to_xarray()
-    energy.energy_kwh.attrs.update(long_name="DC energy", units="kWh")
-    for name in energy.dims:
-        energy[name].attrs.update(long_name=name, units="°")
-    varied = [name for name, length in energy.sizes.items() if length > 1]
-    sweep(energy, kind="map" if len(varied) == 2 else None, ax=ax)
-    if varied:
-        best = table.iloc[0][[*varied, "energy_kwh"][:2]]
-        ax.plot(*best, "*", color=style.PALETTE[2], markersize=13, clip_on=False)

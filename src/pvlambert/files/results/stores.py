@@ -29,6 +29,7 @@ _ROOT = "zarr.json"
 _OUTPUTS = {"i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "fill_factor", "efficiency"}
 _OUTPUTS |= {"current", "power", "energy", "specific_yield", "performance_ratio", "insolation"}
 _OUTPUTS |= {"monthly", "yearly", "ac_energy", "ac_monthly", "ac_yearly", "missing_hours"}
+_OUTPUTS |= {"ac_specific_yield", "ac_performance_ratio"}
 
 
 @contextmanager

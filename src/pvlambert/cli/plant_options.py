@@ -1,0 +1,197 @@
+"""The flags that describe a plant, and the options of `annual_yield` that they stand for."""
+
+import dataclasses
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import click
+
+from pvlambert.cli.options import F, inverter_catalogue_option
+from pvlambert.cli.ranges import NUMBERS, Parsed, parse_months, parse_numbers, parse_settings
+
+_TRACKER = ("max_angle", "backtrack", "gcr")
+_LIMITS = ("v_min", "v_max", "i_max", "p_max")
+_INVERTER_MODEL = re.compile(r"\s*(pvwatts|sandia)\s*([,:=]|\w+\s*=|$)", re.IGNORECASE)
+
+
+def _parse_counts(text: str) -> Any:
+    counts = parse_numbers(text)
+    if not all(abs(count - round(count, 0)) < 1e-9 for count in counts.tolist()):
+        raise ValueError(f"{text!r} gives numbers that are not whole")
+    return counts.round()
+
+
+def _parse_answers(text: str) -> Any:
+    import numpy as np
+
+    answers = [answer.strip() for answer in text.split(",")]
+    if not set(answers) <= {"yes", "no"}:
+        raise ValueError(f"give yes, no or yes,no, not {text!r}")
+    return np.array([answer == "yes" for answer in answers])
+
+
+def _parse_iam(text: str) -> Any:
+    word, factors = parse_settings(text)
+    if not factors:
+        return {"true": True, "false": False}.get(word.lower(), word)
+    with suppress(ValueError):
+        if not word:
+            return {float(angle): factor.item() for angle, factor in factors.items()}
+    raise ValueError(f"{text!r} is not one factor for each angle, as in 0=1,60=0.95,90=0")
+
+
+def _parse_heating(text: str) -> Any:
+    model, parameters = parse_settings(text)
+    if parameters and not model:
+        raise ValueError("a model comes before its parameters, as in faiman,u0=25")
+    return {**parameters, "model": model} if parameters else model
+
+
+_COUNTS, _MONTHS = Parsed("range", _parse_counts), Parsed("range|months", parse_months)
+_FLAGS: dict[str, dict[str, Any]] = {
+    "tilt": {"help": "Degrees from horizontal.  [default: 30, or 0 for a tracker's axis]"},
+    "azimuth": {"help": "Degrees east of north.  [default: 180]"},
+    "albedo": {"type": _MONTHS, "help": "Of the ground.  [default: 0.2]"},
+    "tracker": {
+        "type": None,
+        "is_flag": True,
+        "help": "Track on the axis of --tilt and --azimuth.",
+    },
+    "max_angle": {"help": "The tracker's greatest rotation, in degrees.  [default: 60]"},
+    "backtrack": {
+        "type": Parsed("yes|no", _parse_answers),
+        "help": "Whether it turns back to avoid shade; yes,no tries both.  [default: yes]",
+    },
+    "gcr": {"help": "Its ground coverage ratio.  [default: 0.35]"},
+    "sky": {
+        "type": click.Choice(["haydavies", "perez", "isotropic"]),
+        "help": "The model of diffuse light.  [default: haydavies]",
+    },
+    "iam": {
+        "type": Parsed("model", _parse_iam),
+        "is_flag": False,
+        "flag_value": "true",
+        "metavar": "[MODEL]",
+        "help": "Count the light that the glass reflects. A MODEL acts on the beam alone: "
+        "physical, ashrae, martin_ruiz, module (a PAN file's), or factors as in 0=1,60=0.95,90=0.",
+    },
+    "soiling": {"type": _MONTHS, "help": "The fraction of light lost, such as 0.02."},
+    "cell_temperature": {
+        "type": Parsed("model", _parse_heating),
+        "help": "noct, a SAPM mount of pvlib's, or one of sapm, faiman, pvsyst and noct_sam with "
+        "any of its parameters, as in faiman,u0=25,u1=6.84.  "
+        "[default: open_rack_glass_polymer, or noct for a ranking]",
+    },
+    "series": {"type": _COUNTS, "help": "Modules in each string.  [default: 1]"},
+    "strings": {"type": _COUNTS, "help": "Strings in parallel.  [default: 1]"},
+    "losses": {"type": _MONTHS, "help": "System losses as a fraction, such as 0.14."},
+    "v_min": {"help": "The lowest voltage at which the whole array may work, in V."},
+    "v_max": {"help": "Its highest voltage, in V."},
+    "i_max": {"help": "Its highest current, in A."},
+    "p_max": {"help": "Its highest DC power, in W."},
+    "inverter": {
+        "type": str,
+        "multiple": True,
+        "metavar": "NAME|MODEL",
+        "help": "For AC energy: a name from `pvlambert inverters`, which may be repeated; "
+        "or pvwatts or sandia with its parameters, as in pvwatts,pdc0=5000.",
+    },
+}
+
+
+def plant_options(command: F) -> F:
+    """Add the flags to a command, which hands them on to `Plant`."""
+    command = inverter_catalogue_option(command)
+    for name, settings in reversed(_FLAGS.items()):
+        command = click.option(_flag(name), **{"type": NUMBERS, **settings})(command)
+    return command
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+class Plant:
+    """The plant that some flags describe. Each range becomes a dimension of its own name.
+
+    Attributes
+    ----------
+    options
+        For `annual_yield`.
+    varied
+        The length of each of those dimensions.
+    """
+
+    def __init__(self, flags: dict[str, Any]) -> None:
+        import pvlambert as pl
+
+        self.varied: dict[str, int] = {}
+        given = {name: flags[name] for name in _FLAGS if flags[name] is not None}
+        inverters, library = given.pop("inverter"), flags["inverter_catalogue"]
+        self.options = options = self._labelled(given)
+        if motion := {name: options.pop(name) for name in _TRACKER if name in options}:
+            if not options["tracker"]:
+                raise ValueError(f"{_flag(next(iter(motion)))} needs --tracker")
+            options["tracker"] = motion
+        if limits := {name: options.pop(name) for name in _LIMITS if name in options}:
+            options["limits"] = pl.Limits(**limits)
+        if inverters or library:
+            options["inverter"] = self._inverter(inverters, library)
+
+    def _labelled(self, values: dict[Any, Any]) -> dict[Any, Any]:
+        return {name: self._label(name, value) for name, value in values.items()}
+
+    def _label(self, name: str, value: Any) -> Any:
+        if isinstance(value, dict):
+            return self._labelled(value)
+        if not hasattr(value, "ndim"):
+            return value
+        if len(value) == 1:
+            return value.item()
+        import xarray as xr
+
+        from pvlambert.quantities import attributes
+
+        self.varied[name] = len(value)
+        return xr.DataArray(value, {name: (name, value, attributes(name))}, name)
+
+    def _inverter(self, texts: tuple[str, ...], library: Path | None) -> Any:
+        import pvlambert as pl
+        from pvlambert.engine.listing import UnknownName
+
+        if any(map(_INVERTER_MODEL.match, texts)):
+            if library or len(texts) > 1:
+                raise ValueError(
+                    "an --inverter with parameters takes no other, and no --inverter-catalogue; "
+                    "to compare sizes, give a range, as in pvwatts,pdc0=4000:6000:5"
+                )
+            return self._modelled_inverter(texts[0])
+        if not texts:
+            raise ValueError("--inverter-catalogue needs --inverter, to say which one to use")
+        try:
+            chosen = pl.cec_inverters(library)[texts[0] if len(texts) == 1 else list(texts)]
+        except UnknownName as error:
+            raise ValueError(f"{error.args[0]} `pvlambert inverters` searches the list.") from None
+        if len(texts) > 1:
+            self.varied["inverter"] = len(texts)
+        return chosen
+
+    def _modelled_inverter(self, text: str) -> Any:
+        import pvlambert as pl
+
+        model, given = parse_settings(text)
+        kind = {"pvwatts": pl.PVWattsInverter, "sandia": pl.SandiaInverter}.get(model.lower())
+        if kind is None:
+            raise ValueError(
+                f"--inverter takes parameters by name, as in pvwatts,pdc0=5000, not {text!r}"
+            )
+        fields = {field.name: field.default for field in dataclasses.fields(kind)}
+        if unknown := [name for name in given if name not in fields]:
+            raise ValueError(f"{model} has no parameter {unknown[0]}; it takes {', '.join(fields)}")
+        if lacking := [n for n in fields if n not in given and fields[n] is dataclasses.MISSING]:
+            raise ValueError(
+                f"--inverter {model} needs {', '.join(lacking)}, as in {model},{lacking[0]}=5000"
+            )
+        return kind(**self._labelled(given))
