@@ -1,0 +1,17 @@
+"""The manual's comparison with SAM, which needs the extra "benchmarks"."""
+
+from pathlib import Path
+
+import pytest
+
+pytest.importorskip("PySAM")
+
+from benchmarks import sam
+
+
+def test_two_plants_agree_with_sam_as_the_manual_says():
+    table = sam.comparison()
+    for plant in sam.PLANTS:
+        for row in ("nominal", "dc", "ac"):
+            assert table[plant].pvlambert[row] == pytest.approx(table[plant].SAM[row], rel=0.005)
+    assert sam.markdown(table) in (Path(__file__).parents[1] / "docs/sam.md").read_text("utf-8")
