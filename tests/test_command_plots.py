@@ -79,7 +79,7 @@ def test_the_best_orientation_has_a_star(drawn):
     _, figure = drawn("yield --tilt 60,30,0 --azimuth 90,180")
     assert axis_labels(figure.axes[0]) == ("Azimuth (°)", "Tilt (°)")
     assert figure.axes[0].lines[-1].get_xydata().tolist() == [[180, 30]]
-    result, figure = drawn("yield --tilt 0,30,60")
+    result, figure = drawn("yield --tilt 0,30,30,60 --azimuth 180,180")
     assert figure.axes[0].lines[-1].get_xydata().tolist() == [[30, result["energy_kwh"]]]
 
 
@@ -119,6 +119,8 @@ def test_a_grid_is_a_map_and_other_sites_are_dots(drawn):
     np.testing.assert_allclose(ax.collections[0].get_array(), expected[::-1])
     assert axis_labels(ax) == ("Longitude (° east)", "Latitude (° north)")
     assert "best losses" in ax.get_title()
+    data.expand_dims(member=2).to_netcdf("members.nc", engine="h5netcdf")
+    assert "mean over member" in drawn("yield --weather members.nc")[1].axes[0].get_title()
     dots = drawn("yield --weather sites.nc")[1].axes[0].collections[0]
     np.testing.assert_allclose(dots.get_array(), expected.ravel())
     assert dots.get_offsets()[1].tolist() == [10, 50]

@@ -155,7 +155,10 @@ class Ranking:
         if self.sites:
             others = [str(dim) for dim in self.score.dims if dim not in self.sites]
             searches.sites(self.score.max(others, keep_attrs=True), axes)
-            axes.set_title(f"At each site's best {', '.join(others)}" * bool(others))
+            if others:
+                axes.set_title(
+                    f"At each site's best {', '.join(others)}\n{axes.get_title()}".strip()
+                )
         elif self.catalogue:
             best = self.score.max(list(self.design)).to_series().dropna()
             catalogues.ranking(best, module, axes)

@@ -17,9 +17,11 @@ _ACROSS = ("gcr", "azimuth")  # which take the horizontal axis, where they vary
 
 def designs(values: "xr.DataArray", ax: "Axes") -> None:
     """Draw the two longest dimensions through the best design, which gets a star."""
+    values = values.drop_duplicates(...)
     best = np.unravel_index(values.fillna(-np.inf).values.argmax(), values.shape)
     at = dict(zip(map(str, values.dims), map(int, best), strict=True))
     longest = sorted(at, key=lambda dim: (dim != "gcr", -values.sizes[dim]))[:2]
+    longest = [dim for dim in longest if values.sizes[dim] > 1] or longest[:1]
     x, *others = sorted(longest, key=lambda dim: dim not in _ACROSS)
     y = others[0] if others else None
     shown = values.isel({dim: [k] for dim, k in at.items() if dim not in longest})
