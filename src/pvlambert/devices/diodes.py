@@ -39,6 +39,7 @@ _SCALED_BY = {
     ("resistance_series", "resistance_shunt"): ("series", "parallel"),
     ("nNsVth", "nNsVth_2", "d2mutau", "NsVbi", "breakdown_voltage"): ("series",),
 }
+_HELD = {"current": ["voltage"], "voltage": ["current"]}  # for the gradient of each
 _CHECKED, _UNCHECKED = Pipeline(()), Pipeline(checks.CHECK_DEVICE)
 _NEEDS_NO_CONVERSION = frozenset([float, np.ndarray])
 
@@ -215,17 +216,25 @@ class Diode(Record):
         """
         return self._solve(_RESISTANCE, voltage)[0]
 
-    def gradient(self, key: str = "p_mp") -> dict[str, Values]:
-        """Return the exact derivative of a key point by each parameter.
+    def gradient(
+        self,
+        key: str = "p_mp",
+        *,
+        voltage: ArrayLike | None = None,
+        current: ArrayLike | None = None,
+    ) -> dict[str, Values]:
+        """Return the exact derivative of a key point, a current or a voltage by each parameter.
 
         Parameters
         ----------
-        key : {"i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "fill_factor"}
+        key : {"i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "fill_factor", "current", "voltage"}
+        voltage, current : array_like, optional
+            Where to take the "current", or the "voltage". It broadcasts with the device. [V], [A]
 
         Returns
         -------
         dict
-            By parameter name, in the key point's unit over the parameter's, as in [W/Ω].
+            By parameter name, in the result's unit over the parameter's, as in [W/Ω].
             Recombination and breakdown appear unless all of the term's parameters have their
             defaults.
 
@@ -234,10 +243,15 @@ class Diode(Record):
         >>> round(SingleDiode(5.0, 1e-9, 0.3, 300.0, 2.0).gradient("p_mp")["resistance_series"], 2)
         -21.35
         """
-        if key not in stages.KEY_POINT_NAMES:
-            raise ValueError(f"key must be one of {', '.join(stages.KEY_POINT_NAMES)}, not {key!r}")
+        if key not in (keys := (*stages.KEY_POINT_NAMES, *_HELD)):
+            raise ValueError(f"key must be one of {', '.join(keys)}, not {key!r}")
+        point = {n: v for n, v in (("voltage", voltage), ("current", current)) if v is not None}
+        if [*point] != _HELD.get(key, []):
+            takes = f"{_HELD[key][0]}=, and only that" if key in _HELD else "no voltage or current"
+            raise ValueError(f"the gradient of {key} takes {takes}")
         names = self._names_in_use()
-        slopes = apply(partial(differentiate, self._source(), key, names), vars(self), names)
+        solve = partial(differentiate, self._source(), key, names)
+        slopes = apply(solve, vars(self) | point, names)
         return dict(zip(names, slopes, strict=True))
 
     def _names_in_use(self) -> list[str]:

@@ -18,17 +18,22 @@ from pvlambert.physics.junction import (
 )
 from pvlambert.simd.compiler import inline
 from pvlambert.simd.elementary import INF, log1p
-from pvlambert.simd.lanes import Real, any_lane, shaped_like, where
+from pvlambert.simd.lanes import Real, any_lane, at_least, shaped_like, where
+from pvlambert.simd.stage import Stage
 
 WEIGHT_NAMES = ("u", "by_current", "by_slope", "by_series")
-I_SC, V_OC, I_MP, V_MP = 0.0, 1.0, 2.0, 3.0
+I_SC, V_OC, I_MP, V_MP, P_MP = 0.0, 1.0, 2.0, 3.0, 4.0
+KEYS = {"i_sc": I_SC, "v_oc": V_OC, "i_mp": I_MP, "v_mp": V_MP, "p_mp": P_MP}
 
 Four = tuple[Real, Real, Real, Real]
 
 
 @inline
 def weights(d: Device, voltage: Real, current: Real, key: Real) -> Four:
-    """Return the weights of one of `I_SC`, `V_OC`, `I_MP` and `V_MP`, given its point."""
+    """Return the weights of one of `I_SC`, `V_OC`, `I_MP` and `V_MP`, given its point.
+
+    The first two serve for the current at any voltage, and the voltage at any current.
+    """
     series = d.resistance_series
     u = voltage + current * series
     _, g, second, _ = loss(u, junction_of(d))
@@ -39,7 +44,7 @@ def weights(d: Device, voltage: Real, current: Real, key: Real) -> Four:
     if any_lane(key == I_SC):
         return u, 1 / divider, 0 * u, -current * g / divider
     if any_lane(key == V_OC):
-        return u, 1 / g, 0 * u, 0 * u
+        return u, 1 / g, 0 * u, 0 * u - current
     if any_lane(key == I_MP):
         return u, (1 + sharp) * scale, ratio * scale, -2 * current * g * scale
     by_current = (1 / g + series * (1 - sharp)) * scale
@@ -92,13 +97,21 @@ def by_five_parameters(
         share = d.d2mutau / d.NsVbi
         lost, slope, _, _ = recombination_term(u, share, where(share > 0, d.NsVbi, INF))
         by_light += _weigh(by_current, by_slope, share + lost, slope)
-    by_conductance = _weigh(by_current, by_slope, u, shaped_like(1.0, u))
-    if any_lane(d.breakdown_factor > 0):
-        lost, slope = _unit_avalanche(d, u)
-        by_conductance += d.breakdown_factor * _weigh(by_current, by_slope, lost, slope)
     by_saturation, by_width = _by_diode(u, by_current, by_slope, d.saturation_current, d.nNsVth)
     conductance = 1 / d.resistance_shunt
-    return by_light, by_saturation, by_series, -by_conductance * conductance * conductance, by_width
+    by_shunt = -by_conductance(d, u, by_current, by_slope) * conductance * conductance
+    return by_light, by_saturation, by_series, by_shunt, by_width
+
+
+@inline
+def by_conductance(d: Device, u: Real, by_current: Real, by_slope: Real) -> Real:
+    """Return the derivative by the shunt's conductance."""
+    result = _weigh(by_current, by_slope, u, shaped_like(1.0, u))
+    if any_lane(d.breakdown_factor > 0):
+        lost, slope = _unit_avalanche(d, u)
+        more = d.breakdown_factor * _weigh(by_current, by_slope, lost, slope)
+        result += where(d.breakdown_factor > 0, more, 0.0)
+    return result
 
 
 @inline
@@ -139,6 +152,59 @@ def by_extra_parameters(
         by_d2mutau,
         by_built_in,
         by_factor,
-        scale * by_pole,
-        scale * by_power,
+        where(scale == 0, 0 * u, scale * by_pole),  # a term that is off has no pole
+        where(scale == 0, 0 * u, scale * by_power),
     )
+
+
+@inline
+def _at_point(d: Device, voltage: Real, current: Real) -> Four:
+    """Return u, the junction's resistance r, dr/dI, and the whole device's resistance."""
+    u = voltage + current * d.resistance_series
+    _, g, second, _ = loss(u, junction_of(d))
+    r = 1 / at_least(g, 1e-300)
+    return u, r, second * r * r * r, d.resistance_series + r
+
+
+@inline
+def _shorted(voltage: Real, resistance: Real, other_voltage: Real, other_resistance: Real) -> Real:
+    """Return a device's voltage in a short circuit. The current cannot tell the steepest one's."""
+    return where((resistance > other_resistance) | (voltage != voltage), -other_voltage, voltage)
+
+
+@inline
+def _series_weights(
+    r: Real, rate: Real, current: Real, total_resistance: Real, total_rate: Real, key: Real
+) -> tuple[Real, Real, Real]:
+    """Return the weights of one device among several in series, for any of `KEYS`.
+
+    At a fixed current, a parameter moves the voltage V and the resistance R. The maximum is the
+    root of V - I R.
+    """
+    per_slope = 1 / (2 * total_resistance + current * total_rate)
+    share = where(key == I_MP, per_slope, -total_resistance * per_slope)
+    by_resistance = where((key == I_MP) | (key == V_MP), -current * share, 0.0)
+    by_voltage = where(key == I_MP, share, where(key == V_MP, 1 + share, current))
+    by_voltage = where(key == I_SC, 1 / total_resistance, where(key == V_OC, 1.0, by_voltage))
+    by_current = by_voltage * r - where(by_resistance == 0, 0.0, by_resistance * rate)
+    return by_current, -by_resistance * r * r, by_resistance - by_voltage * current
+
+
+@inline
+def _by_light(by_light: Real, irradiance: Real, factor: Real) -> tuple[Real, Real]:
+    """Split the derivative by a product of irradiance and a factor. Below zero it is dark."""
+    return where(irradiance < 0, 0.0, factor) * by_light, at_least(irradiance, 0.0) * by_light
+
+
+@inline
+def _no_effect(by_other: Real) -> Real:
+    """Return zero, or NaN at a point that is unknown."""
+    return abs(0 * by_other)
+
+
+BY_CONDUCTANCE = Stage(by_conductance, ("by_conductance",))
+AT_POINT = Stage(_at_point, ("u", "r", "rate", "resistance"))
+SHORTED = Stage(_shorted, ("voltage",))
+SERIES_WEIGHTS = Stage(_series_weights, WEIGHT_NAMES[1:])
+BY_LIGHT = Stage(_by_light, ("by_irradiance", "by_factor"))
+NO_EFFECT = Stage(_no_effect, ("by_field",))
