@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from pvlambert.studies.integration import energy
     from pvlambert.studies.sensitivity import yield_sensitivity
     from pvlambert.studies.sweeps import sweep
+    from pvlambert.tandems.module import Tandem
 
 # Names load on first use, so that `pvlambert --help` imports neither NumPy nor Numba.
 _SUBMODULES = ("circuit", "compat", "fit", "jit", "papers", "plot")
@@ -44,6 +45,7 @@ _HOMES = {
     "PVsystModule": "modules.pvsyst",
     "SingleDiode": "devices.diodes",
     "SutharModule": "modules.suthar",
+    "Tandem": "tandems.module",
     "Weather": "plant.weather",
     "annual_yield": "studies.annual",
     "cec_inverter": "files.inverters",
@@ -76,6 +78,7 @@ __all__ = [
     "SandiaInverter",
     "SingleDiode",
     "SutharModule",
+    "Tandem",
     "Weather",
     "annual_yield",
     "cec_inverter",

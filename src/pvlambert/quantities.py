@@ -94,6 +94,7 @@ QUANTITIES = {
     "varshni_alpha": Quantity("eV/K", ""),
     "varshni_beta": Quantity("K", "", NOT_NEGATIVE),
     "optical_efficiency": Quantity("1", "", FRACTION),
+    **dict.fromkeys(("top_light", "bottom_light"), Quantity("1", "", NOT_NEGATIVE)),
     # An inverter's limits
     "v_min": Quantity("V", "lowest voltage", NOT_NEGATIVE),
     "v_max": Quantity("V", "highest voltage", NOT_NEGATIVE_OR_INFINITE),
@@ -164,9 +165,14 @@ _PRINTED = {"W/m^2": "W/m²", "m^2": "m²", "kWh/m2": "kWh/m²", "degC": "°C", 
 _PRINTED |= {"ohm": "Ω", "1": ""}
 
 
+def quantity_name(name: str) -> str:
+    """Return a name without the path to a tandem's part, such as R_s for top__R_s."""
+    return name.rpartition("__")[2] if name.startswith(("top__", "bottom__")) else name
+
+
 def attributes(name: str) -> dict[str, str]:
     """Return a variable's netCDF attributes: none, for a field of a user's own law."""
-    units, long_name, _ = QUANTITIES.get(name, Quantity("", ""))
+    units, long_name, _ = QUANTITIES.get(quantity_name(name), Quantity("", ""))
     return {key: text for key, text in (("units", units), ("long_name", long_name)) if text}
 
 

@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import Context, ContextVar
+from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
@@ -129,14 +130,14 @@ def check_device(parameters: Mapping[str, Values]) -> None:
         check_order(parameters, "d2mutau", "NsVbi", strict=True)
 
 
-def _refuse_device(point: dict[str, float], index: tuple[int, ...]) -> NoReturn:
+def _refuse_device(point: dict[str, float], index: tuple[int, ...], part: str = "") -> NoReturn:
     try:
         Context().run(check_device, point)  # even inside `deferred`
     except InvalidValue as error:
         remark = ""
         if "irradiance" in point and "temperature" in point:
             remark = (
-                f", as the module's law gives it for {point['irradiance']:g} W/m² "
+                f", as the {part}module's law gives it for {point['irradiance']:g} W/m² "
                 f"and {point['temperature']:g} °C"
             )
         raise InvalidValue(error.name, error.cause, index, remark) from None
@@ -146,11 +147,24 @@ def _refuse_device(point: dict[str, float], index: tuple[int, ...]) -> NoReturn:
 CHECK_DEVICE = tuple(Guard(s, _refuse_device) for s in (stages.CHECK_FIVE, stages.CHECK_EXTRAS))
 
 
+def _guards_device(link: Link) -> bool:
+    explain = link.explain if isinstance(link, Guard) else None
+    return getattr(explain, "func", explain) is _refuse_device
+
+
+def of_part(link: Link, part: str) -> Link:
+    """Make a check of a device say which part of a tandem it is. Other links stay as they are."""
+    if not (isinstance(link, Guard) and _guards_device(link)):
+        return link
+    inner = getattr(link.explain, "keywords", {}).get("part", "")
+    return link._replace(explain=partial(_refuse_device, part=f"{part} {inner}"))
+
+
 def screening(links: Sequence[Link]) -> tuple[Link, ...]:
     """Make an invalid device NaN in place of an error, and there set the input "valid" to 0."""
     screened: list[Link] = []
     for link in links:
-        if not isinstance(link, Guard) or link.explain is not _refuse_device:
+        if not isinstance(link, Guard) or not _guards_device(link):
             screened.append(link)
         elif link.stage.function is stages.CHECK_FIVE.function:
             prefix = link.stage.inputs[0].removesuffix("photocurrent")

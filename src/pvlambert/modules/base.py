@@ -12,26 +12,30 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pvlambert._pickles import remnant
+from pvlambert.devices import gradients
 from pvlambert.devices.diodes import Diode, DoubleDiode, SingleDiode
 from pvlambert.devices.results import KeyPoints, TemperatureCoefficients
 from pvlambert.engine import checks
 from pvlambert.engine.align import check_together
-from pvlambert.engine.labels import Inputs, Values, as_values
+from pvlambert.engine.frame import holds_times
+from pvlambert.engine.labels import Values, as_values, is_pandas
 from pvlambert.engine.months import ByMonth
 from pvlambert.engine.pipeline import Pipeline
-from pvlambert.engine.program import Alias, Guard, Link, rewired
+from pvlambert.engine.program import Alias, Guard, Link
 from pvlambert.engine.records import Record
 from pvlambert.engine.runner import apply
 from pvlambert.engine.short import ShortCall
-from pvlambert.modules import traced_law
+from pvlambert.modules import chain_rule, traced_law
+from pvlambert.modules.names import BY
 from pvlambert.modules.names import CONDITIONS as CONDITIONS
 from pvlambert.modules.names import PREFIX as PREFIX
 from pvlambert.modules.own_law import own_law
+from pvlambert.modules.slopes import gradient_of, temperature_slopes
 from pvlambert.physics import stages
 from pvlambert.physics.junction import Device
 from pvlambert.quantities import ANY, QUANTITIES
 from pvlambert.simd.stage import Stage
-from pvlambert.symbolic.symbols import Symbol, are_symbolic
+from pvlambert.symbolic.symbols import Symbol, Uncompilable, are_symbolic
 
 _SHARED_FIELDS = ("cells_in_series", "area", "noct")
 _SOLVERS = {
@@ -65,6 +69,7 @@ class Module(Record):
     noct: Values = None
 
     _stages: ClassVar[tuple[Stage, ...]] = ()
+    _checked: ClassVar[frozenset[str]] = frozenset()  # fields with a range that no stage reads
 
     def __post_init__(self) -> None:
         checked = checked_fields(self)
@@ -80,13 +85,41 @@ class Module(Record):
                 value = value if type(value) is int else as_values(name, value)
                 checks.check_range(name, value)
             object.__setattr__(self, name, _list_as_array(value))
-        check_together(module_values(self))
+        check_together({n: v for n, v in module_values(self).items() if not is_by_time(v)})
 
     def _names(self) -> Any:
         return None
 
     def _law(self) -> tuple[Stage, ...]:
         return self._stages
+
+    def _parts(self) -> dict[str, "Module"]:
+        """Return the modules whose fields count as this one's, as in ``top__R_s``."""
+        return {}
+
+    def _pipeline(self, *solvers: Link) -> Pipeline:
+        if _is_built_in(self):
+            return _built_in(self._law(), _passed_on(self)).then(*solvers)
+        if traced_law.is_compiled(type(self)):
+            traced = traced_law.trace(self, module_values(self), type(self).at)
+            return traced_law.pipeline(traced).then(*solvers)
+        law = own_law(self, module_values(self), PREFIX)
+        return Pipeline((law, *checks.CHECK_DEVICE, *solvers), checks.check_temperature)
+
+    def _by_parameters(self, key: str) -> tuple[tuple[Link, ...], dict[str, float]]:
+        """Return the stages from a device to a key point's derivatives by it, and constants."""
+        return gradients.by_parameters(key)
+
+    def _chain_rule(self) -> tuple[Link, ...]:
+        """Return the stages from those derivatives to the ones by fields and conditions."""
+        numeric = module_values(self)
+        names = (*(PREFIX + name for name in settable_fields(self) if name in numeric), *CONDITIONS)
+        derive = not all(field.init for field in fields(self))
+        if _is_built_in(self) or traced_law.is_compiled(type(self)):
+            with suppress(Uncompilable):  # its __post_init__ has not had to run on symbols before
+                traced = traced_law.trace(self, numeric, type(self).at, derive or None)
+                return chain_rule.exactly(traced, names)
+        return (chain_rule.by_differences(own_law(self, numeric, PREFIX, derive), names),)
 
     def at(self, irradiance: ArrayLike, temperature: ArrayLike) -> Diode:
         """Return the `SingleDiode` or `DoubleDiode` at an irradiance and a cell temperature.
@@ -154,12 +187,57 @@ class Module(Record):
         irradiance, temperature : array_like, optional
             As for `at`. [W/m²], [°C]
         """
-        values = {**module_inputs(self), **reference_conditions(self)}
-        given = {"irradiance": irradiance, "temperature": temperature}
-        values |= {name: value for name, value in given.items() if value is not None}
+        values = _at(self, irradiance, temperature)
         names = [field.name for field in fields(TemperatureCoefficients)]
-        slopes = partial(_temperature_slopes, module_pipeline(self, *stages.KEY_POINTS))
+        slopes = partial(temperature_slopes, module_pipeline(self, *stages.KEY_POINTS))
         return TemperatureCoefficients(*apply(slopes, values, names, names=module_names(self)))
+
+    def gradient(
+        self,
+        key: str = "p_mp",
+        irradiance: ArrayLike | None = None,
+        temperature: ArrayLike | None = None,
+    ) -> dict[str, Values]:
+        """Return the derivative of a key point by each numeric field and by both conditions.
+
+        It is exact for a built-in or `compiled` law. A law in NumPy is differenced, to about 1e-9.
+
+        Parameters
+        ----------
+        key : {"i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "fill_factor"}
+        irradiance, temperature : array_like, optional
+            As for `at`, and by default the module's reference. [W/m²], [°C]
+
+        Returns
+        -------
+        dict
+            By field or condition, in the key point's unit over its own, as in [W/Ω].
+
+        Examples
+        --------
+        >>> slopes = pl.MitroiModule.example().gradient("p_mp", 1000, 24.85)
+        >>> round(slopes["R_s"], 2), round(slopes["temperature"], 3)
+        (-62.19, -1.041)
+        """
+        if key not in stages.KEY_POINT_NAMES:
+            raise ValueError(f"key must be one of {', '.join(stages.KEY_POINT_NAMES)}, not {key!r}")
+        numeric, chain = module_values(self), self._chain_rule()
+        names = [*(name for name in settable_fields(self) if name in numeric), *CONDITIONS]
+        outputs = [BY + PREFIX + name for name in names[:-2]] + [BY + name for name in CONDITIONS]
+        ways = {}
+        for each in ("p_mp", "i_sc", "v_oc") if key == "fill_factor" else (key,):
+            links, constants = self._by_parameters(each)
+            ways[each] = replace(self._pipeline(*links).then(*chain), check=None), constants
+        solve = partial(gradient_of, self._pipeline(*stages.KEY_POINTS), ways, outputs)
+        slopes = apply(solve, _at(self, irradiance, temperature), names, names=module_names(self))
+        return dict(zip(names, slopes, strict=True))
+
+
+def _at(module: Module, irradiance: Any, temperature: Any) -> dict[str, Values]:
+    """Return a module's inputs and the conditions, with the reference for one that is None."""
+    given = {"irradiance": irradiance, "temperature": temperature}
+    given = {name: value for name, value in given.items() if value is not None}
+    return module_inputs(module) | reference_conditions(module) | given
 
 
 def is_traced(module: Module, irradiance: Any, temperature: Any) -> bool:
@@ -187,7 +265,38 @@ def _device(parameters: Mapping[str, Values]) -> Diode:
 
 def checked_fields(module: Module) -> frozenset[str]:
     """Return the names of the fields that are held to the ranges of their quantities."""
-    return _fields_of(module._law())
+    inner = (f"{n}__{name}" for n, part in module._parts().items() for name in checked_fields(part))
+    return _fields_of(module._law()).union(module._checked, inner)
+
+
+def settable_fields(module: Module) -> list[str]:
+    """Return the names of the arguments that hold numbers, or could, with those of any parts."""
+    numeric = module_values(module)
+    given = (field.name for field in fields(module) if field.init)
+    own = [name for name in given if name in numeric or getattr(module, name) is None]
+    inner = (
+        f"{n}__{name}" for n, part in module._parts().items() for name in settable_fields(part)
+    )
+    return [*own, *inner]
+
+
+def with_fields(module: Module, changes: Mapping[str, Any]) -> Module:
+    """Like `dataclasses.replace`, with names such as ``top__R_s`` for a part's fields."""
+    own = dict(changes)
+    for name, part in module._parts().items():
+        path = f"{name}__"
+        if inner := {n.removeprefix(path): own.pop(n) for n in changes if n.startswith(path)}:
+            try:
+                own[name] = with_fields(part, inner)
+            except checks.InvalidValue as error:
+                raise checks.InvalidValue(
+                    path + error.name, path + error.cause, error.index
+                ) from None
+    return replace(module, **own)
+
+
+def is_by_time(value: Any) -> bool:
+    return is_pandas(value) and value.ndim == 1 and holds_times(value.index)
 
 
 @cache
@@ -208,11 +317,14 @@ def module_values(module: Module) -> dict[str, Values]:
     """Return the fields that broadcast: those that hold a number or an array of numbers."""
     # A subclass's own __post_init__ may have left a list as it came.
     values = ((f.name, _list_as_array(getattr(module, f.name, None))) for f in fields(module))
-    return {
+    found = {
         name: value
         for name, value in values
         if type(value) is float or (value is not None and _is_numeric(value))
     }
+    for prefix, part in module._parts().items():
+        found |= {f"{prefix}__{name}": value for name, value in module_values(part).items()}
+    return found
 
 
 def _is_numeric(value: Any) -> bool:
@@ -239,7 +351,12 @@ def require_module(module: Any) -> None:
 def module_inputs(module: Module) -> dict[str, Values]:
     """Return the `module_values` under their names in a pipeline."""
     require_module(module)
-    return {PREFIX + name: value for name, value in module_values(module).items()}
+    values = module_values(module)
+    for name in ("area", "noct") if module._parts() else ():  # by default, the first part's
+        inherited = (value for n, value in values.items() if n.rpartition("__")[2] == name)
+        if (value := next(inherited, None)) is not None:
+            values[name] = value
+    return {PREFIX + name: value for name, value in values.items()}
 
 
 def module_names(module: Module) -> Any:
@@ -249,13 +366,7 @@ def module_names(module: Module) -> Any:
 
 def module_pipeline(module: Module, *solvers: Link) -> Pipeline:
     """Return the stages from `module_inputs` and conditions to a checked device, then `solvers`."""
-    if _is_built_in(module):
-        return _built_in(module._law(), _passed_on(module)).then(*solvers)
-    if traced_law.is_compiled(type(module)):
-        traced = traced_law.trace(module, module_values(module), type(module).at)
-        return traced_law.pipeline(traced).then(*solvers)
-    law = own_law(module, module_values(module), PREFIX)
-    return Pipeline((law, *checks.CHECK_DEVICE, *solvers), checks.check_temperature)
+    return module._pipeline(*solvers)
 
 
 def _is_built_in(module: Module) -> bool:
@@ -269,10 +380,12 @@ def _passed_on(module: Module) -> tuple[str, ...]:
 
 @cache
 def _built_in(law: tuple[Stage, ...], passed_on: tuple[str, ...]) -> Pipeline:
-    own = {name for stage in law for name in (*stage.inputs, *stage.outputs)}
-    names = {name: PREFIX + name for name in own.difference(CONDITIONS, Device._fields)}
+    rows, links = {name: name for name in (*CONDITIONS, *Device._fields)}, []
+    for stage in law:  # an output never hides a field, which a later stage may want as it was given
+        wired = stage.reading(**{name: rows.get(name, PREFIX + name) for name in stage.inputs})
+        links.append(wired.writing(*(rows.setdefault(n, f"law.{n}") for n in stage.outputs)))
     extras = (Alias(PREFIX + name, name) for name in passed_on)
-    return Pipeline((*rewired(law, names), *extras, *checks.CHECK_DEVICE), checks.check_temperature)
+    return Pipeline((*links, *extras, *checks.CHECK_DEVICE), checks.check_temperature)
 
 
 def _bind(module: Module, method: str) -> tuple[Any, ShortCall] | None:
@@ -289,23 +402,6 @@ def _bind(module: Module, method: str) -> tuple[Any, ShortCall] | None:
     )
     key = type(module), id(module._law()), method
     return _short_calls.setdefault(key, (operator.attrgetter(*names), call))
-
-
-def _temperature_slopes(solve: Pipeline, inputs: Inputs) -> list[Any]:
-    step = 0.125  # K: truncation and rounding are then both near 1e-11 of a slope
-    (power,) = solve.evaluate(inputs, ("p_mp",))
-    nearby = replace(solve, check=None)  # warn once, not five times
-
-    def difference(offset: float) -> Any:
-        above, below = (
-            nearby.evaluate({**inputs, "temperature": at}, ("i_sc", "v_oc", "p_mp"))
-            for at in (inputs["temperature"] + offset, inputs["temperature"] - offset)
-        )
-        return np.subtract(above, below)
-
-    alpha, beta, slope = (8 * difference(step) - difference(2 * step)) / (12 * step)
-    gamma = 100 * slope / np.where(power == 0, 1.0, power)
-    return [value if np.ndim(value) else float(value) for value in (alpha, beta, gamma)]
 
 
 _call_own_law = remnant(__name__, "_call_own_law")  # named by the yields that version 0.1 pickled

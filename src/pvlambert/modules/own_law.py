@@ -16,13 +16,16 @@ from pvlambert.engine.records import Record
 from pvlambert.physics.junction import Device
 
 
-def own_law(module: Any, numeric: Iterable[str], prefix: str) -> PythonStage:
-    """Return the stage, which reads the module's `numeric` fields under a prefix."""
+def own_law(module: Any, numeric: Iterable[str], prefix: str, derive: bool = False) -> PythonStage:
+    """Return the stage, which reads the module's `numeric` fields under a prefix.
+
+    With `derive`, the fields that ``__post_init__`` sets are set anew from the others.
+    """
     names = {prefix + name: name for name in numeric}
     # The stage may travel to a worker, and is given each array there a chunk at a time.
     bare = _with(module, {n: _ARRAY for n in names.values() if np.ndim(getattr(module, n))})
     return PythonStage(
-        partial(_call, bare, names), (*names, "irradiance", "temperature"), Device._fields
+        partial(_call, bare, names, derive), (*names, "irradiance", "temperature"), Device._fields
     )
 
 
@@ -36,28 +39,28 @@ def _with(module: Any, changes: Inputs) -> Any:
     return changed
 
 
-def _call(module: Any, names: dict[str, str], chunk: Inputs) -> Inputs:
+def _call(module: Any, names: dict[str, str], derive: bool, chunk: Inputs) -> Inputs:
     # A field that stays whole could pair its own array with a chunk of the same length.
     whole = (getattr(module, f.name) for f in fields(module) if f.name not in names.values())
     if any(isinstance(value, Record) for value in whole) and broadcast_shape(chunk) > (1,):
-        _device(module, names, {n: v[:1] if np.ndim(v) else v for n, v in chunk.items()})
-    return _device(module, names, chunk)
+        _device(module, names, derive, {n: v[:1] if np.ndim(v) else v for n, v in chunk.items()})
+    return _device(module, names, derive, chunk)
 
 
-def _cut_to(module: Any, values: Inputs) -> Any:
+def _cut_to(module: Any, values: Inputs, derive: bool) -> Any:
     changes = {
         name: value
         for name, value in values.items()
         if np.ndim(value) or np.ndim(old := getattr(module, name)) or value != old  # an int stays
     }
     given = {field.name: field.init for field in fields(module)}
-    if changes and vars(module).keys() - given.keys():  # derive those attributes anew
+    if changes and (derive or vars(module).keys() - given.keys()):  # attributes that are no fields
         return replace(module, **{name: value for name, value in changes.items() if given[name]})
     return _with(module, changes)
 
 
-def _device(module: Any, names: dict[str, str], chunk: Inputs) -> Inputs:
-    part = _cut_to(module, {field: chunk[name] for name, field in names.items()})
+def _device(module: Any, names: dict[str, str], derive: bool, chunk: Inputs) -> Inputs:
+    part = _cut_to(module, {field: chunk[name] for name, field in names.items()}, derive)
     # NumPy scalars, so that a division by zero irradiance gives infinity as it does in an array.
     irradiance = np.maximum(chunk["irradiance"], 0.0) + 0.0
     with np.errstate(divide="ignore"), checks.deferred():

@@ -16,7 +16,7 @@ VOLTS_PER_KELVIN = 1.380649e-23 / 1.602176634e-19
 @inline
 def _suns(irradiance: Real, irrad_ref: Real) -> Real:
     """A negative reading is a sensor's offset at night."""
-    return where(irradiance <= 0, 0.0, quotient(irradiance, irrad_ref))
+    return where(irradiance < 0, 0.0, quotient(irradiance, irrad_ref)) + 0.0  # never -0
 
 
 @inline

@@ -87,3 +87,56 @@ def within_limits(
     i, v, p = where(off, 0.0, i), where(off, v_oc, v), where(off, 0.0, p)
     i, v, p = where(bound, i, i_mp), where(bound, v, v_mp), where(bound, p, i_mp * v_mp)
     return where(unknown, NAN, i), where(unknown, NAN, v), where(unknown, NAN, p)
+
+
+# The same limits for a tandem, in three steps, between which its solver finds each current.
+
+
+@inline
+def tandem_window(
+    v_mp: Real, v_oc: Real, v_capped: Real, v_min: Real, v_max: Real
+) -> tuple[Real, Real, Real, Real]:
+    """Return the lowest and highest voltage, and each again where its current is needed.
+
+    `v_capped` is the voltage at `i_max`, or NaN if there is none.
+    """
+    low, high = at_least(v_min, v_capped), at_most(v_max, v_oc)
+    ask_low = where((low > v_mp) | (high < v_oc), low, NAN)
+    return low, high, ask_low, where(high < v_oc, high, NAN)
+
+
+@inline
+def tandem_clipping(
+    i_mp: Real,
+    v_mp: Real,
+    v_oc: Real,
+    v_capped: Real,
+    low: Real,
+    high: Real,
+    at_low: Real,
+    at_high: Real,
+    i_max: Real,
+    p_max: Real,
+) -> tuple[Real, Real, Real, Real, Real]:
+    """Return the best current and voltage in the window, and the power and bracket to clip at."""
+    at_low = where(low == v_capped, i_max, at_most(at_low, i_max))
+    at_high = where(high < v_oc, at_most(at_high, i_max), 0.0)
+    v = at_most(at_least(v_mp, low), high)
+    i = where(v == v_mp, at_most(i_mp, i_max), where(v == low, at_low, at_high))
+    rightward, over = high * at_high <= p_max, i * v > p_max
+    off = (low > high) | (v >= v_oc) | (over & (p_max == 0))
+    off |= over & negate(rightward) & (low * at_low > p_max)
+    start = where(over & negate(off), where(rightward, at_high, i), NAN)
+    power, stop = where(rightward, p_max, -p_max), where(rightward, i, at_low)
+    return where(off, 0.0, i), where(off, v_oc, v), power, start, at_least(stop, start)
+
+
+@inline
+def tandem_point(
+    i_mp: Real, v_mp: Real, clipped: Real, v_min: Real, v_max: Real, i_max: Real, p_max: Real
+) -> tuple[Real, Real, Real]:
+    """Return current, voltage and power, given the current that gives `p_max`, or NaN."""
+    unknown = v_mp + v_min + i_max + p_max + at_most(v_max, 0.0)
+    known, free = unknown == unknown, clipped != clipped
+    i, v = where(free, i_mp, clipped), where(free, v_mp, p_max / clipped)
+    return where(known, i, NAN), where(known, v, NAN), where(known, where(free, i * v, p_max), NAN)

@@ -30,6 +30,21 @@ def labelled(
 
 def description(module: Module) -> dict[str, Any]:
     """Return the attributes of a stored result."""
+    return {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "source": f"pvlambert {__version__}",
+        "module_class": _class_name(module),
+        "module_parameters": json.dumps(_parameters(module), default=repr, skipkeys=True),
+    }
+
+
+def _class_name(module: Module) -> str:
+    return "CECModule" if type(module) is Catalogue else type(module).__name__
+
+
+def _parameters(module: Module) -> dict[str, Any]:
+    """Return the fields that are no arrays. A tandem's part gives its class, and its own fields."""
     numeric = {n for n, value in module_values(module).items() if not isinstance(value, dict)}
     parameters = {
         field.name: _plain(value) if field.name in numeric else value
@@ -40,13 +55,10 @@ def description(module: Module) -> dict[str, Any]:
         and (value := getattr(module, field.name)) is not None
         and not (field.name in numeric and np.ndim(value))
     }
-    return {
-        "format": FORMAT,
-        "format_version": FORMAT_VERSION,
-        "source": f"pvlambert {__version__}",
-        "module_class": "CECModule" if type(module) is Catalogue else type(module).__name__,
-        "module_parameters": json.dumps(parameters, default=repr, skipkeys=True),
-    }
+    for prefix, part in module._parts().items():
+        parameters[prefix] = _class_name(part)
+        parameters |= {f"{prefix}__{name}": value for name, value in _parameters(part).items()}
+    return parameters
 
 
 def _plain(number: Any) -> int | float | str:

@@ -20,6 +20,7 @@ from pvlambert.engine.reductions import Reduction, Statistic
 from pvlambert.engine.runner import Work, compute
 from pvlambert.files.tables.text import FilePath
 from pvlambert.modules.base import PREFIX, Module, module_inputs, module_names, module_pipeline
+from pvlambert.modules.names import LIGHT_FACTORS
 from pvlambert.physics import sky, stages
 from pvlambert.studies.storing import store_whole
 
@@ -162,8 +163,14 @@ def at_start(value: Any) -> Any:
 
 
 def rating_of(pipeline: Pipeline, inputs: Inputs) -> Any:
-    """Return each module's power at 1000 W/m² and 25 °C, as it is at the start."""
+    """Return each module's power at 1000 W/m² and 25 °C, as it is at the start.
+
+    A tandem's light factor that varies in time is the weather's, so here it is 1.
+    """
     fields = {name: at_start(value) for name, value in inputs.items() if name.startswith(PREFIX)}
+    for name, value in fields.items():
+        if name.endswith(LIGHT_FACTORS) and value is not inputs[name]:
+            fields[name] = np.ones_like(value)
     return pipeline.evaluate({**fields, "irradiance": 1000.0, "temperature": 25.0}, ["p_mp"])[0]
 
 

@@ -8,14 +8,21 @@ from numpy.typing import ArrayLike
 
 from pvlambert.devices.diodes import Diode
 from pvlambert.devices.limits import limit_values
-from pvlambert.engine.frame import holds_times
-from pvlambert.engine.labels import Floats, Values, as_floats, is_pandas
+from pvlambert.engine.labels import Floats, Values, as_floats
 from pvlambert.files.tables.text import FilePath
 from pvlambert.files.weather import Weather
-from pvlambert.modules.base import Module, module_values, reference_conditions
+from pvlambert.modules.base import (
+    Module,
+    is_by_time,
+    module_values,
+    reference_conditions,
+    with_fields,
+)
+from pvlambert.modules.names import LIGHT_FACTORS
 from pvlambert.physics.stages import FIVE_PARAMETERS
 from pvlambert.plant.inverters import Inverter
 from pvlambert.studies.annual import annual_yield
+from pvlambert.tandems.module import Tandem
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,7 +42,7 @@ def yield_sensitivity(
     Parameters
     ----------
     module : Module
-        One module.
+        One module. A `Tandem` has five rows for each part, such as ``top__photocurrent``.
     weather : Weather or path
     change : float, optional
         The fraction by which each parameter moves, between 0 and 1. [1]
@@ -68,12 +75,15 @@ def yield_sensitivity(
     change = as_floats("change", change)
     if not 0 < change < 1:
         raise ValueError(f"change must be between 0 and 1, such as 0.05 for 5%, not {change!r}")
-    result = annual_yield(_one_at_a_time(module, [1 - change, 1, 1 + change]), weather, **options)
+    rows = _rows(module)
+    varied = _scaled(module, _one_at_a_time(len(rows), [1 - change, 1, 1 + change]))
+    result = annual_yield(varied, weather, **options)
     energy = np.asarray((result.ac or result).energy)
-    if energy.shape != (5, 3):
+    if energy.shape != (len(rows), 3):
         raise ValueError("a sensitivity study takes one module in one setting, at one site")
     down, base, up = energy.T
-    nearby = _one_at_a_time(module, np.exp(_LOG_STEP * np.array([-2, -1, 0, 1, 2])))
+    rated = with_fields(module, dict.fromkeys(_varying_light(module), 1.0))
+    nearby = _scaled(rated, _one_at_a_time(len(rows), np.exp(_LOG_STEP * np.arange(-2, 3))))
     far_down, near_down, power, near_up, far_up = np.asarray(
         nearby.max_power(**reference_conditions(module))
     ).T
@@ -87,7 +97,7 @@ def yield_sensitivity(
             "percent_up": 100 * (up - base) / base,
             "p_mp_elasticity": slope / power,
         }
-    table = pd.DataFrame(columns, index=pd.Index(_ROWS, name="parameter"))
+    table = pd.DataFrame(columns, index=pd.Index(rows, name="parameter"))
     table.attrs["assumptions"] = result.assumptions
     return table
 
@@ -97,7 +107,12 @@ def _require_single(module: Module, options: dict[str, Any]) -> None:
         raise TypeError(f"module must be a pvlambert.Module, not {type(module).__name__}")
     limits = options.get("limits")
     values = options | ({} if limits is None else limit_values(limits))
-    values = {n: v for n, v in values.items() if not _is_by_time(v)} | module_values(module)
+    values = {name: value for name, value in values.items() if not is_by_time(value)}
+    varying = _varying_light(module)
+    for name, value in module_values(module).items():
+        if name not in varying and (isinstance(value, dict) or is_by_time(value)):
+            raise ValueError(f"a sensitivity study takes fixed fields, but {name} varies in time")
+        values |= {} if name in varying else {name: value}
     if isinstance(inverter := options.get("inverter"), Inverter):
         values |= vars(inverter)
     for name, value in values.items():
@@ -108,13 +123,30 @@ def _require_single(module: Module, options: dict[str, Any]) -> None:
             )
 
 
-def _is_by_time(value: Any) -> bool:
-    return is_pandas(value) and value.ndim == 1 and holds_times(value.index)
+def _varying_light(module: Module) -> list[str]:
+    """Return the names of a tandem's light factors that vary in time or by month."""
+    return [
+        name
+        for name, value in (module_values(module) if isinstance(module, Tandem) else {}).items()
+        if name.endswith(LIGHT_FACTORS) and (isinstance(value, dict) or is_by_time(value))
+    ]
 
 
-def _one_at_a_time(module: Module, factors: ArrayLike) -> Module:
-    """Return a module of shape (5, factors), in whose rows one parameter after another moves."""
-    scales: Floats = np.where(np.eye(5, dtype=bool)[..., None], factors, 1.0)
+def _rows(module: Module) -> list[str]:
+    if not isinstance(module, Tandem):
+        return list(_ROWS)
+    return [f"{name}__{row}" for name in ("top", "bottom") for row in _rows(getattr(module, name))]
+
+
+def _one_at_a_time(count: int, factors: ArrayLike) -> Floats:
+    """Return for each parameter its scales, of shape (count, factors): 1 but in its own row."""
+    return np.where(np.eye(count, dtype=bool)[..., None], factors, 1.0)
+
+
+def _scaled(module: Module, scales: Floats) -> Module:
+    if isinstance(module, Tandem):
+        top, bottom = np.split(scales, [len(_rows(module.top))])
+        return replace(module, top=_scaled(module.top, top), bottom=_scaled(module.bottom, bottom))
     values = module_values(module)
     names = "I_L_ref", "I_o_ref", "R_s", "R_sh_ref", "a_ref" if "a_ref" in values else "gamma_ref"
     if not all(name in values for name in names):

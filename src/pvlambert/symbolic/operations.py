@@ -34,8 +34,8 @@ def _bell(x: Any) -> Any:
 
 _CALLS: dict[str, Callable[..., tuple[Any, ...]] | None] = {
     "multiply": lambda z, x, y: (y, x),
-    "maximum": lambda z, x, y: (x >= y, x < y),
-    "minimum": lambda z, x, y: (x <= y, x > y),
+    "maximum": lambda z, x, y: (~(x < y), x < y),
+    "minimum": lambda z, x, y: (~(x > y), x > y),
     "copysign": lambda z, x, y: (np.copysign(1, x) * np.copysign(1, y), 0.0),
     "sqrt": lambda z, x: (0.5 / z,),
     "cbrt": lambda z, x: (1 / (3 * z * z),),

@@ -20,6 +20,7 @@ from pvlambert.modules.desoto import CECModule, DeSotoModule
 from pvlambert.modules.mitroi import MitroiModule
 from pvlambert.modules.pvsyst import PVsystModule
 from pvlambert.modules.suthar import SutharModule
+from pvlambert.tandems.module import Tandem
 
 _FORMAT = "pvlambert module"
 _VERSION = 1
@@ -30,7 +31,10 @@ _CLASSES: dict[str, type[Module]] = {
     "MitroiModule": MitroiModule,
     "PVsystModule": PVsystModule,
     "SutharModule": SutharModule,
+    "Tandem": Tandem,
 }
+_PARTS = ("top", "bottom")  # fields that hold a module
+_DEEPEST = 8
 _MOST_DIMENSIONS = 32  # that NumPy broadcasts
 _NOT_FINITE = ("inf", "-inf", "nan")  # JSON has no such numbers, so they are written as text
 
@@ -41,7 +45,7 @@ def save_module(module: Module, path: FilePath) -> None:
     Parameters
     ----------
     module : Module
-        Of a built-in class, or a catalogue. Its fields may be NumPy arrays.
+        Of a built-in class, a catalogue, or a tandem of those. Its fields may be NumPy arrays.
     path : str or path-like
         Replaced if it exists. It appears whole or not at all.
 
@@ -50,18 +54,24 @@ def save_module(module: Module, path: FilePath) -> None:
     TypeError
         For a class of your own or a labelled field, neither of which a file could give back.
     """
+    document = {"format": _FORMAT, "version": _VERSION, **_described(module)}
+    if Path(path).suffix.lower() == ".pan":
+        raise ValueError(f"cannot write {path}: modules are saved as JSON, not as .PAN files")
+    with whole_file(path) as scratch:
+        scratch.write_text(_laid_out(document) + "\n", encoding="utf-8", newline="\n")
+
+
+def _described(module: Module) -> dict[str, Any]:
     name = type(module).__name__
     if _CLASSES.get(name) is not type(module):
         raise TypeError(
             f"cannot save a {name}: a module file holds one of {', '.join(_CLASSES)}. "
             "It cannot hold the code of a law of your own; use pickle for that"
         )
-    if Path(path).suffix.lower() == ".pan":
-        raise ValueError(f"cannot write {path}: modules are saved as JSON, not as .PAN files")
     values = {key: _encoded(key, getattr(module, key)) for key in _parameters(type(module))}
     if values.get("iam_profile") is None:  # so that a reader that lacks the field takes the file
         values.pop("iam_profile", None)
-    document = {"format": _FORMAT, "version": _VERSION, "class": name, "fields": values}
+    document: dict[str, Any] = {"class": name, "fields": values}
     if isinstance(module, Catalogue):
         document["names"] = module.names.tolist()
         document["table"] = {
@@ -70,8 +80,7 @@ def save_module(module: Module, path: FilePath) -> None:
             else {"text": column.tolist()}
             for label, column in module._columns.items()
         }
-    with whole_file(path) as scratch:
-        scratch.write_text(_laid_out(document) + "\n", encoding="utf-8", newline="\n")
+    return document
 
 
 def load_module(path: FilePath) -> Module:
@@ -106,7 +115,7 @@ def load_module(path: FilePath) -> Module:
 
 
 def _parameters(law: type[Module]) -> dict[str, bool]:
-    """Return the numeric fields of a class, and whether each must be given."""
+    """Return the saved fields of a class, and whether each must be given."""
     numeric = (field for field in fields(law) if field.compare and field.name != "names")
     return {field.name: field.default is MISSING for field in numeric}
 
@@ -114,6 +123,8 @@ def _parameters(law: type[Module]) -> dict[str, bool]:
 def _encoded(name: str, value: Any) -> Any:
     if value is None or isinstance(value, int):
         return value
+    if isinstance(value, Module):
+        return _described(value)
     if isinstance(value, tuple):
         value = np.array(value)
     if isinstance(value, float):
@@ -161,7 +172,7 @@ def _parse_json(text: str) -> dict[str, Any]:
 def _from_document(document: dict[str, Any]) -> Module:
     if document.get("format") != _FORMAT:
         raise ValueError(f'this JSON is not a module file: it lacks "format": "{_FORMAT}"')
-    version, name, given = (document.get(key) for key in ("version", "class", "fields"))
+    version = document.get("version")
     if isinstance(version, bool) or not isinstance(version, int | float) or version < 1:
         raise ValueError(f"the version must be a number from 1, not {version!r}")
     if version > _VERSION:
@@ -169,20 +180,41 @@ def _from_document(document: dict[str, Any]) -> Module:
             f"the file is in version {version} of the format, and this pvlambert reads up to "
             f"version {_VERSION}; upgrade pvlambert"
         )
+    return _module(document, ("format", "version"), 1)
+
+
+def _module(document: dict[str, Any], header: tuple[str, ...], depth: int) -> Module:
+    name, given = document.get("class"), document.get("fields")
     if not isinstance(name, str) or name not in _CLASSES:
         raise ValueError(f"the class must be one of {', '.join(_CLASSES)}, not {name!r}")
     law = _CLASSES[name]
     extra = ("names", "table") if law is Catalogue else ()
-    _refuse_unknown(document, ("format", "version", "class", "fields", *extra), "a module file")
+    _refuse_unknown(
+        document, (*header, "class", "fields", *extra), "a module file" if header else "it"
+    )
     if not isinstance(given, dict):
         raise ValueError('"fields" must be an object of names and values')
     parameters = _parameters(law)
     _refuse_unknown(given, tuple(parameters), name)
-    values = {key: _decoded(key, value) for key, value in given.items()}
+    values = {
+        key: _part(key, value, depth) if key in _PARTS else _decoded(key, value)
+        for key, value in given.items()
+    }
     if absent := [key for key, needed in parameters.items() if needed and values.get(key) is None]:
         raise ValueError(f"{name} needs a value for {', '.join(absent)}")
     values = {key: value for key, value in values.items() if value is not None}
     return law(**values, **(_catalogue_parts(document, values) if law is Catalogue else {}))
+
+
+def _part(name: str, value: Any, depth: int) -> Module:
+    if not isinstance(value, dict):
+        raise ValueError(f'{name} must be an object with a "class" and "fields"')
+    if depth >= _DEEPEST:
+        raise ValueError(f"tandems may be nested up to {_DEEPEST - 1} deep")
+    try:
+        return _module(value, (), depth + 1)
+    except ValueError as error:
+        raise ValueError(f"in {name}: {error}") from None
 
 
 def _refuse_unknown(given: dict[str, Any], known: tuple[str, ...], owner: str) -> None:

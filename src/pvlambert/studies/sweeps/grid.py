@@ -22,9 +22,11 @@ from pvlambert.modules.base import (
     module_names,
     module_values,
     reference_conditions,
+    settable_fields,
+    with_fields,
 )
 from pvlambert.physics.stages import KEY_POINT_NAMES
-from pvlambert.quantities import QUANTITIES, attributes
+from pvlambert.quantities import QUANTITIES, attributes, quantity_name
 
 CONDITIONS = ("irradiance", "temperature", "voltage")
 CURVE_OUTPUTS, POINT_OUTPUTS = ("current", "power"), (*KEY_POINT_NAMES, "efficiency")
@@ -92,9 +94,7 @@ class Grid:
 def sweepable(module: Module) -> list[str]:
     if not isinstance(module, Module):
         raise TypeError(f"a sweep takes a module, such as a CECModule, not {type(module).__name__}")
-    numeric = module_values(module)
-    fields = (field.name for field in dataclasses.fields(module) if field.init)
-    return [*CONDITIONS, *(n for n in fields if n in numeric or getattr(module, n) is None)]
+    return [*CONDITIONS, *settable_fields(module)]
 
 
 def lay_out(module: Module, arguments: Mapping[str, Any], lenient: bool = False) -> Grid:
@@ -127,7 +127,7 @@ def lay_out(module: Module, arguments: Mapping[str, Any], lenient: bool = False)
     checks.check_temperature(inputs if invalid else {"temperature": columns["temperature"].values})
     if changed:  # the module checks its own fields
         with checks.deferred() if lenient else nullcontext():
-            module = dataclasses.replace(module, **{name: inputs.pop(name) for name in changed})
+            module = with_fields(module, {name: inputs.pop(name) for name in changed})
     inputs |= {n: as_floats(n.removeprefix(PREFIX), v) for n, v in module_inputs(module).items()}
     bare = [name for name, value in given.items() if not is_xarray(value)]
     return Grid(
@@ -182,7 +182,7 @@ def _set_aside(inputs: dict[str, Any], checked: list[str]) -> dict[str, Any]:
     """Put NaN for each value outside its range, and return where those were."""
     invalid = {}
     for name in inputs.keys() & checked:
-        low, high, _ = QUANTITIES[name].valid
+        low, high, _ = QUANTITIES[quantity_name(name)].valid
         if np.any(outside := (inputs[name] < low) | (inputs[name] > high)):
             invalid[name] = outside
             inputs[name] = as_floats(name, np.where(outside, np.nan, inputs[name]))

@@ -1,0 +1,1 @@
+"""Two modules in series, as one."""
