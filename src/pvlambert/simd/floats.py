@@ -10,7 +10,15 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
-from pvlambert.simd.lanes import Real, as_bits, call_llvm, constant, is_512_bits, primitive
+from pvlambert.simd.lanes import (
+    Real,
+    as_bits,
+    call_llvm,
+    constant,
+    emit_sqrt,
+    is_512_bits,
+    primitive,
+)
 
 ROUND = 1.5 * 2.0**52 + 1023  # adding it leaves the nearest integer, biased, in the low bits
 
@@ -50,6 +58,16 @@ def _emit_quotient(builder: Any, x: Any, y: Any) -> Any:
     third = _fma(builder, _fma(builder, negative, second, x), rough, second)
     # Zero and infinity make the corrections NaN, and need none.
     return builder.select(builder.fcmp_ordered("ord", third, third), third, first)
+
+
+def _emit_quick_sqrt(builder: Any, x: Any) -> Any:
+    if not is_512_bits(x):
+        return emit_sqrt(builder, x)
+    rough = _avx512(builder, "rsqrt14", x)
+    root = builder.fmul(x, rough)
+    miss = _fma(builder, builder.fneg(root), rough, constant(x, 1.0))
+    series = _fma(builder, miss, constant(x, 0.375), constant(x, 0.5))
+    return _fma(builder, builder.fmul(root, miss), series, root)
 
 
 def _emit_power_of_two(builder: Any, rounded: Any) -> Any:
@@ -106,6 +124,12 @@ def reciprocal(x: Real) -> Real:
 def quotient(x: Real, y: Real) -> Real:
     """Return x / y within 1 ulp, and exactly if that is a float. A subnormal y may act as zero."""
     return x / y
+
+
+@primitive("r", "r", _emit_quick_sqrt)
+def quick_sqrt(x: Real) -> Real:
+    """Return the square root within 6e-13 of itself. Zero and infinity may give NaN."""
+    return math.sqrt(x)
 
 
 @primitive("r", "r", _emit_power_of_two)

@@ -238,6 +238,7 @@ def _fold(combine: Emit) -> Emit:
 
 
 emit_any_lane = _test_lanes("or_", "!=", 0)
+emit_sqrt = _llvm("sqrt")
 
 
 @primitive("mrr", "r", _instruction("select"))
@@ -272,7 +273,7 @@ def at_least(x: Real, limit: Real) -> Real:
     return limit if limit > x else x
 
 
-@primitive("r", "r", _llvm("sqrt"))
+@primitive("r", "r", emit_sqrt)
 def sqrt(x: Real) -> Real:
     return math.sqrt(x)
 

@@ -13,6 +13,7 @@ from numba.core import cgutils
 from pvlambert.simd.addresses import emit_lane_bits, lowest_bit
 from pvlambert.simd.compiler import compile_cached, intrinsic
 from pvlambert.simd.lanes import LANES, masks, read_vector, reals, write_vector
+from pvlambert.simd.sparse import SPARSE, packing
 
 # (table of rows, count) -> 0, or 1 + the first point that raised the alarm. A row is an address
 # and a mask for the offset into it: all ones for a row of values, and zero for a single vector
@@ -88,7 +89,7 @@ class Stage:
                     alarm = min(alarm, offset // 8 + lowest_bit(bits))
             return alarm + 1 if alarm < count else 0
 
-        return loop
+        return packing(loop, first, len(self.outputs)) if function in SPARSE else loop
 
     def address(self) -> int:
         """Compile the loop on first use, and return its address."""
