@@ -110,7 +110,7 @@ class Job:
             if not isinstance(stage, Stage) or any(value is None for value in given):
                 continue
             few = np.broadcast_shapes(*(getattr(value, "shape", ()) for value in given))
-            if math.prod(few) > most:
+            if math.prod(few) * max(len(writes), 5) > 5 * most:  # many outputs take more room
                 continue
             results = [empty(few) for _ in writes]
             with suppress(Alarm):  # the whole grid will find the point, if it is one that is kept
