@@ -1,0 +1,145 @@
+"""The light on both sides of endless rows: ANTS-2D (Anderson, Jensen and Hansen 2026).
+
+Lengths are in row widths, and x runs as in `views`.
+"""
+
+import math
+
+from pvlambert.physics.angles import RADIAN, floor
+from pvlambert.physics.views import STRIPS, FrontStrips, RearStrips
+from pvlambert.simd.compiler import inline
+from pvlambert.simd.floats import reciprocal
+from pvlambert.simd.lanes import Real, at_least, at_most, copysign, sqrt, where
+from pvlambert.simd.stage import Stage
+
+_TAN_85 = math.tan(85 * RADIAN)  # a lower sun does not reach the ground
+_SLIVER = 1e-14  # of shade, which is the rounding of a backtracking angle
+
+
+@inline
+def sun_and_sky(
+    dni: Real, dhi: Real, dome: Real, halo: Real, horizon: Real, up: Real
+) -> tuple[Real, Real]:
+    """Return the beam with the sky's halo, and the rest of the diffuse light, as if it were even.
+
+    Perez's sky has no halo on a plane where its parts add up to no light.
+    """
+    level, sideways = halo * at_least(up, 0.0), sqrt(at_least(1 - up * up, 0.0))
+    facing_sun = dome * (0.5 + 0.5 * up) + halo + horizon * sideways
+    direct = at_least(dni + where(facing_sun <= 0, 0.0, halo), 0.0)
+    return direct, dhi - where(dome + level <= 0, 0.0, level)
+
+
+@inline
+def before_plane(east: Real, north: Real, sin_azimuth: Real, cos_azimuth: Real) -> Real:
+    """Return the part of the sun's direction that is level, and points the way the rows face."""
+    return east * sin_azimuth + north * cos_azimuth
+
+
+@inline
+def before_tracker(
+    east: Real, north: Real, sin_azimuth: Real, cos_azimuth: Real, sin_rotation: Real
+) -> Real:
+    return (east * cos_azimuth - north * sin_azimuth) * copysign(1.0, sin_rotation)
+
+
+@inline
+def _share(x: Real) -> Real:
+    return at_most(at_least(x, 0.0), 1.0)
+
+
+@inline
+def sunlit_ground(
+    front: FrontStrips,
+    rear: RearStrips,
+    forward: Real,
+    up: Real,
+    cos_aoi: Real,
+    pitch: Real,
+    hub: Real,
+) -> tuple[Real, Real]:
+    """Return each side's view factor to the ground that the sun reaches."""
+    in_strips = STRIPS * reciprocal(pitch * at_least(up, 1e-9))
+    length = at_most(abs(cos_aoi) * in_strips, float(STRIPS))  # of a row's shadow
+    start = hub * forward * in_strips - 0.5 * length
+    start -= STRIPS * floor(start * (1 / STRIPS))
+    from_front = from_rear = 0 * start
+    for k in range(STRIPS):  # the shadow may run on under the next row, which is the first again
+        end = start + length - k
+        lit = 1 - (_share(end) - _share(start - k) + _share(end - STRIPS))
+        from_front, from_rear = from_front + lit * front[k], from_rear + lit * rear[k]
+    low = abs(forward) > _TAN_85 * up
+    return where(low, 0.0, from_front), where(low, 0.0, from_rear)
+
+
+@inline
+def beam_on_rows(direct: Real, cos_aoi: Real, up: Real, pitch: Real) -> tuple[Real, Real, Real]:
+    """Return the beam on the front's sunlit cells, its shaded share, and the rear's mean beam."""
+    caught, passing = abs(cos_aoi), pitch * at_least(up, 0.0)
+    shaded = (cos_aoi - passing > _SLIVER) & (up > 0)
+    shade = where(shaded, 1 - passing * reciprocal(caught), 0.0)
+    beam = direct * where(up > 0, at_least(cos_aoi, 0.0), 0.0)
+    return beam, shade, direct * at_most(at_least(-cos_aoi, 0.0), passing)
+
+
+@inline
+def on_front(
+    beam: Real,
+    shade: Real,
+    diffuse: Real,
+    ghi: Real,
+    albedo: Real,
+    front_sky: Real,
+    front_ground: Real,
+    front_sunlit: Real,
+) -> tuple[Real, Real, Real, Real]:
+    """Return the front's mean light from the sun, the sky and the ground, and their sum."""
+    beam, sky = beam * (1 - shade), diffuse * front_sky
+    ground = albedo * ((ghi - diffuse) * front_sunlit + diffuse * front_ground)
+    return beam, sky, ground, beam + (sky + ground)
+
+
+@inline
+def on_rear(
+    rear_beam: Real,
+    diffuse: Real,
+    ghi: Real,
+    albedo: Real,
+    rear_sky: Real,
+    rear_ground: Real,
+    rear_sunlit: Real,
+    bifaciality: Real,
+) -> Real:
+    """Return the rear's mean light, as the front light that it is worth."""
+    ground = albedo * ((ghi - diffuse) * rear_sunlit + diffuse * rear_ground)
+    return bifaciality * (rear_beam + diffuse * rear_sky + ground)
+
+
+@inline
+def in_cells(
+    beam: Real,
+    shade: Real,
+    poa_sky: Real,
+    poa_ground: Real,
+    rear: Real,
+    beam_share: Real,
+    sky_share: Real,
+    ground_share: Real,
+    soiling: Real,
+) -> tuple[Real, Real, Real]:
+    """Return the light in a shaded cell, what the sun adds to that, and the row's mean."""
+    clean = 1 - soiling
+    dim = (poa_sky * sky_share + poa_ground * ground_share) * clean + rear
+    sun = beam * beam_share * clean
+    return dim, sun, dim + sun * (1 - shade)
+
+
+SUN_AND_SKY = Stage(sun_and_sky, ("direct", "diffuse"))
+BEFORE_PLANE, BEFORE_TRACKER = (Stage(f, ("forward",)) for f in (before_plane, before_tracker))
+ON_BOTH_SIDES = (
+    Stage(sunlit_ground, ("front_sunlit", "rear_sunlit")),
+    Stage(beam_on_rows, ("beam", "shade", "rear_beam")),
+    Stage(on_front, ("poa_beam", "poa_sky", "poa_ground", "poa_front")),
+    Stage(on_rear, ("rear",)),
+)
+IN_CELLS = Stage(in_cells, ("dim_light", "sun_light", "irradiance"))

@@ -1,0 +1,145 @@
+"""What endless rows on level land see of the sky and the ground, by Hottel's crossed strings.
+
+Lengths are in row widths. A row's middle is `hub` above x = 0, and its front faces negative x.
+As in ANTS-2D (Anderson, Jensen and Hansen 2026), the ground from one row to the next is cut into
+ten strips, and rows count to within 4° of the horizon.
+"""
+
+import math
+from collections import namedtuple
+from typing import TYPE_CHECKING, NamedTuple
+
+from pvlambert.physics.angles import RADIAN, floor
+from pvlambert.simd.compiler import inline
+from pvlambert.simd.floats import quick_sqrt, quotient, reciprocal
+from pvlambert.simd.lanes import Real, at_least, at_most, max_lanes, sqrt, where
+from pvlambert.simd.stage import Stage
+
+STRIPS = 10
+
+_FRONT, _REAR = ([f"{side}_strip_{k}" for k in range(STRIPS)] for side in ("front", "rear"))
+if TYPE_CHECKING:
+    FrontStrips = tuple[Real, ...]
+    RearStrips = tuple[Real, ...]
+else:
+    FrontStrips, RearStrips = namedtuple("FrontStrips", _FRONT), namedtuple("RearStrips", _REAR)
+
+_TAN_4 = math.tan(4 * RADIAN)
+
+
+class _Section(NamedTuple):
+    """A cut across the rows."""
+
+    sin: Real
+    cos: Real
+    pitch: Real
+    low: Real  # the height of the lower edge
+    high: Real
+    to_front: Real  # from the upper edge to the lower edge of the row in front
+    to_rear: Real
+    rows: Real  # that count on each side
+
+
+@inline
+def in_widths(gcr: Real, height: Real, width: Real) -> tuple[Real, Real]:
+    """Return the pitch and the hub. Past a million widths, rounding outgrows the neighbours."""
+    return at_most(quotient(1.0, gcr), 1e6), quotient(height, width)
+
+
+@inline
+def _ceiling(x: Real) -> Real:
+    return -floor(-x)
+
+
+@inline
+def _to_lower(s: _Section, x: Real) -> Real:
+    """Return the distance from a point of the ground to the lower edge."""
+    return quick_sqrt((x + 0.5 * s.cos) * (x + 0.5 * s.cos) + s.low * s.low)
+
+
+@inline
+def _to_upper(s: _Section, x: Real) -> Real:
+    return quick_sqrt((x - 0.5 * s.cos) * (x - 0.5 * s.cos) + s.high * s.high)
+
+
+@inline
+def _taut(s: _Section, x: Real, k: Real, start: Real, stop: Real, side: float) -> Real:
+    """Return the length of a string from the upper edge, down one side, to x + k pitch.
+
+    `side` is -1 for the front and 1 for the rear. The string is straight for k from `start` up
+    to `stop`. Otherwise it bends around a lower edge: the row's own, or its neighbour's.
+    """
+    straight, far = (k >= start) & (k < stop), k < start if side < 0 else k >= stop
+    run = x + where(far, k - side, k) * s.pitch + where(straight, -0.5, 0.5) * s.cos
+    rise, above = where(straight, s.high, s.low), s.to_front if side < 0 else s.to_rear
+    return quick_sqrt(run * run + rise * rise) + where(straight, 0.0, where(far, above, 1.0))
+
+
+@inline
+def _strings(s: _Section, x: Real) -> tuple[Real, Real, Real]:
+    """Sum the string to the lower edge less that to the upper, over the points x + k pitch.
+
+    Across a strip, the sum for each side changes by twice the strip's view factor. The third
+    result changes by twice the strip's width times its own view of the sky.
+    """
+    # From the upper edge, three lower edges hide the ground: the first k past each of them.
+    reach, per_pitch = s.high * reciprocal(at_least(s.sin, 1e-100)), reciprocal(s.pitch)
+    ahead = _ceiling((0.5 * s.cos - (s.pitch + s.cos) * reach - x) * per_pitch)
+    own = _ceiling((0.5 * s.cos - s.cos * reach - x) * per_pitch)
+    behind = _ceiling((0.5 * s.cos + (s.pitch - s.cos) * reach - x) * per_pitch)
+    n = s.rows
+    outermost = _taut(s, x, n, own, behind, 1.0) - _taut(s, x, -n - 1, ahead, own, -1.0)
+    ahead, behind = at_most(at_least(ahead, -n), n), at_most(at_least(behind, -n), n)
+    own = at_most(at_least(own, -n), n)
+    # Where the strings bend around a neighbour, each cancels the next, and only the ends are left.
+    front = _to_lower(s, x - n * s.pitch) - _to_lower(s, x + ahead * s.pitch)
+    rear = _to_lower(s, x + (n - 1) * s.pitch) - _to_lower(s, x + (behind - 1) * s.pitch)
+    front -= (n + ahead) * s.to_front + (n - own)
+    rear -= (n - behind) * s.to_rear + (n + own)
+    x, in_view, in_front = x + ahead * s.pitch, behind - ahead, own - ahead
+    both = before = 0 * in_view
+    for k in range(int(max_lanes(where(in_view > 0, in_view, 0.0)))):
+        both = where(k < in_view, both + (_to_lower(s, x) - _to_upper(s, x)), both)
+        before, x = where(k < in_front, both, before), x + s.pitch
+    front, rear = front + before, rear + (both - before)
+    return front, rear, front - rear + outermost
+
+
+@inline
+def _shifted(strips: tuple[Real, ...], last: tuple[Real]) -> tuple[Real, ...]:
+    """Drop the first strip and add a last, since a compiled tuple cannot grow."""
+    return strips[1:] + last
+
+
+@inline
+def view_factors(sin_tilt: Real, cos_tilt: Real, pitch: Real, hub: Real) -> tuple[Real, ...]:
+    """Return the view factors from a row to each strip, for the front and then for the rear.
+
+    After those come each side's view of the sky, and of the sky as the ground reflects it.
+    """
+    to_front = sqrt((pitch + cos_tilt) * (pitch + cos_tilt) + sin_tilt * sin_tilt)
+    to_rear = sqrt((pitch - cos_tilt) * (pitch - cos_tilt) + sin_tilt * sin_tilt)
+    low, high, rows = hub - 0.5 * sin_tilt, hub + 0.5 * sin_tilt, _ceiling(hub / (pitch * _TAN_4))
+    section = _Section(sin_tilt, cos_tilt, pitch, low, high, to_front, to_rear, rows)
+    zero, per_strip = 0 * low, STRIPS * reciprocal(pitch)
+    front: tuple[Real, ...] = (zero, zero, zero, zero, zero, zero, zero, zero, zero, zero)
+    rear = front
+    start, front_ground, rear_ground = (zero, zero, zero), zero, zero
+    for k in range(STRIPS + 1):
+        end = _strings(section, pitch * (k / STRIPS))
+        if k:
+            from_front, from_rear = 0.5 * (start[0] - end[0]), 0.5 * (end[1] - start[1])
+            sky = 0.5 * (end[2] - start[2]) * per_strip
+            front, rear = _shifted(front, (from_front,)), _shifted(rear, (from_rear,))
+            front_ground += sky * from_front
+            rear_ground += sky * from_rear
+        start = end
+    front_sky, rear_sky = 0.5 * (1 + (pitch - to_rear)), 0.5 * (1 + (pitch - to_front))
+    whole = front_sky, rear_sky, front_ground, rear_ground
+    return front + rear + whole
+
+
+IN_WIDTHS = Stage(in_widths, ("pitch", "hub"))
+VIEW_FACTORS = Stage(
+    view_factors, (*_FRONT, *_REAR, "front_sky", "rear_sky", "front_ground", "rear_ground")
+)
