@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from pvlambert.modules.pvsyst import PVsystModule
     from pvlambert.modules.suthar import SutharModule
     from pvlambert.plant.inverters import PVWattsInverter, SandiaInverter
+    from pvlambert.plant.rows import Rows
     from pvlambert.plant.weather import Weather
     from pvlambert.special import lambertw, wrightomega
     from pvlambert.studies.annual import annual_yield
@@ -41,6 +42,7 @@ _HOMES = {
     "MitroiModule": "modules.mitroi",
     "Module": "modules.base",
     "PVWattsInverter": "plant.inverters",
+    "Rows": "plant.rows",
     "SandiaInverter": "plant.inverters",
     "PVsystModule": "modules.pvsyst",
     "SingleDiode": "devices.diodes",
@@ -75,6 +77,7 @@ __all__ = [
     "Module",
     "PVWattsInverter",
     "PVsystModule",
+    "Rows",
     "SandiaInverter",
     "SingleDiode",
     "SutharModule",

@@ -73,6 +73,12 @@ def outside_range(
 
 
 @inline
+def _any_outside(outside: Real) -> Real:
+    """Return 1 where any share of the power comes from outside the range."""
+    return where(outside > 0, 1.0, 0.0)
+
+
+@inline
 def _less_draw(above_night: Real, Pnt: Real) -> Real:
     return above_night - abs(Pnt)
 
@@ -83,4 +89,5 @@ SANDIA_CURVE = Stage(sandia_curve, ("converted",))
 SANDIA_LIMITS = Stage(sandia_limits, ("above_night", "unclipped", "clipped"))
 PVWATTS = Stage(pvwatts, ("unclipped", "clipped"))
 OUTSIDE_RANGE = Stage(outside_range, ("outside",))
+ANY_OUTSIDE = Stage(_any_outside, ("outside",))
 LESS_DRAW = Stage(_less_draw, ("p_ac",))

@@ -9,6 +9,7 @@ from pvlambert.devices.limits import Limits, limit_values
 from pvlambert.engine.program import Alias, Link
 from pvlambert.physics import glass, inverter, stages
 from pvlambert.plant.parts import Part, checked, differs, span
+from pvlambert.plant.tiers import TOLERANCE, Tiers
 from pvlambert.quantities import printed_unit
 
 
@@ -16,14 +17,22 @@ def soil(soiling: Any) -> Part:
     """Return the stage that gives the effective `irradiance`."""
     values = checked({"soiling": soiling})
     if not differs(values["soiling"], 0.0):
-        return Part((Alias("transmitted", "irradiance"),))
+        return Part((Alias("transmitted", "irradiance"),), {}, {"soiling": 0.0})
     return Part((glass.SOILED,), values, {}, partial(_describe_soiling, values["soiling"]))
 
 
-def wire(series: Any, strings: Any, losses: Any, limits: Limits | None, exact: bool) -> Part:
+def wire(
+    series: Any,
+    strings: Any,
+    losses: Any,
+    limits: Limits | None,
+    exact: bool,
+    tiers: Tiers | None = None,
+) -> Part:
     """Return the stages from a device to `v_dc` and `p_dc`. `p_free` is a module's with no limits.
 
     Unless it must be `exact`, the voltage is only as close as an inverter's efficiency needs.
+    With `tiers`, the stages start from the light in the rows.
     """
     values = checked({"series": series, "strings": strings, "losses": losses})
     solver = stages.MAX_POWER_POINT if exact or limits is not None else stages.MAX_POWER
@@ -31,7 +40,13 @@ def wire(series: Any, strings: Any, losses: Any, limits: Limits | None, exact: b
     if limits is not None:
         values |= limit_values(limits)
         links += [inverter.MODULE_LIMITS, stages.WITHIN_LIMITS]
-    return Part((*links, inverter.ARRAY_OUTPUT), values, {}, partial(_describe, values))
+    constants = {}
+    if tiers is not None:
+        links, constants = (
+            [*tiers.links(solver, limits is not None)],
+            {"tolerance": TOLERANCE[exact]},
+        )
+    return Part((*links, inverter.ARRAY_OUTPUT), values, constants, partial(_describe, values))
 
 
 def _describe_soiling(soiling: Any) -> Iterator[str]:

@@ -14,6 +14,7 @@ from pvlambert.engine.program import Alias, Link
 from pvlambert.engine.records import Record
 from pvlambert.physics import inverter as stages
 from pvlambert.plant.parts import Part, span
+from pvlambert.plant.tiers import by_tier
 
 
 class Inverter(Record):
@@ -104,8 +105,11 @@ class InverterCatalogue(Listing, SandiaInverter):
     _entry, _noun = SandiaInverter, "inverter"
 
 
-def conversion(inverter: Any) -> Part:
-    """Return the stages from the DC point to `above_night`, and to `outside` if it has a range."""
+def conversion(inverter: Any, tiered: bool = False) -> Part:
+    """Return the stages from the DC point to `above_night`, and to `outside` if it has a range.
+
+    If the array is `tiered`, each tier of its rows is an input with a voltage of its own.
+    """
     if inverter is None:
         return Part()
     if not isinstance(inverter, SandiaInverter | PVWattsInverter):
@@ -119,6 +123,9 @@ def conversion(inverter: Any) -> Part:
         return Part(links, values, {"Pnt": 0.0}, partial(_describe, "PVWatts", "pdc0", values))
     unbounded = {"Mppt_low": 0.0, "Mppt_high": math.inf, "Vdcmax": math.inf}
     links = (stages.SANDIA_CURVE, stages.SANDIA_LIMITS, stages.OUTSIDE_RANGE)
+    if tiered:
+        links = (*by_tier(stages.SANDIA_CURVE), stages.SANDIA_LIMITS)
+        links += (*by_tier(stages.OUTSIDE_RANGE), stages.ANY_OUTSIDE)
     constants = {name: bound for name, bound in unbounded.items() if name not in values}
     return Part(links, values, constants, partial(_describe, "Sandia", "Paco", values))
 

@@ -13,6 +13,7 @@ from pvlambert.engine.program import Alias, Link
 from pvlambert.physics import glass, plane
 from pvlambert.physics import sky as skies
 from pvlambert.plant.parts import Part, checked, differs, span
+from pvlambert.plant.rows import Rows, light_between, row_values
 from pvlambert.plant.steps import Steps
 from pvlambert.quantities import NOT_NEGATIVE, QUANTITIES
 from pvlambert.simd.addresses import Table
@@ -35,7 +36,12 @@ _GLASS_NAMES = {"physical": "Fresnel's", "ashrae": "ASHRAE's", "martin_ruiz": "M
 
 
 def mounting(
-    steps: Steps, orientation: Mapping[str, Any], tracker: Any, sky: str, glazing: str
+    steps: Steps,
+    orientation: Mapping[str, Any],
+    tracker: Any,
+    sky: str,
+    glazing: str,
+    rows: Rows | None = None,
 ) -> Part:
     """Return the stages that give `poa_global` and its parts. `glazing` words the glass's loss."""
     if not isinstance(sky, str) or sky not in _SKIES:
@@ -45,11 +51,16 @@ def mounting(
     tilt = (0.0 if motion else PLANE["tilt"]) if tilt is None else tilt
     values = checked({**orientation, "tilt": tilt})
     if steps.in_plane:
-        _refuse_unused(values, bool(motion or glazing))
+        _refuse_unused(values, bool(motion or glazing), rows)
         return Part((plane.INSOLATION,), describe=_describe_measured)
     _, split, lacking = _SKIES[sky]
-    links = (split, *(plane.TRACKER if motion else plane.FIXED), plane.TRANSPOSE)
-    describe = partial(_describe, steps, values, motion, sky, glazing)
+    links: tuple[Link, ...] = (split, *(plane.TRACKER if motion else plane.FIXED), plane.TRANSPOSE)
+    if rows is not None:
+        links += light_between(bool(motion))
+        if isinstance(tracker, Mapping) and "gcr" in tracker:  # `check_rows` compares the two
+            values["tracker_gcr"] = motion["gcr"]
+        motion |= {"gcr": row_values(rows)["gcr"]} if motion else {}
+    describe = partial(_describe, steps, values, motion, sky, glazing, rows is not None)
     return Part(links, values | motion, {"least_sky": 0.0, **lacking}, describe)
 
 
@@ -78,11 +89,12 @@ def tracker_values(tracker: Any) -> dict[str, Any]:
     return values
 
 
-def _refuse_unused(values: Mapping[str, Any], needs_sun: bool) -> None:
-    if needs_sun:
+def _refuse_unused(values: Mapping[str, Any], needs_sun: bool, rows: Rows | None) -> None:
+    if needs_sun or rows is not None:
+        what = "a tracker or incidence-angle loss needs" if rows is None else "rows need"
         raise ValueError(
-            "a tracker or incidence-angle loss needs GHI, DNI and DHI, but this weather has "
-            "irradiance that is already in the plane of the array"
+            f"{what} GHI, DNI and DHI, but this weather has irradiance that is already in the "
+            "plane of the array"
         )
     for name, value in values.items():
         if isinstance(value, dict) or np.ndim(value):
@@ -93,7 +105,9 @@ def _no_effect(name: str) -> str:
     return f"{name} has no effect: this weather's irradiance is already in the array's plane"
 
 
-def warn_of_mounting(steps: Steps, orientation: Mapping[str, Any], tracker: Any, sky: str) -> None:
+def warn_of_mounting(
+    steps: Steps, orientation: Mapping[str, Any], tracker: Any, sky: str, rows: Rows | None
+) -> None:
     """Warn of options that do not do what they seem to."""
     if steps.in_plane:
         given = {
@@ -102,7 +116,8 @@ def warn_of_mounting(steps: Steps, orientation: Mapping[str, Any], tracker: Any,
         for name in [*given, *["sky"] * (sky != DEFAULT_SKY)]:
             checks.warn(_no_effect(name))
     elif (
-        isinstance(tracker, Mapping)
+        rows is None
+        and isinstance(tracker, Mapping)
         and "gcr" in tracker
         and not np.all(tracker.get("backtrack", True))
     ):
@@ -120,7 +135,7 @@ def glazing(iam: Any, profile: Any) -> tuple[Part, str]:
     even = {"sky_share": 1.0, "ground_share": 1.0}
     if isinstance(iam, bool | np.bool_):
         if not iam:
-            return Part((Alias("poa_global", "transmitted"),)), ""
+            return Part((Alias("poa_global", "transmitted"),), {}, {"beam_share": 1.0, **even}), ""
         return Part(
             (glass.BEAM_MODELS["martin_ruiz"], glass.DIFFUSE, glass.THROUGH_GLASS)
         ), "Martin-Ruiz"
@@ -163,7 +178,12 @@ def _describe_measured() -> Iterator[str]:
 
 
 def _describe(
-    steps: Steps, values: Mapping[str, Any], motion: Mapping[str, Any], sky: str, glazing: str
+    steps: Steps,
+    values: Mapping[str, Any],
+    motion: Mapping[str, Any],
+    sky: str,
+    glazing: str,
+    in_rows: bool,
 ) -> Iterator[str]:
     angles = f"tilt {span(values['tilt'], '°')}, azimuth {span(values['azimuth'], '°')}"
     if motion:
@@ -178,7 +198,8 @@ def _describe(
         if angles.endswith("azimuth 180°") and np.any(np.asarray(steps.weather.latitude) < 0):
             where = "at southern sites " * steps.is_grid
             yield f"That faces south, {where}away from the equator; azimuth 0° faces north."
+    shade = "the rows' own" if in_rows else "no"
     yield (
         f"Irradiance: {_SKIES[sky][0]} sky, albedo {span(values['albedo'])}, "
-        f"{glazing or 'no'} incidence-angle loss, no shade."
+        f"{glazing or 'no'} incidence-angle loss, {shade} shade."
     )

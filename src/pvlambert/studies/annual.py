@@ -14,9 +14,12 @@ from pvlambert.engine.labels import Values, is_lazy
 from pvlambert.engine.records import Result
 from pvlambert.files.tables.text import FilePath
 from pvlambert.modules.base import PREFIX, Module
+from pvlambert.modules.half_cells import warn_of_half_cells
 from pvlambert.plant.inverters import PVWattsInverter, SandiaInverter
 from pvlambert.plant.mounting import warn_of_mounting
+from pvlambert.plant.rows import Rows
 from pvlambert.plant.weather import Weather
+from pvlambert.studies.integration import at_start
 from pvlambert.studies.yields.chain import Arguments, Chain, build_chain
 from pvlambert.studies.yields.series import conditions, power
 from pvlambert.studies.yields.totals import totals
@@ -62,7 +65,7 @@ class Yield(Result):
     performance_ratio : float or array
         Specific yield over insolation. [1]
     insolation : float or array
-        On the plane, before any loss, over the steps that are not missing. [kWh/m²]
+        On the plane, before any loss or shade, over the steps that are not missing. [kWh/m²]
     hours, missing_hours : float
         The record's length, and how much of it was left out for want of a value. A grid has
         `missing_hours` for each site. [h]
@@ -100,7 +103,9 @@ class Yield(Result):
         -------
         pandas.DataFrame or xarray.Dataset
             By sun time, and a Dataset for many cases: `poa_global` and `effective_irradiance`
-            [W/m²], `temp_cell` [°C], `v_dc` [V], `p_dc` and with an inverter `p_ac` [W].
+            [W/m²], `temp_cell` [°C], `v_dc` [V], `p_dc` and with an inverter `p_ac` [W]. In rows,
+            the light is their mean, with the rear's times the bifaciality, and the voltage is
+            the tiers' mean by power.
         """
         return conditions(self._given())
 
@@ -140,6 +145,7 @@ def annual_yield(
     strings: ArrayLike = 1,
     inverter: SandiaInverter | PVWattsInverter | None = None,
     soiling: ArrayLike | Mapping[int, float] = 0.0,
+    rows: Rows | None = None,
 ) -> Yield:
     """Return the yield of every module in every orientation, at every site of a weather record.
 
@@ -159,7 +165,7 @@ def annual_yield(
         tilt is 30, or 0 for a tracker. [°]
     albedo : array_like, optional
         The share of light that the ground reflects. It broadcasts with the orientation, as the
-        numbers of `tracker` and `cell_temperature` do. [1]
+        numbers of `tracker`, `rows` and `cell_temperature` do. [1]
     tracker : bool or dict, optional
         A single-axis tracker. A dict changes any of ``max_angle=60`` [°], ``backtrack=True`` and
         the ground coverage ratio ``gcr=0.35`` [1].
@@ -182,7 +188,11 @@ def annual_yield(
     inverter : SandiaInverter or PVWattsInverter, optional
         It warns if the array works outside its range of voltage.
     soiling : array_like, optional
-        The fraction of the light that does not reach the cells, through dirt, snow or spectrum. [1]
+        The fraction of the light that does not reach the cells, through dirt, snow or spectrum.
+        In rows, it takes none of the rear's. [1]
+    rows : Rows, optional
+        Rows that shade each other, and take light from behind. A tracker takes its `gcr` from
+        them. By default the array stands alone.
 
     Returns
     -------
@@ -202,7 +212,7 @@ def annual_yield(
     options = {name: value for name, value in locals().items() if name not in ("module", "weather")}
     arguments = Arguments(module, as_weather(weather), options)
     chain = build_chain(arguments)
-    _warn(chain, options)
+    _warn(chain, module, options)
     found = totals(chain)
     ac = {name[3:]: found.pop(name) for name in [*found] if name.startswith("ac_")}
     hours = float(arguments.weather.hours.sum())
@@ -230,9 +240,13 @@ def as_weather(weather: Weather | FilePath) -> Weather:
     )
 
 
-def _warn(chain: Chain, options: Mapping[str, Any]) -> None:
+def _warn(chain: Chain, module: Module, options: Mapping[str, Any]) -> None:
     plane = {name: options[name] for name in ("tilt", "azimuth", "albedo")}
-    warn_of_mounting(chain.steps, plane, options["tracker"], options["sky"])
+    warn_of_mounting(chain.steps, plane, options["tracker"], options["sky"], options["rows"])
+    if chain.inputs.get("half_cut"):
+        fields = {name: value for name, value in chain.inputs.items() if name.startswith(PREFIX)}
+        if not any(map(is_lazy, fields.values())):
+            warn_of_half_cells(module, {name: at_start(value) for name, value in fields.items()})
     if "noct" in str(options["cell_temperature"]):
         noct = chain.inputs.get("noct", chain.inputs.get(f"{PREFIX}noct", 0.0))
         if not is_lazy(noct) and np.any(noct > checks.PLAUSIBLE_CELSIUS.high):

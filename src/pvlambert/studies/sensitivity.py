@@ -153,6 +153,7 @@ def _scaled(module: Module, scales: Floats) -> Module:
         scaled = dict(zip(FIVE_PARAMETERS, scales, strict=True))
         return _ScaledLaw(
             law=module,
+            cells_in_series=module.cells_in_series,
             noct=module.noct,
             area=module.area,
             iam_profile=getattr(module, "iam_profile", None),

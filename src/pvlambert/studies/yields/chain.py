@@ -1,7 +1,8 @@
 """Aligns the arguments of a yield into one frame, and chains their stages."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from pvlambert.engine.align import Group, align_groups, shown
 from pvlambert.engine.frame import Axis, Frame, Framed
 from pvlambert.engine.labels import Inputs, is_lazy, is_xarray
 from pvlambert.engine.pipeline import Pipeline
-from pvlambert.engine.program import Link
+from pvlambert.engine.program import Alias, Link
 from pvlambert.engine.runner import Work
 from pvlambert.modules.base import PREFIX, Module, module_inputs, module_names, module_pipeline
 from pvlambert.physics import stages
@@ -20,11 +21,14 @@ from pvlambert.plant import array
 from pvlambert.plant.heating import heating
 from pvlambert.plant.inverters import InverterCatalogue, conversion
 from pvlambert.plant.mounting import glazing, mounting
-from pvlambert.plant.parts import Part
+from pvlambert.plant.parts import Part, differs
+from pvlambert.plant.rows import Rows, both_sides, check_rows
 from pvlambert.plant.steps import Steps
+from pvlambert.plant.tiers import Tiers, repeatable
 from pvlambert.plant.weather import Weather
 from pvlambert.quantities import QUANTITIES
 from pvlambert.studies.integration import gaps_in, rating_of
+from pvlambert.studies.yields.breakdown import breakdown_links
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +50,8 @@ class Chain:
         The stages that mark each step as `lit`, dark or `missing`.
     light, electric
         Those that follow, up to the effective `irradiance` and `temperature`, and from there on.
+    even
+        Those from the same point to `p_even`: a module's power if its light were even.
     parts
         By name, in the order in which they are described.
     sites
@@ -58,6 +64,7 @@ class Chain:
     screen: tuple[Link, ...]
     light: tuple[Link, ...]
     electric: tuple[Link, ...]
+    even: tuple[Link, ...]
     rating: Pipeline
     parts: dict[str, Part]
     sites: tuple[int, ...]
@@ -82,6 +89,7 @@ class _Rated:
     def __call__(self, inputs: Inputs) -> Sequence[Any]:
         for name in filter(QUANTITIES.__contains__, self.unchecked):
             checks.check_range(name, inputs[name])
+        check_rows(inputs)
         try:
             return self.function({**inputs, "rating": rating_of(self.rating, inputs)})
         except checks.InvalidValue as error:  # the message has a device's conditions, not its time
@@ -96,28 +104,38 @@ def build_chain(arguments: Arguments, named: bool = False, exact: bool = False) 
     heat = heating(steps, options["cell_temperature"], own)
     glass, glass_words = glazing(options["iam"], getattr(module, "iam_profile", None))
     plane = {name: options[name] for name in ("tilt", "azimuth", "albedo")}
+    rows, law = options["rows"], module_pipeline(module).stages
+    sides = both_sides(rows)
+    tiers = None if rows is None else tiers_of(module, rows, law)
     parts = {
         "weather": steps.daylight(heat.column, heat.windy),
         "sun": steps.sunlight(),
-        "mounting": mounting(steps, plane, options["tracker"], options["sky"], glass_words),
+        "mounting": mounting(steps, plane, options["tracker"], options["sky"], glass_words, rows),
         "glass": glass,
         "soiling": array.soil(options["soiling"]),
+        "rows": sides,
         "heat": heat.part,
         "array": array.wire(
-            options["series"], options["strings"], options["losses"], options["limits"], exact
+            options["series"],
+            options["strings"],
+            options["losses"],
+            options["limits"],
+            exact,
+            tiers,
         ),
-        "inverter": conversion(options["inverter"]),
+        "inverter": conversion(options["inverter"], tiers is not None and tiers.several),
     }
 
     def values(*names: str) -> dict[str, Any]:
         return {n: value for name in names for n, value in parts[name].values.items()}
 
-    designs = [fields, values("soiling", "array", "inverter"), values("mounting", "heat")]
+    designs = [fields, values("soiling", "array", "inverter"), values("mounting", "rows", "heat")]
     designs = [{n: steps.along_time(shown(n), v) for n, v in group.items()} for group in designs]
     weather = values("weather", "sun")
     frame, inputs, places = _align(arguments, steps, designs, weather, named)
     for part in parts.values():
         inputs |= part.constants
+    check_rows(inputs)
     gaps, inputs["others"] = gaps_in(inputs, [name for group in designs for name in group]), 0.0
 
     def links(*names: str) -> tuple[Link, ...]:
@@ -128,12 +146,22 @@ def build_chain(arguments: Arguments, named: bool = False, exact: bool = False) 
         frame,
         inputs,
         screen=(*gaps, *links("weather")),
-        light=links("sun", "mounting", "glass", "soiling", "heat"),
-        electric=module_pipeline(module, *links("array", "inverter")).stages,
-        rating=replace(module_pipeline(module, stages.MAX_POWER), check=None),
+        light=links("sun", "mounting", "glass", "soiling", "rows", "heat"),
+        electric=(*(() if tiers else law), *links("array", "inverter")),
+        even=(*(tiers.law if tiers else law), stages.MAX_POWER, Alias("p_mp", "p_even")),
+        rating=Pipeline((*law, stages.MAX_POWER)),
         parts=parts,
         sites=tuple(sorted({k for name in weather for k in places[name]} - {len(frame.axes) - 1})),
     )
+
+
+def tiers_of(module: Module, rows: Rows, law: Sequence[Link]) -> Tiers:
+    if module.cells_in_series is None:
+        raise ValueError(
+            "rows need the module's cells_in_series: use "
+            "dataclasses.replace(module, cells_in_series=60)"
+        )
+    return Tiers(repeatable(law), differs(rows.modules_up, 1.0), partial(breakdown_links, law))
 
 
 def _align(

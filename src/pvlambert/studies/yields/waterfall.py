@@ -22,13 +22,16 @@ _COUNT = stages.product("series", "strings", "modules")
 def _levels(chain: Chain) -> dict[str, str]:
     """Return, for each step that applies, the row of the chain that holds what is left after it."""
     parts, inputs = chain.parts, chain.inputs
-    inverter = parts["inverter"].values
+    inverter, rows = parts["inverter"].values, bool(parts["rows"].values)
     steps = {
         "nominal": ("insolation", True),
+        "row_shade": ("poa_front", rows),
         "glass": ("transmitted", not isinstance(parts["glass"].links[0], Alias)),
-        "soiling": ("irradiance", "soiling" in inputs),
-        "low_light": ("p_free", True),  # with the cells at 25 °C
-        "temperature": ("p_free", True),
+        "soiling": ("soiled" if rows else "irradiance", bool(parts["soiling"].values)),
+        "rear": ("irradiance", rows and differs(inputs["bifaciality"], 0.0)),
+        "low_light": ("p_even" if rows else "p_free", True),  # with the cells at 25 °C
+        "temperature": ("p_even" if rows else "p_free", True),
+        "mismatch": ("p_free", rows),
         "limits": ("p_mp", "p_max" in inputs),
         "losses": ("p_dc", differs(inputs["losses"], 0.0)),
         "inverter": ("unclipped", bool(inverter)),
@@ -38,7 +41,8 @@ def _levels(chain: Chain) -> dict[str, str]:
     return {step: row for step, (row, applies) in steps.items() if applies}
 
 
-_LIGHT, _ONE_MODULE = ("insolation", "transmitted", "irradiance"), ("p_free", "p_mp")
+_LIGHT = ("insolation", "poa_front", "transmitted", "soiled", "irradiance")
+_ONE_MODULE = ("p_even", "p_free", "p_mp")
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,10 +97,11 @@ def waterfall(arguments: Arguments) -> Values:
     if len(chain.frame.axes) > 1 or any(map(is_lazy, chain.inputs.values())):
         chain = build_chain(arguments, named=True)
     levels = _levels(chain)
+    electric = (*(chain.even if "mismatch" in levels else ()), *chain.electric)
     changes = _Changes(
         levels,
-        _whole_array(chain, chain.electric, ["missing", *levels.values()]),
-        _whole_array(chain, (Alias("reference", "temperature"), *chain.electric), ["p_free"]),
+        _whole_array(chain, electric, ["missing", *levels.values()]),
+        _whole_array(chain, (Alias("reference", "temperature"), *chain.even), ["p_even"]),
         float(chain.steps.weather.hours.sum()),
     )
     (energy,) = compute(chain.work(changes), [(len(levels),)], consumed=1)
