@@ -63,7 +63,7 @@ def oldest(session: nox.Session) -> None:
 
 @nox.session
 def arm(session: nox.Session) -> None:
-    """Run the accuracy tests on code for Apple's M1, under emulation. This takes about 20 minutes."""
+    """Run the accuracy tests on code for Apple's M1, under emulation, in about 20 minutes."""
     if not (shutil.which("qemu-aarch64") and shutil.which("mmdebstrap")):
         session.error("this needs Debian's packages qemu-user and mmdebstrap")
     root = Path(session.virtualenv.location).resolve() / "aarch64"

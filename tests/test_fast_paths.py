@@ -122,3 +122,21 @@ def test_five_large_arrays_checked_together_still_name_the_fault(name):
     five[name][[5, 59_999]] = np.nan, -1.0
     with pytest.raises(ValueError, match=rf"{name} must .* -1.0 at index 59999"):
         pl.SingleDiode(**five)
+
+
+@pytest.mark.parametrize("size", [1, 255, 256, 257, 4096, 2**15, 2**15 + 1, 100_003])
+def test_arrays_of_one_shape_skip_the_driver_and_keep_its_bits(size, monkeypatch):
+    five = regimes.draw("cec", size)
+    five["resistance_series"][-1] = 1e3  # only the last tile needs a fallback
+    strided = pl.SingleDiode(**{name: np.repeat(x, 2)[::2] for name, x in five.items()})
+    expected = asdict(strided.key_points())
+    monkeypatch.delattr(job.Job, "run")
+    np.testing.assert_equal(asdict(pl.SingleDiode(**five).key_points()), expected)
+
+
+@pytest.mark.parametrize("size", [100, 100_003])
+def test_a_result_may_take_the_place_of_its_input(size):
+    x = np.geomspace(1e-3, 1e3, size)
+    expected = scipy.special.lambertw(x).real
+    assert pl.lambertw(x, out=x) is x
+    np.testing.assert_allclose(x, expected, rtol=1e-15)

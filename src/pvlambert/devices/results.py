@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class KeyPoints(Result):
     """Short circuit, open circuit and the maximum power point.
 
@@ -31,6 +31,20 @@ class KeyPoints(Result):
     v_mp: Values
     p_mp: Values
     fill_factor: Values
+
+    def __init__(
+        self,
+        i_sc: Values,
+        v_oc: Values,
+        i_mp: Values,
+        v_mp: Values,
+        p_mp: Values,
+        fill_factor: Values,
+    ) -> None:
+        # A frozen dataclass's own takes as long as the solver does for one device.
+        own = self.__dict__
+        own["i_sc"], own["v_oc"], own["i_mp"] = i_sc, v_oc, i_mp
+        own["v_mp"], own["p_mp"], own["fill_factor"] = v_mp, p_mp, fill_factor
 
     def to_frame(self) -> "pd.DataFrame":
         """Return a DataFrame with a column for each key point, and a row for each device."""

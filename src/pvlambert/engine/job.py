@@ -20,7 +20,6 @@ from pvlambert.simd import driver
 from pvlambert.simd.addresses import Table
 from pvlambert.simd.gather import SHARED
 from pvlambert.simd.lanes import LANES
-from pvlambert.simd.short import MOST_POINTS
 from pvlambert.simd.stage import Stage
 
 Shape = tuple[int, ...]
@@ -264,11 +263,11 @@ def store(
     program: Program, values: list[Any], shape: Shape, results: Sequence[Floats], plan: bool = True
 ) -> None:
     """Write a program's outputs into C-ordered arrays of that shape."""
-    if math.prod(shape) <= MOST_POINTS and not program.has_python:
+    if not program.has_python:
         # A result goes last among the values, so that every array must have its shape.
         like = results[0] if results and shape else None
         given = (*[values[row] for row in program.inputs.values()], like)
-        if _short_call(program).fill(given, tuple(results)):
+        if _short_call(program).fill(given, tuple(results), math.prod(shape)):
             return
     Job(program, values, shape, plan=plan).run([*map(Sink, results)])
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _ALWAYS_FITS = 2**28
-_WORTH_ALIGNING = 2**12
+WORTH_ALIGNING = 2**12
 _CACHE_LINE, _HUGE_PAGE = 64, 2**21
 
 WAY_OUT = (
@@ -22,7 +22,7 @@ WAY_OUT = (
 def empty(shape: tuple[int, ...]) -> NDArray[np.float64]:
     """Return a new array on whole cache lines, or if large on huge pages, for fewer page faults."""
     size = math.prod(shape)
-    if size < _WORTH_ALIGNING:
+    if size < WORTH_ALIGNING:
         return np.empty(shape)
     unit = _HUGE_PAGE if 8 * size >= 2 * _HUGE_PAGE else _CACHE_LINE
     padded = np.empty(size + 2 * unit // 8)

@@ -1,6 +1,6 @@
-"""Runs a program on one tile, straight from a tuple of Python numbers and NumPy arrays.
+"""Runs a program straight from a tuple of Python numbers and NumPy arrays of one shape.
 
-Taking arguments apart in Python costs more than solving a hundred points, so this reads the
+Taking arguments apart in Python costs more than solving ten thousand points, so this reads the
 objects' own fields, whose places are fixed by the C interfaces of CPython and NumPy. Anything
 unusual, an alarm included, is declined and left to the driver.
 """
@@ -19,8 +19,10 @@ from pvlambert.simd.gather import EACH, SHARED, pad
 from pvlambert.simd.lanes import LANES, spread
 from pvlambert.simd.stage import call_stage
 
-MOST_POINTS, MOST_FLOATS = 2048, 6
-SOLVED, DECLINED = -1, -2  # any other answer is the place of an array, whose shape the results need
+SHARE, MOST_FLOATS = 2**15, 6  # the most points in one call, and the most outputs
+# Any other answer is the place of an array, whose shape the results need.
+SOLVED, DECLINED, WANTS_COMPILING = -1, -2, -3
+_TILE = 256
 
 # The entries of a call's description. They end in the row of each value, or -1, and of each output.
 FLOAT, NUMPY_FLOAT, INT, ARRAY, FLOAT64, NONE, TUPLE = range(7)
@@ -68,12 +70,15 @@ def _size(array: int, like: int, dtype: int) -> int:
 
 
 @inline
-def _run_steps(code: Any, size: int, rows: Any, table: Any, count: int) -> bool:
-    step, skipping = 0, False
+def _run_steps(code: Any, size: int, rows: Any, table: int, count: int, first_tile: bool) -> int:
+    """Return SOLVED or DECLINED, or else the place of a step whose fallback is not compiled."""
+    step, before, skipping = 0, 0, False
     while step < size:
         kind, reads = code[step + driver.KIND], code[step + driver.READS]
         first, address = step + driver.FIRST_ROW, code[step + driver.ADDRESS]
-        step, mask = first + reads + code[step + driver.WRITES], SHARED
+        if not (address or skipping):
+            return before
+        before, step, mask = step, first + reads + code[step + driver.WRITES], SHARED
         if skipping:
             skipping = False
             continue
@@ -83,58 +88,71 @@ def _run_steps(code: Any, size: int, rows: Any, table: Any, count: int) -> bool:
                 mask |= rows[2 * row + 1]
             else:
                 rows[2 * row + 1] = mask
-            table[2 * k], table[2 * k + 1] = rows[2 * row], rows[2 * row + 1]
-        if not address:
-            return False
-        alarm = call_stage(address, table.ctypes.data, count if mask else 1)
+            words_at(table)[2 * k], words_at(table)[2 * k + 1] = rows[2 * row], rows[2 * row + 1]
+        alarm = call_stage(address, table, count if mask else 1) if mask or first_tile else 0
         if alarm and kind != driver.GUARDED:
-            return False
+            return DECLINED
         skipping = kind == driver.GUARDED and not alarm
-    return True
+    return SOLVED
+
+
+@inline
+def _data(objects: int, k: int, position: int) -> int:
+    """Return the address of a point in the array at place `k` of a tuple."""
+    return _word(words_at(objects + _ITEMS)[k] + _DATA) + 8 * position
+
+
+@inline
+def _copy(target: int, source: int, mask: int, count: int) -> None:
+    if mask == SHARED:
+        value = floats_at(source)[0]
+        for point in range(count):
+            floats_at(target)[point] = value
+    elif target != source:
+        for point in range(count):
+            floats_at(target)[point] = floats_at(source)[point]
 
 
 _ANSWER = types.Tuple([types.int64, *[types.float64] * MOST_FLOATS])
 
 
-@kernel(_ANSWER(types.int64, types.int64, types.int64))
-def run(description: int, values: int, results: int) -> tuple[Any, ...]:
-    """Return an answer and, if all values are numbers, the outputs.
+@kernel(_ANSWER(types.int64, types.int64, types.int64, types.int64))
+def run(description: int, values: int, results: int, start: int) -> tuple[Any, ...]:
+    """Solve a share of points from `start`. Return an answer and, for numbers alone, the outputs.
 
-    The arguments are the addresses of a description, a tuple of values and a tuple of C-ordered
-    arrays to fill, or zero for none yet.
+    The first arguments are the addresses of a description, a tuple of values and a tuple of
+    C-ordered arrays to fill, or zero for none yet.
     """
     call, items = words_at(description), words_at(values + _ITEMS)
-    declined, count, leader = (DECLINED, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0), 1, -1
+    declined, size, leader = (DECLINED, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0), 1, -1
     for k in range(call[VALUES]):
         kind = _word(items[k] + _HEAD - 8)
         if kind == call[ARRAY]:
             leader = k if leader < 0 else leader
-            count = _size(items[k], items[leader], call[FLOAT64])
-            if not 0 < count <= MOST_POINTS:
+            size = _size(items[k], items[leader], call[FLOAT64])
+            if not size:
                 return declined
         elif call[FIRST_ROW + k] < 0 and (kind == call[NONE] or kind == call[TUPLE]):
             continue  # a module's field that does not broadcast
         elif kind != call[FLOAT] and kind != call[NUMPY_FLOAT] and kind != call[INT]:
             return declined
-    if leader >= 0 and call[OUTPUTS] and not results:
+    if leader >= 0 and (call[OUTPUTS] or size > SHARE) and not results:
         return leader, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
 
-    row_count, pitch = call[ROW_COUNT], LANES if leader < 0 else count // 8 * 8 + LANES + 8
-    memory = np.empty(row_count * (pitch + 2) + 2 * call[CODE_SIZE] + 16, np.int64)
-    rows, table = memory[: 2 * row_count], memory[2 * row_count :]
-    scratch = (np.int64(table.ctypes.data) + 16 * call[CODE_SIZE] + 127) // 64 * 64
+    row_count, stop = call[ROW_COUNT], min(size, start + SHARE)
+    pitch = 8 * (LANES if leader < 0 else min(size, _TILE) // 8 * 8 + LANES + 8)  # in bytes
+    memory = np.empty(row_count * (pitch // 8 + 2) + 2 * call[CODE_SIZE] + 16, np.int64)
+    rows = words_at(np.int64(memory.ctypes.data))
+    table = np.int64(memory.ctypes.data) + 16 * row_count
+    scratch = (table + 16 * call[CODE_SIZE] + 127) // 64 * 64
     for row in range(row_count):
-        rows[2 * row], rows[2 * row + 1] = scratch + 8 * pitch * row, SHARED
+        rows[2 * row], rows[2 * row + 1] = scratch + pitch * row, SHARED
         store_at(rows[2 * row], spread(floats_at(call[CONSTANTS])[row]))
     for k in range(call[VALUES]):
         row, kind = call[FIRST_ROW + k], _word(items[k] + _HEAD - 8)
         if row < 0:
             continue
         if kind == call[ARRAY]:
-            source, target = floats_at(_word(items[k] + _DATA)), floats_at(rows[2 * row])
-            for point in range(count):
-                target[point] = source[point]
-            pad(rows[2 * row], count)
             rows[2 * row + 1] = EACH
         elif kind == call[INT]:
             value, overflowed = _integer(items[k])
@@ -143,21 +161,31 @@ def run(description: int, values: int, results: int) -> tuple[Any, ...]:
             store_at(rows[2 * row], spread(value))
         else:
             store_at(rows[2 * row], spread(floats_at(items[k] + _HEAD)[0]))
-    if not _run_steps(words_at(call[CODE]), call[CODE_SIZE], rows, table, count):
-        return declined
-    out = floats_at(table.ctypes.data)
-    for k in range(call[OUTPUTS]):
-        row = call[FIRST_ROW + call[VALUES] + k]
-        source = floats_at(rows[2 * row])
-        out[min(k, MOST_FLOATS)] = source[0]
-        if results:
-            target = floats_at(_word(words_at(results + _ITEMS)[k] + _DATA))
-            if rows[2 * row + 1] == SHARED:
-                for point in range(count):
-                    target[point] = source[0]
-            else:
-                for point in range(count):
-                    target[point] = source[point]
+    wanted, out = words_at(description + 8 * (FIRST_ROW + call[VALUES])), floats_at(table)
+    for position in range(start, stop, _TILE):
+        count = min(_TILE, stop - position)
+        in_place = count % LANES == 0  # whole vectors cannot overrun an array
+        for k in range(call[OUTPUTS] if results else 0):
+            row = wanted[k]
+            direct = in_place and rows[2 * row + 1] == EACH
+            rows[2 * row] = _data(results, k, position) if direct else scratch + pitch * row
+        for k in range(call[VALUES] if leader >= 0 else 0):
+            row = call[FIRST_ROW + k]
+            if row >= 0 and rows[2 * row + 1] == EACH:
+                rows[2 * row] = _data(values, k, position) if in_place else scratch + pitch * row
+                if not in_place:
+                    _copy(rows[2 * row], _data(values, k, position), EACH, count)
+                    pad(rows[2 * row], count)
+        code = words_at(call[CODE])
+        stopped = _run_steps(code, call[CODE_SIZE], rows, table, count, position == start)
+        if stopped != SOLVED:
+            why = DECLINED if stopped < 0 else WANTS_COMPILING
+            return why, float(stopped), 0.0, 0.0, 0.0, 0.0, 0.0
+        for k in range(call[OUTPUTS]):
+            at, mask = rows[2 * wanted[k]], rows[2 * wanted[k] + 1]
+            out[min(k, MOST_FLOATS)] = floats_at(at)[0]
+            if results:
+                _copy(_data(results, k, position), at, mask, count)
     answer = SOLVED, out[0], out[1], out[2], out[3], out[4], out[5]
-    table[0] = memory.size  # keeps the memory alive until it has been read
+    memory[0] = memory.size  # keeps the memory alive until it has been read
     return answer
