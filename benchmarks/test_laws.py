@@ -92,3 +92,18 @@ def test_gradient_of_a_module(race, conditions):
 
     peers = {"central differences of `max_power`": differences}
     race(lambda: MITROI.gradient("p_mp", g, t), peers, COUNT, floor=(2, 2), rounds=5)
+
+
+@pytest.mark.parametrize("over", ["R_s", "irradiance", None], ids=["draws", "first_axis", "all"])
+def test_mean_and_std(race, conditions, over):
+    """A sweep's mean and standard deviation together."""
+    draws = np.random.default_rng(2).uniform(0.2, 0.3, 10_000)
+    axes = {"irradiance": conditions[0][:200], "R_s": draws, "outputs": "p_mp", "over": over}
+    peers = {"the mean alone": lambda: pl.sweep(MITROI, **axes, reduce="mean")}
+    race(
+        lambda: pl.sweep(MITROI, **axes, reduce=["mean", "std"]),
+        peers,
+        200 * len(draws),
+        floor=(1 / 1.3, 1 / 1.3),
+        peer_rounds=7,
+    )
