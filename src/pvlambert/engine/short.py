@@ -56,7 +56,7 @@ class ShortCall:
         if size <= short.SHARE:
             return self._solve(values, results, 0)
         shares = range(0, size, short.SHARE)
-        together, declined = 1 if results else 8, []  # a bare check is quicker
+        together, declined = 1 if results else 8, list[int]()  # a bare check is quicker
 
         def work(k: int) -> None:
             for start in shares[k * together : (k + 1) * together]:
