@@ -111,3 +111,42 @@ def test_only_a_column_that_the_model_needs_can_refuse_a_library(tmp_path):
     path.write_text(LIBRARY.replace("410,0,72", "410,0,6x12"))
     with pytest.warns(UserWarning, match="line 5: N_s '6x12' is not a number, so it counts as unk"):
         np.testing.assert_array_equal(pl.cec_modules(path).cells_in_series, [72, np.nan])
+
+
+INVERTERS = """\
+Name,Vac,Pso,Paco,Pdco,Vdco,C0,C1,C2,C3,Pnt,Vdcmax,Idcmax,Mppt_low,Mppt_high
+Units,V,W,W,W,V,1/W,1/V,1/V,1/V,W,V,A,V,V
+Sunny 5000,240,20.5,5000,5200,310,-4.1e-06,3.1e-05,0.002,0.0005,1.5,480,16.8,250,480
+Sunny 6000,240,25.5,6000,6250,310,-3.5e-06,3.3e-05,0.002,0.0006,1.8,480,20.2,250,480
+"""
+
+
+@pytest.mark.parametrize(
+    "resaved",
+    [
+        str.lower,
+        lambda text: text.replace(",", ";").replace(".", ","),
+        lambda text: f"CEC inverters\n\n{text}# checked\nTotal,,46,11000,11450\n",
+    ],
+)
+def test_a_library_of_inverters_may_be_saved_again(resaved, tmp_path):
+    (tmp_path / "new.csv").write_text(resaved(INVERTERS))
+    inverters = pl.cec_inverters(tmp_path / "new.csv")
+    assert (inverters.Pso.tolist(), inverters["Sunny 6000"].C0) == ([20.5, 25.5], -3.5e-06)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (LIBRARY, "not a SAM library of CEC inverters: it lacks Paco"),
+        (INVERTERS[: INVERTERS.index("Sunny")], "has no inverters"),
+        (INVERTERS[: INVERTERS.index("6250") + 2], "line 4 is cut short"),
+        (INVERTERS.replace("Sunny 6000", "Sunny, 6000"), "line 4 has 16 fields for 15 columns"),
+        (INVERTERS.replace("V,W,W,W", "V,W,kW,kW"), "line 2: Paco must be in W, not kW"),
+        (INVERTERS.replace(",6000,", ",-6000,"), "line 4: Paco must be"),
+    ],
+)
+def test_a_damaged_library_of_inverters_is_refused_with_its_line(text, message, tmp_path):
+    (tmp_path / "new.csv").write_text(text)
+    with pytest.raises(ValueError, match=message):
+        pl.cec_inverters(tmp_path / "new.csv")

@@ -27,10 +27,7 @@ _COLUMNS = {
 def command(
     text: tuple[str, ...], catalogue: Path | None, limit: int, as_json: bool, plot: Path | None
 ) -> None:
-    """List the modules whose name or technology holds every word of TEXT.
-
-    The bundled catalogue dates from 2019; --catalogue loads a newer one.
-    """
+    """List the modules whose name or technology holds every word of TEXT."""
     import pvlambert as pl
 
     table = pl.cec_modules(catalogue).table

@@ -82,7 +82,7 @@ scheduler_option = click.option(
 catalogue_option = click.option(
     "--catalogue",
     type=click.Path(exists=True, dir_okay=False, path_type=Path),
-    help="A SAM module library (CSV) to use in place of the bundled one, which dates from 2019.",
+    help="A SAM module library (CSV) to use in place of the bundled one.",
 )
 inverter_catalogue_option = click.option(
     "--inverter-catalogue",

@@ -1,22 +1,21 @@
 """The CEC list of inverters, from the library that pvlib installs or from a newer one."""
 
-from dataclasses import MISSING, fields
 from functools import cache
-from itertools import dropwhile
 from typing import Any
 
-import numpy as np
-
-from pvlambert.engine.errors import InvalidValue
-from pvlambert.files.tables.numerals import is_number
-from pvlambert.files.tables.sheets import read_sheets
-from pvlambert.files.tables.text import FilePath, naming, read_bytes
+from pvlambert.files.sam_library import Columns, Layout, read_library
+from pvlambert.files.tables.text import FilePath
 from pvlambert.modules.catalogue import pvlib_data
 from pvlambert.plant.inverters import InverterCatalogue, SandiaInverter
 
 _BUNDLED_FILE = "sam-library-cec-inverters-2019-03-05.csv"
-_FIELDS = tuple(field.name for field in fields(SandiaInverter))
-_REQUIRED = ("Name", *(field.name for field in fields(SandiaInverter) if field.default is MISSING))
+_LAYOUT = Layout(
+    entries="inverters",
+    required=("Paco", "Pdco", "Vdco", "Pso", "C0", "C1", "C2", "C3", "Pnt"),
+    optional=("Mppt_low", "Mppt_high", "Vdcmax"),
+    numbers=("Idcmax",),
+    units=dict.fromkeys(("Paco", "Pdco", "Pso", "Pnt"), ("W", "[kM]W")),
+)
 
 
 def cec_inverters(path: FilePath | None = None) -> InverterCatalogue:
@@ -55,20 +54,9 @@ def _bundled() -> InverterCatalogue:
 
 
 def _load(path: FilePath) -> InverterCatalogue:
-    with naming(path):
-        sheet = read_sheets(read_bytes(path))[0]
-        header = next(row for row in sheet.rows if set(row.cells) >= set(_REQUIRED))
-        rows = [row for row in sheet.rows if row.line > header.line]
-        rows = [*dropwhile(lambda row: not is_number(row.cell(header.cells.index("Paco"))), rows)]
-        columns: dict[str, Any] = {
-            label: sheet.numbers(rows, k, label)
-            if label in (*_FIELDS, "Idcmax")
-            else np.array([row.cell(k) for row in rows], dtype=object)
-            for k, label in enumerate(header.cells)
-        }
-        names = columns.pop("Name")
-        try:
-            given = {name: columns[name] for name in _FIELDS if name in columns}
-            return InverterCatalogue(**given, names=names, _columns=columns)
-        except InvalidValue as error:
-            raise ValueError(f"{sheet.place(rows[error.index[0]])}: {error.cause}") from None
+    def build(names: Any, columns: Columns) -> InverterCatalogue:
+        used = (*_LAYOUT.required, *_LAYOUT.optional)
+        given: dict[str, Any] = {name: columns[name] for name in used if name in columns}
+        return InverterCatalogue(**given, names=names, _columns=columns)
+
+    return read_library(path, _LAYOUT, build)

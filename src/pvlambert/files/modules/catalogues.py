@@ -5,13 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from pvlambert.engine.checks import InvalidValue
-from pvlambert.files.modules.sam_library import OPTIONAL, REQUIRED, read_library
+from pvlambert.files.sam_library import Columns, Layout, read_library
 from pvlambert.files.tables.text import FilePath
 from pvlambert.modules.catalogue import Catalogue, pvlib_data
 from pvlambert.modules.desoto import CECModule
 
 _BUNDLED_FILE = "sam-library-cec-modules-2019-03-05.csv"
+_OPTIONAL = {"cells_in_series": "N_s", "area": "A_c", "noct": "T_NOCT"}  # by the module's fields
+_LAYOUT = Layout(
+    entries="modules",
+    required=("alpha_sc", "a_ref", "I_L_ref", "I_o_ref", "R_sh_ref", "R_s", "Adjust"),
+    optional=(*_OPTIONAL.values(), "STC"),
+    numbers=(
+        *("Bifacial", "PTC", "Length", "Width"),
+        *("I_sc_ref", "V_oc_ref", "I_mp_ref", "V_mp_ref", "beta_oc", "gamma_r", "gamma_pmp"),
+    ),
+    texts=("Technology",),
+    units={"alpha_sc": ("A/K", "%|mA")},
+)
 
 
 def cec_modules(path: FilePath | None = None) -> Catalogue:
@@ -21,7 +32,7 @@ def cec_modules(path: FilePath | None = None) -> Catalogue:
     ----------
     path : path, optional
         A SAM module library, such as the current "CEC Modules.csv" of NREL's System Advisor
-        Model. The default is the copy that pvlib installs, which dates from 2019.
+        Model. The default is the copy that pvlib installs.
 
     Examples
     --------
@@ -35,7 +46,7 @@ def cec_modules(path: FilePath | None = None) -> Catalogue:
 def cec_module(name: str, *, path: FilePath | None = None) -> CECModule:
     """Return one `CECModule` of `cec_modules`, by its name in SAM's spelling or pvlib's.
 
-    The default catalogue dates from 2019; `path` names a newer one.
+    `path` names a newer catalogue than pvlib's.
 
     Examples
     --------
@@ -53,17 +64,12 @@ def _bundled() -> Catalogue:
 
 
 def _load(path: FilePath, bundled: bool) -> Catalogue:
-    library = read_library(path)
-    columns = dict(library.columns)
-    for column in columns.values():
-        column.flags.writeable = False  # the bundled catalogue is shared by every caller
-    names = columns.pop("Name")
-    chosen: dict[str, Any] = {name: columns[name] for name in REQUIRED[1:]}
-    for name, label in OPTIONAL.items():
-        if label in columns:  # a library writes 0 for what it does not know
-            chosen[name] = np.where(columns[label] == 0, np.nan, columns[label])
-            chosen[name].flags.writeable = False
-    try:
+    def build(names: Any, columns: Columns) -> Catalogue:
+        chosen: dict[str, Any] = {name: columns[name] for name in _LAYOUT.required}
+        for name, label in _OPTIONAL.items():
+            if label in columns:  # a library writes 0 for what it does not know
+                chosen[name] = np.where(columns[label] == 0, np.nan, columns[label])
+                chosen[name].flags.writeable = False
         return Catalogue(**chosen, names=names, _columns=columns, _bundled=bundled)
-    except InvalidValue as error:
-        raise ValueError(f"{path}: {library.places[error.index[0]]}: {error.cause}") from None
+
+    return read_library(path, _LAYOUT, build)
