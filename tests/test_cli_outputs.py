@@ -25,7 +25,10 @@ from tests.sweeps import contents
         "yield --weather in.csv --out in.csv",
         "yield --module in.png --plot in.png",
         "fit in.csv --out in.csv",
-        "string --shade-file in.csv --out in.csv",
+        "string --shade in.png --plot in.png",
+        "modules --catalogue in.png --plot in.png",
+        "yield --weather in.csv --conditions in.csv",
+        "yield --inverter-catalogue in.csv --out in.csv",
     ],
 )
 def test_an_output_never_replaces_an_input(line, tmp_path, monkeypatch):

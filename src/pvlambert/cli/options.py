@@ -54,7 +54,7 @@ def protecting_inputs(command: click.Command) -> click.Command:
             for option, target in targets.items():
                 if _overwrites(target, source):
                     raise ValueError(
-                        f"{option} would overwrite an input: it would replace {source}"
+                        f"{option} would replace {source}, and so would overwrite an input"
                     )
         return run(**given)
 
