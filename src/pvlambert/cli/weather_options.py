@@ -1,7 +1,5 @@
 """The flags that say how to read a weather file."""
 
-import re
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -33,8 +31,6 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "help": "With nan, its impossible values and damaged lines count as missing.",
     },
 }
-_COLUMN = re.compile(r'columns=\{"([^"]*)": (?:"((?:[^"\\]|\\.)*)"|None)\}')
-_KEYWORD = re.compile(rf'(?<![\w"\'/-])({"|".join(_FLAGS)})=(?:"([\w/]+)"|("|-?\d))?')
 
 
 def weather_options(command: F) -> F:
@@ -47,18 +43,13 @@ def weather_options(command: F) -> F:
 def read_weather_with(path: Path, given: dict[str, Any]) -> "Weather":
     """Read a weather file by the flags among a command's arguments, and take those out of them."""
     import pvlambert as pl
+    from pvlambert.plant.weather_wording import options_as_flags
 
     options = {name: value for name in _FLAGS if (value := given.pop(name, None)) not in (None, ())}
     if "columns" in options:
         options["columns"] = dict(map(_pair, options["columns"]))
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            weather = pl.read_weather(path, **options)
-    except ValueError as error:
-        raise ValueError(_in_flags(str(error))) from None
-    for one in caught:
-        warnings.warn(_in_flags(str(one.message)), one.category, stacklevel=2)
-    return weather
+    with options_as_flags():
+        return pl.read_weather(path, **options)
 
 
 def _flag(name: str) -> str:
@@ -70,13 +61,3 @@ def _pair(text: str) -> tuple[str, str | None]:
     if not sign:
         raise ValueError(f"--columns takes QUANTITY=NAME, as in 'poa_global=Irr 3', not {text!r}")
     return quantity.strip(), name or None
-
-
-def _in_flags(message: str) -> str:
-    """Spell the keywords that a message names as flags."""
-
-    def spelled(match: re.Match[str]) -> str:
-        return f"{_flag(match[1])} {match[2] or match[3] or ''}".rstrip()
-
-    message = _COLUMN.sub(lambda match: f'--columns "{match[1]}={match[2] or ""}"', message)
-    return _KEYWORD.sub(spelled, message)

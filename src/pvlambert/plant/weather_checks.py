@@ -95,7 +95,7 @@ def _refuse(
     if converted:
         cause, unit = f"{cause.partition(';')[0]}, by the unit of {heading.text!r}", ""
     ways = [wording.unit(name, heading.text, unit or "UNIT")] if unit or throughout else []
-    ways += [] if throughout else [wording.spikes]
+    ways += [] if throughout else [wording.spikes()]
     raise ValueError(f"{wording.place(first)}: {cause}; {'; or '.join(ways)}")
 
 

@@ -124,10 +124,10 @@ def _fill(steps: Floats, name: str, given: Readings, line: Timeline) -> None:
         first, again = values[line.repeats.T]
         differ = line.repeats[(first != again) & ~(np.isnan(first) & np.isnan(again))]
         if len(differ) and not given.lenient:
-            summer = f"if the clocks went back, {wording.zone}; or " * (given.zone is None)
+            summer = f"if the clocks went back, {wording.zone()}; or " * (given.zone is None)
             raise ValueError(
                 f"{wording.place(differ[0, 1])} repeats the time of {wording.place(differ[0, 0])} "
-                f"with other values; {summer}{wording.repeats}"
+                f"with other values; {summer}{wording.repeats()}"
             )
         if len(differ):
             values = values.copy()
@@ -143,8 +143,8 @@ def _fill(steps: Floats, name: str, given: Readings, line: Timeline) -> None:
 def _require_sun(given: Readings, line: Timeline, light: dict[str, Floats]) -> Site:
     wording, what = given.wording, " and ".join(light) if len(light) < 3 else "ghi, dni and dhi"
     if given.site is None:
-        zone = f"; and as the times have no time zone, {wording.zone}" * (given.zone is None)
-        raise ValueError(f"{what} cannot be used without the site; {wording.site}{zone}")
+        zone = f"; and as the times have no time zone, {wording.zone()}" * (given.zone is None)
+        raise ValueError(f"{what} cannot be used without the site; {wording.site()}{zone}")
     if given.zone is None:
         found = clock.check_clock(line.times, light, given.site, float(line.step / _MINUTE), True)
         hint = (
@@ -153,7 +153,7 @@ def _require_sun(given: Readings, line: Timeline, light: dict[str, Floats]) -> S
         hint += (" with summer time)" if found.summer else ")") * bool(hint)
         raise ValueError(
             f"the times have no time zone, so the sun cannot be found for {what}{hint}; "
-            + wording.zone
+            + wording.zone()
         )
     return given.site
 
@@ -184,7 +184,7 @@ def _on_the_suns_clock(
     if found.summer:
         given.doubts.append(
             "the light is an hour later in one season than in the other, as on a clock that "
-            f"changes for summer; the times are kept. To mend them, {given.wording.zone}"
+            f"changes for summer; the times are kept. To mend them, {given.wording.zone()}"
         )
     elif found.minutes is not None and abs(found.minutes) >= clock.LEAST_FAULT:
         shift = clock.rounded(found.minutes, 15, error / 2)

@@ -267,7 +267,7 @@ class Body:
                 self._sheet.numbers(rows, 0, self._request.numbers[column])[codes] + 0.0
             )
         except ValueError as error:
-            advice = f"; {self._request.advice}" * str(error).endswith("is not a number")
+            advice = f"; {self._request.advice}" * bool(wrong.any() and not self._request.lenient)
             self._faults.setdefault(column, f"{error}{advice}")
             return np.full(len(codes), np.nan)
 

@@ -21,6 +21,7 @@ from pvlambert.files.weather.pvgis import read_pvgis_json
 from pvlambert.files.weather.source import Source, assemble
 from pvlambert.files.weather.tmy2 import read_tmy2
 from pvlambert.plant.weather import Weather
+from pvlambert.plant.weather_wording import column_option
 
 __all__ = ["Weather", "read_weather"]
 
@@ -123,7 +124,7 @@ def _recognise(content: bytes, options: Options) -> Source:
     if not sources:
         raise ValueError(
             "this is not a TMY3, TMY2, EPW, PVGIS or NSRDB/SAM file, nor a table with columns such "
-            'as time, poa_global and temp_air; for other names, give columns={"time": "NAME"} and '
-            "so on"
+            "as time, poa_global and temp_air; for other names, give "
+            f"{column_option('time', 'NAME')} and so on"
         )
     return (lit or sources).popitem()[1]

@@ -9,7 +9,7 @@ from pvlambert.files.tables.long import Body, Request, Table, is_remark
 from pvlambert.files.tables.numerals import is_number
 from pvlambert.files.tables.sheets import Floats, Row
 from pvlambert.files.weather.conventions import light_offset
-from pvlambert.files.weather.options import LENIENCY, Options
+from pvlambert.files.weather.options import Options, leniency
 from pvlambert.files.weather.source import Source
 from pvlambert.files.weather.stamps import calendar_stamps, places_in_the_hour
 from pvlambert.files.weather.statements import Statement, Statements, read_statements
@@ -49,13 +49,13 @@ def read_epw(table: Table, options: Options) -> Source | None:
         widths=(max(min(width, rows[0].width), _LEAST_WIDTH), width),
         numbers=_CALENDAR | {_MINUTE: "minute"} | _COLUMNS,
         lenient=options.lenient,
-        advice=LENIENCY,
+        advice=leniency(),
     )
     body = Body(table, request)
     parts = {name: body.numbers(k) for k, name in _CALENDAR.items()}
     if (early := parts["hour"] < 1).any() and not options.lenient:
         raise ValueError(
-            f"{body.place(int(early.argmax()))}: EPW hours run from 1 to 24; {LENIENCY}"
+            f"{body.place(int(early.argmax()))}: EPW hours run from 1 to 24; {leniency()}"
         )
     parts["hour"] = np.where(early, np.nan, parts["hour"])
     minutes = _ending_minutes(body, parts["hour"], periods)

@@ -12,6 +12,7 @@ from pvlambert.files.weather.zones import in_utc
 from pvlambert.plant.weather import Weather
 from pvlambert.plant.weather_checks import extremes
 from pvlambert.plant.weather_names import JOULES, KELVIN, Heading
+from pvlambert.plant.weather_wording import option
 from pvlambert.quantities import QUANTITIES, attributes
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ def grid_engine(path: Path) -> str | None:
 def read_grid(path: Path, engine: str, options: Options) -> Weather:
     """Open a grid, lazily if Dask is there. Unlike a user's own arrays, these are converted."""
     if options.time_format:
-        raise ValueError("time_format= is for tables of text, and this is a grid")
+        raise ValueError(f"{option('time_format')} is for tables of text, and this is a grid")
     with _opened(path, engine) as data:  # xarray opens it again when its values are wanted
         return Weather(format="Zarr" if engine == "zarr" else "netCDF", **_fields(data, options))
 

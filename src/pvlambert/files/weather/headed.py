@@ -12,7 +12,7 @@ from pvlambert.files.tables.long import Body, Request, Table, is_remark
 from pvlambert.files.tables.numerals import is_number
 from pvlambert.files.tables.sheets import Floats, Row, Sheet
 from pvlambert.files.weather import conventions
-from pvlambert.files.weather.options import LENIENCY, FileWording, Options, loosely
+from pvlambert.files.weather.options import FileWording, Options, leniency, loosely
 from pvlambert.files.weather.source import Source
 from pvlambert.files.weather.stamps import (
     TEXTS,
@@ -70,7 +70,7 @@ def read_headed(table: Table, options: Options, stated: Statements | None = None
         numbers={k: name for k, name in numbers.items() if k not in texts},
         times=texts,
         lenient=options.lenient,
-        advice=LENIENCY,
+        advice=leniency(),
     )
     body = Body(table, request)
 

@@ -1,6 +1,5 @@
 """The options of `read_weather`, and the words in which a message names them."""
 
-import json
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,10 +12,9 @@ from pvlambert.files.tables.text import plain
 from pvlambert.plant.timeline import check_label
 from pvlambert.plant.weather_columns import used_as
 from pvlambert.plant.weather_names import USED, Heading, kind_of, parse_heading
-from pvlambert.plant.weather_wording import Wording
+from pvlambert.plant.weather_wording import Wording, column_option, option
 
 TIME_COLUMNS = ("time", "date", "year", "month", "day", "hour", "minute")
-LENIENCY = 'invalid="nan" takes it as missing'
 
 _OFFSET = re.compile(
     r"\(?(?:utc|gmt|ut)?\s*(?P<sign>[-+]?)\s*"
@@ -46,7 +44,7 @@ class Options:
             if spell(name) in (spelled := list(map(spell, texts))):
                 return spelled.index(spell(name))
         listed = ", ".join(repr(text[:60]) for text in texts[:30])
-        raise ValueError(f"columns= names {name!r}, which is not among {listed}")
+        raise ValueError(f"{option('columns')} names {name!r}, which is not among {listed}")
 
     def applied(self, headings: Sequence[Heading]) -> list[Heading]:
         """Return the headings with the columns that the user named, and without their rivals."""
@@ -83,8 +81,8 @@ def checked_options(
             used_as(heading.quantity) not in USED or heading.unknown_unit
         ):
             raise ValueError(
-                f"the keys of columns= are {', '.join(USED)}, each perhaps with a unit in "
-                f"brackets, and {', '.join(TIME_COLUMNS)}; {key!r} is none of them"
+                f"the keys of {option('columns')} are {', '.join(USED)}, each perhaps with a unit "
+                f"in brackets, and {', '.join(TIME_COLUMNS)}; {key!r} is none of them"
             )
         if not isinstance(name, str | None):
             raise TypeError(f"columns must give a name or None for {key}, not {name!r}")
@@ -129,20 +127,30 @@ def parse_zone(given: object) -> tzinfo | None:
         return None
 
 
+def leniency(what: str = "it") -> str:
+    return f"{option('invalid', 'nan')} takes {what} as missing"
+
+
 @dataclass(frozen=True)
 class FileWording(Wording):
     zone_in_use: tzinfo | None = None
     labelled: bool = True  # whether the times are the file's labels, which `label=` describes
 
-    spikes = LENIENCY
-    repeats = 'invalid="nan" takes both as missing'
-    zone = 'give the zone, as in tz="Europe/Berlin", or tz=1 for a fixed UTC+1'
+    def spikes(self) -> str:
+        return leniency()
+
+    def repeats(self) -> str:
+        return leniency("both")
+
+    def zone(self) -> str:
+        named, fixed = option("tz", "Europe/Berlin"), option("tz", 1)
+        return f"give the zone, as in {named}, or {fixed} for a fixed UTC+1"
 
     def name(self, quantity: str, column: str | None) -> str:
-        return f'give columns={{"{quantity}": {json.dumps(column or "NAME", ensure_ascii=False)}}}'
+        return f"give {column_option(quantity, column or 'NAME')}"
 
     def omit(self, quantity: str) -> str:
-        return f'columns={{"{quantity}": None}}'
+        return column_option(quantity, None)
 
     def unit(self, quantity: str, column: str, unit: str) -> str:
         return f"to state its unit, {self.name(f'{quantity} ({unit})', column)}"
@@ -153,8 +161,7 @@ class FileWording(Wording):
     def later(self, minutes: int) -> str:
         offset = self.zone_in_use.utcoffset(None) if self.zone_in_use else None
         if offset is None:
-            return (
-                f"a tz= that is {abs(minutes) / 60:g} h further {'west' if minutes > 0 else 'east'}"
-            )
+            way = "west" if minutes > 0 else "east"
+            return f"a {option('tz')} that is {abs(minutes) / 60:g} h further {way}"
         hours = offset.total_seconds() / 3600 - minutes / 60
-        return f"tz={round(hours + 24 * (hours < -12) - 24 * (hours > 14), 3) + 0.0:g}"
+        return option("tz", round(hours + 24 * (hours < -12) - 24 * (hours > 14), 3) + 0.0)

@@ -73,7 +73,8 @@ def assemble(source: Source, options: Options) -> tuple[Weather, list[str]]:
     site = _site(source.stated, options, needed=level or not plain, notes=notes)
     if level and not zoned and (stated := source.stated.found.get("zone")):
         raise ValueError(
-            f"{stated.place}: the time zone {stated.text[:40]!r} is not known; {FileWording.zone}"
+            f"{stated.place}: the time zone {stated.text[:40]!r} is not known; "
+            + FileWording(place).zone()
         )
 
     label = options.label or (level and source.level_label) or source.label

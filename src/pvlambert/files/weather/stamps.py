@@ -9,8 +9,9 @@ from pvlambert.files.tables import dates
 from pvlambert.files.tables.dates import NO_OFFSET, NOT_A_TIME, Cells, Stamps
 from pvlambert.files.tables.long import Body
 from pvlambert.files.tables.sheets import Floats, Row, Sheet
-from pvlambert.files.weather.options import LENIENCY, TIME_COLUMNS, Options
+from pvlambert.files.weather.options import TIME_COLUMNS, Options, leniency
 from pvlambert.files.weather.statements import key_of, zone_within
+from pvlambert.plant.weather_wording import option
 
 TEXTS = ("date", "time")  # the other parts of a time are numbers
 
@@ -110,7 +111,7 @@ def read_stamps(
         else:
             stamps = dates.parse_times(texts, sheet.mark, order)
     except dates.OpenOrder as error:
-        formats = " or ".join(f'time_format="{form}"' for form in error.formats)
+        formats = " or ".join(option("time_format", form) for form in error.formats)
         raise ValueError(
             f"{body.place(error.row)}: no date in the file shows whether the day or the month "
             f"leads in {_shown(texts, error.row)}; give {formats}"
@@ -118,9 +119,8 @@ def read_stamps(
     bad = np.isnat(stamps.times) if stamps.fault else np.zeros(1, bool)
     if bad.all() or (stamps.fault and not options.lenient):
         row = int(bad.argmax())
-        advice = (
-            'give its format, as in time_format="%d/%m/%Y %H:%M"' if bad.mean() > 0.5 else LENIENCY
-        )
+        example = option("time_format", "%d/%m/%Y %H:%M")
+        advice = f"give its format, as in {example}" if bad.mean() > 0.5 else leniency()
         raise ValueError(
             f"{body.place(row)}: {_shown(texts, row)} is not a time: {stamps.fault}; {advice}"
         )
@@ -152,7 +152,7 @@ def calendar_stamps(
         if wrong.all() or (wrong.any() and not lenient):
             row = int(wrong.argmax())
             raise ValueError(
-                f"{body.place(row)}: {values[row]:g} is not a valid {name}; {LENIENCY}"
+                f"{body.place(row)}: {values[row]:g} is not a valid {name}; {leniency()}"
             )
         bad |= wrong
     if bad.any():
@@ -169,7 +169,7 @@ def calendar_stamps(
         if np.isnat(days).any() and not lenient:
             k = int(np.isnat(days).argmax())
             cause = f"{year[k]:04}-{month[k]:02} has no day {day[k]}"
-            raise ValueError(f"{body.place(firsts[k])}: {cause}; {LENIENCY}")
+            raise ValueError(f"{body.place(firsts[k])}: {cause}; {leniency()}")
         since = days.astype(times.dtype) - np.datetime64("1970", "us")
         times += np.repeat(since, np.diff(firsts, append=len(bad)))
     for name, micro in {

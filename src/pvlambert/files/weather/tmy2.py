@@ -5,7 +5,7 @@ import re
 from pvlambert.files.tables.long import Body, Request, Table
 from pvlambert.files.tables.sheets import Row, Sheet
 from pvlambert.files.tables.text import unpadded
-from pvlambert.files.weather.options import LENIENCY, Options
+from pvlambert.files.weather.options import Options, leniency
 from pvlambert.files.weather.source import Source
 from pvlambert.files.weather.stamps import calendar_stamps
 from pvlambert.files.weather.statements import Statement, Statements
@@ -51,14 +51,15 @@ def read_tmy2(text: bytes, options: Options) -> Source | None:
         else:
             fault = "is cut short" if len(record) < _LENGTH else "is too long"
             raise ValueError(
-                f"line {number} {fault}: it has {len(record)} characters, not {_LENGTH}; {LENIENCY}"
+                f"line {number} {fault}: it has {len(record)} characters, not {_LENGTH}; "
+                + leniency()
             )
     request = Request(
         heading=[header],
         widths=(len(_FIELDS), len(_FIELDS)),
         numbers=dict(enumerate(_FIELDS)),
         lenient=options.lenient,
-        advice=LENIENCY,
+        advice=leniency(),
     )
     body = Body(Table.of_sheet(Sheet([header, *rows])), request)
     parts = {name: body.numbers(k) for k, name in enumerate(_FIELDS) if name not in USED}

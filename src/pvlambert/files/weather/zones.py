@@ -5,9 +5,9 @@ from datetime import datetime, timedelta, timezone, tzinfo
 import numpy as np
 
 from pvlambert.files.tables.dates import NO_OFFSET, Stamps
-from pvlambert.files.weather.options import LENIENCY, Options
+from pvlambert.files.weather.options import Options, leniency
 from pvlambert.plant.timeline import Times
-from pvlambert.plant.weather_wording import Wording
+from pvlambert.plant.weather_wording import Wording, option
 
 _DAY = np.timedelta64(1, "D")
 
@@ -22,7 +22,7 @@ def in_utc(
         if (odd := known & (carried != carried[known.argmax()])).any():
             raise ValueError(
                 f"{wording.place(int(odd.argmax()))}: some times have a UTC offset and some have "
-                "none; if all are on one clock, give its hours ahead of UTC as tz="
+                f"none; if all are on one clock, give its hours ahead of UTC as {option('tz')}"
             )
         times -= stamps.offsets.astype("timedelta64[m]")
         # The clock that is furthest behind is standard time.
@@ -48,7 +48,7 @@ def in_utc(
         skipped = times[row].astype("datetime64[m]")
         raise ValueError(
             f"{wording.place(row)}: the clocks of {zone} skip {skipped}; for a clock with no "
-            f"summer time, give its hours ahead of UTC as tz=; or {LENIENCY}"
+            f"summer time, give its hours ahead of UTC as {option('tz')}; or {leniency()}"
         )
     times[known] -= offsets
     return times, zone
