@@ -141,15 +141,19 @@ def build_chain(arguments: Arguments, named: bool = False, exact: bool = False) 
     def links(*names: str) -> tuple[Link, ...]:
         return tuple([link for name in names for link in parts[name].links])
 
+    def solved(*solvers: Link) -> tuple[Link, ...]:
+        return module_pipeline(module, *solvers).stages  # a tandem puts its own in their place
+
+    wiring, even = links("array", "inverter"), (stages.MAX_POWER, Alias("p_mp", "p_even"))
     return Chain(
         steps,
         frame,
         inputs,
         screen=(*gaps, *links("weather")),
         light=links("sun", "mounting", "glass", "soiling", "rows", "heat"),
-        electric=(*(() if tiers else law), *links("array", "inverter")),
-        even=(*(tiers.law if tiers else law), stages.MAX_POWER, Alias("p_mp", "p_even")),
-        rating=Pipeline((*law, stages.MAX_POWER)),
+        electric=wiring if tiers else solved(*wiring),
+        even=(*tiers.law, *even) if tiers else solved(*even),
+        rating=Pipeline(solved(stages.MAX_POWER)),
         parts=parts,
         sites=tuple(sorted({k for name in weather for k in places[name]} - {len(frame.axes) - 1})),
     )
