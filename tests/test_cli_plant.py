@@ -182,6 +182,37 @@ def test_modules_and_designs_are_ranked_together():
         assert row.energy_kwh == pytest.approx(alone.energy, rel=1e-13)
 
 
+def test_rows_take_every_flag_and_add_their_steps_to_the_waterfall():
+    shape = "--gcr 0.5 --width 3 --height 2 --layout landscape --half-cut --modules-up 2"
+    line = f"{ARRAY} --rows {shape} --bifaciality 0.8 --tracker --backtrack no --waterfall"
+    result = as_json(line)
+    motion = {"gcr": 0.5, "height": 2 / 3, "tracker": {"backtrack": False}}
+    lines, heat = chain.row_light(DATA[LIT], SUN, cells_up=12, bifaciality=0.8, **motion)
+    cells = np.array([chain.wired(tier, 96, "landscape", True) for tier in np.split(lines, 2, 1)])
+    heat = chain.cell_heat(heat, DATA[LIT])[:, None]
+    tiers = pl.circuit.from_module(pl.cec_module(NAME), cells, heat, half_cut=True, shunt="own")
+    assert result["energy_kwh"] == pytest.approx(14 * tiers.max_power().sum() / 1000, rel=3e-5)
+    steps = {row["step"]: row["energy_kwh"] for row in result["waterfall"]}
+    assert steps["row_shade"] < steps["mismatch"] < 0 < steps["rear"]
+
+
+def test_a_search_of_coverages_gives_each_pitch_and_is_drawn(folder):
+    line = "--rows --width 2 --gcr 0.25,0.5 --tracker --backtrack yes,no --out a.csv --plot a.svg"
+    assert "gcr 0.25, pitch 8.00 m" in run(line).stdout
+    table = pd.read_csv("a.csv")
+    assert list(table.pitch_m) == list(2 / table.gcr)
+    assert table.groupby("gcr").backtrack.first().all()  # the best of each backtracks
+    assert "Ground coverage ratio" in (folder / "a.svg").read_text("utf-8")
+
+
+def test_a_ranking_in_rows_leaves_out_modules_that_do_not_fit_them():
+    line = "--module all --search 'first solar' --out a.csv"
+    run(line)
+    cells = pl.cec_modules().table.N_s[pd.read_csv("a.csv").name]
+    assert "are left out" in run(f"{line} --rows").stdout
+    assert set(pd.read_csv("a.csv").name) == set(cells.index[cells % 6 == 0]) < set(cells.index)
+
+
 def test_a_string_outside_the_inverters_range_is_warned_of():
     assert "leaves the inverter's range" in run(f"{ARRAY} --series 12 --inverter '{SMALL}'").stderr
 
@@ -189,7 +220,13 @@ def test_a_string_outside_the_inverters_range_is_warned_of():
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("--gcr 0.4", "--gcr needs --tracker"),
+        ("--gcr 0.4", "--gcr needs --tracker or --rows"),
+        ("--tracker --bifaciality 0", "--bifaciality needs --rows"),
+        ("--half-cut", "--half-cut needs --rows"),
+        ("--rows --backtrack no", "--backtrack needs --tracker"),
+        ("--rows --height 0.5,2", "would touch the ground"),
+        ("--rows --tracker --tilt 10", "axis must be level"),
+        ("--rows --module 'First Solar Inc. FS-267'", "multiple of 6, but is 116"),
         ("--tracker --backtrack 1", "give yes, no"),
         ("--series 6:9:3", "not whole"),
         ("--strings inf", "not whole"),

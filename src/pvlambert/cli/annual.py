@@ -118,13 +118,13 @@ def _choose_modules(flags: dict[str, Any]) -> options.Chosen:
             )
         if filters:
             raise ValueError(f"--{next(iter(filters)).replace('_', '-')} needs --module all")
-    elif filters:
+    elif filters or flags["rows"]:
         from pvlambert.cli.annual_rankings import select
 
-        modules = select(chosen.module, **filters)
-        return chosen._replace(
-            module=modules, name=f"{len(modules):,} of {len(chosen.module):,} modules"
-        )
+        modules = select(chosen.module, **filters, in_rows=flags["rows"])
+        name = f"{len(modules):,} of {len(chosen.module):,} modules"
+        fitting = "Modules whose cells do not fill a row's six columns are left out. "
+        return options.Chosen(modules, name, (fitting * flags["rows"] + chosen.note).strip())
     return chosen
 
 

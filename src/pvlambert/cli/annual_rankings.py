@@ -11,6 +11,7 @@ from pvlambert.cli.annual_reports import Report, keyed, scope
 from pvlambert.cli.listings import matching
 from pvlambert.modules.base import Module
 from pvlambert.modules.catalogue import Catalogue
+from pvlambert.physics.tiers import COLUMNS
 from pvlambert.plot import catalogues, searches
 from pvlambert.plot.dimensions import value_text
 from pvlambert.plot.style import fitted_text
@@ -42,18 +43,22 @@ def select(
     technology: str = "",
     min_power: float = -np.inf,
     max_power: float = np.inf,
+    in_rows: bool = False,
 ) -> Catalogue:
     table = _described(catalogue)
     # The model misses a nameplate by a few ppm, which must not move 300 W out of "at least 300".
     power = table.stc_power_w.round(2)
     keep = ~((power < min_power) | (power > max_power))
+    if in_rows:
+        keep &= np.asarray(catalogue.cells_in_series) % COLUMNS == 0
     for column, text in (("name", search), ("technology", technology)):
         if text:
             keep &= np.array(matching(table[column].astype(str), text), bool)
     if not keep.any():
         kinds = ", ".join(sorted(set(table.technology.astype(str))))
         hint = f"; the technologies are {kinds}" if technology and kinds else ""
-        raise ValueError(f"no module passes the filters{hint}")
+        fits = f" and has a multiple of {COLUMNS} cells, as --rows needs" * in_rows
+        raise ValueError(f"no module passes the filters{fits}{hint}")
     chosen: Catalogue = catalogue[keep.to_numpy()]
     return chosen
 
@@ -87,6 +92,9 @@ class Ranking:
         self.sites = [str(dim) for dim in self.score.dims if dim not in ("module", *varied)]
         self.design: dict[str, Any] = {name: dataset[name] for name in varied}
         self.key = "sites" if self.sites else "ranking" if self.catalogue else "designs"
+        rows, self.pitch = options.get("rows"), {}
+        if rows and {"gcr", "width"} & {*varied}:
+            self.pitch["pitch_m"] = rows.width / rows.gcr
         if self.key == "designs" and set(varied) <= set(_PLANE):
             fixed = {"tilt": 0.0 if options["tracker"] else 30.0, "azimuth": 180.0} | options
             self.key, self.design = "orientations", {n: fixed[n] for n in _PLANE} | self.design
@@ -104,7 +112,7 @@ class Ranking:
         if self.catalogue:
             columns = _described(self.catalogue).items()
             labels |= {name: xr.Variable("module", cells.to_numpy()) for name, cells in columns}
-        return labels | self.design
+        return labels | self.design | self.pitch
 
     def report(self, top: int) -> Report:
         import xarray as xr
@@ -169,5 +177,7 @@ class Ranking:
 
 
 def _worded(name: str, value: Any) -> str:
+    if name == "pitch_m":
+        return f"pitch {value:.2f} m"
     unit = "°" if name in _SITE else printed_unit(name)
     return f"{name} {value_text(value)}{' ' * (unit not in ('', '°'))}{unit}"

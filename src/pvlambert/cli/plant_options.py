@@ -12,6 +12,7 @@ from pvlambert.cli.options import F, inverter_catalogue_option
 from pvlambert.cli.ranges import NUMBERS, Parsed, parse_months, parse_numbers, parse_settings
 
 _TRACKER = ("max_angle", "backtrack", "gcr")
+_ROWS = ("gcr", "width", "height", "layout", "half_cut", "modules_up", "bifaciality")
 _LIMITS = ("v_min", "v_max", "i_max", "p_max")
 _INVERTER_MODEL = re.compile(r"\s*(pvwatts|sandia)\s*([,:=]|\w+\s*=|$)", re.IGNORECASE)
 
@@ -64,7 +65,31 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "type": Parsed("yes|no", _parse_answers),
         "help": "Whether it turns back to avoid shade; yes,no tries both.  [default: yes]",
     },
-    "gcr": {"help": "Its ground coverage ratio.  [default: 0.35]"},
+    "rows": {
+        "type": None,
+        "is_flag": True,
+        "help": "Stand the array in rows, which shade each other and take light from behind.",
+    },
+    "gcr": {
+        "help": "The ground coverage ratio: a row's width over the pitch.  "
+        "[default: 0.4 with --rows, or 0.35 for a tracker alone]"
+    },
+    "width": {"help": "Of a whole row, along its slope, in m.  [default: 2.3]"},
+    "height": {"help": "Of a row's middle above the ground, in m.  [default: 1.5]"},
+    "layout": {
+        "type": click.Choice(["portrait", "landscape"]),
+        "help": "Of the modules in a row.  [default: portrait]",
+    },
+    "half_cut": {
+        "type": None,
+        "is_flag": True,
+        "help": "In rows, each module is two strings of half cells.",
+    },
+    "modules_up": {
+        "type": _COUNTS,
+        "help": "Tiers of modules up a row's slope, which share the --strings.  [default: 1]",
+    },
+    "bifaciality": {"help": "The worth of light on the rear, such as 0.7.  [default: 0]"},
     "sky": {
         "type": click.Choice(["haydavies", "perez", "isotropic"]),
         "help": "The model of diffuse light.  [default: haydavies]",
@@ -113,6 +138,10 @@ def _flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
+def _take(options: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: options.pop(name) for name in names if name in options}
+
+
 class Plant:
     """The plant that some flags describe. Each range becomes a dimension of its own name.
 
@@ -129,13 +158,21 @@ class Plant:
 
         self.varied: dict[str, int] = {}
         given = {name: flags[name] for name in _FLAGS if flags[name] is not None}
+        if not given["half_cut"]:
+            del given["half_cut"]
         inverters, library = given.pop("inverter"), flags["inverter_catalogue"]
         self.options = options = self._labelled(given)
-        if motion := {name: options.pop(name) for name in _TRACKER if name in options}:
+        if options.pop("rows"):  # a tracker then takes their gcr
+            options["rows"] = pl.Rows(**_take(options, _ROWS))
+        if motion := _take(options, _TRACKER):
             if not options["tracker"]:
-                raise ValueError(f"{_flag(next(iter(motion)))} needs --tracker")
+                name = next(iter(motion))
+                needed = "--tracker or --rows" if name in _ROWS else "--tracker"
+                raise ValueError(f"{_flag(name)} needs {needed}")
             options["tracker"] = motion
-        if limits := {name: options.pop(name) for name in _LIMITS if name in options}:
+        for name in _take(options, _ROWS):
+            raise ValueError(f"{_flag(name)} needs --rows")
+        if limits := _take(options, _LIMITS):
             options["limits"] = pl.Limits(**limits)
         if inverters or library:
             options["inverter"] = self._inverter(inverters, library)
