@@ -248,6 +248,8 @@ def test_rows_turn_the_gain_of_not_backtracking_into_a_loss():
     weather, both = pl.Weather.from_data(YEAR, *SITE), {"backtrack": [True, False], "gcr": 0.4}
     with pytest.warns(UserWarning, match="shades its neighbours"):
         backtracking, following = pl.annual_yield(MODULE, weather, tracker=both).energy
+    with pytest.warns(UserWarning, match="shades its neighbours"):
+        pl.annual_yield(MODULE, weather, tracker={"backtrack": [True, False]})
     assert following > 1.03 * backtracking
     backtracking, following = pl.annual_yield(MODULE, weather, tracker=both, rows=pl.Rows()).energy
     assert following < 0.95 * backtracking
@@ -362,6 +364,7 @@ def test_a_count_of_half_cells_gets_a_warning():
         ({"rows": pl.Rows(height=1500)}, "give both in metres"),
         ({"module": replace(MODULE, cells_in_series=[96, 116])}, "multiple of 6, but is 116"),
         ({"module": replace(MODULE, cells_in_series=None)}, "need the module's cells_in_series"),
+        ({"module": pl.Tandem(top=MODULE, bottom=MODULE)}, "rows take no Tandem"),
         ({"tilt": 10}, "axis must be level too, but its tilt is 10°"),
         ({"tracker": {"gcr": 0.4}}, "gcr of 0.4 differs from the rows' of 0.55"),
         ({"rows": TIERED, "strings": [3, 4]}, "multiple of modules_up, but they are 4 and 3"),

@@ -115,16 +115,14 @@ def warn_of_mounting(
         }
         for name in [*given, *["sky"] * (sky != DEFAULT_SKY)]:
             checks.warn(_no_effect(name))
-    elif (
-        rows is None
-        and isinstance(tracker, Mapping)
-        and "gcr" in tracker
-        and not np.all(tracker.get("backtrack", True))
-    ):
-        checks.warn(
-            "a tracker that does not backtrack shades its neighbours, and its gcr alone does not "
-            "count that shade, so the yield is too high; give rows=Rows(...)"
-        )
+    elif rows is None and isinstance(tracker, Mapping):
+        backtrack = tracker.get("backtrack", True)
+        # A tracker that never backtracks, and has no gcr, may well stand alone.
+        if not np.all(backtrack) and ("gcr" in tracker or np.any(backtrack)):
+            checks.warn(
+                "a tracker that does not backtrack shades its neighbours, and only rows count "
+                "that shade, so the yield is too high; give rows=Rows(...), or --rows"
+            )
 
 
 def glazing(iam: Any, profile: Any) -> tuple[Part, str]:

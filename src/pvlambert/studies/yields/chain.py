@@ -29,6 +29,7 @@ from pvlambert.plant.weather import Weather
 from pvlambert.quantities import QUANTITIES
 from pvlambert.studies.integration import gaps_in, rating_of
 from pvlambert.studies.yields.breakdown import breakdown_links
+from pvlambert.tandems.module import Tandem
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,6 +161,11 @@ def build_chain(arguments: Arguments, named: bool = False, exact: bool = False) 
 
 
 def tiers_of(module: Module, rows: Rows, law: Sequence[Link]) -> Tiers:
+    if isinstance(module, Tandem):
+        raise ValueError(
+            "rows take no Tandem, since they solve a shaded module cell by cell and a Tandem "
+            "cannot be cut into cells; leave out rows, or give one of its parts"
+        )
     if module.cells_in_series is None:
         raise ValueError(
             "rows need the module's cells_in_series: use "
