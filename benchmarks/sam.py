@@ -37,13 +37,13 @@ PLANTS = {
 }
 
 
-def ours(plant):
-    options = SHARED | plant | {"inverter": pl.cec_inverter(plant["inverter"])}
+def ours(plant, **changes):
+    options = SHARED | plant | {"inverter": pl.cec_inverter(plant["inverter"])} | changes
     return pl.annual_yield(pl.cec_module(MODULE), WEATHER, cell_temperature="noct_sam", **options)
 
 
-def sam(plant):
-    """Run Pvsamv1 with the same weather, parts and models, and with its other losses off."""
+def sam_model(plant, **changes):
+    """Return Pvsamv1 with the same weather, parts and models, and with its other losses off."""
     model = Pvsamv1.default("FlatPlatePVNone")
     data, times = WEATHER.data, WEATHER.data.index
     site = {"lat": WEATHER.latitude, "lon": WEATHER.longitude, "elev": WEATHER.altitude, "tz": -5}
@@ -84,8 +84,13 @@ def sam(plant):
         "subarray1_mismatch_loss": 0,
         "acwiring_loss": 0,
     }
-    for name, value in values.items():
+    for name, value in (values | changes).items():
         model.value(name, value)
+    return model
+
+
+def sam(plant, **changes):
+    model = sam_model(plant, **changes)
     model.execute()
     return model.Outputs.export()
 
