@@ -1,4 +1,4 @@
-"""`pvlambert yield` on a grid of weather."""
+"""A yield on a grid of weather, from the command and from Python."""
 
 import json
 import shlex
@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from click.testing import CliRunner
 
 import pvlambert as pl
@@ -114,3 +115,26 @@ def test_a_cluster_gives_the_same_bits(cluster, weather):  # noqa: F811
         run(f"{line} --out there.zarr --scheduler {cluster.scheduler.address}")
     assert tasks.data
     assert_same_bits(load(Path("there.zarr")), load(Path("here.nc")))
+
+
+def test_sites_stay_lazy_until_a_cluster_writes_them_to_zarr(cluster, grid):  # noqa: F811
+    def totals(data):
+        inverter, weather = pl.PVWattsInverter(**INVERTER), pl.Weather.from_data(data)
+        result = pl.annual_yield(pl.cec_module(NAME), weather, series=7, inverter=inverter)
+        found = {"energy": result.ac.energy, "monthly": result.ac.monthly}
+        found |= {"missing": result.missing_hours, "waterfall": result.waterfall()}
+        return xr.Dataset(found)
+
+    def refuse(*_, **__):
+        raise AssertionError("a lazy array was computed")
+
+    with pytest.importorskip("dask").config.set(scheduler=refuse):
+        lazy = totals(xr.open_zarr("weather.zarr", consolidated=False))
+    assert lazy.chunks["lat"] == (1, 1, 1)
+    store = Path("yield.zarr").resolve()  # the workers have their own working folder
+    with get_task_stream(cluster) as tasks:
+        lazy.to_zarr(store, consolidated=False)
+    assert tasks.data
+    stored = xr.load_dataset(store, engine="zarr", consolidated=False)
+    xr.testing.assert_equal(stored, totals(grid))
+    assert stored.energy.sel(lat=35, lon=-78).item() == pytest.approx(peer(35, -78), rel=1e-7)
