@@ -16,9 +16,13 @@ _NEARLY_CALM = -3.0  # m/s; wind that is interpolated between the cells of a mod
 
 def impossible(name: str, value: float) -> str:
     """Say that a value is outside its quantity's range, and what it looks like."""
-    valid, guess = QUANTITIES[name].valid, _looks_like(name, value)
-    cause = f"{name} is {value:g}, outside {valid.low:g} to {valid.high:g} {printed_unit(name)}"
+    cause, guess = _outside(name, value), _looks_like(name, value)
     return f"{cause}; it looks like {guess[0]}" if guess else cause
+
+
+def _outside(name: str, value: float) -> str:
+    valid = QUANTITIES[name].valid
+    return f"{name} is {value:g}, outside {valid.low:g} to {valid.high:g} {printed_unit(name)}"
 
 
 def _looks_like(name: str, value: float) -> tuple[str, str] | None:
@@ -93,7 +97,7 @@ def _refuse(
     cause, guess = impossible(name, values[first]), _looks_like(name, values[first])
     unit = guess[1] if guess else ""
     if converted:
-        cause, unit = f"{cause.partition(';')[0]}, by the unit of {heading.text!r}", ""
+        cause, unit = f"{_outside(name, values[first])}, by the unit of {heading.text!r}", ""
     ways = [wording.unit(name, heading.text, unit or "UNIT")] if unit or throughout else []
     ways += [] if throughout else [wording.spikes()]
     raise ValueError(f"{wording.place(first)}: {cause}; {'; or '.join(ways)}")

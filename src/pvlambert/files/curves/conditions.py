@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from pvlambert.engine.checks import PLAUSIBLE_CELSIUS
 from pvlambert.files.curves.blocks import Block
 from pvlambert.files.curves.columns import SCAN
 from pvlambert.files.curves.metadata import (
@@ -75,7 +76,7 @@ def temperature_of(label: Label, value: float) -> float | None:
         named = _is_named(label, _HEAT) and not label.has(*_NO_READING)
     if not named or _is_named(label, _ELSEWHERE):
         return None
-    unit = label.unit or (KELVIN if value > 200 else CELSIUS)
+    unit = label.unit or (KELVIN if value > PLAUSIBLE_CELSIUS.high else CELSIUS)
     celsius = unit.convert(value)
     return celsius if -273.15 < celsius < 700 else None  # else a code for no value
 
