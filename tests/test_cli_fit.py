@@ -356,3 +356,9 @@ def test_a_table_doubts_what_one_datasheet_warns_of(change):
 
 def test_a_temperature_in_kelvin_is_warned_of_for_a_folder_too(folder):
     assert "looks like kelvin" in run("traces --temperature 298").stderr
+
+
+def test_a_matrix_in_a_folder_is_called_one(tmp_path):
+    grid = pl.sweep(MODULE, irradiance=[200, 600, 1000], temperature=[15, 50])
+    grid.to_dataframe().to_csv(tmp_path / "matrix.csv")
+    assert "Error: this holds a matrix, and no curves" in run("", tmp_path).stdout

@@ -12,10 +12,8 @@ import numpy as np
 from pvlambert.cli import output
 from pvlambert.cli.fit_reports import MOST_DRAWN, Report, Table, flag, heading, rounded
 from pvlambert.files.curves.columns import Options
-from pvlambert.files.curves.extraction import MeasuredCurve, traces_of
-from pvlambert.files.measurements import Measurements
-from pvlambert.files.tables.sheets import read_sheets
-from pvlambert.files.tables.text import read_bytes
+from pvlambert.files.curves.extraction import MeasuredCurve
+from pvlambert.files.measurements import Measurements, only_traces
 from pvlambert.fit.folders import CONDITIONS, Reader, Row, fit_files
 from pvlambert.fit.measured import FittedCurve, Settings, fit_together
 from pvlambert.physics.stages import KEY_POINT_NAMES
@@ -106,8 +104,8 @@ def from_folders(
             traces = file.traces(options)
         elif file.exists() and not (file.is_file() or file.is_dir()):
             raise ValueError("this is not a regular file")  # a pipe would wait for ever
-        else:  # the row names the file, so its error does not
-            traces = traces_of(read_sheets(read_bytes(file)), options)
+        else:
+            traces = only_traces(file, options)
         return [(scan, trace.doubts) for trace in traces for scan in trace.scans]
 
     def readers() -> Iterator[tuple[str, Reader]]:

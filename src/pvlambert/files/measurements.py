@@ -8,8 +8,29 @@ from pvlambert.files.curves.extraction import Trace, traces_of
 from pvlambert.files.modules.datasheets import Datasheets, datasheets_of, has_datasheets
 from pvlambert.files.modules.key_points import holds_a_curve
 from pvlambert.files.modules.matrices import Matrix, has_matrix, matrix_of
-from pvlambert.files.tables.sheets import read_sheets
+from pvlambert.files.tables.sheets import Sheet, read_sheets
 from pvlambert.files.tables.text import FilePath, naming, read_bytes
+
+Kind = Literal["curves", "a matrix", "datasheets"]
+
+
+def kind_of(sheets: list[Sheet]) -> Kind:
+    if holds_a_curve(sheets):  # whose key points only summarise it
+        return "curves"
+    if has_matrix(sheets):
+        return "a matrix"
+    return "datasheets" if has_datasheets(sheets) else "curves"
+
+
+def only_traces(path: FilePath, options: Options) -> list[Trace]:
+    """Read one of many files of curves. The caller names the file, so an error does not."""
+    sheets = read_sheets(read_bytes(path))
+    try:
+        return traces_of(sheets, options)
+    except ValueError:
+        if (kind := kind_of(sheets)) == "curves":
+            raise
+        raise ValueError(f"this holds {kind}, and no curves; fit this file by itself") from None
 
 
 class Measurements:
@@ -21,13 +42,9 @@ class Measurements:
             self._sheets = read_sheets(content)
 
     @property
-    def kind(self) -> Literal["curves", "a matrix", "datasheets"]:
+    def kind(self) -> Kind:
         with naming(self.path):
-            if holds_a_curve(self._sheets):  # whose key points only summarise it
-                return "curves"
-            if has_matrix(self._sheets):
-                return "a matrix"
-            return "datasheets" if has_datasheets(self._sheets) else "curves"
+            return kind_of(self._sheets)
 
     def traces(self, options: Options) -> list[Trace]:
         with naming(self.path):
