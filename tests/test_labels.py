@@ -23,6 +23,7 @@ LABELS = pd.Index(["a", "b", "c"], name="case")
 X, Y = np.array([0.5, 0.7, 0.9]), np.array([0.3, 0.2, 0.1])
 VOLTS = np.linspace(0, 38, 40)
 AMPS = MODULE.at(1000, 25).current(VOLTS)
+SHEET = {"i_sc": 930, "i_mp": 870, "v_oc": 38, "beta_voc": -0.12}
 
 
 def device(x):
@@ -31,6 +32,14 @@ def device(x):
 
 def module(x):
     return replace(MODULE, R_s=x)
+
+
+def plant(**options):
+    return pl.annual_yield(MODULE, WEATHER, **options)
+
+
+def five(x, y):
+    return x, 1e-9, y, 300, 2
 
 
 POINTWISE = {
@@ -57,6 +66,34 @@ POINTWISE = {
     "energy": lambda x, y: pl.energy(module(x), [800, 900], 25, limits=pl.Limits(i_max=y)),
     "yield": lambda x, y: pl.annual_yield(module(x), WEATHER, losses=y).energy,
     "orientation": lambda x, y: pl.annual_yield(MODULE, WEATHER, tilt=x, albedo=y).energy,
+    "lambertw": lambda x, y: pl.lambertw(x, 0 * y),
+    "point's gradient": lambda x, y: device(x).gradient("current", voltage=y)["nNsVth"],
+    "module's gradient": lambda x, y: module(x).gradient("p_mp", 800, y)["R_s"],
+    "tandem": lambda x, y: pl.Tandem(top=module(x), bottom=MODULE, top_light=y).max_power(800, 25),
+    "tandem's parts": lambda x, y: pl.Tandem(top=module(x), bottom=module(y)).max_power(800, 25),
+    "circuit's load": lambda x, y: Series([device(x), device(1)]).operating_point(emf=y).power,
+    "circuit's limits": lambda x, y: (
+        Series([device(x), device(1)]).max_power_point(limits=pl.Limits(i_max=y)).p_mp
+    ),
+    "compat's voltage": lambda x, y: pl.compat.bishop88_v_from_i(0.1, *five(x, y)),
+    "compat's maximum": lambda x, y: pl.compat.max_power_point(*five(x, y))["p_mp"],
+    "sanchez_mpp": lambda x, y: pl.papers.sanchez_mpp(x, 40, y, 2).p_mp,
+    "singal_mpp": lambda x, y: pl.papers.singal_mpp(x, 40, y, 2).p_mp,
+    "sanchez_fit": lambda x, y: (
+        pl.papers.sanchez_fit(0.93, 38, 0.87, 31 + y, resistance_series=x).nNsVth
+    ),
+    "phang_fit": lambda x, y: pl.papers.phang_fit(9.3, 38, 8.7, 29 + y, x, 400).nNsVth,
+    "ishaque_fit": lambda x, y: (
+        pl.papers.ishaque_fit(9.3, 38, 8.7, 31 + y, 60, temperature=x).resistance_series
+    ),
+    "datasheet": lambda x, y: pl.fit.datasheet(**SHEET, alpha_sc=x, v_mp=31 + y).module.R_s,
+    "inverter": lambda x, y: (
+        plant(soiling=y, inverter=pl.PVWattsInverter(pdc0=300, eta_inv_nom=x)).ac.energy
+    ),
+    "tracker": lambda x, y: (
+        plant(tracker={"gcr": y}, cell_temperature={"model": "faiman", "u1": x}).energy
+    ),
+    "rows": lambda x, y: plant(rows=pl.Rows(gcr=x, bifaciality=y)).energy,
 }
 # These reduce the three cases to one number, or give them labels of their own.
 JOINED = {
@@ -93,7 +130,7 @@ def test_labels_that_meet_must_be_equal(name, left, right):
     function, x = FUNCTIONS[name], LABELLED[left](X, LABELS)
     result = function(x, LABELLED[right](Y, LABELS))
     assert_allclose(numbers(result), function(X, Y), rtol=1e-13)
-    if name in POINTWISE and name != "compat":  # pvlib gives a bare array
+    if name in POINTWISE and not name.startswith("compat"):  # pvlib gives a bare array
         assert list(result.indexes["case"] if hasattr(result, "dims") else result.index) == [
             *LABELS
         ]
