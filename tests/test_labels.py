@@ -82,7 +82,7 @@ POINTWISE = {
     "sanchez_fit": lambda x, y: (
         pl.papers.sanchez_fit(0.93, 38, 0.87, 31 + y, resistance_series=x).nNsVth
     ),
-    "phang_fit": lambda x, y: pl.papers.phang_fit(9.3, 38, 8.7, 29 + y, x, 400).nNsVth,
+    "phang_fit": lambda x, y: pl.papers.phang_fit(93, 0.63, 85, 0.5 + y / 100, 8e-4, x).nNsVth,
     "ishaque_fit": lambda x, y: (
         pl.papers.ishaque_fit(9.3, 38, 8.7, 31 + y, 60, temperature=x).resistance_series
     ),
