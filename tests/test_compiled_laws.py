@@ -337,3 +337,36 @@ def test_a_class_that_workers_cannot_import_runs_on_them(cluster):  # noqa: F811
     assert lazy.compute().identical(pl.sweep(module, irradiance=light, outputs="p_mp"))
     sent = cluster.submit(module.key_points, 1000, 25).result()
     assert asdict(sent) == asdict(module.key_points(1000, 25))
+
+
+NOTEBOOK = """
+@decorate
+class Law(pl.Module):
+    @property
+    def leak(self):
+        return LEAK
+
+    def at(self, irradiance, temperature):
+        return pl.SingleDiode(light(irradiance), 1e-9, 0.0, self.leak, 2.0)
+"""
+
+
+@pytest.mark.parametrize("decorate", [pl.compiled, lambda kind: kind], ids=["compiled", "NumPy"])
+def test_edits_in_a_notebook_are_seen_after_its_class_has_been_to_workers(cluster, decorate):  # noqa: F811
+    notebook = {"__name__": "__main__", "pl": pl, "decorate": decorate}
+    exec(NOTEBOOK, notebook)
+    module = notebook["Law"]()
+    for amperes, ohms in ((5.0, 300.0), (4.0, 100.0)):
+        exec(f"LEAK = {ohms}\ndef light(g): return {amperes} * g / 1000", notebook)
+        expected = pytest.approx(pl.SingleDiode(amperes, 1e-9, 0, ohms, 2).max_power(), rel=1e-13)
+        assert module.at(1000, 25).max_power() == expected
+        assert pl.sweep(module, irradiance=[1000], chunks=1).p_mp.values[0] == expected
+        assert cluster.submit(module.max_power, 1000, 25, pure=False).result() == expected
+
+
+def test_a_method_that_is_replaced_on_purpose_stays_replaced():
+    cloudpickle = pytest.importorskip("cloudpickle")
+    module = law(lambda m, g, t: g / 200, lambda kind: kind)
+    at = type(module).at
+    type(module).at = wraps(at)(lambda self, g, t: at(self, g / 2, t))
+    assert pickle.loads(cloudpickle.dumps(module)).at(1000, 25).photocurrent == 2.5

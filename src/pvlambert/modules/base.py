@@ -25,7 +25,7 @@ from pvlambert.engine.program import Alias, Guard, Link
 from pvlambert.engine.records import Record
 from pvlambert.engine.runner import apply
 from pvlambert.engine.short import ShortCall
-from pvlambert.modules import chain_rule, traced_law
+from pvlambert.modules import chain_rule, live_methods, traced_law
 from pvlambert.modules.names import BY
 from pvlambert.modules.names import CONDITIONS as CONDITIONS
 from pvlambert.modules.names import PREFIX as PREFIX
@@ -70,6 +70,19 @@ class Module(Record):
 
     _stages: ClassVar[tuple[Stage, ...]] = ()
     _checked: ClassVar[frozenset[str]] = frozenset()  # fields with a range that no stage reads
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        live_methods.remember(cls)
+
+    def __setstate__(self, state: Any) -> None:
+        live_methods.restore(type(self))
+        if inherited := getattr(super(), "__setstate__", None):
+            inherited(state)
+            return
+        for part in state if isinstance(state, tuple) else (state,):  # the second is of slots
+            for name, value in (part or {}).items():
+                object.__setattr__(self, name, value)
 
     def __post_init__(self) -> None:
         checked = checked_fields(self)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import MISSING, fields
 from typing import Any, TypeVar
 
-from pvlambert.modules import traced_law
+from pvlambert.modules import live_methods, traced_law
 from pvlambert.modules.base import Module, device_at, is_traced, module_values
 from pvlambert.symbolic.symbols import Uncompilable
 
@@ -55,6 +55,7 @@ def compiled(cls: M) -> M:
     _try_defaults(cls)
     if not traced_law.is_compiled(cls):
         cls.at = _through_stages(cls.at)  # type: ignore[method-assign]
+        live_methods.remember(cls)
     return cls
 
 
