@@ -217,6 +217,12 @@ def hides_the_fault(m, g, t):
         return 1.0
 
 
+def soils_in_place(m, g, t):
+    soiled = g
+    soiled *= 0.9
+    return g
+
+
 def assigns(m, g, t):
     g[g < 10] = 0
     return g
@@ -246,11 +252,34 @@ def assigns(m, g, t):
         (lambda m, g, t: np.interp(g, range(99), range(99)), "over 64"),
         (lambda m, g, t: np.interp(g, (0, 1), (0, 1), period=3), r"np\.interp with these"),
         (assigns, "indexing"),
+        (soils_in_place, "changed in place under another name"),
+        (lambda m, g, t: g * {2.0: 1.1}[m.k], "as its key"),
+        (lambda m, g, t: MODULES[0].max_power(g, t), r"within Module\.max_power, in `.*MODULES"),
     ],
 )
 def test_what_cannot_be_compiled_is_named_at_the_class_definition(function, named):
     with pytest.raises(TypeError, match=rf"cannot compile Law\.at: .*{named}"):
         law(function)
+
+
+@pytest.mark.parametrize("decorate", [pl.compiled, lambda kind: kind], ids=["compiled", "NumPy"])
+def test_a_law_may_work_in_place_on_what_it_is_given(decorate):
+    def light(m, g, t):
+        before = g.copy()
+        t += 273.15
+        g *= t
+        g /= 60_000
+        return g + before / 1000
+
+    module, heat = law(light, decorate), np.array([26.85, 56.85])
+    plain = law(lambda m, g, t: g * (t + 273.15) / 60_000 + g / 1000)
+    expected = plain.max_power(1000, heat)
+    np.testing.assert_allclose(module.max_power(1000, heat), expected, rtol=1e-13)
+    both = pl.Tandem(top=module, bottom=module).at([1000, 1000], heat)
+    np.testing.assert_allclose(both.max_power(), 2 * expected, rtol=1e-12)
+    slopes = (m.gradient("p_mp", 1000, heat)["temperature"] for m in (module, plain))
+    np.testing.assert_allclose(*slopes, rtol=1e-8)
+    assert heat.tolist() == [26.85, 56.85]
 
 
 def test_a_law_that_needs_its_arguments_is_tried_at_its_first_use():

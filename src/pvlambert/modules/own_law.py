@@ -61,10 +61,11 @@ def _cut_to(module: Any, values: Inputs, derive: bool) -> Any:
 
 def _device(module: Any, names: dict[str, str], derive: bool, chunk: Inputs) -> Inputs:
     part = _cut_to(module, {field: chunk[name] for name, field in names.items()}, derive)
-    # NumPy scalars, so that a division by zero irradiance gives infinity as it does in an array.
+    # NumPy scalars, so that a division by zero irradiance gives infinity as it does in an array,
+    # and new arrays, since a law may change them in place.
     irradiance = np.maximum(chunk["irradiance"], 0.0) + 0.0
     with np.errstate(divide="ignore"), checks.deferred():
-        device = part.at(irradiance, np.float64(chunk["temperature"]))
+        device = part.at(irradiance, np.add(chunk["temperature"], 0.0))
     if not isinstance(device, Diode):
         raise TypeError(
             f"{type(module).__name__}.at must return a SingleDiode or a DoubleDiode, "

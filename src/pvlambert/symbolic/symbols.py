@@ -18,6 +18,7 @@ Node: TypeAlias = tuple[Any, ...]
 
 _LONGEST_TABLE = 64  # each entry is code, which takes time to compile and to run
 _LARGEST_UNROLLED_POWER = 16
+_LIBRARIES = ("pvlambert.", "numpy.", "scipy.", "pandas.", "xarray.", "pvlib.")
 
 
 class Uncompilable(TypeError):
@@ -43,6 +44,11 @@ class Graph:
         if type(value) is Symbol:
             if value.graph is not self:
                 self.refuse("a value that was kept from an earlier call")
+            if value.overwritten:
+                self.refuse(
+                    "a value that was changed in place under another name",
+                    "write x = x * y for x *= y",
+                )
             return value.place
         if type(value) is not float:
             value = value[()] if isinstance(value, np.ndarray) else value
@@ -64,12 +70,13 @@ class Graph:
 
 
 def _caller() -> str:
-    """Quote the nearest line outside this package and NumPy, if its source can be had."""
-    frame = sys._getframe()
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("pvlambert.", "numpy.")):
+    """Name any library's function that the user's code called, and quote that line if it can."""
+    frame, called = sys._getframe(), ""
+    while frame.f_back and (home := frame.f_globals.get("__name__", "")).startswith(_LIBRARIES):
+        called = "" if home == __name__ else f", within {frame.f_code.co_qualname}"
         frame = frame.f_back
     line = linecache.getline(frame.f_code.co_filename, frame.f_lineno).strip()
-    return f", in `{line}`" if line else ""
+    return called + (f", in `{line}`" if line else "")
 
 
 def _is_mask(value: Any) -> bool:
@@ -82,6 +89,17 @@ def _operator(name: str, reflected: bool = False) -> Callable[..., Any]:
     return lambda self, *other: _UFUNCS[name](self.graph, self, *other)
 
 
+def _in_place(name: str) -> Callable[..., Any]:
+    """Under its other names an array would change and a number would not, so those are refused."""
+
+    def apply(self: "Symbol", other: Any) -> Any:
+        result = _UFUNCS[name](self.graph, self, other)
+        self.overwritten = True
+        return result
+
+    return apply
+
+
 def _refusal(construct: str, advice: str = "") -> Callable[..., NoReturn]:
     def refuse(self: "Symbol", *_: Any, **__: Any) -> NoReturn:
         self.graph.refuse(construct, advice)
@@ -92,10 +110,11 @@ def _refusal(construct: str, advice: str = "") -> Callable[..., NoReturn]:
 class Symbol:
     """A value at one point. A mask is 1 or 0."""
 
-    __slots__ = ("graph", "is_mask", "place")
+    __slots__ = ("graph", "is_mask", "overwritten", "place")
 
     def __init__(self, graph: Graph, place: int, is_mask: bool = False) -> None:
         self.graph, self.place, self.is_mask = graph, place, is_mask
+        self.overwritten = False
 
     __add__, __radd__ = _operator("add"), _operator("add", True)
     __sub__, __rsub__ = _operator("subtract"), _operator("subtract", True)
@@ -111,6 +130,11 @@ class Symbol:
     __lt__, __le__, __eq__ = _operator("less"), _operator("less_equal"), _operator("equal")
     __gt__, __ge__ = _operator("greater"), _operator("greater_equal")
     __ne__, __invert__ = _operator("not_equal"), _operator("invert")
+    __iadd__, __isub__, __imul__ = _in_place("add"), _in_place("subtract"), _in_place("multiply")
+    __itruediv__, __ifloordiv__ = _in_place("divide"), _in_place("floor_divide")
+    __imod__, __ipow__ = _in_place("remainder"), _in_place("power")
+    __iand__ = _in_place("bitwise_and")
+    __ior__, __ixor__ = _in_place("bitwise_or"), _in_place("bitwise_xor")
 
     __bool__ = _refusal(
         "`if`, `while`, `and`, `or`, `not`, `min` or `max` on a condition or a numeric field",
@@ -121,8 +145,9 @@ class Symbol:
         "int(), round(), range() or an index from a condition or a numeric field"
     )
     __array__ = _refusal(
-        "np.asarray, np.array or a function that calls one", "the values need no conversion"
+        "np.asarray or np.array", "use the values as they are, with operators and NumPy's ufuncs"
     )
+    __hash__ = _refusal("a cache, a dict or a set with a condition or a numeric field as its key")
     __getitem__ = __setitem__ = _refusal("indexing", "choose between values with np.where")
     __len__ = __iter__ = _refusal("len() or a loop over the points")
 
@@ -132,10 +157,10 @@ class Symbol:
     def astype(self, dtype: Any, copy: bool = True) -> "Symbol":
         if np.dtype(dtype) != np.float64:
             self.graph.refuse(f"astype({np.dtype(dtype)})")
-        return Symbol(self.graph, self.place)
+        return Symbol(self.graph, self.graph.place(self))
 
     def copy(self) -> "Symbol":
-        return self
+        return self.graph.symbol(self)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *operands: Any, **options: Any) -> Any:
         name, special = ufunc.__name__, sys.modules.get("scipy.special")
@@ -183,7 +208,7 @@ def _power(graph: Graph, x: Any, y: Any) -> Any:
         return graph.apply("sqrt", x)
     if not (0 < abs(n) <= _LARGEST_UNROLLED_POWER and n.is_integer()):
         return graph.apply("power", x, y)
-    result = x = graph.apply("divide", 1.0, x) if n < 0 else Symbol(graph, x.place)
+    result = x = graph.apply("divide", 1.0, x) if n < 0 else Symbol(graph, graph.place(x))
     for bit in f"{abs(int(n)):b}"[1:]:
         result = result * result * x if bit == "1" else result * result
     return result
@@ -292,6 +317,18 @@ def _select(condlist: Sequence[Any], choicelist: Sequence[Any], default: Any = 0
     return default
 
 
+def _piecewise(x: Any, condlist: Any, funclist: Sequence[Any]) -> Any:
+    values = [value(x.copy()) if callable(value) else value for value in funclist]
+    default = values.pop() if len(values) > len(condlist) else 0.0
+    return _select(condlist[::-1], values[::-1], default)  # the last that holds wins
+
+
+def _nan_to_num(x: Any, *, nan: Any = 0.0, posinf: Any = None, neginf: Any = None) -> Any:
+    high = sys.float_info.max if posinf is None else posinf
+    low = -sys.float_info.max if neginf is None else neginf
+    return _select([x != x, x == math.inf, x == -math.inf], [nan, high, low], x)
+
+
 def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
     graph, knots = _graph_of(x), [*zip(xp, fp, strict=True)]
     if len(knots) > _LONGEST_TABLE:
@@ -318,6 +355,8 @@ def _full_like(a: Any, fill_value: Any, dtype: Any = float) -> Any:
 _FUNCTIONS: dict[Callable[..., Any], Callable[..., Any]] = {
     np.where: _where,
     np.select: _select,
+    np.piecewise: _piecewise,
+    np.nan_to_num: _nan_to_num,
     np.clip: _clip,
     np.interp: _interp,
     np.polyval: lambda p, x: reduce(lambda total, term: total * x + term, p, 0.0),
@@ -327,5 +366,5 @@ _FUNCTIONS: dict[Callable[..., Any], Callable[..., Any]] = {
     np.zeros_like: lambda a, dtype=float: _full_like(a, 0.0, dtype),
     np.ones_like: lambda a, dtype=float: _full_like(a, 1.0, dtype),
     np.broadcast_arrays: lambda *values: values,
-    np.copy: lambda a: a,
+    np.copy: lambda a: a.copy(),
 }

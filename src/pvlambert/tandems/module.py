@@ -80,7 +80,7 @@ class Tandem(Module):
             given = {"irradiance": irradiance, f"{name}_light": getattr(self, f"{name}_light")}
             (light,) = apply(_light, given, ["irradiance"], names=module_names(self))
             with np.errstate(divide="ignore"):
-                devices.append(part.at(_as_array(light), heat))
+                devices.append(part.at(_as_array(light), heat + 0.0))  # a law may write in it
         return Series(devices)
 
     @property
