@@ -265,3 +265,10 @@ def test_a_further_coordinate_never_passes_for_an_input_or_an_output(name):
     labelled = light.assign_coords({name: ("site", [1.0, 2.0])})
     expected = pl.sweep(MODULE, irradiance=light)
     xr.testing.assert_identical(pl.sweep(MODULE, irradiance=labelled), expected)
+
+
+def test_a_profile_of_the_glass_is_not_offered_as_an_axis():
+    fields = {"alpha_sc": 0.003, "gamma_ref": 1.1, "mu_gamma": 0, "I_L_ref": 5, "I_o_ref": 1e-10}
+    module = pl.PVsystModule(**fields, R_sh_ref=300, R_sh_0=1200, R_s=0.3, cells_in_series=60)
+    with pytest.raises(ValueError, match=r"cannot sweep 'iam_profile' .* d2mutau, NsVbi$"):
+        pl.sweep(module, iam_profile=[0.9, 1.0])

@@ -267,6 +267,17 @@ def test_what_is_no_tandem_is_refused():
         pl.Tandem(top=replace(CEC, R_s=[1, 2]), bottom=replace(CEC, R_s=[1, 2, 3]))
     with pytest.raises(ValueError, match="did you mean 'top__R_s'"):
         pl.sweep(TANDEM, top_R_s=[1, 2])
+    with pytest.raises(ValueError, match=r"'top__R_s' or 'bottom__R_s'.*voltage, area"):
+        pl.sweep(TANDEM, R_s=[1, 2])
+    with pytest.raises(ValueError, match="Tandem cannot be cut into cells"):
+        pl.circuit.from_module(TANDEM, 1000, 25)
+
+
+def test_a_sweep_takes_a_factor_by_month_only_to_replace_it():
+    monthly = replace(TANDEM, top_light=dict.fromkeys(range(1, 13), 0.9))
+    with pytest.raises(TypeError, match="top_light is by month"):
+        pl.sweep(monthly, irradiance=[200, 1000])
+    assert pl.sweep(monthly, top_light=1.0).p_mp == TANDEM.max_power(1000, 25)
 
 
 def test_files_and_pickles_give_it_back(tmp_path):
@@ -316,6 +327,9 @@ def test_the_commands_take_its_file(tmp_path, monkeypatch):
     assert f"{pl.annual_yield(TANDEM, WEATHER).energy:.6f}"[:8] in json.dumps(
         run("yield --weather", str(WEATHER))
     )
+    refused = CliRunner().invoke(main, ["string", "--module", "tandem.json"])
+    assert refused.exit_code == 2
+    assert "Tandem cannot be cut into cells" in refused.output
 
 
 def test_it_runs_on_workers(cluster):  # noqa: F811

@@ -25,6 +25,7 @@ from pvlambert.modules.base import (
     module_names,
     module_pipeline,
     reference_conditions,
+    require_cells,
 )
 from pvlambert.modules.half_cells import warn_of_half_cells
 from pvlambert.physics import laws
@@ -150,6 +151,7 @@ def substring_sizes(module: Module, bypass_diodes: int) -> list[int]:
     """Return how many cells each bypass diode spans. With none, the module is one substring."""
     if not isinstance(module, Module):
         raise TypeError(f"module must be a pvlambert.Module, not {type(module).__name__}")
+    require_cells(module)
     if module.cells_in_series is None:
         raise ValueError(
             "the module needs cells_in_series: use dataclasses.replace(module, cells_in_series=60)"

@@ -68,6 +68,7 @@ def command(
     from pvlambert.circuit.cells import substring_sizes
     from pvlambert.engine.memory import require_memory
     from pvlambert.files.shade import add_shade, add_shade_file
+    from pvlambert.modules.base import require_cells
 
     announce_compiling()
     for name, value in {"irradiance": irradiance, "temperature": temperature, **options}.items():
@@ -76,6 +77,7 @@ def command(
         if value is not None and name.startswith("breakdown") and not options["breakdown_factor"]:
             raise ValueError("breakdown needs a --breakdown-factor above 0, such as 1e-4")
     chosen = choose_module(module, catalogue)
+    require_cells(chosen.module)
     if (cells := chosen.module.cells_in_series) is None:
         raise ValueError(
             f"{chosen.name} does not say how many cells are in series; "

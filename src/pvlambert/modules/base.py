@@ -70,6 +70,7 @@ class Module(Record):
 
     _stages: ClassVar[tuple[Stage, ...]] = ()
     _checked: ClassVar[frozenset[str]] = frozenset()  # fields with a range that no stage reads
+    _never_numeric: ClassVar[frozenset[str]] = frozenset()  # though None, they cannot be swept
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -285,7 +286,7 @@ def checked_fields(module: Module) -> frozenset[str]:
 def settable_fields(module: Module) -> list[str]:
     """Return the names of the arguments that hold numbers, or could, with those of any parts."""
     numeric = module_values(module)
-    given = (field.name for field in fields(module) if field.init)
+    given = (f.name for f in fields(module) if f.init and f.name not in module._never_numeric)
     own = [name for name in given if name in numeric or getattr(module, name) is None]
     inner = (
         f"{n}__{name}" for n, part in module._parts().items() for name in settable_fields(part)
@@ -359,6 +360,14 @@ def reference_conditions(module: Module) -> dict[str, Values]:
 def require_module(module: Any) -> None:
     if not isinstance(module, Module):
         raise TypeError(f"module must be a pvlambert.Module, not {type(module).__name__}")
+
+
+def require_cells(module: Module) -> None:
+    if module._parts():
+        raise ValueError(
+            f"a {type(module).__name__} cannot be cut into cells, since each would have several "
+            "junctions; wire the devices of its parts with circuit.Series"
+        )
 
 
 def module_inputs(module: Module) -> dict[str, Values]:

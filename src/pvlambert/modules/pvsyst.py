@@ -58,6 +58,7 @@ class PVsystModule(Module):
     iam_profile: tuple[tuple[float, float], ...] | None = field(default=None, repr=False)
 
     _stages = stages.PVSYST_LAW
+    _never_numeric = frozenset({"iam_profile"})
 
     def __post_init__(self) -> None:
         super().__post_init__()

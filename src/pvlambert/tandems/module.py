@@ -49,6 +49,7 @@ class Tandem(Module):
     bottom_light: Values = 1.0
 
     _checked = frozenset(LIGHT_FACTORS)
+    _never_numeric = frozenset({"cells_in_series"})
 
     def __post_init__(self) -> None:
         for name, part in self._parts().items():

@@ -101,16 +101,17 @@ def lay_out(module: Module, arguments: Mapping[str, Any], lenient: bool = False)
     """Check the arguments of a sweep, and give each dimension its place."""
     names = sweepable(module)
     for name in arguments.keys() - names:
-        near = difflib.get_close_matches(name, names, 1)
+        of_parts = [known for known in names if known.endswith(f"__{name}")]
+        near = " or ".join(map(repr, of_parts or difflib.get_close_matches(name, names, 1)))
         raise ValueError(
             f"cannot sweep {name!r} of a {type(module).__name__}"
-            f"{f' (did you mean {near[0]!r}?)' if near else ''}; choose from {', '.join(names)}"
+            f"{f' (did you mean {near}?)' if near else ''}; choose from {', '.join(names)}"
         )
     given = {name: value for name, value in arguments.items() if value is not None}
     fields = {
         name: value
         for name, value in module_values(module).items()
-        if np.ndim(value) and name in names and name not in given and name not in CONDITIONS
+        if name in names and name not in given and name not in CONDITIONS and _varies(name, value)
     }
     frame, columns = _align(fields, given, module_names(module))
     for dim in set(frame.dims) & set(names):
@@ -133,6 +134,12 @@ def lay_out(module: Module, arguments: Mapping[str, Any], lenient: bool = False)
     return Grid(
         module, tuple(given), frame, inputs, _coordinates(frame, columns, names, bare), invalid
     )
+
+
+def _varies(name: str, value: Any) -> bool:
+    if isinstance(value, Mapping):
+        raise TypeError(f"{name} is by month, which only annual_yield takes; sweep it or set it")
+    return bool(np.ndim(value))
 
 
 def _align(
