@@ -1,6 +1,9 @@
 """Every benchmark times us beside a peer, in the same run, and reports the ratio."""
 
+import gc
 import time
+import timeit
+from functools import partial
 
 import numpy as np
 import pytest
@@ -12,12 +15,14 @@ from pvlambert.simd.lanes import LANES
 NAMES = ("photocurrent", "saturation_current", "resistance_series", "resistance_shunt", "nNsVth")
 CEC_FIELDS = ("alpha_sc", "a_ref", "I_L_ref", "I_o_ref", "R_sh_ref", "R_s", "Adjust")
 COUNT = 1_000_000
+BATCHES = (4096, 16_384, 65_536, COUNT)
 SECTIONS = [
     "plants",
     "rows",
     "sweeps",
     "energy",
     "solver",
+    "peers",
     "calls",
     "laws",
     "fits",
@@ -46,6 +51,17 @@ def best_time(call, rounds):
     return best_times([call], rounds)[0]
 
 
+def in_batches(function, arguments, name="", sizes=BATCHES):
+    """Return ways for `race`: the function on the first points of its arrays, in several sizes."""
+    return {
+        f"{name}{', ' * bool(name)}{size:,} at a time": (
+            partial(function, *(x[:size] if np.ndim(x) else x for x in arguments)),
+            size,
+        )
+        for size in sizes
+    }
+
+
 @pytest.fixture(autouse=True)
 def one_thread():
     pl.set_threads(1)
@@ -57,13 +73,15 @@ def _section(node):
     return node.path.stem.removeprefix("test_").capitalize()
 
 
+def _case(name):
+    return f"`{name}`" if "." in name else name.replace("_", " ").replace("-", ", ")
+
+
 def _job(node):
     """Return the first line of the benchmark's docstring, or else its name, with its case."""
     name = node.originalname.removeprefix("test_").replace("_", " ").capitalize()
     title = (node.function.__doc__ or name).splitlines()[0].rstrip(".")
-    case = (
-        node.callspec.id.replace("_", " ").replace("-", ", ") if hasattr(node, "callspec") else ""
-    )
+    case = _case(node.callspec.id) if hasattr(node, "callspec") else ""
     return f"{title}: {case}" if case else title
 
 
@@ -79,10 +97,22 @@ def report(request, tabulate):
     return lambda text: tabulate({"job": _job(request.node), "result": " ".join(text.split())})
 
 
+def _plan(call, rounds):
+    """Return the rounds for a call, more if it is short, and its repeats in each."""
+    seconds = best_time(call, 0)
+    seconds = best_time(call, 2) if seconds < 0.02 else seconds
+    repeats = max(1, int(2e-4 / seconds))  # too long for the clock's own cost to count
+    return max(rounds, min(200, int(0.1 / seconds / repeats))), repeats, seconds
+
+
+def _time(call, rounds):
+    rounds, repeats, first = _plan(call, rounds)
+    return min(first, min(timeit.repeat(call, gc.enable, number=repeats, repeat=rounds)) / repeats)
+
+
 def _fastest(ways, rounds):
     """Return the name and the time an item of the quickest of some (call, items) pairs."""
-    times = best_times([call for call, _ in ways.values()], rounds)
-    each = {name: time / ways[name][1] for name, time in zip(ways, times, strict=True)}
+    each = {name: _time(call, rounds) / items for name, (call, items) in ways.items()}
     name = min(each, key=each.get)
     return name, each[name]
 
@@ -119,7 +149,8 @@ def race(request, benchmark):
 
 def timed(benchmark, call, rounds):
     """Return a call's best time, as pytest-benchmark measures and records it."""
-    benchmark.pedantic(call, rounds=rounds)
+    rounds, repeats, _ = _plan(call, rounds)
+    benchmark.pedantic(call, rounds=rounds, iterations=repeats)
     return benchmark.stats.stats.min
 
 
@@ -158,7 +189,7 @@ def pytest_addoption(parser):
 
 
 def pytest_collection_modifyitems(items):
-    items.sort(key=lambda item: (*SECTIONS, "peers").index(_section(item).lower()))
+    items.sort(key=lambda item: SECTIONS.index(_section(item).lower()))
 
 
 def pytest_terminal_summary(terminalreporter, exitstatus, config):

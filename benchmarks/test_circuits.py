@@ -50,13 +50,13 @@ def theirs(suns):
         set_suns(string, suns)
         return string.Pstring.max()
 
-    return {"PVMismatch": solve}
+    return {"PVMismatch": (solve, 1)}
 
 
 @pytest.mark.parametrize("shade", [few_levels, scattered_levels, all_different])
 def test_one_string(race, shade):
     suns = shade(1)[0]
-    race(lambda: ours(suns), theirs(suns), 1, rounds=200)
+    race(lambda: ours(suns), theirs(suns), floor=(1, 1), rounds=50)
 
 
 @pytest.mark.parametrize("shade", [few_levels, scattered_levels, all_different])
@@ -67,7 +67,7 @@ def test_batch_of_strings(race, shade):
         lambda: ours(suns),
         theirs(suns[0]),
         cases,
-        peer_count=1,
+        floor=(1, 1),
         rounds=6,
         peer_rounds=5,
         chart=label,
@@ -87,7 +87,7 @@ def test_year_from_module(race, half_cut):
         modules = from_module(MODULE, irradiance, 25, half_cut=half_cut, breakdown_factor=1e-4)
         return Series(modules).max_power()
 
-    race(year, theirs(suns[0]), len(suns), peer_count=1, rounds=3, peer_rounds=5)
+    race(year, theirs(suns[0]), len(suns), floor=(1, 1), rounds=3, peer_rounds=5)
 
 
 def test_one_string_from_module(report):

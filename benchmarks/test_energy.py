@@ -14,6 +14,7 @@ from pvlambert.modules.catalogue import pvlib_data
 from tests import yield_peer
 
 SAMPLE = 96  # modules or sites that pvlib is given
+PEER, BATCHES = "pvlib, daylight, Newton, {} at a time", (1, 4, 16)
 
 
 @pytest.fixture(scope="module")
@@ -40,20 +41,13 @@ def by_pvlib(modules, light, heat, from_noct, batch):
     return np.concatenate(totals) / 1000
 
 
-def race_catalogue(race, ours, light, heat, from_noct=False, chart=None):
+def race_catalogue(race, ours, light, heat, from_noct=False, **options):
     catalogue, steps = pl.cec_modules(), np.count_nonzero(light > 0)
     sample = catalogue[np.random.default_rng(0).choice(len(catalogue), SAMPLE, replace=False)]
     peer = partial(by_pvlib, sample, light, heat, from_noct)
     np.testing.assert_allclose(ours(sample), peer(4), rtol=1e-11)
-    peers = {f"pvlib, daylight, Newton, {n} at a time": partial(peer, n) for n in (1, 4, 16)}
-    race(
-        partial(ours, catalogue),
-        peers,
-        len(catalogue) * steps,
-        peer_count=SAMPLE * steps,
-        rounds=4,
-        chart=chart,
-    )
+    peers = {PEER.format(n): (partial(peer, n), SAMPLE * steps) for n in BATCHES}
+    race(partial(ours, catalogue), peers, len(catalogue) * steps, rounds=3, **options)
 
 
 def test_energy_of_the_catalogue(race, year):
@@ -61,6 +55,7 @@ def test_energy_of_the_catalogue(race, year):
         race,
         lambda modules: pl.energy(modules, *year),
         *year,
+        floor=(1, 1),
         chart="A year of the catalogue: pvlib",
     )
 
@@ -76,6 +71,7 @@ def test_ranking_by_noct_with_months(race, weather, year):
         year[0],
         weather.data.temp_air.to_numpy(),
         from_noct=True,
+        floor=(1, 1),
     )
 
 
@@ -84,15 +80,16 @@ def test_energy_of_one_module_at_1000_sites(race, year):
     light, heat = year[0] * rng.uniform(0.5, 1.1, (1000, 1)), year[1] + rng.normal(0, 5, (1000, 1))
     steps = np.count_nonzero(year[0] > 0)
 
-    def peer():
-        for first in range(0, SAMPLE, 4):
-            yield_peer.power(module, light[first : first + 4], heat[first : first + 4]).sum(axis=-1)
+    def peer(batch):
+        for k in range(0, SAMPLE, batch):
+            yield_peer.power(module, light[k : k + batch], heat[k : k + batch]).sum(axis=-1)
 
-    peers = {"pvlib, daylight, Newton, 4 at a time": peer}
-    race(lambda: pl.energy(module, light, heat), peers, 1000 * steps, peer_count=SAMPLE * steps)
+    peers = {PEER.format(n): (partial(peer, n), SAMPLE * steps) for n in BATCHES}
+    race(lambda: pl.energy(module, light, heat), peers, 1000 * steps, floor=(1, 1))
 
 
 def test_catalogue_year_on_all_threads(report, year):
+    """A year of the catalogue, on all threads."""
     pl.set_threads(None)
     report(f"{best_time(partial(pl.energy, pl.cec_modules(), *year), 3):8.2f} s")
 
@@ -127,6 +124,7 @@ print(megabytes("VmHWM") - before)
     ids=["energy", "ranking"],
 )
 def test_catalogue_extra_memory(report, call):
+    """Extra memory for a year of the catalogue."""
     script = [sys.executable, "-c", MEMORY.format(call=call)]
     extra = float(subprocess.run(script, capture_output=True, text=True, check=True).stdout)
     report(f"{extra:8.1f} MB at the peak")

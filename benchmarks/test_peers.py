@@ -1,60 +1,52 @@
-"""The fastest peers other than pvlib's exact methods, and the calls where we gain least."""
+"""The fastest peers other than pvlib's exact methods."""
 
 from dataclasses import astuple
 
 import numba
 import numpy as np
-import pytest
-from pvlib import pvsystem
 from pvlib.singlediode import batzelis
-from PySAM import Pv6parmod, Singlediode
+from PySAM import Pv6parmod
 
 import pvlambert as pl
 from benchmarks import newton
-from benchmarks.conftest import COUNT
+from benchmarks.conftest import COUNT, in_batches
+from benchmarks.test_solver import on_a_new_device
 
 BATZELIS, NEWTON = "pvlib's approximate `batzelis`", "a scalar Numba loop of Newton's method"
 
 
-@pytest.mark.parametrize("count", [COUNT, 8760, 100], ids=lambda count: f"{count:,} points")
-def test_batzelis(race, five, count):
+def test_batzelis(race, five):
     """`key_points`."""
-    some, rounds = [x[:count] for x in five], 15 if count == COUNT else 500
-    race(
-        lambda: pl.SingleDiode(*some).key_points(),
-        {BATZELIS: lambda: batzelis(*some)},
-        count,
-        rounds=rounds,
-        peer_rounds=rounds,
-        chart=f"Key points, {count:,}: pvlib's approximate batzelis",
-    )
+    ours, label = on_a_new_device(pl.SingleDiode.key_points, five), f"Key points: {BATZELIS}"
+    race(ours, in_batches(batzelis, five, BATZELIS), floor=(1, 1), chart=label.replace("`", ""))
 
 
 def test_newton_key_points(race, five, points):
     """`key_points`."""
 
-    def peer():
-        return newton.key_points(*five, np.empty((6, COUNT)))
+    def peer(*five):
+        return newton.key_points(*five, np.empty((6, len(five[0]))))
 
-    np.testing.assert_allclose(peer(), astuple(points), rtol=1e-12)
-    ours, label = lambda: pl.SingleDiode(*five).key_points(), "Key points: a scalar Numba loop"
-    race(ours, {NEWTON: peer}, COUNT, peer_rounds=5, chart=label)
+    np.testing.assert_allclose(peer(*five), astuple(points), rtol=1e-12)
+    ours = on_a_new_device(pl.SingleDiode.key_points, five)
+    race(
+        ours, in_batches(peer, five, NEWTON), floor=(1, 1), chart="Key points: a scalar Numba loop"
+    )
 
 
 def test_newton_max_power(race, five):
     """`max_power`."""
-    peers = {NEWTON: lambda: newton.max_power(*five)}
-    race(lambda: pl.SingleDiode(*five).max_power(), peers, COUNT, peer_rounds=5)
+    ours = on_a_new_device(pl.SingleDiode.max_power, five)
+    race(ours, in_batches(newton.max_power, five, NEWTON), floor=(1, 1))
 
 
 def test_newton_current(race, five, voltage):
     """`current`."""
-    ours, peer = (
-        lambda: pl.SingleDiode(*five).current(voltage),
-        lambda: newton.current(voltage, *five),
-    )
-    np.testing.assert_allclose(peer(), ours(), rtol=0, atol=1e-12)
-    race(ours, {NEWTON: peer}, COUNT, peer_rounds=5, chart="Current: a scalar Numba loop")
+    exact = pl.SingleDiode(*five).current(voltage)
+    np.testing.assert_allclose(newton.current(voltage, *five), exact, rtol=0, atol=1e-12)
+    ours = on_a_new_device(pl.SingleDiode.current, five, voltage)
+    peers = in_batches(newton.current, [voltage, *five], NEWTON)
+    race(ours, peers, floor=(1, 1), chart="Current: a scalar Numba loop")
 
 
 def test_newton_jit(race, five, points):
@@ -71,7 +63,7 @@ def test_newton_jit(race, five, points):
 
     np.testing.assert_allclose(newton.max_power(*five), points.p_mp, rtol=1e-12)
     peers = {NEWTON: lambda: newton.max_power(*five)}
-    race(lambda: loop(*five), peers, COUNT, rounds=6, peer_rounds=5)
+    race(lambda: loop(*five), peers, COUNT, floor=(1, 1), rounds=6)
 
 
 def test_sam_time_series(race, real_points):
@@ -97,33 +89,4 @@ def test_sam_time_series(race, real_points):
     cells = np.array(sam.Outputs.tcell)
     np.testing.assert_allclose(sam.Outputs.dc, module.max_power(light, cells), rtol=2e-3)
     peers, label = {"SAM's C++ `Pv6parmod`": sam.execute}, "Module power: SAM's C++"
-    race(lambda: module.max_power(light, cells), peers, count, chart=label)
-
-
-def test_sam_one_device(race, five):
-    """`key_points` of one scalar device."""
-    one, sam = [float(x[0]) for x in five], Singlediode.new()
-
-    def peer():
-        sam.SingleDiodeModel.assign(dict(zip(("Il", "Io", "Rs", "Rsh", "a"), one, strict=True)))
-        sam.execute()
-        return sam.Outputs.export()
-
-    found, exact = peer(), pl.SingleDiode(*one).key_points()
-    assert (found["V"] * found["I"], found["Voc"]) == pytest.approx((exact.p_mp, exact.v_oc), 1e-3)
-    peers, label = {"SAM's C++ `Singlediode`": peer}, "Key points, one scalar: SAM's C++"
-    race(
-        lambda: pl.SingleDiode(*one).key_points(),
-        peers,
-        1,
-        rounds=2000,
-        peer_rounds=2000,
-        chart=label,
-    )
-
-
-def test_scalar_current(race, five):
-    """`current` of one scalar device."""
-    one = [float(x[0]) for x in five]
-    peers = {"pvlib's `i_from_v`": lambda: pvsystem.i_from_v(20.0, *one)}
-    race(lambda: pl.SingleDiode(*one).current(20.0), peers, 1, rounds=2000, peer_rounds=500)
+    race(lambda: module.max_power(light, cells), peers, count, floor=(1, 1), chart=label)

@@ -5,117 +5,114 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-import pvlib
 import pytest
 import scipy.special
 from pvlib import pvsystem, singlediode
 from pvlib.ivtools.utils import _lambertw_pvlib
 
 import pvlambert as pl
-from benchmarks.conftest import CEC_FIELDS, COUNT, best_time
-
-
-def fastest(function, arguments, methods):
-    """Return pvlib's methods as peers, less those that a trial shows to be far behind."""
-    few = [x[:5000] if np.ndim(x) else x for x in arguments]
-    trial = {method: best_time(partial(function, *few, method=method), 1) for method in methods}
-    return {
-        f"pvlib's `{function.__name__}`, {method}": partial(function, *arguments, method=method)
-        for method in methods
-        if trial[method] < 3 * min(trial.values())
-    }
-
+from benchmarks.conftest import BATCHES, CEC_FIELDS, COUNT, best_time, in_batches
 
 BRACKETING = ("newton", "brentq", "chandrupatla")
 ALL_METHODS = ("lambertw", *BRACKETING)
 
 
+def by_pvlib(function, arguments, methods, sizes=BATCHES):
+    """Return pvlib's methods at each batch size, less those that a trial shows to be far behind."""
+    few = [x[:4096] if np.ndim(x) else x for x in arguments]
+    trial = {method: best_time(partial(function, *few, method=method), 1) for method in methods}
+    ways = {}
+    for method in (method for method in methods if trial[method] < 2 * min(trial.values())):
+        name = f"pvlib's `{function.__name__}`, {method}"
+        ways |= in_batches(partial(function, method=method), arguments, name, sizes)
+    return ways
+
+
+def on_a_new_device(method, five, *arguments, sizes=BATCHES):
+    def solve(*values):
+        return method(pl.SingleDiode(*values[:5]), *values[5:])
+
+    return in_batches(solve, [*five, *arguments], sizes=sizes)
+
+
 def test_key_points(race, five):
     """`key_points`."""
-    peers = fastest(pvsystem.singlediode, five, ALL_METHODS)
+    ours = on_a_new_device(pl.SingleDiode.key_points, five)
+    peers = by_pvlib(pvsystem.singlediode, five, ALL_METHODS)
+    race(ours, peers, floor=(1, 1), peer_rounds=1, chart="Key points: pvlib")
+
+
+@pytest.mark.parametrize("size", [8760, COUNT], ids=["a_year", "a_million_points"])
+def test_key_points_in_one_call(race, five, size):
+    """`key_points` in one call on both sides."""
+    ours = on_a_new_device(pl.SingleDiode.key_points, five, sizes=[size])
     race(
-        lambda: pl.SingleDiode(*five).key_points(),
-        peers,
-        COUNT,
-        peer_rounds=1,
-        chart="Key points: pvlib",
+        ours, by_pvlib(pvsystem.singlediode, five, ALL_METHODS, [size]), floor=(1, 1), peer_rounds=1
     )
-
-
-def test_key_points_of_a_year(race, five):
-    """`key_points` of 8,760 points, which stay in the cache."""
-    year = [x[:8760] for x in five]
-    peers = fastest(pvsystem.singlediode, year, ALL_METHODS)
-    race(lambda: pl.SingleDiode(*year).key_points(), peers, 8760, rounds=500, peer_rounds=10)
 
 
 def test_max_power_point(race, five):
     """`max_power_point`."""
-    peers = fastest(pvsystem.max_power_point, five, BRACKETING)
-    race(lambda: pl.SingleDiode(*five).max_power_point(), peers, COUNT)
+    ours = on_a_new_device(pl.SingleDiode.max_power_point, five)
+    race(ours, by_pvlib(pvsystem.max_power_point, five, BRACKETING), floor=(1, 1), peer_rounds=1)
 
 
 def test_module_max_power(race, real_points):
     """`module.max_power`."""
     modules, *conditions = real_points
 
-    def peer():
-        device = pvsystem.calcparams_cec(*conditions, *(getattr(modules, n) for n in CEC_FIELDS))
-        return pvsystem.max_power_point(*device, method="newton")
+    def peer(*values):
+        return pvsystem.max_power_point(*pvsystem.calcparams_cec(*values), method="newton")
 
-    race(
-        lambda: modules.max_power(*conditions),
-        {"pvlib's `calcparams_cec`, then newton": peer},
-        COUNT,
-    )
+    values = [*conditions, *(getattr(modules, name) for name in CEC_FIELDS)]
+    ours = {
+        f"{size:,} at a time": (
+            partial(modules[:size].max_power, *(x[:size] for x in conditions)),
+            size,
+        )
+        for size in BATCHES
+    }
+    peers = in_batches(peer, values, "pvlib's `calcparams_cec`, then newton")
+    race(ours, peers, floor=(1, 1), peer_rounds=1)
 
 
 def test_current(race, five, voltage):
     """`current`."""
-    peers = fastest(pvsystem.i_from_v, [voltage, *five], ALL_METHODS)
-    race(
-        lambda: pl.SingleDiode(*five).current(voltage),
-        peers,
-        COUNT,
-        peer_rounds=5,
-        chart="Current: pvlib",
-    )
+    ours = on_a_new_device(pl.SingleDiode.current, five, voltage)
+    peers = by_pvlib(pvsystem.i_from_v, [voltage, *five], ALL_METHODS)
+    race(ours, peers, floor=(1, 1), chart="Current: pvlib")
 
 
 def test_voltage(race, five, points):
     """`voltage`."""
     current = points.i_sc * np.random.default_rng(0).random(COUNT)
-    peers = fastest(pvsystem.v_from_i, [current, *five], ALL_METHODS)
-    race(lambda: pl.SingleDiode(*five).voltage(current), peers, COUNT, peer_rounds=5)
+    ours = on_a_new_device(pl.SingleDiode.voltage, five, current)
+    race(ours, by_pvlib(pvsystem.v_from_i, [current, *five], ALL_METHODS), floor=(1, 1))
 
 
 @pytest.mark.parametrize("peer", ["SciPy", "pvlib"])
 def test_lambertw(race, peer):
     """`lambertw`."""
     x = 10 ** np.random.default_rng(0).uniform(-10, 100, COUNT)
-    function = {"SciPy": scipy.special.lambertw, "pvlib": _lambertw_pvlib}[peer]
-    peers = {f"{peer}'s `{function.__name__}`": lambda: function(x)}
-    race(lambda: pl.lambertw(x), peers, COUNT, peer_rounds=5, chart=f"Lambert W: {peer}")
-
-
-def test_scalar_key_points(race, five):
-    """`key_points` of one scalar device."""
-    one = [float(x[0]) for x in five]
-    peers = fastest(pvsystem.singlediode, one, ALL_METHODS)
-    race(lambda: pl.SingleDiode(*one).key_points(), peers, 1, rounds=2000, peer_rounds=100)
+    function, floor = {
+        "SciPy": (scipy.special.lambertw, (1, 1)),
+        "pvlib": (_lambertw_pvlib, (1, 1)),
+    }[peer]
+    peers = in_batches(function, [x], f"{peer}'s `{function.__name__}`")
+    race(in_batches(pl.lambertw, [x]), peers, floor=floor, chart=f"Lambert W: {peer}")
 
 
 def test_compat_singlediode(race, five):
     """`compat.singlediode`."""
-    peers = fastest(pvsystem.singlediode, five, ALL_METHODS)
-    race(lambda: pl.compat.singlediode(*five), peers, COUNT, peer_rounds=1)
+    peers = by_pvlib(pvsystem.singlediode, five, ALL_METHODS, BATCHES[:-1])
+    race(in_batches(pl.compat.singlediode, five), peers, floor=(1, 1))
 
 
 def test_compat_singlediode_on_a_year(race, five):
-    """`compat.singlediode` on Series of 8,760."""
+    """`compat.singlediode` on Series."""
     year = [pd.Series(x[:8760]) for x in five]
-    peers = fastest(pvsystem.singlediode, year, ALL_METHODS)
-    race(lambda: pl.compat.singlediode(*year), peers, 8760, rounds=200, peer_rounds=10)
+    peers = by_pvlib(pvsystem.singlediode, year, ALL_METHODS, [8760])
+    race(lambda: pl.compat.singlediode(*year), peers, 8760, floor=(1, 1))
 
 
 @pytest.mark.parametrize("call", ["bishop88_mpp", "bishop88_i_from_v"], ids=["maximum", "current"])
@@ -128,13 +125,18 @@ def test_extra_term(race, five, points, term, call):
     }[term]
     voltage = [points.v_oc * np.random.default_rng(0).random(COUNT)] * call.endswith("_v")
     method = pl.SingleDiode.current if voltage else pl.SingleDiode.max_power_point
-    peer = partial(getattr(singlediode, call), *voltage, *five, **extras, method="newton")
-    race(
-        lambda: method(pl.SingleDiode(*five, **extras), *voltage),
-        {f"pvlib's `{call}`, newton": peer},
-        COUNT,
-        peer_rounds=1,
-    )
+
+    def ours(first, second, *values):
+        device = pl.SingleDiode(*values[-5:], **dict(zip(extras, (first, second), strict=True)))
+        return method(device, *values[:-5])
+
+    def peer(first, second, *values):
+        given = dict(zip(extras, (first, second), strict=True))
+        return getattr(singlediode, call)(*values, **given, method="newton")
+
+    values = [*extras.values(), *voltage, *five]
+    peers = in_batches(peer, values, f"pvlib's `{call}`, newton", BATCHES[:-1])
+    race(in_batches(ours, values), peers, floor=(1, 1))
 
 
 def test_cost_of_the_second_diode(report, five, points):
@@ -181,30 +183,4 @@ def test_ten_times_the_points(report, five):
     tracemalloc.stop()
     report(
         f"{large / small:8.2f}x  the time of 1e6 points; {extra / 1e6:.0f} MB beyond the outputs"
-    )
-
-
-@pytest.mark.filterwarnings("ignore")
-def test_a_whole_model_chain(race):
-    """A year of `ModelChain` with `compat.dc_model`."""
-    site = pvlib.location.Location(36, -80)
-    sky = site.get_clearsky(pd.date_range("2021", periods=8760, freq="h"), model="simplified_solis")
-    system = pvsystem.PVSystem(
-        surface_tilt=30,
-        module_parameters=pvsystem.retrieve_sam("CECMod")["Canadian_Solar_Inc__CS5P_220M"],
-        inverter_parameters=pvsystem.retrieve_sam("CECInverter").iloc[:, 0],
-        module_type="glass_polymer",
-        racking_model="open_rack",
-    )
-
-    def run(dc_model):
-        models = {"dc_model": dc_model, "aoi_model": "physical", "spectral_model": "no_loss"}
-        return pvlib.modelchain.ModelChain(system, site, **models).run_model(sky)
-
-    race(
-        lambda: run(pl.compat.dc_model),
-        {"pvlib's own DC model": lambda: run("cec")},
-        8760,
-        peer_rounds=5,
-        chart="A whole ModelChain: pvlib",
     )

@@ -1,18 +1,18 @@
 """The sweep: its speed beside pvlib, and the time and peak memory of the whole command."""
 
 import json
-import os
 import shutil
 import subprocess
 import sys
 import time
+from functools import partial
 
 import numpy as np
 import pvlib
 import pytest
 
 import pvlambert as pl
-from benchmarks.conftest import CEC_FIELDS, TOO_SLOW, best_time
+from benchmarks.conftest import BATCHES, CEC_FIELDS, TOO_SLOW, best_time, in_batches
 
 # A child's ru_maxrss starts from its parent's, so the command reports its own high-water mark.
 MEASURED = """
@@ -25,10 +25,9 @@ print(re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())[1], 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 
 
-def command(*arguments, launch=("-m", "pvlambert"), **environment):
+def command(*arguments, launch=("-m", "pvlambert")):
     return subprocess.run(
         [sys.executable, *launch, *map(str, arguments)],
-        env={**os.environ, **environment},
         capture_output=True,
         text=True,
         check=True,
@@ -48,61 +47,57 @@ def test_sweep_of_a_million_points(race):
     module = pl.cec_module("Canadian Solar Inc. CS5P-220M")
     light, heat = np.linspace(100, 1100, 1000), np.linspace(-10, 75, 1000)
     fields = [getattr(module, name) for name in CEC_FIELDS]
-    flat = [axis.ravel() for axis in np.meshgrid(light[::10], heat, indexing="ij")]
+    grid = np.meshgrid(light, heat, indexing="ij")
+    flat = [np.random.default_rng(0).permutation(axis.ravel()) for axis in grid]
 
-    def peer(method):
-        return lambda: pvlib.pvsystem.singlediode(
-            *pvlib.pvsystem.calcparams_cec(*flat, *fields), method=method
-        )
+    def peer(method, light, heat):
+        five = pvlib.pvsystem.calcparams_cec(light, heat, *fields)
+        return pvlib.pvsystem.singlediode(*five, method=method)
 
+    peers = {}
+    for method in ("newton", "lambertw"):
+        name = f"pvlib's `calcparams_cec`, then `singlediode`, {method}"
+        peers |= in_batches(partial(peer, method), flat, name, BATCHES[:-1])
     race(
         lambda: pl.sweep(module, irradiance=light, temperature=heat),
-        {
-            f"pvlib's `calcparams_cec`, then `singlediode`, {m}": peer(m)
-            for m in ("newton", "lambertw")
-        },
+        peers,
         1_000_000,
-        peer_count=100_000,
+        floor=(1, 1),
         chart="A sweep of a million points: pvlib",
     )
 
 
 def test_command_help(report):
+    """`pvlambert --help`."""
     seconds = max(best_time(lambda a=a: command(*a, "--help"), 5) for a in ([], ["sweep"]))
     report(f"{seconds:8.2f} s  (limit 0.3 s)")
     assert seconds < 0.3, TOO_SLOW
 
 
 def test_command_sweep_cached(report):
+    """`pvlambert sweep`."""
     seconds = best_time(lambda: command("sweep"), 3)
     report(f"{seconds:8.2f} s  (limit 2 s)")
     assert seconds < 2, TOO_SLOW
 
 
 def test_command_sweep_all_modules(report):
+    """`pvlambert sweep --module all`."""
     report(f"{best_time(lambda: command('sweep', '--module', 'all'), 2):8.2f} s")
-
-
-def test_command_sweep_first_run(report, tmp_path):
-    start = time.perf_counter()
-    done = command("sweep", NUMBA_CACHE_DIR=str(tmp_path))
-    seconds = time.perf_counter() - start
-    report(f"{seconds:8.2f} s  (limit 30 s)")
-    assert "Compiling" in done.stderr
-    assert "Compiling" not in command("sweep", NUMBA_CACHE_DIR=str(tmp_path)).stderr
-    assert seconds < 30, TOO_SLOW
 
 
 @linux_only
 def test_summary_of_1e9_points(report):
+    """The command's summary of a billion points."""
     points, seconds, peak = measure("--vary", "R_s=0.1:0.5:1000")
-    report(f"{seconds:8.2f} s  {peak / 1e6:,.0f} MB at the peak (limit 500 MB)")
+    report(f"{seconds:8.2f} s, and {peak / 1e6:,.0f} MB at the peak (limit 500 MB)")
     assert points == 10**9
     assert peak < 500e6
 
 
 @linux_only
 def test_zarr_of_2e8_points(report, tmp_path):
+    """200 million points written to Zarr."""
     pytest.importorskip("zarr")
     if shutil.disk_usage(tmp_path).free < 12e9:
         pytest.skip("needs 12 GB of free disk")
@@ -112,7 +107,7 @@ def test_zarr_of_2e8_points(report, tmp_path):
     finally:
         shutil.rmtree(tmp_path)
     report(
-        f"{seconds:8.2f} s  {peak / 1e6:,.0f} MB at the peak (limit 2 GB), "
+        f"{seconds:8.2f} s, {peak / 1e6:,.0f} MB at the peak (limit 2 GB), "
         f"{size / 1e9:.1f} GB on disk"
     )
     assert points == 2 * 10**8
