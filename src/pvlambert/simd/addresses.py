@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numpy.typing import NDArray
 
 from pvlambert.simd.compiler import intrinsic
@@ -59,6 +60,19 @@ def copy_sixteen(_: Any, target: Any, source: Any) -> Any:
         builder.store(builder.load(source, align=8), target, align=8)
 
     return types.void(types.int64, types.int64), emit
+
+
+@intrinsic
+def prefetch(_: Any, address: Any) -> Any:
+    """Start to bring a line into the second-level cache. Any address is safe."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
+        pointer = builder.inttoptr(values[0], cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, _INT32, _INT32, _INT32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [pointer, _INT32(0), _INT32(2), _INT32(1)])
+
+    return types.void(types.int64), emit
 
 
 @intrinsic

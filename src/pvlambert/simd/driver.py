@@ -13,13 +13,14 @@ from numba import types
 from numpy.typing import NDArray
 
 from pvlambert.simd import folds
-from pvlambert.simd.addresses import floats_at, store_at
+from pvlambert.simd.addresses import floats_at, prefetch, store_at, words_at
 from pvlambert.simd.compiler import inline, kernel, readonly, uncounted
 from pvlambert.simd.gather import (
     EACH,
     OVERRUN,
     SHARED,
     Integers,
+    Words,
     find_runs,
     gather,
     join_axes,
@@ -80,10 +81,20 @@ def _cut_tile(edges: Integers, position: int, walk: Integers, ends: Integers) ->
 
 
 @inline
-def _offset(table: Integers, line: int, first: int, index: Integers) -> int:
+def _words(array: Integers) -> Words:
+    return words_at(np.int64(array.ctypes.data))
+
+
+@inline
+def _line(table: Integers, line: int) -> Words:
+    return words_at(np.int64(table.ctypes.data) + line * table.strides[0])
+
+
+@inline
+def _offset(strides: Words, first: int, index: Integers) -> int:
     offset = 0
     for axis in range(index.size):
-        offset += index[axis] * table[line, first + axis]
+        offset += index[axis] * strides[first + axis]
     return offset
 
 
@@ -98,41 +109,43 @@ def _gather_inputs(
     walk: Integers,
 ) -> None:
     """Renew each input that has moved. `axes[k, -1]` notes its depth, start and position."""
-    position, last = walk[POSITION], axes.shape[1] - 1
+    position, last = walk[POSITION], 3 * (axes.shape[1] - 1)
     for k in range(len(sources)):
-        start = sources[k, START] + _offset(sources, k, SOURCE_STRIDES, index)
-        if start == axes[k, last, 1] and position == axes[k, last, 2]:
+        source, own = _line(sources, k), _line(axes, k)
+        start = source[START] + _offset(source, SOURCE_STRIDES, index)
+        if start == own[last + 1] and position == own[last + 2]:
             continue
-        axes[k, last, 1], axes[k, last, 2] = start, position
-        row, size, depth = sources[k, ROW], sources[k, SIZE], axes[k, last, 0]
+        own[last + 1], own[last + 2] = start, position
+        row, size, depth = _line(rows, source[ROW]), source[SIZE], own[last]
         address = seek(axes[k], depth, start, position)
-        if axes[k, 0, 1] == 0 and axes[k, 0, 2] + count <= axes[k, 0, 0]:
-            if rows[row, MASK] == SHARED and rows[row, ORIGIN] == address:
+        if own[1] == 0 and own[2] + count <= own[0]:
+            if row[MASK] == SHARED and row[ORIGIN] == address:
                 continue
-            store_at(rows[row, SCRATCH], spread(read(address, size)))
-            rows[row, AT], rows[row, MASK], rows[row, ORIGIN] = rows[row, SCRATCH], SHARED, address
+            store_at(row[SCRATCH], spread(read(address, size)))
+            row[AT], row[MASK], row[ORIGIN] = row[SCRATCH], SHARED, address
         else:
-            at = gather(axes[k], depth, address, size, count, spare, rows[row, SCRATCH])
-            rows[row, AT], rows[row, MASK] = at, EACH
-        rows[row, CHANGED] = walk[CLOCK]
+            at = gather(axes[k], depth, address, size, count, spare, row[SCRATCH])
+            row[AT], row[MASK] = at, EACH
+        row[CHANGED] = walk[CLOCK]
 
 
 @inline
-def _call(code: Integers, step: int, rows: Integers, table: Integers, walk: Integers) -> bool:
+def _call(code: Words, step: int, rows: Integers, table: Integers, walk: Integers) -> bool:
+    entries = _words(table)
     for k in range(code[step + READS] + code[step + WRITES]):
-        row = code[step + FIRST_ROW + k]
-        table[2 * k], table[2 * k + 1] = rows[row, AT], rows[row, MASK]
+        row = _line(rows, code[step + FIRST_ROW + k])
+        entries[2 * k], entries[2 * k + 1] = row[AT], row[MASK]
     walk[LANE] = call_stage(code[step + ADDRESS], table.ctypes.data, walk[COUNT]) - 1
     return bool(walk[LANE] >= 0)
 
 
 @inline
-def _after(code: Integers, step: int) -> int:
+def _after(code: Words, step: int) -> int:
     return int(step + FIRST_ROW + code[step + READS] + code[step + WRITES])
 
 
 @inline
-def _select(keep: Integers, slots: int, ends: Integers, runs: Integers) -> int:
+def _select(keep: Words, slots: int, ends: Integers, runs: Words) -> int:
     """List the runs to keep, and write where each slot ends once they are packed."""
     found = kept = 0
     for slot in range(slots):
@@ -146,43 +159,43 @@ def _select(keep: Integers, slots: int, ends: Integers, runs: Integers) -> int:
 
 @inline
 def _run_steps(
-    code: Integers,
+    program: Integers,
     slots: int,
     ends: Integers,
     rows: Integers,
-    ran: Integers,
+    ran: Words,
     table: Integers,
-    runs: Integers,
+    runs: Words,
     walk: Integers,
 ) -> int:
-    following, count, now = 0, ends[0, slots - 1], walk[CLOCK]
-    while following < code.size and count:
+    code, following, count, now = _words(program), 0, ends[0, slots - 1], walk[CLOCK]
+    while following < program.size and count:
         step, following = following, _after(code, following)
         kind, first, reads = code[step + KIND], step + FIRST_ROW, code[step + READS]
-        fallback, newest, mask = following, 0, SHARED
+        fallback, newest, mask, leader = following, 0, SHARED, _line(rows, code[first])
         if kind == GUARDED:
             following = _after(code, fallback)
         for k in range(first, first + reads):
-            newest, mask = max(newest, rows[code[k], CHANGED]), mask | rows[code[k], MASK]
+            row = _line(rows, code[k])
+            newest, mask = max(newest, row[CHANGED]), mask | row[MASK]
         if kind == SELECT:
             if newest > ran[step] or walk[SELECTED_AT] != walk[POSITION]:
-                walk[RUNS] = _select(rows[code[first]], slots, ends, runs)
-                walk[SELECTED_AT], rows[code[first + 1], CHANGED] = walk[POSITION], now
+                walk[RUNS], walk[SELECTED_AT] = _select(leader, slots, ends, runs), walk[POSITION]
+                _line(rows, code[first + 1])[CHANGED] = now
             ran[step], count = now, ends[1, slots - 1]
             continue
         if kind == PACK and mask == SHARED:  # it does not depend on the selection
-            newest = rows[code[first], CHANGED]
+            newest = leader[CHANGED]
         if newest <= ran[step]:
             continue
         for k in range(first + reads, fallback):
-            row = code[k]
-            rows[row, AT] = rows[row, HOME] if mask else rows[row, SCRATCH]
-            rows[row, MASK], rows[row, CHANGED] = mask, now
+            row = _line(rows, code[k])
+            row[AT], row[MASK], row[CHANGED] = row[HOME] if mask else row[SCRATCH], mask, now
         walk[STEP], walk[COUNT] = step, count if mask else 1
         if kind == PACK and mask:
-            pack(rows[code[first], AT], runs, walk[RUNS], rows[code[first + 2], AT])
+            pack(leader[AT], runs, walk[RUNS], _line(rows, code[first + 2])[AT])
         elif kind == PACK:
-            rows[code[first + 2], AT] = rows[code[first], AT]
+            _line(rows, code[first + 2])[AT] = leader[AT]
         elif kind == PYTHON:
             ran[step] = now
             return WANTS_PYTHON
@@ -198,10 +211,11 @@ def _run_steps(
 
 @inline
 def _drain(
-    sink: Integers, target: int, slots: int, ends: Integers, position: int, rows: Integers
+    sink: Words, target: int, slots: int, ends: Integers, position: int, rows: Integers
 ) -> None:
     """Store a row at `target`, or fold it into the states from there on."""
-    at, mask = rows[sink[ROW], AT], rows[sink[ROW], MASK]
+    row, weight = _line(rows, sink[ROW]), _line(rows, sink[WEIGHT])
+    at, mask = row[AT], row[MASK]
     if sink[FOLD] == STORE:
         if mask == SHARED:
             for k in range(ends[0, 0]):
@@ -210,15 +224,21 @@ def _drain(
             for k in range(ends[0, 0]):
                 floats_at(target)[k] = floats_at(at)[k]
         return
-    start, weight_at, weight_mask = 0, rows[sink[WEIGHT], AT], rows[sink[WEIGHT], MASK]
+    start = 0
     for slot in range(slots):
-        stop = ends[sink[PACKED], slot]
+        stop = _line(ends, sink[PACKED])[slot]
         if stop > start:
             values = (at + (8 * start & mask), mask)
-            weights = (weight_at + (8 * start & weight_mask), weight_mask)
+            weights = (weight[AT] + (8 * start & weight[MASK]), weight[MASK])
             state = target + 8 * folds.STATE * slot
             folds.fold(sink[FOLD], values, weights, stop - start, position + start, state)
         start = stop
+
+
+@inline
+def _target(sink: Words, index: Integers, position: int, slot: int) -> int:
+    place = position if sink[FOLD] == STORE else folds.STATE * slot
+    return int(sink[START] + _offset(sink, SINK_STRIDES, index) + 8 * place)
 
 
 @uncounted
@@ -235,7 +255,7 @@ def _walk(
     runs: Integers,
     notes: Integers,
 ) -> int:
-    ran, table, index = notes[: code.size], notes[code.size :], notes[-1 - walk[REPEAT_AXES] : -1]
+    ran, table, index = _words(notes), notes[code.size :], notes[-1 - walk[REPEAT_AXES] : -1]
     packs = runs.size > 1
     while walk[POSITION] < walk[STOP]:
         position = walk[POSITION]
@@ -248,24 +268,24 @@ def _walk(
             for axis in range(index.size - 1, -1, -1):
                 left, index[axis] = divmod(left, shape[axis])
             _gather_inputs(sources, axes, index, count, spare, rows, walk)
-            for k in range(len(sinks)):  # whole vectors go straight to the result
-                row = sinks[k, ROW]
-                if sinks[k, FOLD] == STORE:
-                    home = sinks[k, START] + _offset(sinks, k, SINK_STRIDES, index) + 8 * position
-                    rows[row, HOME] = rows[row, SCRATCH] if spare else home
-            stopped = _run_steps(code, slots, ends, rows, ran, table, runs, walk)
+            for k in range(len(sinks)):
+                sink = _line(sinks, k)
+                row, target = _line(rows, sink[ROW]), _target(sink, index, position, first_slot)
+                if sink[FOLD] == STORE:  # whole vectors go straight to the result
+                    row[HOME] = row[SCRATCH] if spare else target
+                else:  # each repeat has states of its own, far from the last one's
+                    prefetch(target)
+                    prefetch(target + 8 * folds.STATE * slots - 8)
+            stopped = _run_steps(code, slots, ends, rows, ran, table, _words(runs), walk)
             if stopped:
                 return stopped
             for k in range(len(sinks)):
-                repeated = False
+                sink, repeated = _line(sinks, k), False
                 for axis in range(index.size):  # a stride of zero: the first repeat serves all
-                    repeated |= index[axis] > 0 and sinks[k, SINK_STRIDES + axis] == 0
+                    repeated |= index[axis] > 0 and sink[SINK_STRIDES + axis] == 0
                 if not repeated:
-                    target = sinks[k, START] + _offset(sinks, k, SINK_STRIDES, index)
-                    target += 8 * (
-                        position if sinks[k, FOLD] == STORE else folds.STATE * first_slot
-                    )
-                    _drain(sinks[k], target, slots, ends, position, rows)
+                    target = _target(sink, index, position, first_slot)
+                    _drain(sink, target, slots, ends, position, rows)
             walk[REPEAT] += 1
         walk[POSITION], walk[REPEAT] = position + count, walk[FIRST_REPEAT]
     return DONE

@@ -34,19 +34,37 @@ def _at(row: Row, k: int) -> Real:
 
 
 @inline
-def _sum(skip: bool, values: Row, weights: Row, count: int) -> tuple[float, float]:
+def _term(values: Row, weights: Row, k: int) -> Real:
+    return _at(values, k) * _at(weights, k)
+
+
+@inline
+def _total(values: Row, weights: Row, count: int) -> float:
+    whole = count - count % LANES
+    total = spread(0.0)
+    for group in range(0, whole, _GROUP):
+        subtotal = spread(0.0)
+        for k in range(group, min(group + _GROUP, whole), LANES):
+            subtotal += _term(values, weights, k)
+        total += subtotal
+    if whole < count:
+        total += where(lane_numbers() < count - whole, _term(values, weights, whole), 0.0)
+    return sum_lanes(total)
+
+
+@inline
+def _known_sum(values: Row, weights: Row, count: int) -> tuple[float, float]:
+    """Return the sum of the terms that are not NaN, and that of their weights."""
     total, known = spread(0.0), spread(0.0)
     for group in range(0, count, _GROUP):
         subtotal = spread(0.0)
         for k in range(group, min(group + _GROUP, count), LANES):
-            weight = _at(weights, k)
-            term, counts = _at(values, k) * weight, lane_numbers() < count - k
-            if skip:
-                counts &= term == term
-                known += where(counts, weight, 0.0)
+            term = _term(values, weights, k)
+            counts = (lane_numbers() < count - k) & (term == term)
+            known += where(counts, _at(weights, k), 0.0)
             subtotal += where(counts, term, 0.0)
         total += subtotal
-    return sum_lanes(total), sum_lanes(known) if skip else count
+    return sum_lanes(total), sum_lanes(known)
 
 
 @inline
@@ -64,7 +82,10 @@ def fold(kind: int, values: Row, weights: Row, count: int, position: int, addres
     """Add `count` points, the first of which is at `position`, to the state at `address`."""
     state = floats_at(address)
     if kind < MAX:
-        term, weight = _sum(kind != TOTAL, values, weights, count)
+        if kind == TOTAL:
+            term, weight = _total(values, weights, count), float(count)
+        else:
+            term, weight = _known_sum(values, weights, count)
         if kind == SPREAD and weight > 0:  # Chan, Golub and LeVeque (1979)
             state[3] += _squares(values, weights, count, term / weight)
             if state[1] > 0:

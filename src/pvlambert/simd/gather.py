@@ -3,6 +3,8 @@
 An input is an address and a byte stride for each axis, so one loop serves every layout.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,9 +18,10 @@ from pvlambert.simd.addresses import (
     store_at,
 )
 from pvlambert.simd.compiler import inline
-from pvlambert.simd.lanes import LANES, lane_numbers, spread
+from pvlambert.simd.lanes import LANES, spread
 
 Integers = NDArray[np.int64]
+Words = Any  # a pointer to such integers, whose index needs no test for its sign
 
 OVERRUN = max(LANES, 16)  # values past a tile's end that may be read, and in scratch written
 EACH, SHARED = -1, 0  # a row's mask: it has a value for each point, or one vector for all
@@ -109,11 +112,11 @@ def pad(row: int, count: int) -> None:
 
 
 @inline
-def find_runs(keep: int, mask: int, start: int, stop: int, runs: Integers, found: int) -> int:
+def find_runs(keep: int, mask: int, start: int, stop: int, runs: Words, found: int) -> int:
     """Append where each run of values above zero begins and ends. Return the new length."""
     inside = 0
     for k in range(start, stop, LANES):
-        bits = lane_bits((load_at(keep + (8 * k & mask)) > 0) & (lane_numbers() < stop - k))
+        bits = lane_bits(load_at(keep + (8 * k & mask)) > 0) & ((1 << min(stop - k, LANES)) - 1)
         turns = (bits ^ (bits << 1 | inside)) & (2**LANES - 1)
         inside = bits >> (LANES - 1)
         while turns:
@@ -125,7 +128,7 @@ def find_runs(keep: int, mask: int, start: int, stop: int, runs: Integers, found
 
 
 @inline
-def pack(source: int, runs: Integers, found: int, target: int) -> None:
+def pack(source: int, runs: Words, found: int, target: int) -> None:
     """Copy the runs side by side. Each overshoots, and the next overwrites that."""
     filled = 0
     for run in range(0, found, 2):
