@@ -61,8 +61,8 @@ def as_floats(name: str, value: Any) -> Any:
     kind = type(value)
     if kind is np.ndarray and value.dtype == np.float64 and value.ndim and value.flags.aligned:
         return value
-    if kind is float:
-        return value
+    if kind is float or (kind is int and abs(value) < 2**53):
+        return float(value)
     value = value.data if is_xarray(value) else value
     value = value.compute() if is_lazy(value) else value
     try:

@@ -167,6 +167,7 @@ class Program:
         self.wanted, self.weights = [*map(self._row, wanted)], [*map(self._row, weights)]
         self.keep = self._row(keep) if keep else -1
         self.code = lru_cache(maxsize=16)(lambda done, varying: Code(self, done, varying))
+        self._spread = lru_cache(maxsize=16)(self._through_steps)
 
     def _row(self, name: str) -> int:
         if name not in self._names:
@@ -206,14 +207,17 @@ class Program:
             values[row] = inputs[name] if name in inputs else self.defaults[name]
         return values
 
-    def spans(self, values: Sequence[Any]) -> list[int]:
+    def spans(self, values: Sequence[Any]) -> Sequence[int]:
         """Return the axes along which each row varies, as bits, with the last axis lowest."""
-        spans = [_span(value) if type(value) is np.ndarray else 0 for value in values]
+        return self._spread(*[_span(value) if type(value) is np.ndarray else 0 for value in values])
+
+    def _through_steps(self, *given: int) -> Sequence[int]:
+        spans = list(given)
         for step in self.steps:
             span = joint_span(spans, step.reads)
             for row in step.writes:
                 spans[row] = span
-        return spans
+        return tuple(spans)
 
 
 ONE = "1"  # the name of that constant, for a reduction with no weights

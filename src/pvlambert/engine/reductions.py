@@ -59,7 +59,7 @@ def merge(fold: int, states: Floats, starts: Sequence[int] | None = (0,)) -> Flo
 
     With no `starts` each stays by itself. Either way, a sum takes in its rounding error.
     """
-    value, detail, rounding, squares = (states[..., k] for k in range(STATE))
+    value, detail, rounding, squares = [states[..., k] for k in range(STATE)]
     with np.errstate(invalid="ignore", over="ignore"):
         if fold < MAX:
             value += rounding

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from datetime import timezone
 from functools import cached_property, partial
+from itertools import pairwise
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pvlambert.engine import checks
 from pvlambert.engine.frame import Axis, Frame, Framed, framed, holds_times, same_labels
@@ -28,8 +28,8 @@ class Calendar(NamedTuple):
     """Where each month of a record begins, with its year and its number."""
 
     starts: list[int]
-    years: NDArray[np.int64]
-    months: NDArray[np.int64]
+    years: tuple[int, ...]
+    months: tuple[int, ...]
 
 
 class Steps:
@@ -39,19 +39,25 @@ class Steps:
     ----------
     light
         The names of the irradiances that it has.
+    hours, length
+        Each step's length, which is a float if all are alike, and their sum. [h]
     """
 
     def __init__(self, weather: Weather) -> None:
         self.weather, data = weather, weather.data
         self.is_grid = not hasattr(data, "columns")
         self.times = data.indexes["time"] if self.is_grid else data.index
-        self.names = set(data.data_vars if self.is_grid else data.columns)
-        if np.shape(weather.hours) != (len(self.times),):
+        self._columns = data.data_vars if self.is_grid else _columns(data)
+        self.names, hours = set(self._columns), np.asarray(weather.hours, np.float64)
+        if hours.shape != (len(self.times),):
             raise ValueError(
                 f"the weather has {len(self.times)} rows of data, "
                 f"but {np.size(weather.hours)} step lengths"
             )
-        checks.check_range("the weather's hours", weather.hours, QUANTITIES["hours"].valid)
+        self.is_even = bool(len(hours) and hours.min() == hours.max())
+        self.hours: Any = float(hours[0]) if self.is_even else hours
+        self.length = float(hours.sum())
+        checks.check_range("the weather's hours", self.hours, QUANTITIES["hours"].valid)
         self.in_plane = "poa_global" in self.names
         self.light = (
             ("poa_global",) if self.in_plane else tuple(n for n in COMPONENTS if n in self.names)
@@ -66,7 +72,7 @@ class Steps:
             )
 
     def column(self, name: str) -> Any:
-        column = self.weather.data[name]
+        column = self._columns[name]
         return column if self.is_grid else as_floats(name, column)
 
     @cached_property
@@ -79,9 +85,7 @@ class Steps:
     def daylight(self, heat: str, windy: bool) -> Part:
         """Return the stages that find the lit steps, given the weather that the models need."""
         names = [*self.light, heat, *["wind_speed"] * (windy and self.has_wind)]
-        values = {name: self.column(name) for name in names}
-        hours = np.asarray(self.weather.hours, np.float64)
-        values["hours"] = float(hours[0]) if len(hours) and hours.min() == hours.max() else hours
+        values = {name: self.column(name) for name in names} | {"hours": self.hours}
         read = dict(zip(("light", "light_2", "light_3"), self.light * 3, strict=False), heat=heat)
         links: list[Link] = [sky.DAYLIGHT.reading(**read)]
         constants = {} if "wind_speed" in values else {"wind_speed": ASSUMED_WIND}
@@ -118,16 +122,24 @@ class Steps:
             first, last = (instants[[0, -1]] + shift).astype("M8[M]")
             months = np.arange(first, last + 1)
             starts = instants.searchsorted((months - shift).astype(instants.dtype))
-            held = starts < np.append(starts[1:], len(times))
-            starts, months = starts[held], months[held]
+            if len(set(starts.tolist())) < len(starts):  # some month has no step
+                held = starts < np.append(starts[1:], len(times))
+                starts, months = starts[held], months[held]
         else:
             days = in_utc(times.tz_localize(None)).astype("M8[D]")
             starts = np.flatnonzero(np.append(True, days[1:] != days[:-1]))
             months = days[starts].astype("M8[M]")
             changes = np.append(True, months[1:] != months[:-1])
             starts, months = starts[changes], months[changes]
-        years, numbers = np.divmod(months.astype(np.int64), 12)
-        return Calendar(starts.tolist(), years + 1970, numbers + 1)
+        counts = months.view(np.int64).tolist()  # from January 1970
+        years, numbers = [1970 + k // 12 for k in counts], [1 + k % 12 for k in counts]
+        return Calendar(starts.tolist(), tuple(years), tuple(numbers))
+
+    def hours_by_month(self) -> Any:
+        starts = self.calendar.starts
+        if not self.is_even:
+            return np.add.reduceat(self.hours, starts)
+        return np.array([self.hours * (b - a) for a, b in pairwise([*starts, len(self.times)])])
 
     def along_time(self, name: str, value: Any) -> Any:
         """Put a value that varies in time, or by month, on these steps. Others stay as they are."""
@@ -135,7 +147,7 @@ class Steps:
             return value
         if isinstance(value, ByMonth):
             starts, _, months = self.calendar
-            if lacking := sorted(set(months.tolist()) - value.keys()):
+            if lacking := sorted(set(months) - value.keys()):
                 raise ValueError(f"{name} by month lacks the month {lacking[0]} of the weather")
             values = np.repeat(
                 [value[month] for month in months], np.diff([*starts, len(self.times)])
@@ -179,14 +191,22 @@ class Steps:
         elif weather.latitude is not None and weather.longitude is not None:
             north, east = float(weather.latitude), float(weather.longitude)
             site = f" at {abs(north):g}° {'SN'[north >= 0]}, {abs(east):g}° {'WE'[east >= 0]}"
-        lengths = np.round([60 * weather.hours.min(), 60 * weather.hours.max()], 3)
+        lengths = round(60 * self.hours, 3) if self.is_even else np.round(60 * self.hours, 3)
         yield f"Weather: {weather.format}{site}, in steps of {span(lengths, ' min')}."
         yield from weather.notes
-        if round(hours := weather.hours.sum(), 2) not in (8760, 8784):
+        if round(hours := self.length, 2) not in (8760, 8784):
             yield (
                 f"The record is {hours:g} hours ({hours / 24:.4g} days) long, not one year. "
                 "Totals are for the whole record, and are not scaled to a year."
             )
+
+
+def _columns(table: Any) -> Any:
+    """Return a DataFrame's columns by name. Views of one array cost far less than Series."""
+    values = table.to_numpy()
+    if values.dtype != np.float64 or not table.columns.is_unique:
+        return table
+    return dict(zip(table.columns.tolist(), values.T, strict=True))
 
 
 def _same_instants(left: Any, right: Any, utc: bool) -> bool:

@@ -20,6 +20,7 @@ COMPONENTS = ("ghi", "dni", "dhi")
 
 _ERA = 12  # segments that are fitted together, always the same ones, so that bits never differ
 _SOLAR_CONSTANT = 1366.1  # W/m²
+_TICKS_A_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 
 @cache
@@ -85,15 +86,13 @@ def sun_inputs(seconds: Any) -> dict[str, Any]:
 
 def in_utc(times: Any) -> Any:
     """Return the times of a pandas index as NumPy's, which have no zone."""
-    return times.to_numpy(f"M8[{times.unit}]")
+    return times.asi8.view(f"M8[{times.unit}]")
 
 
 def unix_seconds(times: Any) -> Floats:
     """Return the times of a pandas index, which are in UTC if it has no zone. NaT gives NaN."""
     ticks = in_utc(times)
-    seconds: Floats = ticks.view(np.int64) / (
-        np.timedelta64(1, "s") / np.timedelta64(1, times.unit)
-    )
+    seconds: Floats = ticks.view(np.int64) / _TICKS_A_SECOND[times.unit]
     if times.hasnans:
         seconds[np.isnat(ticks)] = np.nan
     return seconds

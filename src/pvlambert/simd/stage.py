@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 from llvmlite import ir
@@ -54,6 +54,9 @@ class Stage:
     renamed: tuple[tuple[str, str], ...] = ()
     fallback: "Stage | None" = None
 
+    def __hash__(self) -> int:  # each call finds its program by its stages, so this is brief
+        return hash(self.function)
+
     @cached_property
     def parameters(self) -> tuple[str, ...]:
         layout = _layout(self.function)
@@ -71,7 +74,7 @@ class Stage:
 
     def reading(self, **names: str) -> "Stage":
         """Return this stage with other names for some of its inputs."""
-        return replace(self.wired(names), outputs=self.outputs)
+        return _reading(self, *names.items())
 
     def writing(self, *outputs: str) -> "Stage":
         return replace(self, outputs=outputs)
@@ -97,6 +100,11 @@ class Stage:
             loop = compile_cached(self.loop(), SIGNATURE, around=self.function)
             _loops.setdefault(self.function, loop)  # if two threads raced, keep the one in use
         return int(_loops[self.function].address)
+
+
+@lru_cache(maxsize=256)
+def _reading(stage: Stage, *names: tuple[str, str]) -> Stage:
+    return replace(stage.wired(dict(names)), outputs=stage.outputs)
 
 
 def _vector_address(builder: Any, table: Any, row: int, offset: Any) -> Any:

@@ -215,12 +215,12 @@ def annual_yield(
     _warn(chain, module, options)
     found = totals(chain)
     ac = {name[3:]: found.pop(name) for name in [*found] if name.startswith("ac_")}
-    hours = float(arguments.weather.hours.sum())
+    hours = chain.steps.length
     return Yield(
         **found,
         ac=ACYield(**ac, _arguments=arguments) if ac else None,
         hours=hours,
-        months=tuple(sorted(set(chain.steps.calendar.months.tolist()))),
+        months=tuple(sorted(set(chain.steps.calendar.months))),
         assumptions=tuple(_assumptions(chain, hours, found["missing_hours"])),
         _power=partial(power, arguments, "p_dc"),
         _arguments=arguments,

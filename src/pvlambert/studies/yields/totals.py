@@ -1,6 +1,8 @@
 """A yield's energy in all, by month and by year, from one pass over its chain."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,6 @@ from pvlambert.engine.labels import Floats, Inputs, Values, is_lazy
 from pvlambert.engine.memory import require_memory
 from pvlambert.engine.reductions import Reduction, Statistic
 from pvlambert.engine.runner import compute
-from pvlambert.plant.steps import Calendar
 from pvlambert.quantities import QUANTITIES
 from pvlambert.studies.integration import WAY_OUT, at_start
 from pvlambert.studies.yields.chain import Chain
@@ -26,6 +27,8 @@ class Totals:
 
     Attributes
     ----------
+    periods
+        Those along the last axis of some results, by the result's name.
     hours
         The length of each month of the record.
     needed
@@ -33,7 +36,7 @@ class Totals:
     """
 
     reduction: Reduction
-    calendar: Calendar
+    periods: Mapping[str, "_Periods"]
     hours: Floats
     names: tuple[str, ...]
     needed: tuple[str, ...]
@@ -52,10 +55,14 @@ class Totals:
         insolation = sums["insolation"].sum(axis=-1, keepdims=True) / 1000
         # Zero times these makes an unknown module or plane NaN in a month with no light too.
         unknown = 0 * (rating + insolation + sums["p_dc"].sum(axis=-1, keepdims=True))
-        found = self._periods(sums["p_dc"] + unknown, known, "")
+        watt_hours = {"": sums["p_dc"] + unknown}
         if "above_night" in sums:
-            drawn = abs(at_start(inputs["Pnt"])) * known
-            found |= self._periods(sums["above_night"] - drawn + unknown, known, "ac_")
+            watt_hours["ac_"] = sums["above_night"] - abs(at_start(inputs["Pnt"])) * known + unknown
+        found: dict[str, Floats] = {}
+        for name in ("energy", "monthly", "yearly"):
+            add = self.periods[name].sum if name in self.periods else _sum_all
+            per_kilo = np.where(add(known) > 0, 1000, np.nan)  # a period with no known step is NaN
+            found |= {side + name: add(each) / per_kilo for side, each in watt_hours.items()}
         energy = found["energy"][..., None]
         specific = _ratio(1000 * energy, rating)
         found |= {
@@ -75,39 +82,33 @@ class Totals:
             _filled(found[name], shape + tail) for name, tail in zip(self.names, tails, strict=True)
         ]
 
-    def _periods(self, watt_hours: Floats, known: Floats, prefix: str) -> dict[str, Floats]:
-        """Add up the months of the record. A period with no known step is NaN."""
-        periods = {"monthly": self.calendar.months, "yearly": self.calendar.years}
-        found = {}
-        for name, keys in {**periods, "energy": 0 * self.calendar.years}.items():
-            energy, hours = _sum_by(keys, watt_hours), _sum_by(keys, known)
-            found[prefix + name] = energy / np.where(hours > 0, 1000, np.nan)
-        found[f"{prefix}energy"] = found[f"{prefix}energy"][..., 0]
-        return found
-
-    def labels(self, name: str) -> tuple[str, list[int]] | None:
-        """Return the dimension and the labels of a result's last axis, if it has one of its own."""
-        if name.endswith("monthly"):
-            return "month", sorted(set(self.calendar.months.tolist()))
-        return (
-            ("year", sorted(set(self.calendar.years.tolist()))) if name.endswith("yearly") else None
-        )
-
     def tail(self, name: str) -> tuple[int, ...]:
-        return (len(labels[1]),) if (labels := self.labels(name)) else ()
+        return (len(self.periods[name].labels),) if name in self.periods else ()
 
 
-def _sum_by(keys: Any, values: Floats) -> Floats:
-    """Add up the entries of the last axis that share a key, in the order of the keys."""
-    listed = keys.tolist()
-    ordered = sorted(listed)
-    values = values if listed == ordered else values[..., keys.argsort(kind="stable")]
-    starts = [k for k, key in enumerate(ordered) if not k or key != ordered[k - 1]]
-    return values if len(starts) == len(listed) else np.add.reduceat(values, starts, axis=-1)
+class _Periods:
+    """The periods of one kind, such as years, given the one that each month of a record is in."""
+
+    def __init__(self, dim: str, keys: tuple[int, ...]) -> None:
+        import pandas as pd
+
+        labels, counts = np.unique(keys, return_counts=True)
+        self.labels, self._starts = pd.Index(labels, name=dim), np.cumsum(counts) - counts
+        self._order = np.argsort(keys, kind="stable")
+
+    def sum(self, by_month: Floats) -> Floats:
+        return np.add.reduceat(by_month.take(self._order, -1), self._starts, -1)
+
+
+_periods = lru_cache(maxsize=32)(_Periods)
+
+
+def _sum_all(by_month: Floats) -> Any:
+    return np.add.reduceat(by_month, [0], -1)[..., 0]
 
 
 def _filled(values: Any, shape: tuple[int, ...]) -> Floats:
-    return np.asarray(values) if np.shape(values) == shape else np.full(shape, values)
+    return np.asarray(values) if values.shape == shape else np.full(shape, values)
 
 
 def _ratio(amount: Floats, per: Any) -> Any:
@@ -145,37 +146,40 @@ def totals(chain: Chain) -> dict[str, Values]:
     rows = ["missing", "insolation", "p_dc"]
     rows += ["above_night"] * bool(inverter) + ["outside"] * bool(_RANGE & inverter.keys())
     wanted = tuple([Statistic(row, "total", "hours") for row in rows])
-    names = ["energy", "monthly", "yearly"]
+    starts, years, months = steps.calendar
+    periods = {"monthly": _periods("month", months), "yearly": _periods("year", years)}
+    names = ["energy", *periods]
     names += [f"ac_{name}" for name in names] * bool(inverter)
+    periods |= {f"ac_{name}": each for name, each in periods.items()}
     names += ["specific_yield", "performance_ratio", "insolation", "missing_hours"]
     columns = [name for name in chain.parts["weather"].values if name != "hours"]
     function = Totals(
-        Reduction(chain.pipeline, wanted, groups=steps.calendar.starts),
-        steps.calendar,
-        np.add.reduceat(steps.weather.hours, steps.calendar.starts),
+        Reduction(chain.pipeline, wanted, groups=starts),
+        periods,
+        steps.hours_by_month(),
         tuple(names),
         () if steps.is_grid else tuple(columns),
     )
     arrays = compute(chain.work(function), [*map(function.tail, names)], consumed=1)
     found, frame = dict(zip(names, arrays, strict=True)), chain.frame.without_last()
     missing = _missing_hours(chain, found.pop("missing_hours"), columns)
-    return {n: _label(frame, n, found[n], function.labels(n)) for n in found} | {
-        "missing_hours": missing
-    }
+    labelled = {name: _label(frame, name, data, periods.get(name)) for name, data in found.items()}
+    return labelled | {"missing_hours": missing}
 
 
-def _label(frame: Frame, name: str, data: Any, last: tuple[str, list[int]] | None) -> Values:
+def _label(frame: Frame, name: str, data: Any, last: _Periods | None) -> Values:
     name = name if name in QUANTITIES else "energy"
-    return (with_axis(frame, *last) if last else frame).label(data, name, QUANTITIES[name].units)
+    frame = with_axis(frame, last.labels.name, last.labels) if last else frame
+    return frame.label(data, name, QUANTITIES[name].units)
 
 
 def with_axis(frame: Frame, dim: str, labels: Any) -> Frame:
     """Add a last axis. Alone, it makes a result a Series."""
     import pandas as pd
 
-    labels = (
-        labels.rename(dim) if isinstance(labels, pd.Index) else pd.Index(np.array(labels), name=dim)
-    )
+    # Each result gets an index of its own, since a user may rename it.
+    labels = labels.view() if isinstance(labels, pd.Index) else pd.Index(np.array(labels))
+    labels.name = dim
     frame = frame if frame.axes or frame.style == "xarray" else Frame(style="pandas")
     return frame.then(Axis(len(labels), dim, labels))
 

@@ -102,7 +102,7 @@ def waterfall(arguments: Arguments) -> Values:
         levels,
         _whole_array(chain, electric, ["missing", *levels.values()]),
         _whole_array(chain, (Alias("reference", "temperature"), *chain.even), ["p_even"]),
-        float(chain.steps.weather.hours.sum()),
+        chain.steps.length,
     )
     (energy,) = compute(chain.work(changes), [(len(levels),)], consumed=1)
     return with_axis(chain.frame.without_last(), "step", [*levels]).label(energy, "energy", "kWh")
