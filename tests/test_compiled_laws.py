@@ -314,13 +314,23 @@ def test_an_invalid_device_is_named_or_screened():
         assert np.isnan(pl.sweep(module, temperature=[10, 30], invalid="nan").p_mp[1])
 
 
+def test_the_irradiance_is_broadcast_and_checked_though_the_law_ignores_it():
+    module = law(lambda m, g, t: m.k)
+    assert module.max_power((200, 600), 25).tolist() == [module.max_power(200, 25)] * 2
+    with pytest.raises(TypeError, match="irradiance must be a real number"):
+        module.max_power(None, 25)
+    with pytest.warns(UserWarning, match="looks like kelvin"):
+        module.max_power(200, 298.15)
+
+
 def test_an_edit_to_anything_that_the_law_reads_is_seen():
     notebook = {"settings": {"gain": 1.0}}
     exec("def light(g): return settings['gain'] * g / 200", notebook)
     module = law(lambda m, g, t: notebook["light"](g))
-    assert module.at(1000, 25).photocurrent == 5
-    notebook["settings"]["gain"] = 2.0
-    assert module.at(1000, 25).photocurrent == 10
+    for gain in (1.0, 2.0):
+        notebook["settings"]["gain"] = gain
+        assert module.at(1000, 25).photocurrent == 5 * gain
+        assert module.max_power(1000, 25) == pl.SingleDiode(5 * gain, 1e-9, 0.3, 300, 2).max_power()
     exec("def light(g): return g / 500", notebook)
     assert module.max_power(1000, 25) == pl.SingleDiode(2, 1e-9, 0.3, 300, 2).max_power()
 

@@ -4,7 +4,7 @@ import operator
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from numbers import Real
 from typing import Any, ClassVar
 
@@ -21,7 +21,7 @@ from pvlambert.engine.frame import holds_times
 from pvlambert.engine.labels import Values, as_values, is_pandas
 from pvlambert.engine.months import ByMonth
 from pvlambert.engine.pipeline import Pipeline
-from pvlambert.engine.program import Alias, Guard, Link
+from pvlambert.engine.program import Alias, Guard, Link, PythonStage
 from pvlambert.engine.records import Record
 from pvlambert.engine.runner import apply
 from pvlambert.engine.short import ShortCall
@@ -166,7 +166,14 @@ class Module(Record):
             return found
         solvers, outputs = _SOLVERS[method]
         values = {**module_inputs(self), "irradiance": irradiance, "temperature": temperature}
-        return module_pipeline(self, *solvers)(values, outputs, module_names(self))
+        pipeline = module_pipeline(self, *solvers)
+        # A short call passes over a tuple or None that no stage reads, as it would a field.
+        plain = irradiance is not None and type(irradiance) is not tuple
+        if not bound and plain and PythonStage not in map(type, pipeline.stages):
+            call = _short_call(pipeline.stages, tuple(values), outputs)
+            if found := call(tuple(values.values())):
+                return found
+        return pipeline(values, outputs, module_names(self))
 
     def key_points(self, irradiance: ArrayLike, temperature: ArrayLike) -> KeyPoints:
         """Return the `KeyPoints` of ``at(irradiance, temperature)``, without storing the device.
@@ -416,14 +423,20 @@ def _bind(module: Module, method: str) -> tuple[Any, ShortCall] | None:
         return None
     numeric, (solvers, outputs) = module_values(module), _SOLVERS[method]
     names = [f.name for f in fields(module) if f.name in numeric or getattr(module, f.name) is None]
+    inputs = (*(PREFIX + name for name in names), *CONDITIONS)
+    call = _short_call(module_pipeline(module, *solvers).stages, inputs, outputs)
+    key = type(module), id(module._law()), method
+    return _short_calls.setdefault(key, (operator.attrgetter(*names), call))
+
+
+@lru_cache(maxsize=64)
+def _short_call(
+    links: tuple[Link, ...], inputs: tuple[str, ...], outputs: tuple[str, ...]
+) -> ShortCall:
     # An implausible temperature takes the general path, which refuses it or warns.
     plausible = Guard(stages.OUTSIDE_RANGE.reading(value="temperature"), None)
     low, high, _ = checks.PLAUSIBLE_CELSIUS
-    call = module_pipeline(module, plausible, *solvers).bind(
-        [*(PREFIX + name for name in names), *CONDITIONS], outputs, low=low, high=high
-    )
-    key = type(module), id(module._law()), method
-    return _short_calls.setdefault(key, (operator.attrgetter(*names), call))
+    return Pipeline((plausible, *links)).bind(inputs, outputs, low=low, high=high)
 
 
 _call_own_law = remnant(__name__, "_call_own_law")  # named by the yields that version 0.1 pickled
