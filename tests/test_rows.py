@@ -14,6 +14,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pvlambert as pl
 from pvlambert.circuit import from_module
+from pvlambert.engine.program import link
+from pvlambert.modules.base import module_pipeline
+from pvlambert.physics import laws
+from pvlambert.plant import array
+from pvlambert.studies.yields.chain import tiers_of
 from tests import chain
 from tests.test_shaded_strings import LAWS, LAYOUTS, OwnLaw
 
@@ -292,20 +297,23 @@ def test_albedo_soiling_and_rows_may_vary_in_time():
     assert_array_equal(found, np.where(winter, snowy, plant().power()))
 
 
-def test_a_grid_of_sites_in_memory_or_on_dask_is_each_site_alone():
+@pytest.mark.parametrize(
+    "module",
+    [MODULE, CompiledLaw(cells_in_series=60), LAWS["own"](), LAWS["breakdown"]()],
+    ids=["built in", "compiled", "own", "breakdown"],
+)
+def test_a_grid_of_sites_in_memory_or_on_dask_is_each_site_alone(module):
     pytest.importorskip("dask")
     data, latitudes = DATA.tz_convert("UTC"), [30.0, 36.1, 42.0]
     grid = xr.Dataset.from_dataframe(data.tz_localize(None).rename_axis("time"))
     grid = grid.expand_dims(latitude=latitudes).assign_coords(longitude=SITE[1])
     gcr = xr.DataArray([0.4, 0.6], dims="gcr")
     alone = [
-        plant(
-            weather=pl.Weather.from_data(data, north, SITE[1]), rows=replace(TIERED, gcr=gcr)
-        ).energy
+        plant(module, pl.Weather.from_data(data, north, SITE[1]), replace(TIERED, gcr=gcr)).energy
         for north in latitudes
     ]
     for source, coverage in [(grid, gcr), (grid.chunk(latitude=2), gcr), (grid, gcr.chunk(1))]:
-        found = plant(weather=pl.Weather.from_data(source), rows=replace(TIERED, gcr=coverage))
+        found = plant(module, pl.Weather.from_data(source), replace(TIERED, gcr=coverage))
         assert (found.energy.chunks is None) == (source is grid and coverage is gcr)
         assert_allclose(found.energy.transpose("latitude", "gcr"), alone, rtol=1e-13)
     low = plant(rows=replace(ROWS, height=xr.DataArray([1.5, 0.5], dims="height").chunk(1)))
@@ -331,6 +339,12 @@ def test_a_gap_in_the_weather_is_left_out(rows):
     expected[[8, 200]] = np.nan
     assert_array_equal(result.ac.power(), expected)
     assert result.ac.energy == pytest.approx(np.nansum(expected) / 1000, rel=1e-13)
+
+
+def test_a_law_at_three_lights_runs_its_steps_of_temperature_once():
+    part = array.wire(1, 1, 0, None, False, tiers_of(MODULE, ROWS, module_pipeline(MODULE).stages))
+    functions = [step.stage.function for step in link(part.links, ("p_dc",)).steps]
+    assert (functions.count(laws.desoto_light), functions.count(laws.desoto_heat)) == (3, 1)
 
 
 def test_a_result_pickles_and_names_its_rows():

@@ -153,13 +153,23 @@ class Program:
         self.inputs: dict[str, int] = {}
         self.steps: list[Step] = []
         self.row_count, self._names = 0, dict[str, int]()
+        # A stage that repeats an earlier one on the same rows takes its results. So a law that
+        # runs at several lights runs its steps of temperature once.
+        earlier: dict[Any, tuple[int, ...]] = {}
         for link in _needed(links, {*wanted, *weights, *([keep] if keep else [])}):
             stage = link.stage if isinstance(link, Guard) else link
             reads = tuple(map(self._row, stage.inputs))
+            if keep in stage.outputs:  # later steps see other points
+                earlier.clear()
             if isinstance(stage, Alias):
                 self._names[stage.target] = reads[0]
                 continue
             writes = tuple(range(self.row_count, self.row_count + len(stage.outputs)))
+            if (link, reads) in earlier:
+                self._names.update(zip(stage.outputs, earlier[link, reads], strict=True))
+                continue
+            if not isinstance(stage, PythonStage) and keep not in stage.outputs:
+                earlier[link, reads] = writes
             explain = link.explain if isinstance(link, Guard) else None
             self.steps.append(Step(stage, reads, writes, explain, dict(self._names)))
             self.row_count += len(writes)
