@@ -63,10 +63,11 @@ def sunlit_ground(
     length = at_most(abs(cos_aoi) * in_strips, float(STRIPS))  # of a row's shadow
     start = hub * forward * in_strips - 0.5 * length
     start -= STRIPS * floor(start * (1 / STRIPS))
+    wraps = start + length > STRIPS  # on under the next row, which is the first again
+    end, outside = start + length - where(wraps, float(STRIPS), 0.0), where(wraps, 0.0, 1.0)
     from_front = from_rear = 0 * start
-    for k in range(STRIPS):  # the shadow may run on under the next row, which is the first again
-        end = start + length - k
-        lit = 1 - (_share(end) - _share(start - k) + _share(end - STRIPS))
+    for k in range(STRIPS):
+        lit = outside + (_share(start - k) - _share(end - k))
         from_front, from_rear = from_front + lit * front[k], from_rear + lit * rear[k]
     low = abs(forward) > _TAN_85 * up
     return where(low, 0.0, from_front), where(low, 0.0, from_rear)
