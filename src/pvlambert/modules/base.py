@@ -168,7 +168,7 @@ class Module(Record):
         values = {**module_inputs(self), "irradiance": irradiance, "temperature": temperature}
         pipeline = module_pipeline(self, *solvers)
         # A short call passes over a tuple or None that no stage reads, as it would a field.
-        plain = irradiance is not None and type(irradiance) is not tuple
+        plain = not isinstance(irradiance, tuple | None)
         if not bound and plain and PythonStage not in map(type, pipeline.stages):
             call = _short_call(pipeline.stages, tuple(values), outputs)
             if found := call(tuple(values.values())):
