@@ -3,6 +3,7 @@
 import itertools
 import json
 import shlex
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -205,6 +206,26 @@ def test_a_search_of_coverages_gives_each_pitch_and_is_drawn(folder):
     assert "Ground coverage ratio" in (folder / "a.svg").read_text("utf-8")
 
 
+def test_a_pitch_stands_for_the_coverage(folder):
+    run("--rows --width 2 --gcr 0.25,0.5 --out gcr.csv")
+    assert "gcr 0.25, pitch 8.00 m" in run("--rows --width 2 --pitch 8,4 --out a.csv").stdout
+    pd.testing.assert_frame_equal(pd.read_csv("a.csv"), pd.read_csv("gcr.csv"))
+    run("--rows --pitch 4,8 --tilt 10:30:3 --height 2:3:3 --plot a.svg")
+    assert "Row pitch (m)" in (folder / "a.svg").read_text("utf-8")
+    one = as_json("--rows --width 2 --pitch 8")["energy_kwh"]
+    assert one == pytest.approx(pd.read_csv("gcr.csv").energy_kwh[0], rel=1e-13)
+
+
+def test_cells_mend_a_count_of_half_cells():
+    name = "Hanwha Q CELLS Q.PEAK DUO BLK-G5 300"
+    assert "--half-cut --cells 60" in run(f"--rows --module '{name}'").stderr
+    mended = run(f"--rows --module '{name}' --half-cut --cells 60 --json")
+    assert "half cells" not in mended.stderr
+    module = replace(pl.cec_module(name), cells_in_series=60)
+    expected = pl.annual_yield(module, pvlib_data("723170TYA.CSV"), rows=pl.Rows(half_cut=True))
+    assert json.loads(mended.stdout)["energy_kwh"] == pytest.approx(expected.energy, rel=1e-13)
+
+
 def test_a_ranking_in_rows_leaves_out_modules_that_do_not_fit_them():
     line = "--module all --search 'first solar' --out a.csv"
     run(line)
@@ -223,6 +244,11 @@ def test_a_string_outside_the_inverters_range_is_warned_of():
         ("--gcr 0.4", "--gcr needs --tracker or --rows"),
         ("--tracker --bifaciality 0", "--bifaciality needs --rows"),
         ("--half-cut", "--half-cut needs --rows"),
+        ("--tracker --pitch 5", "--pitch needs --rows"),
+        ("--rows --pitch 5 --gcr 0.4", "choose one of --gcr and --pitch"),
+        ("--rows --pitch 0,5", "at least the --width of 2.3 m"),
+        ("--cells 60", "--cells needs --rows"),
+        ("--rows --cells 72", "would change this module's power"),
         ("--rows --backtrack no", "--backtrack needs --tracker"),
         ("--rows --height 0.5,2", "would touch the ground"),
         ("--rows --tracker --tilt 10", "axis must be level"),

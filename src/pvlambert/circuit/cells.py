@@ -27,7 +27,7 @@ from pvlambert.modules.base import (
     reference_conditions,
     require_cells,
 )
-from pvlambert.modules.half_cells import warn_of_half_cells
+from pvlambert.modules.cell_count import warn_of_half_cells
 from pvlambert.physics import laws
 from pvlambert.physics.junction import Device
 

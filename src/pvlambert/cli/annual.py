@@ -1,5 +1,6 @@
 """`pvlambert yield`."""
 
+import dataclasses
 import math
 from functools import cache
 from pathlib import Path
@@ -49,6 +50,11 @@ _NUMBER = Parsed("number", _parse_number)
 )
 @weather_options
 @plant_options
+@click.option(
+    "--cells",
+    type=click.IntRange(1),
+    help="For --rows, the cells in series, if the module lacks them or counts half cells.",
+)
 @click.option("--waterfall", is_flag=True, help="Show each loss, from the nameplate down.")
 @click.option("--sensitivity", is_flag=True, help="Move each of the five parameters in turn.")
 @click.option("--change", type=_NUMBER, help="By this fraction.  [default: 0.05]")
@@ -111,6 +117,10 @@ def _choose_modules(flags: dict[str, Any]) -> options.Chosen:
 
     chosen = options.choose_module(flags["module"], flags["catalogue"], allow_all=True)
     filters = {name: flags[name] for name in _FILTERS if flags[name] is not None}
+    if flags["cells"]:
+        if not flags["rows"] or isinstance(chosen.module, Catalogue):
+            raise ValueError("--cells needs --rows, and one module")
+        chosen = chosen._replace(module=_recounted(chosen.module, flags["cells"]))
     if not isinstance(chosen.module, Catalogue):
         if any(getattr(value, "ndim", 0) for value in module_values(chosen.module).values()):
             raise ValueError(
@@ -126,6 +136,15 @@ def _choose_modules(flags: dict[str, Any]) -> options.Chosen:
         fitting = "Modules whose cells do not fill a row's six columns are left out. "
         return options.Chosen(modules, name, (fitting * flags["rows"] + chosen.note).strip())
     return chosen
+
+
+def _recounted(module: "Module", cells: int) -> "Module":
+    import numpy as np
+
+    recounted = dataclasses.replace(module, cells_in_series=cells)
+    if np.any(recounted.max_power(1000.0, 25.0) != module.max_power(1000.0, 25.0)):
+        raise ValueError("--cells would change this module's power, since its law uses that count")
+    return recounted
 
 
 def _check(flags: dict[str, Any], many: bool, grid: bool) -> None:

@@ -92,9 +92,11 @@ class Ranking:
         self.sites = [str(dim) for dim in self.score.dims if dim not in ("module", *varied)]
         self.design: dict[str, Any] = {name: dataset[name] for name in varied}
         self.key = "sites" if self.sites else "ranking" if self.catalogue else "designs"
-        rows, self.pitch = options.get("rows"), {}
-        if rows and {"gcr", "width"} & {*varied}:
-            self.pitch["pitch_m"] = rows.width / rows.gcr
+        rows, self.spacing = options.get("rows"), {}
+        if rows and "pitch" in varied:
+            self.spacing = {"gcr": rows.gcr, "pitch_m": dataset.pitch}
+        elif rows and {"gcr", "width"} & {*varied}:
+            self.spacing = {"pitch_m": rows.width / rows.gcr}
         if self.key == "designs" and set(varied) <= set(_PLANE):
             fixed = {"tilt": 0.0 if options["tracker"] else 30.0, "azimuth": 180.0} | options
             self.key, self.design = "orientations", {n: fixed[n] for n in _PLANE} | self.design
@@ -112,7 +114,8 @@ class Ranking:
         if self.catalogue:
             columns = _described(self.catalogue).items()
             labels |= {name: xr.Variable("module", cells.to_numpy()) for name, cells in columns}
-        return labels | self.design | self.pitch
+        design = {name: values for name, values in self.design.items() if name != "pitch"}
+        return labels | design | self.spacing
 
     def report(self, top: int) -> Report:
         import xarray as xr

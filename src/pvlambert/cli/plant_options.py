@@ -12,7 +12,8 @@ from pvlambert.cli.options import F, inverter_catalogue_option
 from pvlambert.cli.ranges import NUMBERS, Parsed, parse_months, parse_numbers, parse_settings
 
 _TRACKER = ("max_angle", "backtrack", "gcr")
-_ROWS = ("gcr", "width", "height", "layout", "half_cut", "modules_up", "bifaciality")
+_ROWS = ("gcr", "pitch", "width", "height", "layout", "half_cut", "modules_up", "bifaciality")
+_PITCH = {"units": "m", "long_name": "row pitch"}
 _LIMITS = ("v_min", "v_max", "i_max", "p_max")
 _INVERTER_MODEL = re.compile(r"\s*(pvwatts|sandia)\s*([,:=]|\w+\s*=|$)", re.IGNORECASE)
 
@@ -74,6 +75,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "help": "The ground coverage ratio: a row's width over the pitch.  "
         "[default: 0.4 with --rows, or 0.35 for a tracker alone]"
     },
+    "pitch": {"help": "From one row to the next, in m. It takes the place of --gcr."},
     "width": {"help": "Of a whole row, along its slope, in m.  [default: 2.3]"},
     "height": {"help": "Of a row's middle above the ground, in m.  [default: 1.5]"},
     "layout": {
@@ -142,6 +144,24 @@ def _take(options: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
     return {name: options.pop(name) for name in names if name in options}
 
 
+def _rows(fields: dict[str, Any]) -> Any:
+    import numpy as np
+
+    import pvlambert as pl
+
+    if "pitch" not in fields:
+        return pl.Rows(**fields)
+    if "gcr" in fields:
+        raise ValueError("choose one of --gcr and --pitch")
+    pitch = fields.pop("pitch")
+    rows = pl.Rows(**fields)
+    if not (np.isfinite(pitch) & (pitch >= rows.width)).all():
+        raise ValueError(
+            f"--pitch must be finite, and at least the --width of {np.max(rows.width):g} m"
+        )
+    return dataclasses.replace(rows, gcr=rows.width / pitch)
+
+
 class Plant:
     """The plant that some flags describe. Each range becomes a dimension of its own name.
 
@@ -163,7 +183,7 @@ class Plant:
         inverters, library = given.pop("inverter"), flags["inverter_catalogue"]
         self.options = options = self._labelled(given)
         if options.pop("rows"):  # a tracker then takes their gcr
-            options["rows"] = pl.Rows(**_take(options, _ROWS))
+            options["rows"] = _rows(_take(options, _ROWS))
         if motion := _take(options, _TRACKER):
             if not options["tracker"]:
                 name = next(iter(motion))
@@ -192,7 +212,8 @@ class Plant:
         from pvlambert.quantities import attributes
 
         self.varied[name] = len(value)
-        return xr.DataArray(value, {name: (name, value, attributes(name))}, name)
+        described = _PITCH if name == "pitch" else attributes(name)
+        return xr.DataArray(value, {name: (name, value, described)}, name)
 
     def _inverter(self, texts: tuple[str, ...], library: Path | None) -> Any:
         import pvlambert as pl

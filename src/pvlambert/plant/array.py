@@ -56,7 +56,8 @@ def _describe_soiling(soiling: Any) -> Iterator[str]:
 def _describe(values: Mapping[str, Any]) -> Iterator[str]:
     if differs(values["series"], 1.0) or differs(values["strings"], 1.0):
         series, strings = span(values["series"]), span(values["strings"])
-        yield f"Array: {series} modules in series × {strings} strings."
+        modules, lines = "module" + "s" * (series != "1"), "string" + "s" * (strings != "1")
+        yield f"Array: {series} {modules} in series × {strings} {lines}."
     bounds = [
         f"{field.name} {span(values[field.name], ' ' + printed_unit(field.name))}"
         for field in fields(Limits)

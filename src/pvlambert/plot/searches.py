@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.axes import Axes
 
-_ACROSS = ("gcr", "azimuth")  # which take the horizontal axis, where they vary
+_SPACING = ("gcr", "pitch")
+_ACROSS = (*_SPACING, "azimuth")  # which take the horizontal axis, where they vary
 
 
 def designs(values: "xr.DataArray", ax: "Axes") -> None:
@@ -20,7 +21,7 @@ def designs(values: "xr.DataArray", ax: "Axes") -> None:
     values = values.drop_duplicates(...)
     best = np.unravel_index(values.fillna(-np.inf).values.argmax(), values.shape)
     at = dict(zip(map(str, values.dims), map(int, best), strict=True))
-    longest = sorted(at, key=lambda dim: (dim != "gcr", -values.sizes[dim]))[:2]
+    longest = sorted(at, key=lambda dim: (dim not in _SPACING, -values.sizes[dim]))[:2]
     longest = [dim for dim in longest if values.sizes[dim] > 1] or longest[:1]
     x, *others = sorted(longest, key=lambda dim: dim not in _ACROSS)
     y = others[0] if others else None

@@ -14,7 +14,7 @@ from pvlambert.engine.labels import Values, is_lazy
 from pvlambert.engine.records import Result
 from pvlambert.files.tables.text import FilePath
 from pvlambert.modules.base import PREFIX, Module
-from pvlambert.modules.half_cells import warn_of_half_cells
+from pvlambert.modules.cell_count import warn_of_cells_in_rows
 from pvlambert.plant.inverters import PVWattsInverter, SandiaInverter
 from pvlambert.plant.mounting import warn_of_mounting
 from pvlambert.plant.rows import Rows
@@ -243,10 +243,11 @@ def as_weather(weather: Weather | FilePath) -> Weather:
 def _warn(chain: Chain, module: Module, options: Mapping[str, Any]) -> None:
     plane = {name: options[name] for name in ("tilt", "azimuth", "albedo")}
     warn_of_mounting(chain.steps, plane, options["tracker"], options["sky"], options["rows"])
-    if chain.inputs.get("half_cut"):
+    backtrack = chain.inputs.get("backtrack", False)  # which leaves no shade for the cells to meet
+    if options["rows"] is not None and (is_lazy(backtrack) or not np.all(backtrack)):
         fields = {name: value for name, value in chain.inputs.items() if name.startswith(PREFIX)}
         if not any(map(is_lazy, fields.values())):
-            warn_of_half_cells(module, {name: at_start(value) for name, value in fields.items()})
+            warn_of_cells_in_rows(module, {name: at_start(value) for name, value in fields.items()})
     if "noct" in str(options["cell_temperature"]):
         noct = chain.inputs.get("noct", chain.inputs.get(f"{PREFIX}noct", 0.0))
         if not is_lazy(noct) and np.any(noct > checks.PLAUSIBLE_CELSIUS.high):

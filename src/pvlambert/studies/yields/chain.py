@@ -169,7 +169,7 @@ def tiers_of(module: Module, rows: Rows, law: Sequence[Link]) -> Tiers:
     if module.cells_in_series is None:
         raise ValueError(
             "rows need the module's cells_in_series: use "
-            "dataclasses.replace(module, cells_in_series=60)"
+            "dataclasses.replace(module, cells_in_series=60), or --cells 60"
         )
     return Tiers(repeatable(law), differs(rows.modules_up, 1.0), partial(breakdown_links, law))
 
