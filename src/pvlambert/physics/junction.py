@@ -84,18 +84,28 @@ def extras_are_invalid(
 
 
 @inline
+def _extras(d: Device) -> tuple[Real, Real]:
+    """Add up the strengths of the extra terms, and their other parameters. None is below zero.
+
+    Both masks below read these sums, so a solver holds two values in its registers, and not seven.
+    """
+    strength = d.saturation_current_2 + d.d2mutau + d.breakdown_factor
+    return strength, d.nNsVth_2 + d.NsVbi - d.breakdown_voltage + d.breakdown_exp
+
+
+@inline
 def has_five_parameters(d: Device) -> Mask:
     """Mark five-parameter devices: those with no extra term, and no NaN among the extras."""
-    extras = d.saturation_current_2 + d.d2mutau + d.breakdown_factor
-    return (extras == 0) & (d.nNsVth_2 + d.NsVbi - d.breakdown_voltage + d.breakdown_exp > 0)
+    strength, others = _extras(d)
+    return (strength == 0) & (others > 0)
 
 
 @inline
 def is_known(d: Device) -> Mask:
     """Mark valid devices that hold no NaN. Each term of the sum is at least zero."""
+    strength, others = _extras(d)
     total = d.photocurrent + d.saturation_current + d.resistance_series + d.resistance_shunt
-    total += d.nNsVth + d.saturation_current_2 + d.nNsVth_2 + d.d2mutau + d.NsVbi
-    return total + d.breakdown_factor - d.breakdown_voltage + d.breakdown_exp > 0
+    return total + d.nNsVth + (strength + others) > 0
 
 
 @inline
