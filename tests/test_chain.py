@@ -257,7 +257,8 @@ def test_everything_is_an_axis_of_one_labelled_search():
     def axis(name, values):
         return xr.DataArray(values, {name: values})
 
-    modules, inverters = pl.cec_modules()[[100, 9000]], pl.cec_inverters()[[500, 2000]]
+    names = [f"SMA America: SB{size}US [240V]" for size in (4000, 6000)]
+    modules, inverters = pl.cec_modules()[[100, 9000]], pl.cec_inverters()[names]
     inverters = replace(inverters, Mppt_low=None, Mppt_high=None, Vdcmax=None)
     options = {"tilt": axis("tilt", [0, 20]), "azimuth": axis("azimuth", [170, 200, 230])}
     options |= {"series": axis("series", [6, 8]), "tracker": {"gcr": axis("gcr", [0.3, 0.5])}}

@@ -234,6 +234,14 @@ def test_a_ranking_in_rows_leaves_out_modules_that_do_not_fit_them():
     assert set(pd.read_csv("a.csv").name) == set(cells.index[cells % 6 == 0]) < set(cells.index)
 
 
+def test_an_inverter_of_quite_another_size_is_warned_of():
+    assert "feeds" not in run(f"{ARRAY} --inverter pvwatts,pdc0=1000,500000").stderr
+    in_kilowatts = run(f"{ARRAY} --inverter pvwatts,pdc0=5").stderr
+    assert "an array of 6,159 W feeds an inverter of 5 W, so" in in_kilowatts
+    assert "5,000 W in 1 of 2 cases" in run(f"{ARRAY} --strings 4,40 --inverter '{SMALL}'").stderr
+    assert "of 1,000,000 W" in run(f"{ARRAY} --inverter pvwatts,pdc0=1e6").stderr
+
+
 def test_a_string_outside_the_inverters_range_is_warned_of():
     assert "leaves the inverter's range" in run(f"{ARRAY} --series 12 --inverter '{SMALL}'").stderr
 

@@ -75,6 +75,8 @@ class Totals:
             _warn_of_limits(
                 (energy == 0) & (insolation * rating * at_start(inputs["p_max"]) > 0), shape
             )
+        if "above_night" in sums:
+            _warn_of_size(rating, at_start(inputs["Paco" if "Paco" in inputs else "pdc0"]), shape)
         if "outside" in sums:
             _warn_of_range(sums["outside"].sum(axis=-1), inputs, shape)
         tails = (self.tail(name) for name in self.names)
@@ -126,6 +128,17 @@ def _warn_of_limits(idle: Any, shape: tuple[int, ...]) -> None:
         checks.warn(
             f"the array never reaches its limits' window{_which(idle[..., 0], shape)}, so it gives "
             "no energy; limits are those of the whole array, of series × strings modules"
+        )
+
+
+def _warn_of_size(rating: Any, watts: Any, shape: tuple[int, ...]) -> None:
+    unfit = np.asarray((rating > 10 * watts) | ((rating > 0) & (100 * rating < watts)))
+    if unfit.any():
+        rating, watts = (np.broadcast_to(x, unfit.shape)[unfit][0] for x in (rating, watts))
+        checks.warn(
+            f"an array of {rating:,.0f} W feeds an inverter of {watts:,.0f} W"
+            f"{_which(unfit, (*shape, 1))}, so its AC energy means little; check series and "
+            "strings, and give the inverter's power in W"
         )
 
 
