@@ -96,6 +96,38 @@ def test_a_plain_table_of_ghi_needs_a_site_and_a_zone(saved):
     assert_holds(pl.read_weather(path, **SITE, tz=-7), expected)
 
 
+@pytest.mark.parametrize("fault", ["dead", "level", "kilowatts", "swapped"])
+def test_components_that_contradict_each_other_warn(saved, fault):
+    true = sky(days(10)).rename_axis("time")
+    wrong = {
+        "dead": {"dni": 0.0},
+        "level": {"dni": true.ghi - true.dhi},
+        "kilowatts": {"dni": true.dni / 1000},
+        "swapped": {"dni": true.dhi, "dhi": true.dni},
+    }
+    path = saved(true.assign(**wrong[fault]))
+    assert re.search('misses ghi by.*columns={"dni": None}', complaint(path, **SITE))
+    if fault != "swapped":
+        mended = pl.read_weather(path, **SITE, columns={"dni": None}).data
+        assert mended.dni.sum() == pytest.approx(true.dni.sum(), rel=0.01)
+
+
+@pytest.mark.parametrize("minutes", [10, 30])
+def test_the_energy_of_each_step_does_not_pass_for_irradiance(saved, minutes):
+    true = sky(days(60, f"{minutes}min"))[["ghi", "temp_air"]].rename_axis("time")
+    path = saved(true.assign(ghi=true.ghi * minutes / 60))
+    mended = pl.read_weather(path, **SITE, **first_option(complaint(path, **SITE)))
+    assert_allclose(mended.data.ghi, true.ghi, atol=1e-9)
+
+
+@pytest.mark.parametrize("form", ["%Y-%m-%d %H:%M %Z", "%m/%d/%Y %I:%M:%S %p %Z"])
+@pytest.mark.parametrize("zone", ["America/Denver", "Europe/Berlin", "Europe/London"])
+def test_times_that_end_in_the_letters_of_their_zone(saved, form, zone):
+    times = days(14, start="2021-10-28", tz=zone).rename("time")
+    table = pd.DataFrame({"poa_global": np.arange(len(times)) + 5.0, "temp_cell": 20.0}, times)
+    assert_holds(pl.read_weather(saved(table, date_format=form), tz=zone), table)
+
+
 def test_names_in_another_language(saved):
     names = {"poa_global": "Einstrahlung", "temp_air": "Luft", "wind_speed": "v"}
     path = saved(LOG.rename(columns=names).rename_axis("Zeit"))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pvlambert.engine.labels import Floats
-from pvlambert.plant.sun import Site, cos_zenith
+from pvlambert.plant.sun import SOLAR_CONSTANT, Site, cos_zenith
 from pvlambert.plant.timeline import HALF_STEPS, Indices, Times
 
 LEAST_FAULT = 14.0  # minutes: a quarter of an hour, less the error of finding it
@@ -18,6 +18,8 @@ LONGEST_STEP = 180.0  # minutes
 
 _YEAR = 365.2422 * 86_400
 _FEWEST_STEPS = 6
+_HOURS_OF_PROOF = 72  # of light: a few odd rows prove little
+_HOURS_WITH_A_CLEAR_ONE = 500  # of high sun, in any climate
 _AROUND_THE_CLOCK = np.arange(-720.0, 720.0, 30.0)
 # Multiples of the golden ratio fall evenly over a record, and in step with no day or week.
 _SPREAD = np.sort(np.arange(600) * (5**0.5 - 1) / 2 % 1)
@@ -122,8 +124,8 @@ def check_clock(
     lit = level > 5
     darkness = _Darkness(seconds[lit], level[lit], np.full(np.count_nonzero(lit), step))
     finding = _judge(darkness, site, thorough)
-    # A few odd rows prove little.
-    if finding.minutes is None and len(darkness.seconds) * step > 60 * 72 * len(rows) / count:
+    hours = len(darkness.seconds) * step / 60 * count / len(rows)
+    if finding.minutes is None and hours > _HOURS_OF_PROOF:
         return Finding(unexplained=float(darkness.misfits(site, np.zeros(1))[0]))
     return finding
 
@@ -140,6 +142,31 @@ def _judge(steps: _Closure | _Darkness, site: Site, thorough: bool) -> Finding:
         if july is not None and january is not None and 40 < abs(july - january) < 80:
             return Finding(max(july, january), summer=True)
     return Finding(steps.shift(site))
+
+
+class Brightness(NamedTuple):
+    """How the size of the light compares with the sun. NaN where the record is too short."""
+
+    imbalance: float = np.nan  # the mean miss of GHI = DHI + DNI cos(zenith), as a share of GHI
+    clearest: float = np.nan  # the highest share of the light above the air that GHI reaches
+
+
+def brightness(times: Times, light: Mapping[str, Floats], site: Site, step: float) -> Brightness:
+    """Measure the light on a clock that is right, with arguments as for `check_clock`."""
+    if "ghi" not in light:
+        return Brightness()
+    known = np.flatnonzero(light["ghi"] > 5)
+    hours, rows = len(known) * step / 60, known[sample(len(known))]
+    if hours < _HOURS_OF_PROOF:
+        return Brightness()
+    ghi, up = light["ghi"][rows], np.maximum(cos_zenith(unix_seconds(times[rows]), site), 0.0)
+    imbalance = clearest = np.nan
+    if len(light) == 3:
+        misses = np.abs(ghi - light["dhi"][rows] - light["dni"][rows] * up)
+        imbalance = float(np.nansum(misses) / ghi.sum())
+    if hours * np.mean(high := up > 0.3) > _HOURS_WITH_A_CLEAR_ONE:
+        clearest = float(np.max(ghi[high] / up[high])) / SOLAR_CONSTANT
+    return Brightness(imbalance, clearest)
 
 
 def rounded(minutes: float, grain: float, error: float) -> float:

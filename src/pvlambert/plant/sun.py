@@ -19,7 +19,7 @@ Site = tuple[float, float, float]  # latitude and longitude [°], altitude [m]
 COMPONENTS = ("ghi", "dni", "dhi")
 
 _ERA = 12  # segments that are fitted together, always the same ones, so that bits never differ
-_SOLAR_CONSTANT = 1366.1  # W/m²
+SOLAR_CONSTANT = 1366.1  # W/m²
 _TICKS_A_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 
@@ -67,7 +67,7 @@ def _extraterrestrial(days: Any) -> Floats:
     angle = 2 * np.pi / 365 * (dates - dates.astype("M8[Y]")).astype(float)
     first = 0.034221 * np.cos(angle) + 0.00128 * np.sin(angle)
     second = 0.000719 * np.cos(2 * angle) + 0.000077 * np.sin(2 * angle)
-    return np.asarray(_SOLAR_CONSTANT * (1.00011 + first + second))
+    return np.asarray(SOLAR_CONSTANT * (1.00011 + first + second))
 
 
 @lru_cache(maxsize=16)

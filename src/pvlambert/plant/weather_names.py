@@ -107,8 +107,8 @@ _RESEMBLANCES = {
     "wind_speed": "wind(?!ow|ing)|wspd|anemo",
     "temp_cell": "(?=.*(?:te?mp|^t))(?=.*(?:mod|cell|panel|pv))",
     "temp_air": "te?mp|^t.?$",
-    "dni": "direct|beam|dni",
-    "dhi": "diff|dhi",
+    "dni": "dire[ckt]t|beam|dni",
+    "dhi": "diff|difus|dhi",
     "ghi": "ghi|glob|horiz|irr|radiat|solar|pyr",
     "poa_global": "poa|gti|tilt|plane|irr|radiat|solar|pyr",
 }

@@ -18,6 +18,8 @@ from pvlambert.plant.weather_names import COMPONENTS, Heading
 from pvlambert.plant.weather_wording import Wording
 
 _MINUTE = HOUR // 60
+_MOST_IMBALANCE = 0.15  # sound sensors agree to a few percent
+_LEAST_CLEAREST = 0.45  # a clear sky passes 0.6 to 0.8
 
 
 class OpenClock(NamedTuple):
@@ -65,7 +67,10 @@ def settle(given: Readings, index: Any = None) -> tuple[dict[str, Any], Timeline
     if level:
         light = {name: columns[name] for name in COMPONENTS if name in given.chosen}
         site = _require_sun(given, line, light)
-        times, zone = _on_the_suns_clock(given, times, light, site, float(line.step / _MINUTE))
+        step, doubts = float(line.step / _MINUTE), len(given.doubts)
+        times, zone = _on_the_suns_clock(given, times, light, site, step)
+        if len(given.doubts) == doubts:  # a wrong clock would explain it
+            _doubt_brightness(given, clock.brightness(times, light, site, step))
         if len(light) < 3:
             for name, values in components(clock.unix_seconds(times), site, light).items():
                 columns[name][:] = values
@@ -200,3 +205,18 @@ def _on_the_suns_clock(
             "and no shift of the clock mends that; check the site and the dates"
         )
     return times, given.zone
+
+
+def _doubt_brightness(given: Readings, found: clock.Brightness) -> None:
+    if found.imbalance > _MOST_IMBALANCE:
+        given.doubts.append(
+            f"dhi + dni cos(zenith) misses ghi by {found.imbalance:.0%} on average, as when a "
+            "sensor is dead or two columns are swapped; the values are kept. To derive dni from "
+            f"the other two: {given.wording.omit('dni')}"
+        )
+    elif found.clearest < _LEAST_CLEAREST:
+        text = given.headings[given.chosen["ghi"][0]].text
+        given.doubts.append(
+            f"{text!r} never passes {found.clearest:.0%} of the light above the atmosphere, as if "
+            f"it were the energy of each step; {given.wording.unit('ghi', text, 'Wh/m2')}"
+        )

@@ -24,8 +24,9 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _CLOCK_AND_ZONE = (
     r"(?P<hour>\d\d?+)(?:(?P<colon>:?)(?P<minute>\d\d)"
     r"(?:(?P=colon)(?P<seconds>\d\d)(?:[.,](?P<fraction>\d+))?)?)?"
-    r"\s*(?P<half>[ap]m)?\s*(?P<utc>z|utc|gmt)?"
+    r"\s*(?P<half>[ap]m)?\s*(?:(?P<utc>z|utc|gmt)?"
     r"(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
+    r"|[a-z]{2,4}t)"  # letters such as CST name several zones, so they give no offset
 )
 _WRITTEN = re.compile(
     r"\s*(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"

@@ -17,7 +17,7 @@ TEXTS = ("date", "time")  # the other parts of a time are numbers
 
 _NAMES = {
     "time": r"(?:local|utc|observation)?(?:time|timestamp|datetime|dateandtime)(?:utc|local|hhmm)?"
-    "|period(?:end|start)|measuredon",
+    "|period(?:end|start)|measuredon|(?:epoch|unix)(?:time|timestamp)?",
     "date": "date(?:mmddyyyy)?",
     "year": "year|yr",
     "month": "month|mo",

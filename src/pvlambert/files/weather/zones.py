@@ -4,7 +4,7 @@ from datetime import datetime, timedelta, timezone, tzinfo
 
 import numpy as np
 
-from pvlambert.files.tables.dates import NO_OFFSET, Stamps
+from pvlambert.files.tables.dates import NO_OFFSET, NOT_A_TIME, Stamps
 from pvlambert.files.weather.options import Options, leniency
 from pvlambert.plant.timeline import Times
 from pvlambert.plant.weather_wording import Wording, option
@@ -19,11 +19,16 @@ def in_utc(
     times, known = stamps.times, ~np.isnat(stamps.times)
     carried = stamps.offsets != NO_OFFSET
     if carried.any() and not options.zone_is_offset:
-        if (odd := known & (carried != carried[known.argmax()])).any():
+        odd = known & (carried != carried[known.argmax()])
+        if odd.any() and not options.zone:
             raise ValueError(
                 f"{wording.place(int(odd.argmax()))}: some times have a UTC offset and some have "
-                f"none; if all are on one clock, give its hours ahead of UTC as {option('tz')}"
+                f"none; if all are on one clock, {wording.zone()}"
             )
+        if odd.any():  # as in London, where GMT is an offset and BST is not
+            bare = Stamps(np.where(carried, NOT_A_TIME, times), np.full(len(times), NO_OFFSET))
+            local, zone = in_utc(bare, stated, options, label, wording)
+            return np.where(carried, times - stamps.offsets.astype("timedelta64[m]"), local), zone
         times -= stamps.offsets.astype("timedelta64[m]")
         # The clock that is furthest behind is standard time.
         return times, options.zone or timezone(
