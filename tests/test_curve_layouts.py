@@ -98,6 +98,18 @@ def test_only_the_sweep_is_a_curve(write, lines):
     assert curves[0].irradiance is None
 
 
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["V,I,V,I", *rows(VOLTAGE, CURRENT, VOLTAGE, CURRENT / 2)],
+        ["V,I,I", *rows(VOLTAGE, CURRENT, CURRENT / 2)],
+        [across("V", *VOLTAGE), across("I", *CURRENT)] * 2,
+    ],
+)
+def test_curves_under_one_heading_have_names_of_their_own(write, lines):
+    assert [curve.name for curve in read_curves(write(*lines))] == ["I (1)", "I (2)"]
+
+
 def test_a_monitor_takes_no_current_from_the_voltage(write):
     lines = ["V (V),a (A),Lamp diode (V),b (A)", *rows(VOLTAGE, CURRENT, 1.3, CURRENT / 2)]
     assert_are(read_curves(write(*lines)), CURRENT, CURRENT / 2)

@@ -58,12 +58,15 @@ def command(
     import numpy as np
 
     from pvlambert.quantities import printed_unit
+    from pvlambert.studies.storing import check_target
 
     if (count := len(irradiance) * len(temperature)) > _MOST_CURVES:
         raise ValueError(
             f"that is {count:,} curves, and this command lists {_MOST_CURVES:,} at most; "
             "pvlambert sweep takes a larger grid"
         )
+    if out:
+        check_target(out, 3 * count * points)
     output.announce_compiling()
     chosen = options.choose_module(module, catalogue)
     conditions = np.broadcast_arrays(irradiance[:, None], temperature)

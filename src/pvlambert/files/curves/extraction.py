@@ -1,6 +1,7 @@
 """From a file's tables to curves."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -116,6 +117,7 @@ def traces_of(sheets: list[Sheet], options: Options) -> list[Trace]:
         raise ValueError(left_out[0] if left_out else none)
     every[0].doubts += [f"{cause}, so it is left out" for cause in left_out]
     _settle_signs(every, options)
+    _number_namesakes(every)
     return [trace for table in tables for trace in _traces(table)]
 
 
@@ -171,6 +173,14 @@ def _sweeps(
             name = _joined(table_name, labels[pair[1]].text * (len(block.pairs) > 1), identifier)
             points = [rows[k] for k in part.tolist()], voltage[part], current[part]
             yield _Sweep(name, block, conditions, position, *points, list(doubts))
+
+
+def _number_namesakes(every: list[_Sweep]) -> None:
+    totals, seen = Counter(sweep.name for sweep in every), Counter[str]()
+    for sweep in every:
+        if totals[sweep.name] > 1:
+            seen[sweep.name] += 1
+            sweep.name = _joined(sweep.name, f"({seen[sweep.name]})")
 
 
 def _settle_signs(every: list[_Sweep], options: Options) -> None:
