@@ -132,8 +132,10 @@ def test_statistics_are_listed_in_json_csv_and_text(tmp_path):
     for table in (pd.DataFrame(result["reduced"]), pd.read_csv(tmp_path / "a.csv")):
         pd.testing.assert_frame_equal(table, expected, rtol=1e-14)
     assert (result["over"], result["units"]["p_mp_sum"]) == (["irradiance"], "W")
+    assert result["reduce"] == ["sum", "min"]
     assert f"{power[:, 0].sum():.6g}" in run(*asked).stdout
     long = run("--temperature", "0,50", "--reduce", "mean", "--over", "temperature").stdout
+    assert "The mean over temperature" in long
     assert "the first 20 of 1,000 rows" in long
 
 

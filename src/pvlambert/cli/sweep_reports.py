@@ -131,6 +131,12 @@ class Reduced(NamedTuple):
         columns |= {str(n): np.atleast_1d(v.values)[places] for n, v in self.dataset.items()}
         return {name: values.tolist() for name, values in columns.items()}
 
+    def _kinds(self) -> list[str]:
+        from pvlambert.studies.sweeps.statistics import CELL_METHODS
+
+        kinds = (statistic.kind for statistic in self.statistics.reduction.wanted)
+        return [kind for kind in dict.fromkeys(kinds) if kind in CELL_METHODS]
+
     def _units(self) -> dict[str, Any]:
         names = (*self.statistics.kept, *map(str, self.dataset))
         return {name: self.dataset[name].attrs.get("units") for name in names}
@@ -140,7 +146,8 @@ class Reduced(NamedTuple):
 
         columns, count = self._columns(_PRINTED_ROWS), math.prod(self.statistics.shape)
         units = {name: printed(unit or "") for name, unit in self._units().items()}
-        title = f"Over {', '.join(self.statistics.over) or 'no dimension'}"
+        over = ", ".join(self.statistics.over) or "no dimension"
+        title = f"The {', '.join(self._kinds())} over {over}"
         if count == 1:
             rows = [(name, units[name], values[0]) for name, values in columns.items()]
             output.print_table(title, ["name", "unit", "value"], rows)
@@ -157,4 +164,5 @@ class Reduced(NamedTuple):
             columns = self._columns(_JSON_ROWS)
             cells = zip(*columns.values(), strict=True)
             rows = [dict(zip(columns, row, strict=True)) for row in cells]
-        return {"over": self.statistics.over, "reduced": rows, "units": self._units()}
+        asked = {"reduce": self._kinds(), "over": self.statistics.over}
+        return asked | {"reduced": rows, "units": self._units()}

@@ -219,6 +219,6 @@ def _title(values: "xr.DataArray", averaged: list[str]) -> str:
         if coordinate.size == 1 and (name in _PLACE or name in values.dims)
     )
     *reduced, method = values.attrs.get("cell_methods", "").split(": ")
-    notes = [f"{method} over {', '.join(reduced)}"] if reduced else []
+    notes = [f"{method.replace('_', ' ')} over {', '.join(reduced)}"] if reduced else []
     notes += [f"mean over {', '.join(averaged)}"] if averaged else []
     return "; ".join([*fixed, *notes])

@@ -84,5 +84,5 @@ def warn_of_invalid(grid: Grid, solver: Solver, lazy: bool) -> None:
     work = solver.on(grid)
     (valid,) = counting.compute(replace(work, inputs={**work.inputs, **marks}))
     if count := grid.frame.size - int(valid):
-        cause = f", as is {' and '.join(grid.invalid)} there" if grid.invalid else ""
-        checks.warn(f"{count:,} of {grid.frame.size:,} points are invalid{cause}, and give NaN")
+        cause = f" (see the values of {' and '.join(grid.invalid)})" if grid.invalid else ""
+        checks.warn(f"{count:,} of {grid.frame.size:,} points are invalid, and give NaN{cause}")
