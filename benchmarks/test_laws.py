@@ -54,6 +54,20 @@ def test_a_compiled_law(race, conditions, job):
     race(lambda: run(module, *conditions), peers, COUNT, floor=(1 / 1.5, 1 / 1.5), peer_rounds=7)
 
 
+@pytest.mark.parametrize("count", [1, 8760], ids=["one_point", "8760_points"])
+def test_a_small_call_of_a_compiled_law(race, conditions, count):
+    """A small call of a compiled law, which pays for its trace."""
+    module = Compiled(**vars(MITROI))
+    few = [values[:count] if count > 1 else float(values[0]) for values in conditions]
+
+    def calls(law):
+        return lambda: [law.max_power(*few) for _ in range(20)]
+
+    floor = 1 / 5 if count > 1 else 1 / 120
+    peers = {"the built-in law": calls(MITROI)}
+    race(calls(module), peers, 20 * count, floor=(floor, floor), peer_rounds=7)
+
+
 def test_a_compiled_law_beside_its_numpy_self(race, conditions):
     module, peer = Compiled(**vars(MITROI)), InNumPy(**vars(MITROI))
     peers = {"the law in NumPy": lambda: peer.max_power(*conditions)}
