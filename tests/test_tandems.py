@@ -195,6 +195,19 @@ def test_light_factors_vary_in_time_and_count_as_one_in_the_rating():
     )
 
 
+def test_a_factor_for_each_step_without_times_is_warned_of():
+    light, factor = np.linspace(0, 1000, 24), np.linspace(0.9, 1.1, 24)
+    tandem = replace(TANDEM, top_light=factor)
+    with pytest.warns(UserWarning, match="top_light has a value for each of the 24 steps"):
+        assert pl.energy(tandem, light, 25).shape == (24,)
+    timed = replace(TANDEM, top_light=xr.DataArray(factor, dims="time"))
+    assert pl.energy(timed, light, 25) == pytest.approx(tandem.max_power(light, 25).sum() / 1000)
+    weather = pl.read_weather(WEATHER)
+    day = pl.Weather.from_data(weather.data[:24], weather.latitude, weather.longitude)
+    with pytest.warns(UserWarning, match="each value is a tandem of its own"):
+        pl.annual_yield(tandem, day)
+
+
 def test_a_sweep_reaches_each_parts_fields(tmp_path):
     axes = {"top__R_s": [0.5, 1.5], "bottom_light": [0.5, 0.7, 0.9], "top__area": [1.0, 2.0]}
     grid = pl.sweep(TANDEM, **axes, irradiance=800, out=tmp_path / "a.nc")
@@ -286,7 +299,23 @@ def test_files_and_pickles_give_it_back(tmp_path):
     assert pl.load_module(tmp_path / "a.json") == tandem == pickle.loads(pickle.dumps(tandem))
     with pytest.raises(TypeError, match="cannot save a Compiled"):
         pl.save_module(replace(TANDEM, top=Compiled()), tmp_path / "b.json")
+    hourly = pd.Series([0.9, 1.0], pd.date_range("2020", periods=2, freq="h"))
+    with pytest.raises(TypeError, match="cannot save top_light, which varies in time"):
+        pl.save_module(replace(TANDEM, top_light=hourly), tmp_path / "b.json")
     assert not (tmp_path / "b.json").exists()
+
+
+def test_a_file_keeps_a_factor_by_month_for_the_yield_command(tmp_path):
+    tandem = replace(TANDEM, top_light={month: 0.5 + month / 30 for month in range(1, 13)})
+    pl.save_module(tandem, path := tmp_path / "a.json")
+    assert pl.load_module(path) == tandem
+    run = CliRunner().invoke(
+        main, ["yield", "--weather", str(WEATHER), "--module", str(path), "--json"]
+    )
+    assert f"{pl.annual_yield(tandem, WEATHER).energy:.6f}"[:8] in run.stdout
+    for command in ("curve", "sweep", "string"):
+        refused = CliRunner().invoke(main, [command, "--module", str(path)])
+        assert (refused.exit_code, "by month" in refused.output) == (2, True)
 
 
 @pytest.mark.parametrize(
@@ -296,6 +325,10 @@ def test_files_and_pickles_give_it_back(tmp_path):
         (lambda f: f.update(top=3), "top must be an object"),
         (lambda f: f["top"].update(version=1), "in top: .* no field 'version'"),
         (lambda f: f["bottom"]["fields"].update(R_s=-1), "in bottom: R_s must be"),
+        (lambda f: f.update(top_light={"1": 1, "13": 1}), "by month has the key '13'"),
+        (lambda f: f.update(top_light={"1": None}), "top_light in month 1 must be a number"),
+        (lambda f: f.update(top_light={"2": -1}), "top_light in month 2 must be"),
+        (lambda f: f.update(top_light={"1": [1, 2]}), "must map months from 1 to 12 to numbers"),
     ],
 )
 def test_a_damaged_file_names_the_part(tmp_path, damage, message):

@@ -115,7 +115,9 @@ def _choose_modules(flags: dict[str, Any]) -> options.Chosen:
     from pvlambert.modules.base import module_values
     from pvlambert.modules.catalogue import Catalogue
 
-    chosen = options.choose_module(flags["module"], flags["catalogue"], allow_all=True)
+    chosen = options.choose_module(
+        flags["module"], flags["catalogue"], allow_all=True, by_month=True
+    )
     filters = {name: flags[name] for name in _FILTERS if flags[name] is not None}
     if flags["cells"]:
         if not flags["rows"] or isinstance(chosen.module, Catalogue):

@@ -116,7 +116,9 @@ def catalogue_note(catalogue: Path | None) -> str:
     return "" if catalogue else f"{BUNDLED_NOTE} and pass it as --catalogue."
 
 
-def choose_module(text: str | None, catalogue: Path | None, allow_all: bool = False) -> Chosen:
+def choose_module(
+    text: str | None, catalogue: Path | None, allow_all: bool = False, by_month: bool = False
+) -> Chosen:
     import pvlambert as pl
     from pvlambert.engine.listing import UnknownName
     from pvlambert.modules.base import module_values
@@ -138,4 +140,7 @@ def choose_module(text: str | None, catalogue: Path | None, allow_all: bool = Fa
             raise ValueError(f"{error.args[0]} {note}".strip()) from None
     if not allow_all and any(getattr(v, "ndim", 0) for v in module_values(chosen.module).values()):
         raise ValueError(f"this command takes one module, and {text!r} holds many")
+    for name, value in () if by_month else module_values(chosen.module).items():
+        if isinstance(value, dict):
+            raise ValueError(f"{name} in {text!r} is by month, which only the yield command takes")
     return chosen

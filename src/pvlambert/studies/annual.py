@@ -19,7 +19,7 @@ from pvlambert.plant.inverters import PVWattsInverter, SandiaInverter
 from pvlambert.plant.mounting import warn_of_mounting
 from pvlambert.plant.rows import Rows
 from pvlambert.plant.weather import Weather
-from pvlambert.studies.integration import at_start
+from pvlambert.studies.integration import at_start, warn_of_light_without_times
 from pvlambert.studies.yields.chain import Arguments, Chain, build_chain
 from pvlambert.studies.yields.series import conditions, power
 from pvlambert.studies.yields.totals import totals
@@ -243,6 +243,7 @@ def as_weather(weather: Weather | FilePath) -> Weather:
 def _warn(chain: Chain, module: Module, options: Mapping[str, Any]) -> None:
     plane = {name: options[name] for name in ("tilt", "azimuth", "albedo")}
     warn_of_mounting(chain.steps, plane, options["tracker"], options["sky"], options["rows"])
+    warn_of_light_without_times(module, chain.frame.shape[-1])
     backtrack = chain.inputs.get("backtrack", False)  # which leaves no shade for the cells to meet
     if options["rows"] is not None and (is_lazy(backtrack) or not np.all(backtrack)):
         fields = {name: value for name, value in chain.inputs.items() if name.startswith(PREFIX)}

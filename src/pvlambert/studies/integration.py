@@ -19,7 +19,14 @@ from pvlambert.engine.program import Link
 from pvlambert.engine.reductions import Reduction, Statistic
 from pvlambert.engine.runner import Work, compute
 from pvlambert.files.tables.text import FilePath
-from pvlambert.modules.base import PREFIX, Module, module_inputs, module_names, module_pipeline
+from pvlambert.modules.base import (
+    PREFIX,
+    Module,
+    module_inputs,
+    module_names,
+    module_pipeline,
+    module_values,
+)
 from pvlambert.modules.names import LIGHT_FACTORS
 from pvlambert.physics import sky, stages
 from pvlambert.studies.storing import store_whole
@@ -100,6 +107,7 @@ def energy(
     _check({name: value for name, value in weather.items() if name not in unchecked})
     if hours is _AN_HOUR:
         _warn_of_other_steps(frame)
+    warn_of_light_without_times(module, frame.shape[-1])
 
     solvers = (
         (stages.MAX_POWER,) if limits is None else (stages.MAX_POWER_POINT, stages.WITHIN_LIMITS)
@@ -146,6 +154,17 @@ def _warn_of_other_steps(frame: Frame) -> None:
             checks.warn(
                 f"the times are {60 * step:g} minutes apart, but each step counts as one hour; "
                 f"give hours={step:.6g}, or hours=1 if that is meant"
+            )
+
+
+def warn_of_light_without_times(module: Module, steps: int) -> None:
+    """Warn of a tandem's light factor that is a set of designs, but as long as the weather."""
+    for name, value in module_values(module).items() if module._parts() and steps >= 24 else ():
+        if name.endswith(LIGHT_FACTORS) and type(value) is np.ndarray and steps in value.shape:
+            checks.warn(
+                f"{name} has a value for each of the {steps:,} steps but no times, so each value "
+                "is a tandem of its own; to vary it in time, give a Series on the weather's times "
+                "or a DataArray with the dimension time"
             )
 
 

@@ -10,14 +10,16 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from pvlambert.engine.months import ByMonth
 from pvlambert.files.atomic import whole_file
 from pvlambert.files.modules.pan import is_pan, parse_pan
 from pvlambert.files.tables.json_text import parse_json
 from pvlambert.files.tables.text import FilePath, decode, naming, read_bytes
-from pvlambert.modules.base import Module
+from pvlambert.modules.base import Module, is_by_time
 from pvlambert.modules.catalogue import Catalogue
 from pvlambert.modules.desoto import CECModule, DeSotoModule
 from pvlambert.modules.mitroi import MitroiModule
+from pvlambert.modules.names import LIGHT_FACTORS
 from pvlambert.modules.pvsyst import PVsystModule
 from pvlambert.modules.suthar import SutharModule
 from pvlambert.tandems.module import Tandem
@@ -36,6 +38,7 @@ _CLASSES: dict[str, type[Module]] = {
 _PARTS = ("top", "bottom")  # fields that hold a module
 _DEEPEST = 8
 _MOST_DIMENSIONS = 32  # that NumPy broadcasts
+_MONTHS = frozenset(map(str, range(1, 13)))
 _NOT_FINITE = ("inf", "-inf", "nan")  # JSON has no such numbers, so they are written as text
 
 
@@ -45,7 +48,8 @@ def save_module(module: Module, path: FilePath) -> None:
     Parameters
     ----------
     module : Module
-        Of a built-in class, a catalogue, or a tandem of those. Its fields may be NumPy arrays.
+        Of a built-in class, a catalogue, or a tandem of those. Its fields may be NumPy arrays,
+        and a tandem's light factors dicts by month.
     path : str or path-like
         Replaced if it exists. It appears whole or not at all.
 
@@ -125,10 +129,17 @@ def _encoded(name: str, value: Any) -> Any:
         return value
     if isinstance(value, Module):
         return _described(value)
+    if isinstance(value, ByMonth) and name in LIGHT_FACTORS:
+        return {str(month): _encoded(name, number) for month, number in sorted(value.items())}
     if isinstance(value, tuple):
         value = np.array(value)
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else str(value)
+    if isinstance(value, ByMonth) or is_by_time(value) or "time" in getattr(value, "dims", ()):
+        raise TypeError(
+            f"cannot save {name}, which varies in time: of such fields a module file keeps only a "
+            "tandem's light factors by month. Use pickle"
+        )
     if not isinstance(value, np.ndarray | np.number):
         raise TypeError(
             f"cannot save {name}, a {type(value).__name__}: a module file keeps no labels and "
@@ -197,7 +208,7 @@ def _module(document: dict[str, Any], header: tuple[str, ...], depth: int) -> Mo
     parameters = _parameters(law)
     _refuse_unknown(given, tuple(parameters), name)
     values = {
-        key: _part(key, value, depth) if key in _PARTS else _decoded(key, value)
+        key: _part(key, value, depth) if key in _PARTS else _field(key, value)
         for key, value in given.items()
     }
     if absent := [key for key, needed in parameters.items() if needed and values.get(key) is None]:
@@ -220,6 +231,17 @@ def _part(name: str, value: Any, depth: int) -> Module:
 def _refuse_unknown(given: dict[str, Any], known: tuple[str, ...], owner: str) -> None:
     if unknown := [key for key in given if key not in known]:
         raise ValueError(f"{owner} has no field {unknown[0]!r}; it has {', '.join(known)}")
+
+
+def _field(name: str, value: Any) -> Any:
+    if name not in LIGHT_FACTORS or not isinstance(value, dict) or _MONTHS.isdisjoint(value):
+        return _decoded(name, value)
+    if unknown := [key for key in value if key not in _MONTHS]:
+        raise ValueError(f'{name} by month has the key {unknown[0]!r}, not one from "1" to "12"')
+    months = {int(month): _decoded(f"{name} in month {month}", n) for month, n in value.items()}
+    if blank := [month for month, number in months.items() if number is None]:
+        raise ValueError(f"{name} in month {blank[0]} must be a number, not null")
+    return months
 
 
 def _decoded(name: str, value: Any) -> Any:
