@@ -30,7 +30,7 @@ SECTIONS = [
     "files",
     "start",
     "regimes",
-    "floors",
+    "bounds",
 ]
 TOO_SLOW = "slower than its limit"
 

@@ -152,7 +152,7 @@ def test_beside_pvsamv1(race):
 
 
 def test_beside_pvwatts(race):
-    """The same roof. The peer solves no diode."""
+    """That roof, for a peer that solves no diode."""
     roof, model = sam.PLANTS["roof"], Pvwattsv8.default("PVWattsNone")
     model.value("solar_resource_data", sam.sam_model(roof).value("solar_resource_data"))
     model.SystemDesign.assign({"array_type": 1, "tilt": roof["tilt"], "azimuth": roof["azimuth"]})

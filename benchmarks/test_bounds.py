@@ -1,7 +1,7 @@
-"""Each kernel beside its floor: its exponentials, logarithms and divisions, and its memory.
+"""Each kernel beside its bound: its exponentials, logarithms and divisions, and its memory.
 
-The floor prices each of those at this CPU's vector rate for a full-precision result. The strict
-floor prices each at the rate of the cheaper form that the kernel really uses.
+The bound prices each of those at this CPU's vector rate for a full-precision result. The strict
+bound prices each at the rate of the cheaper form that the kernel really uses.
 """
 
 from functools import partial
@@ -86,23 +86,23 @@ def kernels(real_points, five, voltage):
 
 
 @pytest.mark.parametrize("name", COUNTS)
-def test_floor(tabulate, operations, kernels, name):
+def test_bound(tabulate, operations, kernels, name):
     call, memory_only, count = kernels[name]
     ours, memory, *times = best_times([call, memory_only, *operations.values()], 30) * 1e9
     ours, memory, counts = ours / count, memory / count, COUNTS[name]
     each = dict(zip(operations, np.divide(times, CACHED * REPEATS), strict=True))
     whole = {"exp": counts["exp"], "log": counts["rough log"]}
     whole["divider"] = counts["divide"] + counts["rough divide"]
-    floor, strict = (sum(n * each[what] for what, n in used.items()) for used in (whole, counts))
+    bound, strict = (sum(n * each[what] for what, n in used.items()) for used in (whole, counts))
     tabulate(
         {
             "ns a point": f"`{name}`",
             "exp, log, divide": ", ".join(map(str, whole.values())),
-            "their time": f"{floor:.1f}",
+            "their time": f"{bound:.1f}",
             "memory": f"{memory:.1f}",
             "measured": f"{ours:.1f}",
-            "times the floor": f"{ours / (floor + memory):.2f}",
-            "times the strict floor": f"{ours / (strict + memory):.2f}",
+            "times the bound": f"{ours / (bound + memory):.2f}",
+            "times the strict bound": f"{ours / (strict + memory):.2f}",
         }
     )
-    assert ours <= 2 * (floor + memory), TOO_SLOW
+    assert ours <= 2 * (bound + memory), TOO_SLOW
