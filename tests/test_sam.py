@@ -6,7 +6,7 @@ import pytest
 
 pytest.importorskip("PySAM")
 
-from benchmarks import sam
+from benchmarks import sam, sam_rows
 
 
 def test_two_plants_agree_with_sam_as_the_manual_says():
@@ -15,3 +15,10 @@ def test_two_plants_agree_with_sam_as_the_manual_says():
         for row in ("nominal", "dc", "ac"):
             assert table[plant].pvlambert[row] == pytest.approx(table[plant].SAM[row], rel=0.005)
     assert sam.markdown(table) in (Path(__file__).parents[1] / "docs/sam.md").read_text("utf-8")
+
+
+def test_a_tracker_in_rows_agrees_with_sam_as_the_manual_says():
+    name = "not backtracking, portrait"
+    table = sam_rows.compare(*sam_rows.CASES[name]).to_frame(name).T
+    line = sam_rows.markdown(table).splitlines()[-1]
+    assert line in (Path(__file__).parents[1] / "docs/rows.md").read_text("utf-8")

@@ -131,7 +131,7 @@ _TOUCHING = (
 )
 _WHOLE_TIERS: Rule = (
     ("modules_up",),
-    lambda up: np.asarray(up) % 1 > 0,
+    lambda up: up % 1 > 0,
     "modules_up must be a whole number, not {0:g}",
 )
 _RULES: list[Rule] = [
@@ -186,9 +186,13 @@ def check_rows(inputs: Inputs) -> None:
 def _require(
     inputs: Mapping[str, Any], names: tuple[str, ...], is_broken: Callable[..., Any], message: str
 ) -> None:
-    if any(name not in inputs or is_lazy(inputs[name]) for name in names):
-        return
-    values = [v if type(v := inputs[name]) is float else compact(np.asarray(v)) for name in names]
-    if np.count_nonzero(broken := is_broken(*values)):
+    values = []
+    for value in map(inputs.get, names):
+        if type(value) is not float:
+            if value is None or is_lazy(value):
+                return
+            value = compact(np.asarray(value))
+        values.append(value)
+    if (broken := is_broken(*values)) is not False and np.count_nonzero(broken):
         index = checks.first_index(broken)
         raise ValueError(message.format(*(x[index] for x in np.broadcast_arrays(*values))))

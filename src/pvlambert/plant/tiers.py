@@ -1,6 +1,7 @@
 """From the uneven light in a row to the working point of each of its tiers."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from typing import NamedTuple
 
 from pvlambert.engine.program import Alias, Guard, Link
@@ -10,6 +11,10 @@ from pvlambert.simd.stage import Stage
 
 # The last step of a shaded module's search, in nNsVth: for its power, and for its voltage too.
 TOLERANCE = {False: 4e-4, True: 1e-7}
+
+_LIGHT_BY_LINE = tiers.LIGHT_BY_LINE.reading(cells_in_series="module.cells_in_series")
+_PEAK = shaded.PEAK.reading(v_mp="lit_v", p_mp="lit_p")
+_DEVICES = {kind: [Alias(n, f"{kind}_{n}") for n in Device._fields] for kind in ("dim", "edge")}
 
 
 def repeatable(law: Sequence[Link]) -> tuple[Link, ...]:
@@ -45,18 +50,16 @@ class Tiers(NamedTuple):
 
     def links(self, solver: Stage, limited: bool) -> Iterator[Link]:
         """Yield the stages from a row's light to its mean module's `v_mp`, `p_mp` and `p_free`."""
-        yield tiers.LIGHT_BY_LINE.reading(cells_in_series="module.cells_in_series")
+        yield _LIGHT_BY_LINE
         yield Alias("irradiance", "mean_light")
         yield from [inverter.MODULE_LIMITS] * limited
         for kind in tiers.KINDS:  # the lit device is last, so it keeps the plain names
-            yield from (Alias(f"{kind}_light", "irradiance"), *self.law)
-            if kind != "lit":
-                yield from (Alias(name, f"{kind}_{name}") for name in Device._fields)
+            yield from (Alias(f"{kind}_light", "irradiance"), *self.law, *_DEVICES.get(kind, ()))
             if kind != "edge":
                 yield from (solver, *_kept(kind))
                 yield from (stages.WITHIN_LIMITS, *_kept(f"limited_{kind}")) if limited else ()
         yield Alias("mean_light", "irradiance")
-        yield shaded.PEAK.reading(v_mp="lit_v", p_mp="lit_p")
+        yield _PEAK
         yield from (*self.amend(False), *_kept("edge"), *[tiers.JOINED] * self.several)
         yield Alias("p_mp", "p_free")
         if limited:
@@ -65,10 +68,12 @@ class Tiers(NamedTuple):
             yield from (*self.amend(True), *_kept("edge"), *[tiers.JOINED] * self.several)
 
 
+@cache
 def _kept(kind: str) -> tuple[Alias, Alias]:
     return Alias("v_mp", f"{kind}_v"), Alias("p_mp", f"{kind}_p")
 
 
+@cache
 def by_tier(stage: Stage) -> tuple[Link, ...]:
     """Run a stage of an inverter at each kind of tier's voltage, and weigh its output by power."""
     links: list[Link] = []
