@@ -7,6 +7,19 @@ from pvlambert.circuit import Bypass, Parallel, Series
 
 SCHOTTKY = pl.SingleDiode(0.0, 1e-5, 0.0, np.inf, 0.03)
 SILICON = pl.SingleDiode(0.0, 1e-9, 0.01, 1e6, 0.04)
+THIN_FILM = pl.PVsystModule(
+    alpha_sc=7e-4,
+    gamma_ref=1.5,
+    mu_gamma=1e-3,
+    I_L_ref=1.8,
+    I_o_ref=4e-9,
+    R_sh_ref=3500,
+    R_sh_0=12000,
+    R_s=4.0,
+    d2mutau=1.3,
+    NsVbi=104.0,
+    cells_in_series=116,
+)
 
 
 def random_device(rng):

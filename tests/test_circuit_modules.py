@@ -14,23 +14,11 @@ import pvlambert as pl
 from pvlambert.circuit import Bypass, Parallel, Series, from_module
 from pvlambert.cli import main
 from pvlambert.physics import stages
+from tests.circuits import THIN_FILM
 
 MITROI = pl.MitroiModule.example()
 DESOTO = pl.DeSotoModule(
     alpha_sc=0.004, a_ref=1.6, I_L_ref=9.0, I_o_ref=1e-10, R_sh_ref=400, R_s=0.3, cells_in_series=60
-)
-THIN_FILM = pl.PVsystModule(
-    alpha_sc=7e-4,
-    gamma_ref=1.5,
-    mu_gamma=1e-3,
-    I_L_ref=1.8,
-    I_o_ref=4e-9,
-    R_sh_ref=3500,
-    R_sh_0=12000,
-    R_s=4.0,
-    d2mutau=1.3,
-    NsVbi=104.0,
-    cells_in_series=116,
 )
 
 

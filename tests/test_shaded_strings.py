@@ -12,23 +12,12 @@ from pvlambert.engine.pipeline import Pipeline
 from pvlambert.modules.base import module_inputs, module_pipeline
 from pvlambert.plant import array
 from pvlambert.studies.yields.chain import tiers_of
+from tests import circuits
 from tests.chain import wired
 
 LAYOUTS = [("portrait", False), ("portrait", True), ("landscape", False), ("landscape", True)]
 CEC = pl.cec_module("Canadian Solar Inc. CS5P-220M")
-THIN_FILM = pl.PVsystModule(
-    alpha_sc=7e-4,
-    gamma_ref=1.5,
-    mu_gamma=1e-3,
-    I_L_ref=1.8,
-    I_o_ref=4e-9,
-    R_sh_ref=3500,
-    R_sh_0=12000,
-    R_s=4.0,
-    d2mutau=1.3,
-    NsVbi=104.0,
-    cells_in_series=114,
-)
+THIN_FILM = dataclasses.replace(circuits.THIN_FILM, cells_in_series=114)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
