@@ -9,10 +9,11 @@ import math
 from collections import namedtuple
 from typing import TYPE_CHECKING, NamedTuple
 
-from pvlambert.physics.angles import RADIAN, floor
+from pvlambert.physics.angles import RADIAN, floor, nearest
+from pvlambert.simd.addresses import load_at, on_stack, store_at
 from pvlambert.simd.compiler import inline
 from pvlambert.simd.floats import quick_sqrt, quotient, reciprocal
-from pvlambert.simd.lanes import Real, at_least, at_most, max_lanes, sqrt, where
+from pvlambert.simd.lanes import LANES, Real, at_least, at_most, max_lanes, sqrt, where
 from pvlambert.simd.stage import Stage
 
 STRIPS = 10
@@ -25,6 +26,9 @@ else:
     FrontStrips, RearStrips = namedtuple("FrontStrips", _FRONT), namedtuple("RearStrips", _REAR)
 
 _TAN_4 = math.tan(4 * RADIAN)
+_VECTOR = 8 * LANES  # in bytes
+_ENDS = (STRIPS + 1) * _VECTOR
+_workspace = on_stack(3 * _ENDS)
 
 
 class _Section(NamedTuple):
@@ -44,11 +48,6 @@ class _Section(NamedTuple):
 def in_widths(gcr: Real, height: Real, width: Real) -> tuple[Real, Real]:
     """Return the pitch and the hub. Past a million widths, rounding outgrows the neighbours."""
     return at_most(quotient(1.0, gcr), 1e6), quotient(height, width)
-
-
-@inline
-def _ceiling(x: Real) -> Real:
-    return -floor(-x)
 
 
 @inline
@@ -76,18 +75,19 @@ def _taut(s: _Section, x: Real, k: Real, start: Real, stop: Real, side: float) -
 
 
 @inline
-def _strings(s: _Section, x: Real) -> tuple[Real, Real, Real]:
-    """Sum the string to the lower edge less that to the upper, over the points x + k pitch.
+def _strings(s: _Section, share: float) -> tuple[Real, Real, Real]:
+    """Sum the string to the lower edge less that to the upper, over the points (share + k) pitch.
 
     Across a strip, the sum for each side changes by twice the strip's view factor. The third
     result changes by twice the strip's width times its own view of the sky.
     """
     # From the upper edge, three lower edges hide the ground: the first k past each of them.
+    # At a tie either k serves, since the string is then as long bent as straight.
     reach, per_pitch = s.high * reciprocal(at_least(s.sin, 1e-100)), reciprocal(s.pitch)
-    ahead = _ceiling((0.5 * s.cos - (s.pitch + s.cos) * reach - x) * per_pitch)
-    own = _ceiling((0.5 * s.cos - s.cos * reach - x) * per_pitch)
-    behind = _ceiling((0.5 * s.cos + (s.pitch - s.cos) * reach - x) * per_pitch)
-    n = s.rows
+    ahead = nearest((0.5 * s.cos - (s.pitch + s.cos) * reach) * per_pitch + (0.5 - share))
+    own = nearest((0.5 * s.cos - s.cos * reach) * per_pitch + (0.5 - share))
+    behind = nearest((0.5 * s.cos + (s.pitch - s.cos) * reach) * per_pitch + (0.5 - share))
+    x, n = share * s.pitch, s.rows
     outermost = _taut(s, x, n, own, behind, 1.0) - _taut(s, x, -n - 1, ahead, own, -1.0)
     ahead, behind = at_most(at_least(ahead, -n), n), at_most(at_least(behind, -n), n)
     own = at_most(at_least(own, -n), n)
@@ -106,9 +106,17 @@ def _strings(s: _Section, x: Real) -> tuple[Real, Real, Real]:
 
 
 @inline
-def _shifted(strips: tuple[Real, ...], last: tuple[Real]) -> tuple[Real, ...]:
-    """Drop the first strip and add a last, since a compiled tuple cannot grow."""
-    return strips[1:] + last
+def _across(ends: int, k: int) -> Real:
+    """Return half the change across a strip, given the address of a value at each strip's start."""
+    change: Real = load_at(ends + _VECTOR * (k + 1)) - load_at(ends + _VECTOR * k)
+    return 0.5 * change
+
+
+@inline
+def _across_each(ends: int) -> tuple[Real, ...]:
+    near = _across(ends, 0), _across(ends, 1), _across(ends, 2), _across(ends, 3), _across(ends, 4)
+    far = _across(ends, 5), _across(ends, 6), _across(ends, 7), _across(ends, 8), _across(ends, 9)
+    return near + far
 
 
 @inline
@@ -119,24 +127,24 @@ def view_factors(sin_tilt: Real, cos_tilt: Real, pitch: Real, hub: Real) -> tupl
     """
     to_front = sqrt((pitch + cos_tilt) * (pitch + cos_tilt) + sin_tilt * sin_tilt)
     to_rear = sqrt((pitch - cos_tilt) * (pitch - cos_tilt) + sin_tilt * sin_tilt)
-    low, high, rows = hub - 0.5 * sin_tilt, hub + 0.5 * sin_tilt, _ceiling(hub / (pitch * _TAN_4))
+    low, high, rows = hub - 0.5 * sin_tilt, hub + 0.5 * sin_tilt, -floor(-hub / (pitch * _TAN_4))
     section = _Section(sin_tilt, cos_tilt, pitch, low, high, to_front, to_rear, rows)
-    zero, per_strip = 0 * low, STRIPS * reciprocal(pitch)
-    front: tuple[Real, ...] = (zero, zero, zero, zero, zero, zero, zero, zero, zero, zero)
-    rear = front
-    start, front_ground, rear_ground = (zero, zero, zero), zero, zero
+    # In memory, since a loop that carried twenty strips would copy them all at each turn.
+    front = _workspace()
+    rear, sky = front + _ENDS, front + 2 * _ENDS
     for k in range(STRIPS + 1):
-        end = _strings(section, pitch * (k / STRIPS))
-        if k:
-            from_front, from_rear = 0.5 * (start[0] - end[0]), 0.5 * (end[1] - start[1])
-            sky = 0.5 * (end[2] - start[2]) * per_strip
-            front, rear = _shifted(front, (from_front,)), _shifted(rear, (from_rear,))
-            front_ground += sky * from_front
-            rear_ground += sky * from_rear
-        start = end
+        ends = _strings(section, k / STRIPS)
+        store_at(front + _VECTOR * k, -ends[0])
+        store_at(rear + _VECTOR * k, ends[1])
+        store_at(sky + _VECTOR * k, ends[2])
+    front_ground = rear_ground = 0 * low
+    for k in range(STRIPS):
+        front_ground += _across(sky, k) * _across(front, k)
+        rear_ground += _across(sky, k) * _across(rear, k)
+    per_strip = STRIPS * reciprocal(pitch)
     front_sky, rear_sky = 0.5 * (1 + (pitch - to_rear)), 0.5 * (1 + (pitch - to_front))
-    whole = front_sky, rear_sky, front_ground, rear_ground
-    return front + rear + whole
+    whole = front_sky, rear_sky, front_ground * per_strip, rear_ground * per_strip
+    return _across_each(front) + _across_each(rear) + whole
 
 
 IN_WIDTHS = Stage(in_widths, ("pitch", "hub"))

@@ -37,6 +37,21 @@ floats_at, singles_at = _pointer_to(types.float64), _pointer_to(types.float32)
 words_at, halves_at = _pointer_to(types.int64), _pointer_to(types.int32)
 
 
+def on_stack(size: int) -> Any:
+    """Return a function that gives the address of that many bytes, which are its caller's own."""
+
+    @intrinsic
+    def reserve(_: Any) -> Any:
+        def emit(context: Any, builder: Any, *_: Any) -> Any:
+            space = cgutils.alloca_once(builder, ir.IntType(8), size)
+            space.align = 64
+            return builder.ptrtoint(space, _INT64)
+
+        return types.int64(), emit
+
+    return reserve
+
+
 @intrinsic
 def load_at(_: Any, address: Any) -> Any:
     return reals(types.int64), lambda _, builder, __, values: read_vector(builder, values[0])

@@ -7,12 +7,16 @@ are copies of its last inputs.
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-
-from pvlambert.simd.addresses import floats_at, lane_bits, load_at, lowest_bit, store_at, words_at
-from pvlambert.simd.compiler import inline, intrinsic
+from pvlambert.simd.addresses import (
+    floats_at,
+    lane_bits,
+    load_at,
+    lowest_bit,
+    on_stack,
+    store_at,
+    words_at,
+)
+from pvlambert.simd.compiler import inline
 from pvlambert.simd.gather import EACH
 from pvlambert.simd.lanes import LANES
 
@@ -26,22 +30,13 @@ _VECTOR = 8 * LANES  # in bytes
 # The workspace: a vector for each row, a table of those, and the offsets of the points that wait.
 _TABLE = _MOST_ROWS * _VECTOR
 _WAITING = _TABLE + 16 * _MOST_ROWS
+_workspace = on_stack(_WAITING + 2 * _VECTOR)
 
 
 def sparse(function: F) -> F:
     """Mark a stage's function as one that few points need."""
     SPARSE.add(function)
     return function
-
-
-@intrinsic
-def _workspace(_: Any) -> Any:
-    def emit(context: Any, builder: Any, *_: Any) -> Any:
-        space = cgutils.alloca_once(builder, ir.IntType(8), _WAITING + 2 * _VECTOR)
-        space.align = 64
-        return builder.ptrtoint(space, ir.IntType(64))
-
-    return types.int64(), emit
 
 
 @inline
