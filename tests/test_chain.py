@@ -230,6 +230,18 @@ def test_values_may_vary_in_time_or_by_month():
         replace(MODULE, R_s=by_month).max_power(800, 25)
 
 
+def test_recombination_may_vary_by_month():
+    five = {"I_L_ref": 9, "I_o_ref": 1e-9, "R_sh_ref": 400, "R_sh_0": 1600, "R_s": 0.3}
+    module = pl.PVsystModule(
+        alpha_sc=0, gamma_ref=1, mu_gamma=0, cells_in_series=60, NsVbi=54, **five
+    )
+    by_month = {month: month / 10 for month in range(1, 13)}
+    each = [plant(module=replace(module, d2mutau=k / 10)).monthly[k] for k in by_month]
+    assert_allclose(plant(module=replace(module, d2mutau=by_month)).monthly, each, rtol=1e-12)
+    with pytest.raises(ValueError, match="NsVbi"):
+        plant(module=replace(module, d2mutau=by_month, NsVbi=1))
+
+
 def test_a_series_may_be_on_the_index_that_the_weather_was_given():
     given = DATA.set_axis(DATA.index + pd.Timedelta("30min")).drop(
         DATA.index[4000] + pd.Timedelta("30min")

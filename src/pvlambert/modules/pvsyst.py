@@ -7,6 +7,7 @@ from typing import Any
 
 from pvlambert.engine.checks import check_order
 from pvlambert.engine.labels import Values
+from pvlambert.engine.months import ByMonth
 from pvlambert.modules.base import Module
 from pvlambert.physics import stages
 
@@ -62,7 +63,9 @@ class PVsystModule(Module):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_order({"d2mutau": self.d2mutau, "NsVbi": self.NsVbi}, "d2mutau", "NsVbi", strict=True)
+        pair = {"d2mutau": self.d2mutau, "NsVbi": self.NsVbi}
+        if ByMonth not in map(type, pair.values()):  # otherwise a yield checks each step's device
+            check_order(pair, "d2mutau", "NsVbi", strict=True)
         # Without a profile, `vars(module)` holds only numbers, and can be passed on to pvlib.
         if (profile := vars(self).pop("iam_profile", None)) is not None:
             vars(self)["iam_profile"] = _checked_profile(profile)
