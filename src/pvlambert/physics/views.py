@@ -92,16 +92,18 @@ def _strings(s: _Section, share: float) -> tuple[Real, Real, Real]:
     ahead, behind = at_most(at_least(ahead, -n), n), at_most(at_least(behind, -n), n)
     own = at_most(at_least(own, -n), n)
     # Where the strings bend around a neighbour, each cancels the next, and only the ends are left.
-    front = _to_lower(s, x - n * s.pitch) - _to_lower(s, x + ahead * s.pitch)
-    rear = _to_lower(s, x + (n - 1) * s.pitch) - _to_lower(s, x + (behind - 1) * s.pitch)
-    front -= (n + ahead) * s.to_front + (n - own)
-    rear -= (n - behind) * s.to_rear + (n + own)
+    front = _to_lower(s, x - n * s.pitch) - ((n + ahead) * s.to_front + (n - own))
+    rear = _to_lower(s, x + (n - 1) * s.pitch) - ((n - behind) * s.to_rear + (n + own))
     x, in_view, in_front = x + ahead * s.pitch, behind - ahead, own - ahead
-    both = before = 0 * in_view
-    for k in range(int(max_lanes(where(in_view > 0, in_view, 0.0)))):
-        both = where(k < in_view, both + (_to_lower(s, x) - _to_upper(s, x)), both)
-        before, x = where(k < in_front, both, before), x + s.pitch
-    front, rear = front + before, rear + (both - before)
+    first = last = _to_lower(s, x)  # a row that is off the ground has at least one point in view
+    both = first - _to_upper(s, x)
+    before = where(in_front > 0, both, 0.0)
+    for k in range(1, int(max_lanes(where(in_view > 0, in_view, 0.0)))):
+        x += s.pitch
+        last = where(k < in_view, _to_lower(s, x), last)
+        both = where(k < in_view, both + (last - _to_upper(s, x)), both)
+        before = where(k < in_front, both, before)
+    front, rear = (front - first) + before, (rear - last) + (both - before)
     return front, rear, front - rear + outermost
 
 
