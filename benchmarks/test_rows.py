@@ -56,7 +56,8 @@ def light_alone():
 def test_a_year(race, light_alone):
     """A year in rows."""
     label = "A year in rows, to AC: pvlib's light alone"
-    race(partial(tracker, rows=ROWS), light_alone, len(DATA), floor=(40, 20), chart=label)
+    ours = partial(tracker, rows=ROWS)
+    race(ours, light_alone, len(DATA), floor=(40, 20), rounds=500, chart=label)
 
 
 def test_200_coverages(race, light_alone):
