@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pvlambert.engine.align import align
-from pvlambert.engine.checks import InvalidValue, first_index
-from pvlambert.engine.labels import (
+from pvlambert.engine.arrays import (
     Floats,
     Inputs,
     Values,
@@ -17,6 +16,7 @@ from pvlambert.engine.labels import (
     broadcast_shape,
     is_lazy,
 )
+from pvlambert.engine.checks import InvalidValue, first_index
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.engine.short import ShortCall
 from pvlambert.physics import stages

@@ -16,7 +16,7 @@ from pvlambert.circuit.plan import Plan, Wiring
 from pvlambert.devices.limits import Limits, limit_values
 from pvlambert.devices.results import KeyPoints, MaxPowerPoint, Points
 from pvlambert.engine import checks
-from pvlambert.engine.labels import Values, broadcast_shape
+from pvlambert.engine.arrays import Values, broadcast_shape
 from pvlambert.engine.memory import require_memory
 from pvlambert.engine.records import Record, Result
 from pvlambert.engine.runner import apply

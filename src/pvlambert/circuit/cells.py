@@ -15,8 +15,8 @@ from pvlambert.circuit.plan import Wiring
 from pvlambert.devices.diodes import Diode
 from pvlambert.engine import checks
 from pvlambert.engine.align import align
+from pvlambert.engine.arrays import Values, as_floats, as_values, is_pandas, is_xarray
 from pvlambert.engine.frame import Frame, Framed, framed, holds_times, same_labels
-from pvlambert.engine.labels import Values, as_floats, as_values, is_pandas, is_xarray
 from pvlambert.engine.program import Guard, Link, PythonStage
 from pvlambert.modules.base import (
     PREFIX,

@@ -15,8 +15,8 @@ from pvlambert.circuit.plan import Wiring, device_wiring
 from pvlambert.devices.diodes import Diode
 from pvlambert.engine import checks
 from pvlambert.engine.align import align, spread_over
+from pvlambert.engine.arrays import Values, as_floats, as_values, computed
 from pvlambert.engine.frame import Framed
-from pvlambert.engine.labels import Values, as_floats, as_values, computed
 from pvlambert.modules.base import Module
 
 Part: TypeAlias = Diode | Circuit

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from pvlambert.circuit.kernels import assembly, entry, network
 from pvlambert.devices.diodes import Diode
 from pvlambert.engine.align import align
+from pvlambert.engine.arrays import Floats, Inputs, are_bare, computed, is_lazy
 from pvlambert.engine.blocks import Box
 from pvlambert.engine.frame import Frame
-from pvlambert.engine.labels import Floats, Inputs, are_bare, computed, is_lazy
 from pvlambert.engine.memory import require_memory
 from pvlambert.engine.runner import each_box
 from pvlambert.physics.junction import Device

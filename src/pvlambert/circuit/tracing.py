@@ -6,7 +6,7 @@ import numpy as np
 
 from pvlambert.circuit.kernels import entry
 from pvlambert.circuit.plan import Plan
-from pvlambert.engine.labels import Floats
+from pvlambert.engine.arrays import Floats
 
 _USUAL_PEAKS = 16
 

@@ -31,7 +31,7 @@ from numpy.typing import ArrayLike
 
 from pvlambert.compat.sun import get_solarposition
 from pvlambert.engine.align import align
-from pvlambert.engine.labels import as_floats, broadcast_shape
+from pvlambert.engine.arrays import as_floats, broadcast_shape
 from pvlambert.engine.memory import empty, require_memory
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.physics import stages

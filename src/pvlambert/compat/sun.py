@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pvlambert.engine.align import align
+from pvlambert.engine.arrays import as_floats, is_pandas
 from pvlambert.engine.frame import Axis, Frame, Framed
-from pvlambert.engine.labels import as_floats, is_pandas
 from pvlambert.engine.memory import empty
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.physics.sun import ANGLE_NAMES, DELTA_T, SOLAR_ANGLES

@@ -15,7 +15,7 @@ from pvlambert.devices.limits import Limits, limit_values
 from pvlambert.devices.results import KeyPoints, MaxPowerPoint, Points
 from pvlambert.engine import checks
 from pvlambert.engine.align import check_together
-from pvlambert.engine.labels import (
+from pvlambert.engine.arrays import (
     Inputs,
     Values,
     are_bare,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pvlambert.engine.labels import Inputs
+from pvlambert.engine.arrays import Inputs
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.engine.program import Link
 from pvlambert.physics import derivatives, stages

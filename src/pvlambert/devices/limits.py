@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass, fields
 
+from pvlambert.engine.arrays import Values, as_values
 from pvlambert.engine.checks import check_order, check_range
-from pvlambert.engine.labels import Values, as_values
 from pvlambert.engine.records import Record
 
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from pvlambert.engine.arrays import Values
 from pvlambert.engine.frame import table_of
-from pvlambert.engine.labels import Values
 from pvlambert.engine.records import Result
 
 if TYPE_CHECKING:

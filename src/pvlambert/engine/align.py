@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pvlambert.engine.arrays import BARE, are_bare, as_floats, broadcast_shape, is_lazy, is_xarray
 from pvlambert.engine.frame import (
     SCALAR,
     Axis,
@@ -22,7 +23,6 @@ from pvlambert.engine.frame import (
     holds_times,
     same_labels,
 )
-from pvlambert.engine.labels import BARE, are_bare, as_floats, broadcast_shape, is_lazy, is_xarray
 
 _NOWHERE: tuple[int, ...] = ()
 

@@ -12,10 +12,10 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from pvlambert.engine.arrays import Inputs, Values, as_input, compact, is_lazy
 from pvlambert.engine.errors import InvalidValue as InvalidValue
 from pvlambert.engine.errors import at_index as at_index
 from pvlambert.engine.errors import warn as warn
-from pvlambert.engine.labels import Inputs, Values, as_input, compact, is_lazy
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.engine.program import Guard, Link
 from pvlambert.engine.runner import apply

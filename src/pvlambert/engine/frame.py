@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from pvlambert.engine.labels import Values, as_floats, as_input, is_lazy, is_pandas, is_xarray
+from pvlambert.engine.arrays import Values, as_floats, as_input, is_lazy, is_pandas, is_xarray
 
 Style: TypeAlias = Literal["numpy", "pandas", "xarray"]
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pvlambert.engine.labels import Floats, compact
+from pvlambert.engine.arrays import Floats, compact
 from pvlambert.engine.memory import empty
 from pvlambert.engine.program import Guard, Program, PythonStage, Step, joint_span, link
 from pvlambert.engine.short import ShortCall

@@ -10,9 +10,9 @@ import numpy as np
 from dask.array.core import normalize_chunks, unify_chunks
 from dask.delayed import delayed
 
+from pvlambert.engine.arrays import is_lazy
 from pvlambert.engine.blocks import BLOCK_POINTS, Shape
 from pvlambert.engine.cluster import alone
-from pvlambert.engine.labels import is_lazy
 
 if TYPE_CHECKING:
     from pvlambert.engine.runner import Work

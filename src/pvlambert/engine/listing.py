@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvlambert.engine.align import in_catalogue_order
-from pvlambert.engine.labels import is_pandas, is_xarray
+from pvlambert.engine.arrays import is_pandas, is_xarray
 from pvlambert.engine.records import Record
 
 

@@ -6,8 +6,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from pvlambert.engine.arrays import as_floats
 from pvlambert.engine.checks import check_range
-from pvlambert.engine.labels import as_floats
 from pvlambert.quantities import Range
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from pvlambert.engine.arrays import Floats, Inputs, Values, broadcast_shape
 from pvlambert.engine.job import Alarm, store
-from pvlambert.engine.labels import Floats, Inputs, Values, broadcast_shape
 from pvlambert.engine.memory import empty, require_memory
 from pvlambert.engine.program import Link, link
 from pvlambert.engine.runner import apply

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, NoReturn, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from pvlambert.engine.labels import Inputs
+from pvlambert.engine.arrays import Inputs
 from pvlambert.physics.junction import Device
 from pvlambert.simd import driver
 from pvlambert.simd.stage import Stage

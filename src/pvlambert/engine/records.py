@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pvlambert.engine.labels import is_lazy
+from pvlambert.engine.arrays import is_lazy
 
 _FEW = 6  # values that are printed in full
 

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pvlambert.engine.arrays import Floats, Inputs
 from pvlambert.engine.blocks import Box, Shape, block_shape, boxes, cut, whole
 from pvlambert.engine.job import SLOT, Job, Sink
-from pvlambert.engine.labels import Floats, Inputs
 from pvlambert.engine.memory import require_memory
 from pvlambert.engine.pipeline import Pipeline, explained
 from pvlambert.engine.program import ONE, Program, link

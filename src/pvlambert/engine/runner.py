@@ -10,11 +10,11 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from pvlambert.engine.align import align, shown
+from pvlambert.engine.arrays import Inputs, Values, are_bare, as_floats, as_input, is_lazy
 from pvlambert.engine.blocks import Box, Shape, block_shape, box_shape, boxes, cut, whole
 from pvlambert.engine.cluster import on_cluster
 from pvlambert.engine.errors import InvalidValue
 from pvlambert.engine.frame import Axis
-from pvlambert.engine.labels import Inputs, Values, are_bare, as_floats, as_input, is_lazy
 from pvlambert.engine.threads import share_out
 
 Function: TypeAlias = Callable[[Inputs], Any]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pvlambert.engine.labels import Floats, Inputs
+from pvlambert.engine.arrays import Floats, Inputs
 from pvlambert.engine.memory import WORTH_ALIGNING, empty, require_memory
 from pvlambert.engine.program import Program
 from pvlambert.engine.threads import share_out

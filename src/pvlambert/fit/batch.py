@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from pvlambert import quantities
 from pvlambert.engine import checks
 from pvlambert.engine.align import align
+from pvlambert.engine.arrays import Floats, as_floats, is_pandas, is_xarray
 from pvlambert.engine.blocks import Box
 from pvlambert.engine.frame import Axis, Frame, Framed, framed
-from pvlambert.engine.labels import Floats, as_floats, is_pandas, is_xarray
 from pvlambert.engine.runner import each_box
 from pvlambert.fit.kernels import points
 from pvlambert.simd.lanes import LANES

@@ -7,7 +7,7 @@ import numpy as np
 
 from pvlambert import quantities
 from pvlambert.engine import checks
-from pvlambert.engine.labels import Floats
+from pvlambert.engine.arrays import Floats
 from pvlambert.fit.batch import Batch
 from pvlambert.fit.kernels.descent import HIGH, LOW
 

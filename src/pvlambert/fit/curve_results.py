@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pvlambert.devices.diodes import Diode
-from pvlambert.engine.labels import Floats, Values, is_pandas, is_xarray
+from pvlambert.engine.arrays import Floats, Values, is_pandas, is_xarray
 from pvlambert.engine.records import Record
 from pvlambert.fit.printing import laid_out, printed, with_errors
 from pvlambert.modules.desoto import DeSotoModule

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pvlambert.devices.diodes import DoubleDiode, SingleDiode
 from pvlambert.engine import checks
-from pvlambert.engine.labels import Floats
+from pvlambert.engine.arrays import Floats
 from pvlambert.fit.batch import Batch, Integers
 from pvlambert.fit.conditions import checked_conditions, for_ideality, module_of, thermal_voltage
 from pvlambert.fit.constraints import IDEALITIES, Ends, limits_of, onto_limits, ranges_of

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvlambert import quantities
-from pvlambert.engine.labels import Floats
+from pvlambert.engine.arrays import Floats
 from pvlambert.fit.datasheets import datasheet
 from pvlambert.fit.plausibility import coefficient_sizes, is_unusual
 from pvlambert.modules.catalogue import Catalogue

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pvlambert.engine import checks
 from pvlambert.engine.align import align
-from pvlambert.engine.labels import Floats, Values, as_floats, computed
+from pvlambert.engine.arrays import Floats, Values, as_floats, computed
 from pvlambert.engine.memory import require_memory
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.engine.records import Record

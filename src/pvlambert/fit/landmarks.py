@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pvlambert.devices.results import KeyPoints
-from pvlambert.engine.labels import Floats, Values
+from pvlambert.engine.arrays import Floats, Values
 from pvlambert.fit.batch import Batch
 from pvlambert.fit.kernels.key_points import NAMES, find_key_points
 from pvlambert.fit.kernels.points import COUNT

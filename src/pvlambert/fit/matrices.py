@@ -9,7 +9,7 @@ import numpy as np
 
 from pvlambert import quantities
 from pvlambert.engine import checks
-from pvlambert.engine.labels import Floats, as_floats
+from pvlambert.engine.arrays import Floats, as_floats
 from pvlambert.engine.records import Record
 from pvlambert.fit.printing import laid_out, printed, with_errors
 from pvlambert.modules.base import Module

@@ -11,7 +11,7 @@ import numpy as np
 
 from pvlambert.devices.diodes import Diode, DoubleDiode, SingleDiode
 from pvlambert.engine import checks
-from pvlambert.engine.labels import Floats
+from pvlambert.engine.arrays import Floats
 from pvlambert.fit import plausibility
 from pvlambert.fit.conditions import USUAL_TEMPERATURE
 from pvlambert.fit.constraints import IDEALITIES

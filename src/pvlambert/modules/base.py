@@ -17,8 +17,8 @@ from pvlambert.devices.diodes import Diode, DoubleDiode, SingleDiode
 from pvlambert.devices.results import KeyPoints, TemperatureCoefficients
 from pvlambert.engine import checks
 from pvlambert.engine.align import check_together
+from pvlambert.engine.arrays import Values, as_values, is_pandas
 from pvlambert.engine.frame import holds_times
-from pvlambert.engine.labels import Values, as_values, is_pandas
 from pvlambert.engine.months import ByMonth
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.engine.program import Alias, Guard, Link, PythonStage

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pvlambert.engine import checks
-from pvlambert.engine.labels import Floats, Inputs
+from pvlambert.engine.arrays import Floats, Inputs
 from pvlambert.modules.base import PREFIX, Module, module_pipeline
 from pvlambert.physics import stages
 

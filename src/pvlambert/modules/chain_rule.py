@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pvlambert.engine.labels import Inputs
+from pvlambert.engine.arrays import Inputs
 from pvlambert.engine.program import Link, PythonStage
 from pvlambert.modules.names import BY
 from pvlambert.modules.traced_law import Trace, variety

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from pvlambert.engine.labels import Values
+from pvlambert.engine.arrays import Values
 from pvlambert.modules.base import Module
 from pvlambert.physics import stages
 from pvlambert.simd.stage import Stage

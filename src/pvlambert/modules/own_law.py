@@ -10,7 +10,7 @@ import numpy as np
 
 from pvlambert.devices.diodes import Diode
 from pvlambert.engine import checks
-from pvlambert.engine.labels import Inputs, as_floats, broadcast_shape
+from pvlambert.engine.arrays import Inputs, as_floats, broadcast_shape
 from pvlambert.engine.program import PythonStage
 from pvlambert.engine.records import Record
 from pvlambert.physics.junction import Device

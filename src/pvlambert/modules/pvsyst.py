@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
+from pvlambert.engine.arrays import Values
 from pvlambert.engine.checks import check_order
-from pvlambert.engine.labels import Values
 from pvlambert.engine.months import ByMonth
 from pvlambert.modules.base import Module
 from pvlambert.physics import stages

@@ -8,7 +8,7 @@ import numpy as np
 
 from pvlambert.devices import gradients
 from pvlambert.engine import checks
-from pvlambert.engine.labels import Inputs
+from pvlambert.engine.arrays import Inputs
 from pvlambert.engine.pipeline import Pipeline
 
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Self
 
-from pvlambert.engine.labels import Values
+from pvlambert.engine.arrays import Values
 from pvlambert.modules.base import Module
 from pvlambert.physics import stages
 from pvlambert.simd.stage import Stage

@@ -8,7 +8,7 @@ import numpy as np
 
 from pvlambert import quantities
 from pvlambert.engine import checks
-from pvlambert.engine.labels import Values
+from pvlambert.engine.arrays import Values
 from pvlambert.engine.runner import apply
 
 _RANGES = {"resistance_series": quantities.NOT_NEGATIVE, "r_sc": quantities.POSITIVE_OR_INFINITE}

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from pvlambert.devices.diodes import SingleDiode
 from pvlambert.engine.align import align
-from pvlambert.engine.labels import Floats, as_floats
+from pvlambert.engine.arrays import Floats, as_floats
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.physics import derivatives, stages
 

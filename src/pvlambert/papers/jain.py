@@ -8,7 +8,7 @@ import numpy as np
 
 from pvlambert.devices.diodes import SingleDiode
 from pvlambert.engine.align import align
-from pvlambert.engine.labels import Floats, as_floats
+from pvlambert.engine.arrays import Floats, as_floats
 from pvlambert.engine.runner import apply
 from pvlambert.physics.stages import FIVE_PARAMETERS
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from pvlambert import quantities
 from pvlambert.engine import checks
-from pvlambert.engine.labels import as_values
+from pvlambert.engine.arrays import as_values
 from pvlambert.modules.mitroi import MitroiModule
 from pvlambert.physics.laws import VOLTS_PER_KELVIN, ZERO_CELSIUS
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvlambert.engine.labels import Floats
+from pvlambert.engine.arrays import Floats
 from pvlambert.plant.sun import SOLAR_CONSTANT, Site, cos_zenith
 from pvlambert.plant.timeline import HALF_STEPS, Indices, Times
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pvlambert.engine.labels import as_floats, is_lazy
+from pvlambert.engine.arrays import as_floats, is_lazy
 from pvlambert.engine.program import Alias, Link
 from pvlambert.physics import heat
 from pvlambert.plant.parts import Part, checked, span

@@ -8,7 +8,7 @@ from typing import Any
 
 from pvlambert.engine import checks
 from pvlambert.engine.align import check_together
-from pvlambert.engine.labels import Values, as_values
+from pvlambert.engine.arrays import Values, as_values
 from pvlambert.engine.listing import Listing
 from pvlambert.engine.program import Alias, Link
 from pvlambert.engine.records import Record

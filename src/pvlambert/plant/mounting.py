@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pvlambert.engine import checks
-from pvlambert.engine.labels import as_floats, as_values, is_lazy
+from pvlambert.engine.arrays import as_floats, as_values, is_lazy
 from pvlambert.engine.program import Alias, Link
 from pvlambert.physics import glass, plane
 from pvlambert.physics import sky as skies

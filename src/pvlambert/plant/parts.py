@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pvlambert.engine import checks
-from pvlambert.engine.labels import as_values, is_lazy
+from pvlambert.engine.arrays import as_values, is_lazy
 from pvlambert.engine.months import ByMonth
 from pvlambert.engine.program import Link
 from pvlambert.quantities import QUANTITIES

@@ -9,7 +9,7 @@ import numpy as np
 
 from pvlambert.engine import checks
 from pvlambert.engine.align import check_together
-from pvlambert.engine.labels import Inputs, Values, as_values, compact, is_lazy
+from pvlambert.engine.arrays import Inputs, Values, as_values, compact, is_lazy
 from pvlambert.engine.program import Alias, Link
 from pvlambert.engine.records import Record
 from pvlambert.physics import rows as light

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from pvlambert.engine import checks
+from pvlambert.engine.arrays import BARE, as_floats
 from pvlambert.engine.frame import Axis, Frame, Framed, framed, holds_times, same_labels
-from pvlambert.engine.labels import BARE, as_floats
 from pvlambert.engine.months import ByMonth
 from pvlambert.engine.program import Guard, Link
 from pvlambert.physics import sky, sun

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pvlambert.engine.labels import Floats
+from pvlambert.engine.arrays import Floats
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.physics import sky
 from pvlambert.physics.sun import APPARENT_SUN, DAY, DELTA_T, SEGMENT_DAYS, SEGMENT_SIZE, TERMS

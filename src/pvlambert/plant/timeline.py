@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pvlambert.engine.labels import Floats
+from pvlambert.engine.arrays import Floats
 
 Times = NDArray[np.datetime64]
 Indices = NDArray[np.intp]

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import ArrayLike
 
-from pvlambert.engine.labels import Floats, is_pandas
+from pvlambert.engine.arrays import Floats, is_pandas
 from pvlambert.engine.records import Record
 from pvlambert.plant.timeline import Indices, check_label
 from pvlambert.plant.weather_frames import from_frame

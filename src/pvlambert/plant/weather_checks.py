@@ -5,7 +5,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from pvlambert.engine.labels import Floats
+from pvlambert.engine.arrays import Floats
 from pvlambert.plant.weather_names import Heading, kind_of
 from pvlambert.plant.weather_wording import Wording
 from pvlambert.quantities import QUANTITIES, printed_unit

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from pvlambert.engine.arrays import Floats
 from pvlambert.engine.checks import warn
-from pvlambert.engine.labels import Floats
 from pvlambert.plant.sun import Site, in_utc
 from pvlambert.plant.weather_checks import check_site
 from pvlambert.plant.weather_columns import Chooser

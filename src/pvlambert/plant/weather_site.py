@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pvlambert.engine.labels import Floats
+from pvlambert.engine.arrays import Floats
 from pvlambert.plant import clock
 from pvlambert.plant.sun import Site, components
 from pvlambert.plant.timeline import HOUR, Calendar, Timeline, Times, arrange

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from pvlambert.devices.results import KeyPoints, MaxPowerPoint, Points
-from pvlambert.engine.labels import Floats
+from pvlambert.engine.arrays import Floats
 from pvlambert.plot import style
 
 if TYPE_CHECKING:

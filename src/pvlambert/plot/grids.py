@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from pvlambert.engine.labels import is_xarray
+from pvlambert.engine.arrays import is_xarray
 from pvlambert.plot import dimensions, sampling, style
 from pvlambert.plot.curves import best_points, mark_maxima
 from pvlambert.plot.dimensions import is_geometric, is_numeric, positions, quantity_label

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pvlambert.engine.labels import Floats, is_xarray
+from pvlambert.engine.arrays import Floats, is_xarray
 from pvlambert.plot import style
 from pvlambert.studies.annual import Yield
 from pvlambert.studies.yields.tables import TOTALS_OF_STEPS, waterfall_table

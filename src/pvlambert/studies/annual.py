@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pvlambert.devices.limits import Limits
 from pvlambert.engine import checks
-from pvlambert.engine.labels import Values, is_lazy
+from pvlambert.engine.arrays import Values, is_lazy
 from pvlambert.engine.records import Result
 from pvlambert.files.tables.text import FilePath
 from pvlambert.modules.base import PREFIX, Module

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from pvlambert.devices.limits import Limits, limit_values
 from pvlambert.engine import checks
 from pvlambert.engine.align import Group, align_groups
+from pvlambert.engine.arrays import Floats, Inputs, Values, as_input, is_lazy
 from pvlambert.engine.frame import Frame, holds_times
-from pvlambert.engine.labels import Floats, Inputs, Values, as_input, is_lazy
 from pvlambert.engine.memory import require_memory
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.engine.program import Link

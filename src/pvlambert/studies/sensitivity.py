@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from pvlambert.devices.diodes import Diode
 from pvlambert.devices.limits import limit_values
-from pvlambert.engine.labels import Floats, Values, as_floats
+from pvlambert.engine.arrays import Floats, Values, as_floats
 from pvlambert.files.tables.text import FilePath
 from pvlambert.files.weather import Weather
 from pvlambert.modules.base import (

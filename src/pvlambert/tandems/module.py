@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pvlambert.circuit.groups import Series
 from pvlambert.engine import checks
-from pvlambert.engine.labels import Inputs, Values, as_values
+from pvlambert.engine.arrays import Inputs, Values, as_values
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.engine.program import ONE, Guard, Link, PythonStage, rewired
 from pvlambert.engine.runner import apply

@@ -16,7 +16,7 @@ from pvlambert.devices.diodes import DoubleDiode
 from pvlambert.devices.gradients import BY_PARAMETERS
 from pvlambert.devices.limits import Limits
 from pvlambert.engine import checks
-from pvlambert.engine.labels import Inputs, broadcast_shape
+from pvlambert.engine.arrays import Inputs, broadcast_shape
 from pvlambert.engine.program import ONE, Alias, Guard, Link, PythonStage
 from pvlambert.physics import derivatives, loads, stages, tandem
 from pvlambert.physics.junction import Device

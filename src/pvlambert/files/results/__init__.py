@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from pvlambert.engine.labels import Floats
+from pvlambert.engine.arrays import Floats
 
 if TYPE_CHECKING:
     import xarray as xr

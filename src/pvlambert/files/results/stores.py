@@ -21,7 +21,7 @@ import xarray as xr
 import zarr
 from zarr.codecs import BloscCodec
 
-from pvlambert.engine.labels import Floats
+from pvlambert.engine.arrays import Floats
 from pvlambert.engine.threads import thread_count
 from pvlambert.files.results import FORMAT, output_attributes
 

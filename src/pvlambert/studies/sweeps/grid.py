@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from pvlambert.engine import checks
 from pvlambert.engine.align import Group, align_groups, spread_over
+from pvlambert.engine.arrays import as_floats, is_xarray
 from pvlambert.engine.frame import Axis, Frame, Framed, framed
-from pvlambert.engine.labels import as_floats, is_xarray
 from pvlambert.modules.base import (
     PREFIX,
     Module,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pvlambert.engine import checks
-from pvlambert.engine.labels import Floats, Inputs
+from pvlambert.engine.arrays import Floats, Inputs
 from pvlambert.engine.memory import empty, require_memory
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.engine.program import Link

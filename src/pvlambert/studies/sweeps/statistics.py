@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from pvlambert.engine import checks
 from pvlambert.engine.align import Group, align_groups
+from pvlambert.engine.arrays import Inputs, as_floats, is_lazy, is_xarray
 from pvlambert.engine.frame import Axis, Frame, Framed, framed
-from pvlambert.engine.labels import Inputs, as_floats, is_lazy, is_xarray
 from pvlambert.engine.program import ONE
 from pvlambert.engine.reductions import Reduction, Statistic
 from pvlambert.engine.runner import Work

@@ -12,7 +12,7 @@ import numpy as np
 
 from pvlambert.devices.diodes import DoubleDiode
 from pvlambert.devices.limits import Limits
-from pvlambert.engine.labels import Inputs, broadcast_shape
+from pvlambert.engine.arrays import Inputs, broadcast_shape
 from pvlambert.engine.program import Guard, Link, PythonStage
 from pvlambert.physics.branches import FORWARD_VOLTAGE, Wiring
 from pvlambert.physics.junction import Device

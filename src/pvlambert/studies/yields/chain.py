@@ -9,8 +9,8 @@ import numpy as np
 
 from pvlambert.engine import checks
 from pvlambert.engine.align import Group, align_groups, shown
+from pvlambert.engine.arrays import Inputs, is_lazy, is_xarray
 from pvlambert.engine.frame import Axis, Frame, Framed
-from pvlambert.engine.labels import Inputs, is_lazy, is_xarray
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.engine.program import Alias, Link
 from pvlambert.engine.runner import Work

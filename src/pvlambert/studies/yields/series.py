@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from pvlambert.engine.labels import Inputs, Values, is_lazy
+from pvlambert.engine.arrays import Inputs, Values, is_lazy
 from pvlambert.engine.memory import empty, require_memory
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.engine.runner import compute

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from pvlambert.devices.limits import Limits
+from pvlambert.engine.arrays import Values, as_floats
 from pvlambert.engine.frame import Axis, Frame
-from pvlambert.engine.labels import Values, as_floats
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.modules.base import PREFIX, Module, module_pipeline
 from pvlambert.modules.desoto import CECModule, DeSotoModule

@@ -9,8 +9,8 @@ import numpy as np
 
 from pvlambert._pickles import remnant
 from pvlambert.engine import checks
+from pvlambert.engine.arrays import Floats, Inputs, Values, is_lazy
 from pvlambert.engine.frame import Axis, Frame
-from pvlambert.engine.labels import Floats, Inputs, Values, is_lazy
 from pvlambert.engine.memory import require_memory
 from pvlambert.engine.reductions import Reduction, Statistic
 from pvlambert.engine.runner import compute

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pvlambert.engine.labels import Floats, Inputs, Values, is_lazy
+from pvlambert.engine.arrays import Floats, Inputs, Values, is_lazy
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.engine.program import Alias
 from pvlambert.engine.reductions import Reduction, Statistic
