@@ -62,6 +62,12 @@ def in_batches(function, arguments, name="", sizes=BATCHES):
     }
 
 
+@pytest.fixture(scope="session", autouse=True)
+def warm_allocator():
+    """Once glibc has freed a large block it keeps its memory, which can double pvlib's speed."""
+    np.empty(2**22 - 2**10)
+
+
 @pytest.fixture(autouse=True)
 def one_thread():
     pl.set_threads(1)

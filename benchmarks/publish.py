@@ -29,8 +29,8 @@ class Results:
         self.tables[section][tuple(row)].append(tuple(row.values()))
 
     def add_race(self, section, job, ours, peer, theirs, floor, chart):
-        cells = (job, duration(ours), peer, duration(theirs), rounded(theirs / ours), f"{floor:g}")
-        self.add(section, dict(zip(RACE_COLUMNS, cells, strict=True)))
+        cells = (job, duration(ours), peer, duration(theirs), rounded(theirs / ours))
+        self.add(section, dict(zip(RACE_COLUMNS, (*cells, f"{floor:.3g}"), strict=True)))
         if chart:
             self.charted.append((theirs / ours, chart))
 

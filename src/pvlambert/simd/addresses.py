@@ -79,13 +79,13 @@ def copy_sixteen(_: Any, target: Any, source: Any) -> Any:
 
 @intrinsic
 def prefetch(_: Any, address: Any) -> Any:
-    """Start to bring a line into the second-level cache. Any address is safe."""
+    """Start to bring a line into the cache. Any address is safe."""
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
         pointer = builder.inttoptr(values[0], cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [pointer.type, _INT32, _INT32, _INT32])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [pointer, _INT32(0), _INT32(2), _INT32(1)])
+        builder.call(function, [pointer, _INT32(0), _INT32(3), _INT32(1)])
 
     return types.void(types.int64), emit
 

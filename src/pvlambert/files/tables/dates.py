@@ -113,9 +113,11 @@ def parse_times(
     firsts = np.flatnonzero(np.append(True, changes | (fields.open[1:] != fields.open[:-1])))
     days, note = _settled_days(cells, fields, firsts, order)
     lengths = np.diff(firsts, append=count)
-    fields.faults[np.repeat(np.isnat(days), lengths) & (fields.faults == 0)] = _CALENDAR
-    times = np.repeat(days.astype("datetime64[us]"), lengths)
-    times += fields.clocks.view("timedelta64[us]")
+    if np.isnat(days).any():
+        fields.faults[np.repeat(np.isnat(days), lengths) & (fields.faults == 0)] = _CALENDAR
+    times, since = fields.clocks.view("datetime64[us]"), days - np.datetime64(0, "us")
+    if since.any():  # Unix times need no day added
+        times += np.repeat(since, lengths)
     return _stamps(times, fields.offsets, fields.faults, note)
 
 
@@ -253,7 +255,8 @@ def _read_shape(fields: _Fields, shape: str, rows: Any, codes: Any, mark: str | 
 def _digits(codes: Any, kind: Any) -> Any:
     total = kind(0)
     for place in codes:
-        total = total * kind(10) + (place - np.uint8(ord("0")))
+        total *= kind(10)
+        total += place - np.uint8(ord("0"))
     return total
 
 
@@ -271,13 +274,16 @@ def _read_counts(fields: _Fields, shape: str, rows: Any, codes: Any, mark: str |
         with suppress(ValueError):
             texts = (cell.tobytes().strip(b"\0 ").decode("latin-1") for cell in codes.T)
             values[:] = [parse_number(text, mark) for text in texts]
+    fields.dates[:, rows] = [[1970], [1], [1]]
     days = (values > 20_000) & (values < 80_000)  # from 1954 to 2119
     seconds = (values > 3e8) & (values < 5e9)  # from 1979 to 2128
+    if seconds.all():
+        fields.clocks[rows], fields.offsets[rows] = np.rint(values * 1e6), 0
+        return
     unix = seconds | ((values >= 1e12) & (values < 5e12))
     values[~(days | unix)] = 0
     since = np.where(seconds, values * 1e6, values * 1e3)
     since[days] = np.rint((values[days] - 25_569) * 86_400) * 1e6
-    fields.dates[:, rows] = [[1970], [1], [1]]
     fields.clocks[rows] = np.rint(since)
     fields.offsets[rows] = np.where(unix, 0, NO_OFFSET)
     fields.faults[rows] = _UNKNOWN * ~(days | unix)

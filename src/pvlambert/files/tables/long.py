@@ -27,7 +27,7 @@ from pvlambert.files.tables.truncation import ROWS_COMPARED, cut_off_note
 Positions = NDArray[np.intp]
 
 _HEAD_LINES = 160
-_BLOCK = 2**20  # bytes that are parsed at once
+_BLOCK = 2**22  # bytes that are parsed at once
 _MANY_DIGITS = re.compile(r"\d[\d.,]{16}")
 
 
@@ -74,6 +74,15 @@ class Request:
     times: Collection[int] = ()
     lenient: bool = False  # whether to leave out a damaged line, and take text for no value
     advice: str = ""  # on how to be lenient
+
+
+def _count_before(marked: NDArray[np.bool_], places: Positions) -> Positions:
+    """Count the marks before each place, 64 at a time, which is twice as fast as listing them."""
+    packed = np.packbits(marked, bitorder="little")
+    words = np.append(packed, np.zeros(-len(packed) % 8, np.uint8)).view("<u8")
+    word, bit = places >> 6, (places & 63).astype(np.uint64)
+    through = np.bitwise_count(words).cumsum(dtype=np.intp)
+    return np.asarray(through[word] - np.bitwise_count(words[word] >> bit))
 
 
 class Body:
@@ -147,19 +156,18 @@ class Body:
         """Return where the lines end, their usual count of fields, and which need a closer look."""
         codes, (least, most) = np.frombuffer(block, np.uint8), self._request.widths
         ends, separator = np.flatnonzero(codes == ord("\n")), ord(self._delimiter)
-        marks, odd = np.flatnonzero(codes == separator), np.zeros(len(ends), bool)
+        marks, odd = codes == separator, np.zeros(len(ends), bool)
         if b'"' in block:
             quotes = np.flatnonzero(codes == ord('"'))
             counts = np.diff(np.searchsorted(quotes, ends), prepend=0)
             odd |= counts % 2 == 1
             quotes = quotes[~np.repeat(odd, counts)]
-            marks = marks[np.searchsorted(quotes, marks) % 2 == 0]
-        fields = 1 + np.diff(np.searchsorted(marks, ends), prepend=0)
+            marks[marks] = np.searchsorted(quotes, np.flatnonzero(marks)) % 2 == 0
+        fields = 1 + np.diff(_count_before(marks, ends), prepend=0)
         usual = max(int(np.bincount(fields[fields > 1], minlength=1).argmax()), least)
         odd |= fields != usual
-        regular = np.flatnonzero(~odd)
         for spare in range(1, usual - most + 1):  # fields beyond the columns must be empty
-            odd[regular] |= codes[ends[regular] - spare] != separator
+            odd[~odd] = codes[ends[~odd] - spare] != separator
         if b"#" in block:
             odd[np.searchsorted(ends, np.flatnonzero(codes == ord("#")))] = True
         lengths = np.diff(ends, prepend=-1)

@@ -29,7 +29,8 @@ def in_utc(
             bare = Stamps(np.where(carried, NOT_A_TIME, times), np.full(len(times), NO_OFFSET))
             local, zone = in_utc(bare, stated, options, label, wording)
             return np.where(carried, times - stamps.offsets.astype("timedelta64[m]"), local), zone
-        times -= stamps.offsets.astype("timedelta64[m]")
+        if stamps.offsets.any():
+            times -= stamps.offsets.astype("timedelta64[m]")
         # The clock that is furthest behind is standard time.
         return times, options.zone or timezone(
             timedelta(minutes=int(stamps.offsets[carried].min()))
