@@ -66,7 +66,7 @@ def test_100_key_points(race, five):
     """`key_points` of 100 new devices."""
     some = [x[:100] for x in five]
     peers = {"pvlib's approximate `batzelis`": lambda: batzelis(*some)}
-    race(lambda: pl.SingleDiode(*some).key_points(), peers, floor=(1, 1))
+    race(lambda: pl.SingleDiode(*some).key_points(), peers, floor=(2.8, 2.5))
 
 
 def test_lambertw_of_50_values(race):
@@ -87,7 +87,9 @@ def test_one_point_beside_jit(race, name):
 @pytest.mark.parametrize("name", JOBS)
 def test_one_point(race, name):
     ours, sam = scalar_job(name)
-    race(ours, {SAM: sam}, floor=(1, 1), chart="One point: SAM's C++" * name.startswith("module"))
+    race(
+        ours, {SAM: sam}, floor=(2.8, 2.8), chart="One point: SAM's C++" * name.startswith("module")
+    )
 
 
 def test_key_points_of_one_new_device(race):
@@ -96,4 +98,4 @@ def test_key_points_of_one_new_device(race):
         f"pvlib's `singlediode`, {method}": lambda m=method: pvsystem.singlediode(*ONE, method=m)
         for method in ("lambertw", "newton", "brentq")
     }
-    race(lambda: pl.SingleDiode(*ONE).key_points(), peers, floor=(1, 1))
+    race(lambda: pl.SingleDiode(*ONE).key_points(), peers, floor=(120, 120))

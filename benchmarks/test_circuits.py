@@ -39,6 +39,9 @@ def all_different(cases, modules=10):
     return np.random.default_rng(0).uniform(0.5, 1.0, (cases, modules, 96))
 
 
+FLOORS = {few_levels: (14, 170), scattered_levels: (43, 330), all_different: (22, 26)}  # one, many
+
+
 def ours(suns):
     return like_pvmismatch(suns, CELL).max_power()
 
@@ -56,7 +59,7 @@ def theirs(suns):
 @pytest.mark.parametrize("shade", [few_levels, scattered_levels, all_different])
 def test_one_string(race, shade):
     suns = shade(1)[0]
-    race(lambda: ours(suns), theirs(suns), floor=(1, 1), rounds=50)
+    race(lambda: ours(suns), theirs(suns), floor=(FLOORS[shade][0],) * 2, rounds=50)
 
 
 @pytest.mark.parametrize("shade", [few_levels, scattered_levels, all_different])
@@ -67,7 +70,7 @@ def test_batch_of_strings(race, shade):
         lambda: ours(suns),
         theirs(suns[0]),
         cases,
-        floor=(1, 1),
+        floor=(FLOORS[shade][1],) * 2,
         rounds=6,
         peer_rounds=5,
         chart=label,
@@ -87,7 +90,14 @@ def test_year_from_module(race, half_cut):
         modules = from_module(MODULE, irradiance, 25, half_cut=half_cut, breakdown_factor=1e-4)
         return Series(modules).max_power()
 
-    race(year, theirs(suns[0]), len(suns), floor=(1, 1), rounds=3, peer_rounds=5)
+    race(
+        year,
+        theirs(suns[0]),
+        len(suns),
+        floor=(19, 13) if half_cut else (220, 180),
+        rounds=3,
+        peer_rounds=5,
+    )
 
 
 def test_one_string_from_module(report):

@@ -55,7 +55,7 @@ def test_energy_of_the_catalogue(race, year):
         race,
         lambda modules: pl.energy(modules, *year),
         *year,
-        floor=(1, 1),
+        floor=(50, 35),
         chart="A year of the catalogue: pvlib",
     )
 
@@ -71,7 +71,7 @@ def test_ranking_by_noct_with_months(race, weather, year):
         year[0],
         weather.data.temp_air.to_numpy(),
         from_noct=True,
-        floor=(1, 1),
+        floor=(42, 25),
     )
 
 
@@ -85,7 +85,7 @@ def test_energy_of_one_module_at_1000_sites(race, year):
             yield_peer.power(module, light[k : k + batch], heat[k : k + batch]).sum(axis=-1)
 
     peers = {PEER.format(n): (partial(peer, n), SAMPLE * steps) for n in BATCHES}
-    race(lambda: pl.energy(module, light, heat), peers, 1000 * steps, floor=(1, 1))
+    race(lambda: pl.energy(module, light, heat), peers, 1000 * steps, floor=(30, 19))
 
 
 def test_catalogue_year_on_all_threads(report, year):

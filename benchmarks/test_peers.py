@@ -18,7 +18,7 @@ BATZELIS, NEWTON = "pvlib's approximate `batzelis`", "a scalar Numba loop of New
 def test_batzelis(race, five):
     """`key_points`."""
     ours, label = on_a_new_device(pl.SingleDiode.key_points, five), f"Key points: {BATZELIS}"
-    race(ours, in_batches(batzelis, five, BATZELIS), floor=(1, 1), chart=label.replace("`", ""))
+    race(ours, in_batches(batzelis, five, BATZELIS), floor=(1, 0.6), chart=label.replace("`", ""))
 
 
 def test_newton_key_points(race, five, points):
@@ -30,14 +30,14 @@ def test_newton_key_points(race, five, points):
     np.testing.assert_allclose(peer(*five), astuple(points), rtol=1e-12)
     ours = on_a_new_device(pl.SingleDiode.key_points, five)
     race(
-        ours, in_batches(peer, five, NEWTON), floor=(1, 1), chart="Key points: a scalar Numba loop"
+        ours, in_batches(peer, five, NEWTON), floor=(11, 6), chart="Key points: a scalar Numba loop"
     )
 
 
 def test_newton_max_power(race, five):
     """`max_power`."""
     ours = on_a_new_device(pl.SingleDiode.max_power, five)
-    race(ours, in_batches(newton.max_power, five, NEWTON), floor=(1, 1))
+    race(ours, in_batches(newton.max_power, five, NEWTON), floor=(17, 11))
 
 
 def test_newton_current(race, five, voltage):
@@ -46,7 +46,7 @@ def test_newton_current(race, five, voltage):
     np.testing.assert_allclose(newton.current(voltage, *five), exact, rtol=0, atol=1e-12)
     ours = on_a_new_device(pl.SingleDiode.current, five, voltage)
     peers = in_batches(newton.current, [voltage, *five], NEWTON)
-    race(ours, peers, floor=(1, 1), chart="Current: a scalar Numba loop")
+    race(ours, peers, floor=(8, 5), chart="Current: a scalar Numba loop")
 
 
 def test_newton_jit(race, five, points):
@@ -63,7 +63,7 @@ def test_newton_jit(race, five, points):
 
     np.testing.assert_allclose(newton.max_power(*five), points.p_mp, rtol=1e-12)
     peers = {NEWTON: lambda: newton.max_power(*five)}
-    race(lambda: loop(*five), peers, COUNT, floor=(1, 1), rounds=6)
+    race(lambda: loop(*five), peers, COUNT, floor=(1.3, 1.3), rounds=6)
 
 
 def test_sam_time_series(race, real_points):
@@ -89,4 +89,4 @@ def test_sam_time_series(race, real_points):
     cells = np.array(sam.Outputs.tcell)
     np.testing.assert_allclose(sam.Outputs.dc, module.max_power(light, cells), rtol=2e-3)
     peers, label = {"SAM's C++ `Pv6parmod`": sam.execute}, "Module power: SAM's C++"
-    race(lambda: module.max_power(light, cells), peers, count, floor=(1, 1), chart=label)
+    race(lambda: module.max_power(light, cells), peers, count, floor=(250, 150), chart=label)

@@ -132,7 +132,7 @@ def model_chain(location, dc_model):
 def test_beside_a_model_chain(race):
     """A year at one site."""
     peers = {"pvlib's `ModelChain`": model_chain(pvlib.location.Location, "cec")}
-    race(partial(plant, pl.Weather.from_data(DATA, *SITE)), peers, len(DATA), floor=(1, 1))
+    race(partial(plant, pl.Weather.from_data(DATA, *SITE)), peers, len(DATA), floor=(70, 55))
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -148,7 +148,7 @@ def test_beside_pvsamv1(race):
     roof = sam.PLANTS["roof"]
     peers = {"SAM's C++ `Pvsamv1`": sam.sam_model(roof).execute}
     label = "Weather to AC, one site: SAM's Pvsamv1"
-    race(partial(sam.ours, roof), peers, len(DATA), floor=(1, 1), chart=label)
+    race(partial(sam.ours, roof), peers, len(DATA), floor=(170, 130), chart=label)
 
 
 def test_beside_pvwatts(race):
@@ -156,7 +156,9 @@ def test_beside_pvwatts(race):
     roof, model = sam.PLANTS["roof"], Pvwattsv8.default("PVWattsNone")
     model.value("solar_resource_data", sam.sam_model(roof).value("solar_resource_data"))
     model.SystemDesign.assign({"array_type": 1, "tilt": roof["tilt"], "azimuth": roof["azimuth"]})
-    race(partial(sam.ours, roof), {"SAM's C++ `Pvwattsv8`": model.execute}, len(DATA), floor=(1, 1))
+    race(
+        partial(sam.ours, roof), {"SAM's C++ `Pvwattsv8`": model.execute}, len(DATA), floor=(13, 11)
+    )
 
 
 @pytest.mark.parametrize("peer", ["pvlib", "sg2"])
@@ -165,11 +167,11 @@ def test_the_sun(race, peer):
     times, place = DATA.index, [[SITE[1], SITE[0], SITE[2]]]
     instants = times.tz_convert(None).to_numpy("M8[ms]")
     name, call, floor = {
-        "pvlib": ("pvlib's SPA", partial(pvlib.solarposition.get_solarposition, times, *SITE), 1),
+        "pvlib": ("pvlib's SPA", partial(pvlib.solarposition.get_solarposition, times, *SITE), 120),
         "sg2": (
             "`sg2`, in C++",
             partial(sg2.sun_position, place, instants, ["topoc.gamma_S0", "topoc.alpha_S"]),
-            1,
+            6,
         ),
     }[peer]
     ours = partial(pl.compat.get_solarposition, times, *SITE)

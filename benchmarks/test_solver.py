@@ -39,7 +39,7 @@ def test_key_points(race, five):
     """`key_points`."""
     ours = on_a_new_device(pl.SingleDiode.key_points, five)
     peers = by_pvlib(pvsystem.singlediode, five, ALL_METHODS)
-    race(ours, peers, floor=(1, 1), peer_rounds=1, chart="Key points: pvlib")
+    race(ours, peers, floor=(85, 50), peer_rounds=1, chart="Key points: pvlib")
 
 
 @pytest.mark.parametrize("size", [8760, COUNT], ids=["a_year", "a_million_points"])
@@ -47,14 +47,17 @@ def test_key_points_in_one_call(race, five, size):
     """`key_points` in one call on both sides."""
     ours = on_a_new_device(pl.SingleDiode.key_points, five, sizes=[size])
     race(
-        ours, by_pvlib(pvsystem.singlediode, five, ALL_METHODS, [size]), floor=(1, 1), peer_rounds=1
+        ours,
+        by_pvlib(pvsystem.singlediode, five, ALL_METHODS, [size]),
+        floor=(90, 50),
+        peer_rounds=1,
     )
 
 
 def test_max_power_point(race, five):
     """`max_power_point`."""
     ours = on_a_new_device(pl.SingleDiode.max_power_point, five)
-    race(ours, by_pvlib(pvsystem.max_power_point, five, BRACKETING), floor=(1, 1), peer_rounds=1)
+    race(ours, by_pvlib(pvsystem.max_power_point, five, BRACKETING), floor=(65, 38), peer_rounds=1)
 
 
 def test_module_max_power(race, real_points):
@@ -73,21 +76,21 @@ def test_module_max_power(race, real_points):
         for size in BATCHES
     }
     peers = in_batches(peer, values, "pvlib's `calcparams_cec`, then newton")
-    race(ours, peers, floor=(1, 1), peer_rounds=1)
+    race(ours, peers, floor=(50, 32), peer_rounds=1)
 
 
 def test_current(race, five, voltage):
     """`current`."""
     ours = on_a_new_device(pl.SingleDiode.current, five, voltage)
     peers = by_pvlib(pvsystem.i_from_v, [voltage, *five], ALL_METHODS)
-    race(ours, peers, floor=(1, 1), chart="Current: pvlib")
+    race(ours, peers, floor=(5, 2.8), chart="Current: pvlib")
 
 
 def test_voltage(race, five, points):
     """`voltage`."""
     current = points.i_sc * np.random.default_rng(0).random(COUNT)
     ours = on_a_new_device(pl.SingleDiode.voltage, five, current)
-    race(ours, by_pvlib(pvsystem.v_from_i, [current, *five], ALL_METHODS), floor=(1, 1))
+    race(ours, by_pvlib(pvsystem.v_from_i, [current, *five], ALL_METHODS), floor=(8.5, 5))
 
 
 @pytest.mark.parametrize("peer", ["SciPy", "pvlib"])
@@ -95,8 +98,8 @@ def test_lambertw(race, peer):
     """`lambertw`."""
     x = 10 ** np.random.default_rng(0).uniform(-10, 100, COUNT)
     function, floor = {
-        "SciPy": (scipy.special.lambertw, (1, 1)),
-        "pvlib": (_lambertw_pvlib, (1, 1)),
+        "SciPy": (scipy.special.lambertw, (45, 26)),
+        "pvlib": (_lambertw_pvlib, (4, 2.3)),
     }[peer]
     peers = in_batches(function, [x], f"{peer}'s `{function.__name__}`")
     race(in_batches(pl.lambertw, [x]), peers, floor=floor, chart=f"Lambert W: {peer}")
@@ -105,14 +108,14 @@ def test_lambertw(race, peer):
 def test_compat_singlediode(race, five):
     """`compat.singlediode`."""
     peers = by_pvlib(pvsystem.singlediode, five, ALL_METHODS, BATCHES[:-1])
-    race(in_batches(pl.compat.singlediode, five), peers, floor=(1, 1))
+    race(in_batches(pl.compat.singlediode, five), peers, floor=(45, 25))
 
 
 def test_compat_singlediode_on_a_year(race, five):
     """`compat.singlediode` on Series."""
     year = [pd.Series(x[:8760]) for x in five]
     peers = by_pvlib(pvsystem.singlediode, year, ALL_METHODS, [8760])
-    race(lambda: pl.compat.singlediode(*year), peers, 8760, floor=(1, 1))
+    race(lambda: pl.compat.singlediode(*year), peers, 8760, floor=(35, 19))
 
 
 @pytest.mark.parametrize("call", ["bishop88_mpp", "bishop88_i_from_v"], ids=["maximum", "current"])
@@ -136,7 +139,7 @@ def test_extra_term(race, five, points, term, call):
 
     values = [*extras.values(), *voltage, *five]
     peers = in_batches(peer, values, f"pvlib's `{call}`, newton", BATCHES[:-1])
-    race(in_batches(ours, values), peers, floor=(1, 1))
+    race(in_batches(ours, values), peers, floor=(13, 7) if voltage else (24, 13))
 
 
 def test_cost_of_the_second_diode(report, five, points):

@@ -62,7 +62,7 @@ def test_sweep_of_a_million_points(race):
         lambda: pl.sweep(module, irradiance=light, temperature=heat),
         peers,
         1_000_000,
-        floor=(1, 1),
+        floor=(55, 34),
         chart="A sweep of a million points: pvlib",
     )
 
