@@ -109,7 +109,7 @@ def test_10000_orientations(race):
     sun = chain.sun(DATA.index[(DATA[["ghi", "dni", "dhi"]] > 0).any(axis=1)], SITE)
     peers = {f"{PEER}, given the sun": (partial(by_pvlib, DATA, SITE, position=sun), len(DATA))}
     label = "Weather to AC, 10,000 orientations: pvlib"
-    race(ours, peers, 10_000 * len(DATA), floor=(100, 50), rounds=3, chart=label)
+    race(ours, peers, 10_000 * len(DATA), floor=(100, 50), rounds=12, chart=label)
 
 
 def model_chain(location, dc_model):

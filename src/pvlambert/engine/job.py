@@ -27,7 +27,7 @@ Shape = tuple[int, ...]
 TILE = 512
 SLOT = 32 * TILE  # the most points in one partial result of a reduction
 
-_CHUNK = 2**16  # the points in a thread's share: about a millisecond of work
+_CHUNK = 2**16  # the least points in a thread's share: under a millisecond of work
 _WORTH_PLANNING = 2**16
 _ANY_LENGTH = ctypes.c_double * (2 * SLOT)
 _SHORTEST_RUN = 256, 4096  # the points under one repeat, for compiled stages and for Python's
@@ -172,7 +172,8 @@ class Job:
             *self._locate(),
             np.array(table, np.int64).reshape(-1, driver.SINK_STRIDES + count),
         )
-        chunk = _CHUNK if sinks else 8 * _CHUNK  # a bare check is quicker
+        # A long job has larger shares, so that more repeats use each tile. A bare check is quick.
+        chunk = _CHUNK * (min(1 + repeats * points // (64 * _CHUNK), 8) if sinks else 8)
         cuts = _cuts(points, max(self._tile, chunk // repeats), self._tile, edges)
         together = max(1, chunk // cuts[1])
         turns, tile, spare = -(-repeats // together), min(self._tile, points), list[Floats]()

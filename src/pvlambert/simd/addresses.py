@@ -37,6 +37,19 @@ floats_at, singles_at = _pointer_to(types.float64), _pointer_to(types.float32)
 words_at, halves_at = _pointer_to(types.int64), _pointer_to(types.int32)
 
 
+@intrinsic
+def one_word(_: Any, words: Any, index: Any) -> Any:
+    """Return `words[index]` by a load of its own, which LLVM cannot widen.
+
+    A wider load of words just written must wait for all earlier stores, a stage's results too.
+    """
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.load_atomic(builder.gep(values[0], [values[1]]), "unordered", 8)
+
+    return types.int64(words, types.int64), emit
+
+
 def on_stack(size: int) -> Any:
     """Return a function that gives the address of that many bytes, which are its caller's own."""
 

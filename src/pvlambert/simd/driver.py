@@ -13,7 +13,7 @@ from numba import types
 from numpy.typing import NDArray
 
 from pvlambert.simd import folds
-from pvlambert.simd.addresses import floats_at, prefetch, store_at, words_at
+from pvlambert.simd.addresses import floats_at, one_word, prefetch, store_at, words_at
 from pvlambert.simd.compiler import inline, kernel, readonly, uncounted
 from pvlambert.simd.gather import (
     EACH,
@@ -134,7 +134,7 @@ def _call(code: Words, step: int, rows: Integers, table: Integers, walk: Integer
     entries = _words(table)
     for k in range(code[step + READS] + code[step + WRITES]):
         row = _line(rows, code[step + FIRST_ROW + k])
-        entries[2 * k], entries[2 * k + 1] = row[AT], row[MASK]
+        entries[2 * k], entries[2 * k + 1] = one_word(row, AT), one_word(row, MASK)
     walk[LANE] = call_stage(code[step + ADDRESS], table.ctypes.data, walk[COUNT]) - 1
     return bool(walk[LANE] >= 0)
 
@@ -177,7 +177,7 @@ def _run_steps(
             following = _after(code, fallback)
         for k in range(first, first + reads):
             row = _line(rows, code[k])
-            newest, mask = max(newest, row[CHANGED]), mask | row[MASK]
+            newest, mask = max(newest, one_word(row, CHANGED)), mask | row[MASK]
         if kind == SELECT:
             if newest > ran[step] or walk[SELECTED_AT] != walk[POSITION]:
                 walk[RUNS], walk[SELECTED_AT] = _select(leader, slots, ends, runs), walk[POSITION]

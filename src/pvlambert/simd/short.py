@@ -13,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 
 from pvlambert.simd import driver
-from pvlambert.simd.addresses import floats_at, halves_at, store_at, words_at
+from pvlambert.simd.addresses import floats_at, halves_at, one_word, store_at, words_at
 from pvlambert.simd.compiler import inline, intrinsic, kernel
 from pvlambert.simd.gather import EACH, SHARED, pad
 from pvlambert.simd.lanes import LANES, spread
@@ -88,7 +88,8 @@ def _run_steps(code: Any, size: int, rows: Any, table: int, count: int, first_ti
                 mask |= rows[2 * row + 1]
             else:
                 rows[2 * row + 1] = mask
-            words_at(table)[2 * k], words_at(table)[2 * k + 1] = rows[2 * row], rows[2 * row + 1]
+            words_at(table)[2 * k] = one_word(rows, 2 * row)
+            words_at(table)[2 * k + 1] = one_word(rows, 2 * row + 1)
         alarm = call_stage(address, table, count if mask else 1) if mask or first_tile else 0
         if alarm and kind != driver.GUARDED:
             return DECLINED
