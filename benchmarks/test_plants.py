@@ -80,7 +80,7 @@ def test_1000_sites(race, sites):
 def test_two_threads(report, sites):
     """Those sites on two threads."""
     times = {1: [], 2: []}
-    for count in [1, 2] * 8:
+    for count in [1, 2] * 30:
         pl.set_threads(count)
         times[count].append(best_time(lambda: plant(pl.Weather.from_data(sites)), 1))
     gain = min(times[1]) / min(times[2])
@@ -130,7 +130,7 @@ def model_chain(location, dc_model):
 
 @pytest.mark.filterwarnings("ignore")
 def test_beside_a_model_chain(race):
-    """A year at one site."""
+    """A year at one site, for a user of `ModelChain`."""
     peers = {"pvlib's `ModelChain`": model_chain(pvlib.location.Location, "cec")}
     race(partial(plant, pl.Weather.from_data(DATA, *SITE)), peers, len(DATA), floor=(70, 55))
 

@@ -63,6 +63,7 @@ def test_sweep_of_a_million_points(race):
         peers,
         1_000_000,
         floor=(55, 34),
+        rounds=100,
         chart="A sweep of a million points: pvlib",
     )
 
