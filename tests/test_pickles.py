@@ -64,3 +64,10 @@ def test_weather_yields_and_labelled_circuits(stored):
         assert np.isnan(np.asarray(before.power())[..., 12]).all()
         assert before.missing_hours == now.missing_hours == 1
         assert pickle.loads(pickle.dumps(before)) == before
+
+
+def test_the_error_for_an_unknown_module():
+    old = pickle.loads(b"cpvlambert.modules.catalogue\nUnknownModule\n(Vno module\nVnote\ntR.")
+    assert str(old) == "no module note"
+    with pytest.raises(type(old), match="no module is named"):
+        pl.cec_modules()["no such name"]
