@@ -1,5 +1,7 @@
 """Several statistics in one pass, weights, and invalid draws, against xarray on the whole grid."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -24,7 +26,10 @@ def test_a_list_gives_each_statistic_under_its_own_name(over, tmp_path):
     arguments = {**GRID, "outputs": "p_mp", "over": over}
     result = pl.sweep(MODULE, **arguments, reduce=ALL)
     for kind in ALL:
-        xr.testing.assert_allclose(result[f"p_mp_{kind}"], getattr(WHOLE, kind)(over), 1e-13, 0)
+        with warnings.catch_warnings():  # older xarray warns of the std of a slice that is all NaN
+            warnings.filterwarnings("ignore", "Degrees of freedom", RuntimeWarning)
+            expected = getattr(WHOLE, kind)(over)
+        xr.testing.assert_allclose(result[f"p_mp_{kind}"], expected, 1e-13, 0)
         assert result[f"p_mp_{kind}"].equals(pl.sweep(MODULE, **arguments, reduce=kind).p_mp)
     assert result.p_mp_std.cell_methods.endswith("standard_deviation")
     assert f"{over[0]}_at_max_p_mp" in result

@@ -50,8 +50,9 @@ def _spooled(path: Path) -> Iterator[_Spool]:
 
 def _write(dataset: xr.Dataset, spool: _Spool) -> None:
     # Beside a Dask client, xarray would send the open file there to name a lock.
+    # Older Dask warns when its synchronous scheduler is chosen by name, so pass the function.
     dask = sys.modules.get("dask")
-    with dask.config.set(scheduler="synchronous") if dask else nullcontext():
+    with dask.config.set(scheduler=dask.get) if dask else nullcontext():
         dataset.to_netcdf(spool, engine="h5netcdf")
 
 
