@@ -182,15 +182,19 @@ def long_log(request, tmp_path_factory):
     path.unlink()
 
 
-def test_read_a_long_log(race, long_log):
+@pytest.mark.parametrize("threads", [1, None], ids=["one_thread", "all_threads"])
+def test_read_a_long_log(race, long_log, threads):
     """A row of 20 years at 5 minutes."""
     path, count, peers = long_log
-    race(lambda: pl.read_weather(path), peers, count, floor=(0.34, 0.34), rounds=4)
+    pl.set_threads(threads)
+    with pd.option_context("mode.max_threads", threads):  # pandas reads on threads too
+        race(lambda: pl.read_weather(path), peers, count, floor=(0.34, 0.34), rounds=4)
 
 
 def test_memory_of_a_long_log(report, long_log):
     """Memory for 20 years at 5 minutes."""
     path, size = long_log[0], long_log[0].stat().st_size
+    pl.set_threads(None)
     tracemalloc.start()
     pl.read_weather(path)
     _, peak = tracemalloc.get_traced_memory()

@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pvlambert as pl
 from pvlambert.cli import main
-from pvlambert.files.tables import long
+from pvlambert.files.tables import dates, long
 from tests.skies import DENVER, days, sky
 
 SITE = dict(zip(("latitude", "longitude", "altitude"), DENVER, strict=True))
@@ -219,6 +219,52 @@ def test_a_bad_line_is_named_or_counts_as_missing(saved, monkeypatch, fault, blo
     assert [name for name in LOG if np.isnan(weather.data[name].iloc[12])] == missing
     assert_array_equal(weather.data.drop(LOG.index[12]), LOG.drop(LOG.index[12]))
     assert weather.notes
+
+
+@pytest.fixture(params=[1, 2, 4])
+def many_blocks(request, monkeypatch):
+    monkeypatch.setattr(long, "_BLOCK", 100)
+    monkeypatch.setattr(dates, "_ROWS_AT_ONCE", 5)
+    pl.set_threads(request.param)
+    yield
+    pl.set_threads(None)
+
+
+@pytest.mark.usefixtures("many_blocks")
+@pytest.mark.parametrize(
+    ("end", "note"), [(",50", "Damaged lines are left out: 4."), (",5,ERR,2", "are NaN: 4.")]
+)
+def test_threads_name_the_first_bad_line_and_count_them_all(saved, end, note):
+    lines, bad = LOG.to_csv().split("\n"), [11, 23, 26, 38]
+    for row in bad:
+        lines[1 + row] = f"{LOG.index[row]}{end}"
+    path = saved("\n".join(lines))
+    assert re.search(r"line 13\b", complaint(path))
+    weather = pl.read_weather(path, invalid="nan")
+    assert any(one.endswith(note) for one in weather.notes)
+    assert_array_equal(np.flatnonzero(weather.data["temp_air"].isna()), bad)
+    assert_array_equal(weather.data.drop(LOG.index[bad]), LOG.drop(LOG.index[bad]))
+
+
+@pytest.mark.usefixtures("many_blocks")
+def test_threads_read_times_that_grow_longer(saved):
+    log = LOG.set_axis(LOG.index + pd.Timedelta(seconds=7))
+    lines = log.to_csv().split("\n")
+    lines[30] = " " * 20 + lines[30]
+    assert_holds(pl.read_weather(saved("\n".join(lines))), log)
+
+
+def test_threads_leave_the_warning_filters_as_they_were(saved, monkeypatch):
+    read_csv, path = pd.read_csv, saved(LOG)
+
+    def leaky(*given, **options):  # as when two threads leave `catch_warnings` out of turn
+        warnings.simplefilter("always", ImportWarning)
+        return read_csv(*given, **options)
+
+    monkeypatch.setattr(pd, "read_csv", leaky)
+    before = list(warnings.filters)
+    pl.read_weather(path)
+    assert warnings.filters == before
 
 
 def test_a_wrong_unit_is_no_spike(saved):

@@ -50,12 +50,12 @@ def single_thread() -> Iterator[None]:
         _local.alone = before
 
 
-def share_out(work: Callable[[int], object], count: int) -> None:
-    """Call `work(k)` for every k below `count`, on the caller and on idle workers.
+def share_out(work: Callable[[int], object], count: int, most: int | None = None) -> None:
+    """Call `work(k)` for every k below `count`, on the caller and on idle workers, `most` in all.
 
     Each call should take a few milliseconds at most, since Ctrl-C waits for it.
     """
-    threads = min(thread_count(), count) if count > 1 else 1
+    threads = min(thread_count(), count, most or count) if count > 1 else 1
     if threads == 1:
         for k in range(count):
             work(k)

@@ -12,7 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pvlambert.engine.threads import share_out
 from pvlambert.files.tables.numerals import parse_number
+from pvlambert.files.tables.text import MOST_THREADS
 
 Cells = NDArray[np.bytes_]
 
@@ -78,7 +80,7 @@ class _Fields(NamedTuple):
     clocks: NDArray[np.int64]  # µs
     offsets: NDArray[np.int16]
     faults: NDArray[np.uint8]
-    orders: list[str]  # those that the shapes allow
+    orders: set[str]  # those that the shapes allow
     hints: set[str]
 
 
@@ -98,15 +100,18 @@ def parse_times(
         np.zeros(count, np.int64),
         np.full(count, NO_OFFSET, np.int16),
         np.zeros(count, np.uint8),
-        list(_ORDERS),
+        set(_ORDERS),
         set(),
     )
-    for start in range(0, count, _ROWS_AT_ONCE):
+
+    def read(part: int) -> None:
+        start = part * _ROWS_AT_ONCE
         for shape, rows, codes in _shapes(cells[start : start + _ROWS_AT_ONCE], start):
             _read_shape(fields, shape, rows, codes, mark)
 
+    share_out(read, -(-count // _ROWS_AT_ONCE), MOST_THREADS)
     if order and insist:
-        fields.orders[:] = [order]
+        fields = fields._replace(orders={order})
 
     # A date stays the same for many rows.
     changes = (fields.dates[:, 1:] != fields.dates[:, :-1]).any(axis=0)
@@ -238,8 +243,8 @@ def _read_shape(fields: _Fields, shape: str, rows: Any, codes: Any, mark: str | 
     elif not year_leads:
         fields.open[rows] = True
         fields.hints.add("DMY" if match["part"] == "." else "")
-        if (len(match["first"]), len(match["third"])) != (2, 2) and "YMD" in fields.orders:
-            fields.orders.remove("YMD")
+        if (len(match["first"]), len(match["third"])) != (2, 2):
+            fields.orders.discard("YMD")
     if not year_leads and len(match["third"]) not in (2, 4):
         fault = _YEAR
     if named and (len(named) > 1 or names[1] != named[0] or not _month(match[named[0]])):
@@ -297,7 +302,7 @@ def _settled_days(
     if not unsettled.any():
         return calendar_days(*numbers), ""
     readings = {}
-    for order in fields.orders:
+    for order in filter(fields.orders.__contains__, _ORDERS):
         year, month, day = np.where(unsettled, numbers[list(_ORDERS[order])], numbers)
         readings[order] = calendar_days(np.where(unsettled, _full_year(year), year), month, day)
     fewest = min(np.isnat(days).sum() for days in readings.values())

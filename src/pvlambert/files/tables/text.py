@@ -12,6 +12,7 @@ from pathlib import Path
 FilePath = str | os.PathLike[str]
 
 SIZE_LIMIT = 500_000_000  # bytes; a year of one-minute weather has about 30 million
+MOST_THREADS = 4  # that read one file, since each needs several times the room of its text
 
 _READ_AT_ONCE = 2**16
 _BYTE_ORDER_MARKS = (  # UTF-32's little-endian mark starts with UTF-16's

@@ -4,8 +4,9 @@ from datetime import UTC
 
 import numpy as np
 
+from pvlambert.files.tables.blocks import Request
 from pvlambert.files.tables.dates import month_and_day
-from pvlambert.files.tables.long import Body, Request, Table, is_remark
+from pvlambert.files.tables.long import Body, Table, is_remark
 from pvlambert.files.tables.numerals import is_number
 from pvlambert.files.tables.sheets import Floats, Row
 from pvlambert.files.weather.conventions import light_offset

@@ -7,8 +7,9 @@ from itertools import takewhile
 
 import numpy as np
 
+from pvlambert.files.tables.blocks import Request
 from pvlambert.files.tables.dates import Stamps, date_order, is_date
-from pvlambert.files.tables.long import Body, Request, Table, is_remark
+from pvlambert.files.tables.long import Body, Table, is_remark
 from pvlambert.files.tables.numerals import is_number
 from pvlambert.files.tables.sheets import Floats, Row, Sheet
 from pvlambert.files.weather import conventions

@@ -2,7 +2,8 @@
 
 import re
 
-from pvlambert.files.tables.long import Body, Request, Table
+from pvlambert.files.tables.blocks import Request
+from pvlambert.files.tables.long import Body, Table
 from pvlambert.files.tables.sheets import Row, Sheet
 from pvlambert.files.tables.text import unpadded
 from pvlambert.files.weather.options import Options, leniency
