@@ -5,6 +5,7 @@ import multiprocessing
 import pickle
 import subprocess
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import FrozenInstanceError, asdict, replace
 
@@ -305,6 +306,22 @@ def test_an_error_in_any_thread_reaches_the_caller():
 
     pl.set_threads(3)
     with pytest.raises(KeyError):
+        threads.share_out(work, 20)
+
+
+def test_of_several_errors_the_first_in_order_is_raised():
+    later_failed = threading.Event()
+
+    def work(k):
+        if k == 0:  # holds its thread, so that the other fails first
+            assert later_failed.wait(60)
+        if k == 10:
+            later_failed.set()
+        if k in (9, 10):
+            raise KeyError(k)
+
+    pl.set_threads(2)
+    with pytest.raises(KeyError, match="9"):
         threads.share_out(work, 20)
 
 

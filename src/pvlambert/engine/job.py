@@ -187,12 +187,7 @@ class Job:
                 self._serve(stopped, space)
             spare.append(space.scratch)
 
-        with suppress(Alarm):
-            share_out(work, (len(cuts) - 1) * turns)
-            return
-        for k in range((len(cuts) - 1) * turns):  # threads may have skipped an earlier alarm
-            work(k)
-        raise RuntimeError("the inputs changed while they were being solved")
+        share_out(work, (len(cuts) - 1) * turns)
 
     def _workspace(self, tile: int, sources: int, spare: list[Floats]) -> _Workspace:
         rows, rank = self.code.row_count, len(self.shape)

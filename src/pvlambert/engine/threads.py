@@ -53,7 +53,8 @@ def single_thread() -> Iterator[None]:
 def share_out(work: Callable[[int], object], count: int, most: int | None = None) -> None:
     """Call `work(k)` for every k below `count`, on the caller and on idle workers, `most` in all.
 
-    Each call should take a few milliseconds at most, since Ctrl-C waits for it.
+    Of several errors, that of the lowest k is raised, as in a loop. Each call should take a few
+    milliseconds at most, since Ctrl-C waits for it.
     """
     threads = min(thread_count(), count, most or count) if count > 1 else 1
     if threads == 1:
@@ -63,7 +64,16 @@ def share_out(work: Callable[[int], object], count: int, most: int | None = None
     # Threads start far apart, or they would fault in the same pages of a fresh output.
     stretch = -(-count // threads)
     tickets = iter(range(stretch * threads))
-    stopped = False
+    stopped, end = False, count
+    errors: dict[int, Exception] = {}
+
+    def attempt(k: int) -> None:
+        nonlocal end
+        try:
+            work(k)
+        except Exception as error:
+            errors[k] = error
+            end = min(end, k)  # a lost update only costs some needless calls
 
     def draw() -> None:
         nonlocal stopped
@@ -73,8 +83,8 @@ def share_out(work: Callable[[int], object], count: int, most: int | None = None
                     k = ticket % threads * stretch + ticket // threads
                     if stopped:
                         return
-                    if k < count:
-                        work(k)
+                    if k < end:
+                        attempt(k)
         except BaseException:
             stopped = True
             raise
@@ -93,6 +103,8 @@ def share_out(work: Callable[[int], object], count: int, most: int | None = None
         wait(started)
     for future in started:
         future.result()
+    if errors:
+        raise errors.pop(min(errors))
 
 
 def _pool(workers: int) -> ThreadPoolExecutor:

@@ -162,21 +162,13 @@ def _count_lines(text: bytes, span: slice) -> int:
 
 
 def _read_blocks(read: Callable[[int], Block], count: int) -> list[Block]:
-    """Read blocks on threads. Of several errors, the one raised is the first in the file."""
     blocks: dict[int, Block] = {}
-    errors: list[tuple[int, str]] = []
 
-    def attempt(k: int) -> None:
-        if all(k < failed for failed, _ in errors):
-            try:
-                blocks[k] = read(k)
-            except ValueError as error:
-                errors.append((k, str(error)))
+    def keep(k: int) -> None:
+        blocks[k] = read(k)
 
     with warnings.catch_warnings():  # pandas swaps the filters, and threads may cross in doing so
-        share_out(attempt, count, MOST_THREADS)
-    if errors:
-        raise ValueError(min(errors)[1])
+        share_out(keep, count, MOST_THREADS)
     return [blocks[k] for k in range(count)]
 
 
