@@ -19,9 +19,9 @@ KEEP_BYTECODE = {"PYTHONDONTWRITEBYTECODE": None}
 
 # None of these starts a process, which would run outside the emulator.
 ACCURACY_TESTS = (
-    *("accuracy", "special", "fast_paths", "physics", "gradients", "jit", "limits", "modules"),
-    *("energy", "sweep_reductions", "circuits", "fit_curves", "fit_datasheets", "fit_key_points"),
-    *("fit_bounds", "annual_yield"),
+    *("physics", "devices", "circuit", "fit", "test_special.py", "test_jit.py"),
+    *("modules/test_modules.py", "studies/test_energy.py", "studies/test_sweep_reductions.py"),
+    "plant/test_annual_yield.py",
 )
 
 
@@ -82,7 +82,7 @@ def arm(session: nox.Session) -> None:
         # The M1 has no SVE, and pointer authentication is slow to emulate.
         *("qemu-aarch64", "-L", str(root), "-cpu", "max,sve=off,pauth=off"),
         *(str(root / "usr/bin/python3"), "-m", "pytest", "-q"),
-        *(session.posargs or [f"tests/test_{name}.py" for name in ACCURACY_TESTS]),
+        *(session.posargs or [f"tests/{name}" for name in ACCURACY_TESTS]),
         env={
             "PYTHONPATH": f"{Path('src').resolve()}:{root / 'packages'}",
             "NUMBA_CPU_NAME": "apple-m1",

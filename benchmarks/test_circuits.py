@@ -15,7 +15,7 @@ from pvmismatch import pvcell
 import pvlambert as pl
 from benchmarks.conftest import best_time
 from pvlambert.circuit import Parallel, Series, from_module
-from tests.circuits import like_pvmismatch, pvmismatch_string, set_suns
+from tests.support.circuits import like_pvmismatch, pvmismatch_string, set_suns
 
 CELL = pvcell.PVcell()
 MODULE = dataclasses.replace(pl.MitroiModule.example(), cells_in_series=96, gamma_ref=1.1)

@@ -11,7 +11,7 @@ import pytest
 import pvlambert as pl
 from benchmarks.conftest import best_time
 from pvlambert.modules.catalogue import pvlib_data
-from tests import yield_peer
+from tests.support import yield_peer
 
 SAMPLE = 96  # modules or sites that pvlib is given
 PEER, BATCHES = "pvlib, daylight, Newton, {} at a time", (1, 4, 16)

@@ -13,12 +13,13 @@ import pvlib
 import pytest
 
 import pvlambert as pl
-from tests.sample_files import LIBRARY, PAN, WEATHER, read_shade
+from tests.support import paths
+from tests.support.sample_files import LIBRARY, PAN, WEATHER, read_shade
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 SMALL, GROWTH = 40_000, 8  # bytes, roughly
-CATALOGUE = (Path(__file__).parents[1] / "tests/module_files/version_1/Catalogue.json").read_text()
+CATALOGUE = (paths.STORED / "modules/version_1/Catalogue.json").read_text()
 TMY3 = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
 PLAIN = "time,poa_global,temp_air,wind_speed\n"
 

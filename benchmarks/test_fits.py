@@ -13,7 +13,7 @@ from pvlib.ivtools.utils import astm_e1036
 import pvlambert as pl
 from benchmarks.conftest import TOO_SLOW
 from pvlambert.cli import main
-from tests import measured
+from tests.support import measured
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*which is unusual")
 

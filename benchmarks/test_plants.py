@@ -15,7 +15,7 @@ from PySAM import Pvwattsv8
 import pvlambert as pl
 from benchmarks import sam
 from benchmarks.conftest import TOO_SLOW, best_time
-from tests import chain
+from tests.support import chain
 
 DATA, SITE = chain.greensboro()
 MODULE = pl.cec_module("Canadian Solar Inc. CS5P-220M")

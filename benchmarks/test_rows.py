@@ -10,7 +10,7 @@ from pvlib.bifacial import ants2d
 import pvlambert as pl
 from benchmarks import sam, sam_rows
 from benchmarks.test_plants import DATA, SITE, plant
-from tests import chain
+from tests.support import chain
 
 ROWS = pl.Rows(gcr=0.4, half_cut=True, bifaciality=0.7)
 FOLLOWING = {"backtrack": False}

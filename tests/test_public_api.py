@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from tests.public_api import listing
+from tests.support.public_api import listing
 
 PINNED = Path(__file__).with_name("public_api.txt").read_text("utf-8").splitlines()
 

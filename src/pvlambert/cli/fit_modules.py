@@ -11,11 +11,11 @@ import numpy as np
 from pvlambert import fit
 from pvlambert.cli.fit_reports import MOST_DRAWN, Report, Table, flag, heading, rounded
 from pvlambert.files.measurements import Measurements
-from pvlambert.files.tables.text import naming
 from pvlambert.fit.datasheet_tables import FITTED_FIELDS, REQUIRED, fit_table
 from pvlambert.modules.base import Module, module_values
 from pvlambert.modules.catalogue import Catalogue
 from pvlambert.quantities import printed_unit
+from pvlambert.tables.text import naming
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

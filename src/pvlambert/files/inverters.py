@@ -4,9 +4,9 @@ from functools import cache
 from typing import Any
 
 from pvlambert.files.sam_library import Columns, Layout, read_library
-from pvlambert.files.tables.text import FilePath
 from pvlambert.modules.catalogue import pvlib_data
 from pvlambert.plant.inverters import InverterCatalogue, SandiaInverter
+from pvlambert.tables.text import FilePath
 
 _BUNDLED_FILE = "sam-library-cec-inverters-2019-03-05.csv"
 _LAYOUT = Layout(

@@ -8,8 +8,8 @@ from pvlambert.files.curves.extraction import Trace, traces_of
 from pvlambert.files.modules.datasheets import Datasheets, datasheets_of, has_datasheets
 from pvlambert.files.modules.key_points import holds_a_curve
 from pvlambert.files.modules.matrices import Matrix, has_matrix, matrix_of
-from pvlambert.files.tables.sheets import Sheet, read_sheets
-from pvlambert.files.tables.text import FilePath, naming, read_bytes
+from pvlambert.tables.sheets import Sheet, read_sheets
+from pvlambert.tables.text import FilePath, naming, read_bytes
 
 Kind = Literal["curves", "a matrix", "datasheets"]
 

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from pvlambert.engine.checks import InvalidValue, warn
 from pvlambert.files.curves.roles import numbers_or_nan
-from pvlambert.files.tables.numerals import is_number
-from pvlambert.files.tables.sheets import Row, Sheet, column_of, read_sheets
-from pvlambert.files.tables.text import FilePath, naming, read_bytes
-from pvlambert.files.tables.truncation import cut_off_note
+from pvlambert.tables.numerals import is_number
+from pvlambert.tables.sheets import Row, Sheet, column_of, read_sheets
+from pvlambert.tables.text import FilePath, naming, read_bytes
+from pvlambert.tables.truncation import cut_off_note
 
 Columns = dict[str, NDArray[Any]]
 

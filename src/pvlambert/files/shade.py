@@ -8,12 +8,12 @@ from itertools import takewhile
 import numpy as np
 
 from pvlambert.engine.checks import warn
-from pvlambert.files.tables.dates import is_date, month_and_day
-from pvlambert.files.tables.labels import Label, column_labels, parse_label
-from pvlambert.files.tables.numerals import decimal_mark, is_missing, is_number, parse_number
-from pvlambert.files.tables.sheets import Floats, Row, Sheet, read_sheets
-from pvlambert.files.tables.text import FilePath, naming, plain, read_bytes
-from pvlambert.files.tables.truncation import cut_off_note
+from pvlambert.tables.dates import is_date, month_and_day
+from pvlambert.tables.labels import Label, column_labels, parse_label
+from pvlambert.tables.numerals import decimal_mark, is_missing, is_number, parse_number
+from pvlambert.tables.sheets import Floats, Row, Sheet, read_sheets
+from pvlambert.tables.text import FilePath, naming, plain, read_bytes
+from pvlambert.tables.truncation import cut_off_note
 
 _COLUMNS = {
     "module": r"(?:module|mod|panel)s?(?:no|nr|num|number)?",

@@ -12,7 +12,6 @@ from pvlambert.devices.limits import Limits
 from pvlambert.engine import checks
 from pvlambert.engine.arrays import Values, is_lazy
 from pvlambert.engine.records import Result
-from pvlambert.files.tables.text import FilePath
 from pvlambert.modules.base import PREFIX, Module
 from pvlambert.modules.cell_count import warn_of_cells_in_rows
 from pvlambert.plant.inverters import PVWattsInverter, SandiaInverter
@@ -24,6 +23,7 @@ from pvlambert.studies.yields.chain import Arguments, Chain, build_chain
 from pvlambert.studies.yields.series import conditions, power
 from pvlambert.studies.yields.totals import totals
 from pvlambert.studies.yields.waterfall import waterfall
+from pvlambert.tables.text import FilePath
 
 
 @dataclass(frozen=True, kw_only=True)

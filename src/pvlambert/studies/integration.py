@@ -18,7 +18,6 @@ from pvlambert.engine.pipeline import Pipeline
 from pvlambert.engine.program import Link
 from pvlambert.engine.reductions import Reduction, Statistic
 from pvlambert.engine.runner import Work, compute
-from pvlambert.files.tables.text import FilePath
 from pvlambert.modules.base import (
     PREFIX,
     Module,
@@ -30,6 +29,7 @@ from pvlambert.modules.base import (
 from pvlambert.modules.names import LIGHT_FACTORS
 from pvlambert.physics import sky, stages
 from pvlambert.studies.storing import store_whole
+from pvlambert.tables.text import FilePath
 
 WAY_OUT = "Take fewer modules or sites at a time, or stay lazy with Dask arrays."
 

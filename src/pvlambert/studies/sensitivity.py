@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from pvlambert.devices.diodes import Diode
 from pvlambert.devices.limits import limit_values
 from pvlambert.engine.arrays import Floats, Values, as_floats
-from pvlambert.files.tables.text import FilePath
 from pvlambert.files.weather import Weather
 from pvlambert.modules.base import (
     Module,
@@ -22,6 +21,7 @@ from pvlambert.modules.names import LIGHT_FACTORS
 from pvlambert.physics.stages import FIVE_PARAMETERS
 from pvlambert.plant.inverters import Inverter
 from pvlambert.studies.annual import annual_yield
+from pvlambert.tables.text import FilePath
 from pvlambert.tandems.module import Tandem
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from pvlambert.engine import checks
 from pvlambert.files.curves.columns import Column, Options, option_unit
 from pvlambert.files.curves.extraction import MeasuredCurve, Trace, traces_of
-from pvlambert.files.tables.sheets import read_sheets
-from pvlambert.files.tables.text import FilePath, naming, read_bytes
+from pvlambert.tables.sheets import read_sheets
+from pvlambert.tables.text import FilePath, naming, read_bytes
 
 __all__ = ["MeasuredCurve", "read_curve", "read_curves"]
 

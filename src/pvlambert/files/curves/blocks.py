@@ -14,10 +14,10 @@ from pvlambert.files.curves.headers import (
 )
 from pvlambert.files.curves.roles import by_values
 from pvlambert.files.curves.sweeps import FEWEST_POINTS, starts_over
-from pvlambert.files.tables.labels import Label, parse_label
-from pvlambert.files.tables.numerals import NUMBER, are_plain_numbers, is_missing, is_number
-from pvlambert.files.tables.sheets import Row, Sheet, column_of, require_filled
-from pvlambert.files.tables.text import naming
+from pvlambert.tables.labels import Label, parse_label
+from pvlambert.tables.numerals import NUMBER, are_plain_numbers, is_missing, is_number
+from pvlambert.tables.sheets import Row, Sheet, column_of, require_filled
+from pvlambert.tables.text import naming
 
 NUMBER_IN_TEXT = re.compile(rf"(?:[^\W\d]+\.? |[~<>≈(])?{NUMBER}(?: ?[^\W\d]+|[-)*])?|[-+]?inf\w*")
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from pvlambert.files.tables.labels import Label, Unit, parse_label, parse_unit
+from pvlambert.tables.labels import Label, Unit, parse_label, parse_unit
 
 Column = str | int
 ELECTRICAL = ("voltage", "current", "density")

@@ -19,9 +19,9 @@ from pvlambert.files.curves.layouts import find_blocks
 from pvlambert.files.curves.metadata import Facts, facts_in
 from pvlambert.files.curves.points import points_of
 from pvlambert.files.curves.sweeps import FEWEST_POINTS, is_swept
-from pvlambert.files.tables.labels import Label
-from pvlambert.files.tables.sheets import Floats, Row, Sheet
-from pvlambert.files.tables.text import naming
+from pvlambert.tables.labels import Label
+from pvlambert.tables.sheets import Floats, Row, Sheet
+from pvlambert.tables.text import naming
 
 _IDENTIFIERS = (
     *("curve", "sweep", "scan", "direction", "run", "cycle", "trace", "id", "name", "label"),

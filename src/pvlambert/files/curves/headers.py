@@ -12,9 +12,9 @@ from pvlambert.files.curves.columns import (
     understood,
     unit_among_words,
 )
-from pvlambert.files.tables.labels import Label, Unit, column_labels, parse_label, parse_unit
-from pvlambert.files.tables.numerals import NUMBER, are_plain_numbers, is_number
-from pvlambert.files.tables.sheets import Row, Sheet, column_of, split_line
+from pvlambert.tables.labels import Label, Unit, column_labels, parse_label, parse_unit
+from pvlambert.tables.numerals import NUMBER, are_plain_numbers, is_number
+from pvlambert.tables.sheets import Row, Sheet, column_of, split_line
 
 _STRETCH = 16
 _MOST_HEADER_ROWS = 4

@@ -20,9 +20,9 @@ from pvlambert.files.curves.headers import (
 )
 from pvlambert.files.curves.roles import is_product, numbers_or_nan
 from pvlambert.files.curves.sweeps import FEWEST_POINTS, goes_on, is_swept
-from pvlambert.files.tables.labels import Label, column_labels, parse_label
-from pvlambert.files.tables.numerals import NUMBER, is_missing, is_number
-from pvlambert.files.tables.sheets import Floats, Row, Sheet, require_filled, transposed
+from pvlambert.tables.labels import Label, column_labels, parse_label
+from pvlambert.tables.numerals import NUMBER, is_missing, is_number
+from pvlambert.tables.sheets import Floats, Row, Sheet, require_filled, transposed
 
 _FEWEST_ACROSS = 5  # points of a curve that fills a row with no name to say so
 _VOLTAGE_HEADING = re.compile(rf"(?:[VUI] ?[=@_] ?)?({NUMBER}) ?(m?V)?", re.IGNORECASE)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from pvlambert.files.curves.blocks import Block
 from pvlambert.files.curves.columns import quantity
-from pvlambert.files.tables.labels import Label, parse_label, parse_unit
-from pvlambert.files.tables.numerals import NUMBER, is_number, parse_number
-from pvlambert.files.tables.sheets import Row, Sheet
+from pvlambert.tables.labels import Label, parse_label, parse_unit
+from pvlambert.tables.numerals import NUMBER, is_number, parse_number
+from pvlambert.tables.sheets import Row, Sheet
 
 _LONGEST_TEXT = 300
 _ROWS_BESIDE = 100

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from pvlambert.files.curves.blocks import Block
 from pvlambert.files.curves.sweeps import OVERFLOW
-from pvlambert.files.tables.sheets import Floats, Row, column_of
+from pvlambert.tables.sheets import Floats, Row, column_of
 
 _ROWS_OF_A_FORMAT = 50
 _TO_FORM = re.compile(r"^[-+]?\d*|[-+]")  # what differs between numbers of one format

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pvlambert.files.curves.sweeps import trend
-from pvlambert.files.tables.sheets import Floats
+from pvlambert.tables.sheets import Floats
 
 Signs = tuple[float, float]  # of the voltage and the current
 _LEAST_FILL = 0.3  # a straight line, as of a shorted cell, has 0.25

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from pvlambert.files.tables.sheets import Floats
+from pvlambert.tables.sheets import Floats
 
 FEWEST_POINTS = 3
 OVERFLOW = 9e37  # SCPI instruments write 9.9e37 for it, and 9.91e37 for no reading

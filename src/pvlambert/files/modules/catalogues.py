@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from pvlambert.files.sam_library import Columns, Layout, read_library
-from pvlambert.files.tables.text import FilePath
 from pvlambert.modules.catalogue import Catalogue, pvlib_data
 from pvlambert.modules.desoto import CECModule
+from pvlambert.tables.text import FilePath
 
 _BUNDLED_FILE = "sam-library-cec-modules-2019-03-05.csv"
 _OPTIONAL = {"cells_in_series": "N_s", "area": "A_c", "noct": "T_NOCT"}  # by the module's fields

@@ -4,9 +4,9 @@ import re
 from functools import lru_cache
 
 from pvlambert.files.curves.headers import named_headers, numeric_rows
-from pvlambert.files.tables.labels import Label, parse_label
-from pvlambert.files.tables.numerals import is_number
-from pvlambert.files.tables.sheets import Sheet
+from pvlambert.tables.labels import Label, parse_label
+from pvlambert.tables.numerals import is_number
+from pvlambert.tables.sheets import Sheet
 
 _AT_PEAK = r"(?:at)?(?:mpp?|pmax|max(?:imum)?power(?:point)?)"
 # For each: its unit's kind, and a pattern for its label's words run together.

@@ -13,11 +13,11 @@ from pvlambert.engine import checks
 from pvlambert.engine.records import Record
 from pvlambert.files.modules.key_points import CONDITIONS, KEY_POINTS, KINDS, name_of, without_twins
 from pvlambert.files.modules.matrix_grids import grid_entries, has_grid, level
-from pvlambert.files.tables.labels import Label, Unit, column_labels, parse_label, parse_unit
-from pvlambert.files.tables.numerals import is_number
-from pvlambert.files.tables.sheets import Floats, Row, Sheet
-from pvlambert.files.tables.text import naming
 from pvlambert.quantities import power_disagrees
+from pvlambert.tables.labels import Label, Unit, column_labels, parse_label, parse_unit
+from pvlambert.tables.numerals import is_number
+from pvlambert.tables.sheets import Floats, Row, Sheet
+from pvlambert.tables.text import naming
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from pvlambert.engine.checks import warn
-from pvlambert.files.tables.numerals import decimal_mark, is_number, parse_number
-from pvlambert.files.tables.text import plain, unpadded
 from pvlambert.modules.pvsyst import PVsystModule
+from pvlambert.tables.numerals import decimal_mark, is_number, parse_number
+from pvlambert.tables.text import plain, unpadded
 
 _REQUIRED = ("NCelS", "Isc", "Voc", "muISC", "RShunt", "Rp_0", "RSerie", "Gamma")
 _DEFAULTS = {"GRef": 1000.0, "TRef": 25.0, "Rp_Exp": 5.5, "muGamma": 0.0, "D2MuTau": 0.0}

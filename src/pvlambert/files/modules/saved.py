@@ -13,8 +13,6 @@ import numpy as np
 from pvlambert.engine.months import ByMonth
 from pvlambert.files.atomic import whole_file
 from pvlambert.files.modules.pan import is_pan, parse_pan
-from pvlambert.files.tables.json_text import parse_json
-from pvlambert.files.tables.text import FilePath, decode, naming, read_bytes
 from pvlambert.modules.base import Module, is_by_time
 from pvlambert.modules.catalogue import Catalogue
 from pvlambert.modules.desoto import CECModule, DeSotoModule
@@ -22,6 +20,8 @@ from pvlambert.modules.mitroi import MitroiModule
 from pvlambert.modules.names import LIGHT_FACTORS
 from pvlambert.modules.pvsyst import PVsystModule
 from pvlambert.modules.suthar import SutharModule
+from pvlambert.tables.json_text import parse_json
+from pvlambert.tables.text import FilePath, decode, naming, read_bytes
 from pvlambert.tandems.module import Tandem
 
 _FORMAT = "pvlambert module"

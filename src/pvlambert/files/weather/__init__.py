@@ -10,9 +10,6 @@ from pathlib import Path
 from typing import Literal
 
 from pvlambert.engine.checks import warn
-from pvlambert.files.tables.long import Table
-from pvlambert.files.tables.sheets import is_workbook, read_sheets
-from pvlambert.files.tables.text import FilePath, as_utf8, naming, read_bytes
 from pvlambert.files.weather.epw import read_epw
 from pvlambert.files.weather.grids import grid_engine, read_grid
 from pvlambert.files.weather.headed import read_headed
@@ -22,6 +19,9 @@ from pvlambert.files.weather.source import Source, assemble
 from pvlambert.files.weather.tmy2 import read_tmy2
 from pvlambert.plant.weather import Weather
 from pvlambert.plant.weather_wording import column_option
+from pvlambert.tables.long import Table
+from pvlambert.tables.sheets import is_workbook, read_sheets
+from pvlambert.tables.text import FilePath, as_utf8, naming, read_bytes
 
 __all__ = ["Weather", "read_weather"]
 

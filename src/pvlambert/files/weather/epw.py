@@ -4,11 +4,6 @@ from datetime import UTC
 
 import numpy as np
 
-from pvlambert.files.tables.blocks import Request
-from pvlambert.files.tables.dates import month_and_day
-from pvlambert.files.tables.long import Body, Table, is_remark
-from pvlambert.files.tables.numerals import is_number
-from pvlambert.files.tables.sheets import Floats, Row
 from pvlambert.files.weather.conventions import light_offset
 from pvlambert.files.weather.options import Options, leniency
 from pvlambert.files.weather.source import Source
@@ -17,6 +12,11 @@ from pvlambert.files.weather.statements import Statement, Statements, read_state
 from pvlambert.plant.timeline import HOUR, Calendar, Period
 from pvlambert.plant.weather_names import Heading
 from pvlambert.plant.weather_site import OpenClock
+from pvlambert.tables.blocks import Request
+from pvlambert.tables.dates import month_and_day
+from pvlambert.tables.long import Body, Table, is_remark
+from pvlambert.tables.numerals import is_number
+from pvlambert.tables.sheets import Floats, Row
 
 _CALENDAR = {0: "year", 1: "month", 2: "day", 3: "hour"}
 _MINUTE = 4

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pvlambert.files.tables.dates import NO_OFFSET, Stamps
 from pvlambert.files.weather.options import FileWording, Options
 from pvlambert.files.weather.zones import in_utc
 from pvlambert.plant.weather import Weather
@@ -14,6 +13,7 @@ from pvlambert.plant.weather_checks import extremes
 from pvlambert.plant.weather_names import JOULES, KELVIN, Heading
 from pvlambert.plant.weather_wording import option
 from pvlambert.quantities import QUANTITIES, attributes
+from pvlambert.tables.dates import NO_OFFSET, Stamps
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -7,11 +7,6 @@ from itertools import takewhile
 
 import numpy as np
 
-from pvlambert.files.tables.blocks import Request
-from pvlambert.files.tables.dates import Stamps, date_order, is_date
-from pvlambert.files.tables.long import Body, Table, is_remark
-from pvlambert.files.tables.numerals import is_number
-from pvlambert.files.tables.sheets import Floats, Row, Sheet
 from pvlambert.files.weather import conventions
 from pvlambert.files.weather.options import FileWording, Options, leniency, loosely
 from pvlambert.files.weather.source import Source
@@ -32,6 +27,11 @@ from pvlambert.files.weather.statements import (
     zone_within,
 )
 from pvlambert.plant.weather_names import Heading, kind_of, parse_heading, parse_unit
+from pvlambert.tables.blocks import Request
+from pvlambert.tables.dates import Stamps, date_order, is_date
+from pvlambert.tables.long import Body, Table, is_remark
+from pvlambert.tables.numerals import is_number
+from pvlambert.tables.sheets import Floats, Row, Sheet
 
 _MOST_NAMES = 2000  # in a row, that are looked at to find the header
 

@@ -6,9 +6,6 @@ from datetime import tzinfo
 
 import numpy as np
 
-from pvlambert.files.tables.dates import Stamps
-from pvlambert.files.tables.long import Body
-from pvlambert.files.tables.sheets import Floats
 from pvlambert.files.weather.options import FileWording, Options
 from pvlambert.files.weather.statements import Statements
 from pvlambert.files.weather.zones import in_utc
@@ -19,6 +16,9 @@ from pvlambert.plant.weather_columns import Chooser
 from pvlambert.plant.weather_frames import one_site
 from pvlambert.plant.weather_names import Heading
 from pvlambert.plant.weather_site import OpenClock, Readings, settle
+from pvlambert.tables.dates import Stamps
+from pvlambert.tables.long import Body
+from pvlambert.tables.sheets import Floats
 
 _SITE = ("latitude", "longitude", "altitude")
 

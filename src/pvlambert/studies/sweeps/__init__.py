@@ -10,7 +10,6 @@ import numpy as np
 
 from pvlambert.engine.cluster import current_client
 from pvlambert.engine.runner import compute
-from pvlambert.files.tables.text import FilePath
 from pvlambert.modules.base import Module
 from pvlambert.quantities import attributes
 from pvlambert.studies.storing import in_utc, store_boxes, store_whole
@@ -18,6 +17,7 @@ from pvlambert.studies.sweeps.chunks import choose_chunks
 from pvlambert.studies.sweeps.grid import Column, Grid, lay_out, sweepable
 from pvlambert.studies.sweeps.outputs import Solver, choose_solver, warn_of_invalid
 from pvlambert.studies.sweeps.statistics import Statistics, plan_statistics
+from pvlambert.tables.text import FilePath
 
 if TYPE_CHECKING:
     import xarray as xr

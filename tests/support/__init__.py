@@ -1,0 +1,1 @@
+"""What several tests share: judges, made-up data and paths."""
