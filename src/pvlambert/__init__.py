@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from pvlambert.files.inverters import cec_inverter, cec_inverters
     from pvlambert.files.modules.catalogues import cec_module, cec_modules
     from pvlambert.files.modules.saved import load_module, save_module
-    from pvlambert.files.weather import read_weather
     from pvlambert.modules.base import Module
     from pvlambert.modules.compiling import compiled
     from pvlambert.modules.desoto import CECModule, DeSotoModule
@@ -24,13 +23,14 @@ if TYPE_CHECKING:
     from pvlambert.modules.suthar import SutharModule
     from pvlambert.plant.inverters import PVWattsInverter, SandiaInverter
     from pvlambert.plant.rows import Rows
-    from pvlambert.plant.weather import Weather
     from pvlambert.special import lambertw, wrightomega
     from pvlambert.studies.annual import annual_yield
     from pvlambert.studies.integration import energy
     from pvlambert.studies.sensitivity import yield_sensitivity
     from pvlambert.studies.sweeps import sweep
     from pvlambert.tandems.module import Tandem
+    from pvlambert.weather.read import read_weather
+    from pvlambert.weather.record import Weather
 
 # Names load on first use, so that `pvlambert --help` imports neither NumPy nor Numba.
 _SUBMODULES = ("circuit", "compat", "fit", "jit", "papers", "plot")
@@ -48,7 +48,7 @@ _HOMES = {
     "SingleDiode": "devices.diodes",
     "SutharModule": "modules.suthar",
     "Tandem": "tandems.module",
-    "Weather": "plant.weather",
+    "Weather": "weather.record",
     "annual_yield": "studies.annual",
     "cec_inverter": "files.inverters",
     "cec_inverters": "files.inverters",
@@ -60,7 +60,7 @@ _HOMES = {
     "load_module": "files.modules.saved",
     "read_curve": "files.curves",
     "read_curves": "files.curves",
-    "read_weather": "files.weather",
+    "read_weather": "weather.read",
     "save_module": "files.modules.saved",
     "set_threads": "engine.threads",
     "sweep": "studies.sweeps",

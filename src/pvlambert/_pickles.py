@@ -16,9 +16,18 @@ _HOMES = {
     "pvlambert.arrays.threads": "pvlambert.engine.threads",
     "pvlambert.files.catalogues": "pvlambert.files.modules.catalogues",
     "pvlambert.files.module_files": "pvlambert.files.modules.saved",
-    "pvlambert.files.weather.record": "pvlambert.plant.weather",
+    "pvlambert.files.weather": "pvlambert.weather.read",
+    "pvlambert.files.weather.record": "pvlambert.weather.record",
+    "pvlambert.plant.weather": "pvlambert.weather.record",
 }
-_GONE = ["arrays", "kernels", "circuit.batch", "studies.yields.grid", "studies.yields.installation"]
+_GONE = [
+    "files.weather",
+    "arrays",
+    "kernels",
+    "circuit.batch",
+    "studies.yields.grid",
+    "studies.yields.installation",
+]
 
 
 class Remnant:

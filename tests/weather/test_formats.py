@@ -11,7 +11,7 @@ import pvlib
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from pvlambert.files.weather import read_weather
+from pvlambert.weather.read import read_weather
 from tests.support import paths
 
 PVLIB_DATA = Path(pvlib.__file__).parent / "data"

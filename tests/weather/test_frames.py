@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pvlib import iotools
 
 import pvlambert as pl
-from pvlambert.plant.weather_names import parse_heading
+from pvlambert.weather.names import parse_heading
 from tests.support.skies import DENVER, days, sky
 
 PVLIB_DATA = Path(pvlib.__file__).parent / "data"

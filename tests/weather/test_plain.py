@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from pvlambert.files.weather import read_weather
+from pvlambert.weather.read import read_weather
 
 HEADER = "time,poa_global,temp_cell"
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
     from pvlambert.cli.annual_reports import Report
     from pvlambert.modules.base import Module
-    from pvlambert.plant.weather import Weather
+    from pvlambert.weather.record import Weather
 
 _DEFAULT_WEATHER = "723170TYA.CSV"
 _FILTERS = ("search", "technology", "min_power", "max_power")

@@ -8,7 +8,7 @@ import click
 from pvlambert.cli.options import F
 
 if TYPE_CHECKING:
-    from pvlambert.plant.weather import Weather
+    from pvlambert.weather.record import Weather
 
 _FLAGS: dict[str, dict[str, Any]] = {
     "columns": {
@@ -43,7 +43,7 @@ def weather_options(command: F) -> F:
 def read_weather_with(path: Path, given: dict[str, Any]) -> "Weather":
     """Read a weather file by the flags among a command's arguments, and take those out of them."""
     import pvlambert as pl
-    from pvlambert.plant.weather_wording import options_as_flags
+    from pvlambert.weather.wording import options_as_flags
 
     options = {name: value for name in _FLAGS if (value := given.pop(name, None)) not in (None, ())}
     if "columns" in options:

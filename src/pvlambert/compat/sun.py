@@ -12,7 +12,7 @@ from pvlambert.engine.frame import Axis, Frame, Framed
 from pvlambert.engine.memory import empty
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.physics.sun import ANGLE_NAMES, DELTA_T, SOLAR_ANGLES
-from pvlambert.plant.sun import sun_inputs, unix_seconds
+from pvlambert.weather.sun import sun_inputs, unix_seconds
 
 _COLUMNS = (*ANGLE_NAMES, "equation_of_time")
 _MOST_DELTA_T = 3600.0  # s that the almanac's polynomials are followed past their ends

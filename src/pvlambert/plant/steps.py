@@ -15,10 +15,10 @@ from pvlambert.engine.months import ByMonth
 from pvlambert.engine.program import Guard, Link
 from pvlambert.physics import sky, sun
 from pvlambert.plant.parts import Part, span
-from pvlambert.plant.sun import COMPONENTS, in_utc, sun_inputs, unix_seconds
-from pvlambert.plant.weather import Weather
-from pvlambert.plant.weather_checks import impossible
 from pvlambert.quantities import QUANTITIES
+from pvlambert.weather.checks import impossible
+from pvlambert.weather.record import Weather
+from pvlambert.weather.sun import COMPONENTS, in_utc, sun_inputs, unix_seconds
 
 ASSUMED_WIND = 1.0  # m/s
 SITE = ("latitude", "longitude", "altitude")

@@ -17,13 +17,13 @@ from pvlambert.modules.cell_count import warn_of_cells_in_rows
 from pvlambert.plant.inverters import PVWattsInverter, SandiaInverter
 from pvlambert.plant.mounting import warn_of_mounting
 from pvlambert.plant.rows import Rows
-from pvlambert.plant.weather import Weather
 from pvlambert.studies.integration import at_start, warn_of_light_without_times
 from pvlambert.studies.yields.chain import Arguments, Chain, build_chain
 from pvlambert.studies.yields.series import conditions, power
 from pvlambert.studies.yields.totals import totals
 from pvlambert.studies.yields.waterfall import waterfall
 from pvlambert.tables.text import FilePath
+from pvlambert.weather.record import Weather
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -231,7 +231,7 @@ def as_weather(weather: Weather | FilePath) -> Weather:
     if isinstance(weather, Weather):
         return weather
     if isinstance(weather, str) or hasattr(weather, "__fspath__"):
-        from pvlambert.files.weather import read_weather
+        from pvlambert.weather.read import read_weather
 
         return read_weather(weather)
     raise TypeError(

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from pvlambert.devices.diodes import Diode
 from pvlambert.devices.limits import limit_values
 from pvlambert.engine.arrays import Floats, Values, as_floats
-from pvlambert.files.weather import Weather
 from pvlambert.modules.base import (
     Module,
     is_by_time,
@@ -23,6 +22,7 @@ from pvlambert.plant.inverters import Inverter
 from pvlambert.studies.annual import annual_yield
 from pvlambert.tables.text import FilePath
 from pvlambert.tandems.module import Tandem
+from pvlambert.weather.record import Weather
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -25,11 +25,11 @@ from pvlambert.plant.parts import Part, differs
 from pvlambert.plant.rows import Rows, both_sides, check_rows
 from pvlambert.plant.steps import Steps
 from pvlambert.plant.tiers import Tiers, repeatable
-from pvlambert.plant.weather import Weather
 from pvlambert.quantities import QUANTITIES
 from pvlambert.studies.integration import gaps_in, rating_of
 from pvlambert.studies.yields.breakdown import breakdown_links
 from pvlambert.tandems.module import Tandem
+from pvlambert.weather.record import Weather
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pvlambert.modules.base import Module
-from pvlambert.plant.weather import Weather
 from pvlambert.quantities import attributes
 from pvlambert.studies.annual import Yield
+from pvlambert.weather.record import Weather
 
 if TYPE_CHECKING:
     import pandas as pd

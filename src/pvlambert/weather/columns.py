@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pvlambert.plant.weather_names import COMPONENTS, Heading, kind_of
-from pvlambert.plant.weather_wording import Wording
+from pvlambert.weather.names import COMPONENTS, Heading, kind_of
+from pvlambert.weather.wording import Wording
 
 _USUAL_UNITS = {"light": "W/m2", "heat": "C", "speed": "m/s"}
 # The quantities that others give between them.

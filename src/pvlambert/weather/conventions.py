@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
-from pvlambert.files.weather.options import Options
-from pvlambert.files.weather.source import Source
-from pvlambert.files.weather.statements import Statements
-from pvlambert.plant.timeline import HOUR, WHOLE_YEAR, Calendar, Times
-from pvlambert.plant.weather_site import OpenClock
+from pvlambert.weather.options import Options
+from pvlambert.weather.site import OpenClock
+from pvlambert.weather.source import Source
+from pvlambert.weather.statements import Statements
+from pvlambert.weather.timeline import HOUR, WHOLE_YEAR, Calendar, Times
 
 _DAY, _MINUTE = 24 * HOUR, HOUR // 60
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from pvlambert.engine.arrays import Floats
 from pvlambert.engine.checks import warn
-from pvlambert.plant.sun import Site, in_utc
-from pvlambert.plant.weather_checks import check_site
-from pvlambert.plant.weather_columns import Chooser
-from pvlambert.plant.weather_names import USED, Heading, Unit, kind_of, parse_heading
-from pvlambert.plant.weather_site import Readings, settle
-from pvlambert.plant.weather_wording import Wording
+from pvlambert.weather.checks import check_site
+from pvlambert.weather.columns import Chooser
+from pvlambert.weather.names import USED, Heading, Unit, kind_of, parse_heading
+from pvlambert.weather.site import Readings, settle
+from pvlambert.weather.sun import Site, in_utc
+from pvlambert.weather.wording import Wording
 
 # Names from pvlib's readers that would mean something else, or nothing, in another table.
 _UNMAPPED = {"SOLAR_RADIATION": "ghi"}

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 
-from pvlambert.plant.clock import remedy
+from pvlambert.weather.clock import remedy
 
 _as_flags = ContextVar("as_flags", default=False)
 

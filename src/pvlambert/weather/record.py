@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from pvlambert.engine.arrays import Floats, is_pandas
 from pvlambert.engine.records import Record
-from pvlambert.plant.timeline import Indices, check_label
-from pvlambert.plant.weather_frames import from_frame
+from pvlambert.weather.frames import from_frame
+from pvlambert.weather.timeline import Indices, check_label
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -100,7 +100,7 @@ class Weather(Record):
         if is_pandas(data) and data.ndim == 2:
             return cls(format="DataFrame", **from_frame(data, site, label))
         if hasattr(type(data), "data_vars"):
-            from pvlambert.plant.weather_grids import from_dataset
+            from pvlambert.weather.grids import from_dataset
 
             return cls(format="Dataset", **from_dataset(data, site, label))
         hint = "; pvlib's readers return the data first" * isinstance(data, tuple)

@@ -7,10 +7,16 @@ from itertools import takewhile
 
 import numpy as np
 
-from pvlambert.files.weather import conventions
-from pvlambert.files.weather.options import FileWording, Options, leniency, loosely
-from pvlambert.files.weather.source import Source
-from pvlambert.files.weather.stamps import (
+from pvlambert.tables.blocks import Request
+from pvlambert.tables.dates import Stamps, date_order, is_date
+from pvlambert.tables.long import Body, Table, is_remark
+from pvlambert.tables.numerals import is_number
+from pvlambert.tables.sheets import Floats, Row, Sheet
+from pvlambert.weather import conventions
+from pvlambert.weather.names import Heading, kind_of, parse_heading, parse_unit
+from pvlambert.weather.options import FileWording, Options, leniency, loosely
+from pvlambert.weather.source import Source
+from pvlambert.weather.stamps import (
     TEXTS,
     calendar_stamps,
     places_in_the_hour,
@@ -18,7 +24,7 @@ from pvlambert.files.weather.stamps import (
     time_columns,
     time_role,
 )
-from pvlambert.files.weather.statements import (
+from pvlambert.weather.statements import (
     Statement,
     Statements,
     key_of,
@@ -26,12 +32,6 @@ from pvlambert.files.weather.statements import (
     read_statements,
     zone_within,
 )
-from pvlambert.plant.weather_names import Heading, kind_of, parse_heading, parse_unit
-from pvlambert.tables.blocks import Request
-from pvlambert.tables.dates import Stamps, date_order, is_date
-from pvlambert.tables.long import Body, Table, is_remark
-from pvlambert.tables.numerals import is_number
-from pvlambert.tables.sheets import Floats, Row, Sheet
 
 _MOST_NAMES = 2000  # in a row, that are looked at to find the header
 

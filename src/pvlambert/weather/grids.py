@@ -8,15 +8,15 @@ import pandas as pd
 import xarray as xr
 
 from pvlambert.engine.checks import warn
-from pvlambert.plant.clock import sample
-from pvlambert.plant.sun import in_utc
-from pvlambert.plant.timeline import HOUR, Calendar, Timeline, arrange
-from pvlambert.plant.weather_checks import check_site, extremes, impossible, refuse_kilowatts
-from pvlambert.plant.weather_columns import Chooser, combine
-from pvlambert.plant.weather_frames import from_frame, named_heading
-from pvlambert.plant.weather_names import JOULES, KELVIN, Heading, Unit
-from pvlambert.plant.weather_wording import Wording
 from pvlambert.quantities import QUANTITIES, printed_unit
+from pvlambert.weather.checks import check_site, extremes, impossible, refuse_kilowatts
+from pvlambert.weather.clock import sample
+from pvlambert.weather.columns import Chooser, combine
+from pvlambert.weather.frames import from_frame, named_heading
+from pvlambert.weather.names import JOULES, KELVIN, Heading, Unit
+from pvlambert.weather.sun import in_utc
+from pvlambert.weather.timeline import HOUR, Calendar, Timeline, arrange
+from pvlambert.weather.wording import Wording
 
 _SITE_NAMES = {
     "latitude": ("latitude", "lat"),

@@ -2,16 +2,16 @@
 
 import re
 
-from pvlambert.files.weather.options import Options, leniency
-from pvlambert.files.weather.source import Source
-from pvlambert.files.weather.stamps import calendar_stamps
-from pvlambert.files.weather.statements import Statement, Statements
-from pvlambert.plant.timeline import HOUR, WHOLE_YEAR, Calendar
-from pvlambert.plant.weather_names import USED, Heading, Unit
 from pvlambert.tables.blocks import Request
 from pvlambert.tables.long import Body, Table
 from pvlambert.tables.sheets import Row, Sheet
 from pvlambert.tables.text import unpadded
+from pvlambert.weather.names import USED, Heading, Unit
+from pvlambert.weather.options import Options, leniency
+from pvlambert.weather.source import Source
+from pvlambert.weather.stamps import calendar_stamps
+from pvlambert.weather.statements import Statement, Statements
+from pvlambert.weather.timeline import HOUR, WHOLE_YEAR, Calendar
 
 _HEADER = re.compile(
     r"\d{5}\s.*\s(?P<zone>[-+]?\d+)\s+(?P<north>[NS])\s*(\d+)\s+(\d+)"

@@ -8,11 +8,11 @@ from numbers import Real
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from pvlambert.plant.timeline import check_label
-from pvlambert.plant.weather_columns import used_as
-from pvlambert.plant.weather_names import USED, Heading, kind_of, parse_heading
-from pvlambert.plant.weather_wording import Wording, column_option, option
 from pvlambert.tables.text import plain
+from pvlambert.weather.columns import used_as
+from pvlambert.weather.names import USED, Heading, kind_of, parse_heading
+from pvlambert.weather.timeline import check_label
+from pvlambert.weather.wording import Wording, column_option, option
 
 TIME_COLUMNS = ("time", "date", "year", "month", "day", "hour", "minute")
 

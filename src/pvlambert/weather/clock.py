@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pvlambert.engine.arrays import Floats
-from pvlambert.plant.sun import SOLAR_CONSTANT, Site, cos_zenith
-from pvlambert.plant.timeline import HALF_STEPS, Indices, Times
+from pvlambert.weather.sun import SOLAR_CONSTANT, Site, cos_zenith
+from pvlambert.weather.timeline import HALF_STEPS, Indices, Times
 
 LEAST_FAULT = 14.0  # minutes: a quarter of an hour, less the error of finding it
 LONGEST_STEP = 180.0  # minutes

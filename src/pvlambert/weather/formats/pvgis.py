@@ -2,13 +2,13 @@
 
 import re
 
-from pvlambert.files.weather.headed import read_headed
-from pvlambert.files.weather.options import Options
-from pvlambert.files.weather.source import Source
-from pvlambert.files.weather.statements import Statement, Statements
 from pvlambert.tables.json_text import parse_json
 from pvlambert.tables.long import Table
 from pvlambert.tables.sheets import Row, Sheet
+from pvlambert.weather.formats.headed import read_headed
+from pvlambert.weather.options import Options
+from pvlambert.weather.source import Source
+from pvlambert.weather.statements import Statement, Statements
 
 _MOST_COLUMNS = 30
 _LOCATION = {

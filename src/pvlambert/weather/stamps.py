@@ -5,13 +5,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pvlambert.files.weather.options import TIME_COLUMNS, Options, leniency
-from pvlambert.files.weather.statements import key_of, zone_within
-from pvlambert.plant.weather_wording import option
 from pvlambert.tables import dates
 from pvlambert.tables.dates import NO_OFFSET, NOT_A_TIME, Cells, Stamps
 from pvlambert.tables.long import Body
 from pvlambert.tables.sheets import Floats, Row, Sheet
+from pvlambert.weather.options import TIME_COLUMNS, Options, leniency
+from pvlambert.weather.statements import key_of, zone_within
+from pvlambert.weather.wording import option
 
 TEXTS = ("date", "time")  # the other parts of a time are numbers
 

@@ -4,19 +4,19 @@ from datetime import UTC
 
 import numpy as np
 
-from pvlambert.files.weather.conventions import light_offset
-from pvlambert.files.weather.options import Options, leniency
-from pvlambert.files.weather.source import Source
-from pvlambert.files.weather.stamps import calendar_stamps, places_in_the_hour
-from pvlambert.files.weather.statements import Statement, Statements, read_statements
-from pvlambert.plant.timeline import HOUR, Calendar, Period
-from pvlambert.plant.weather_names import Heading
-from pvlambert.plant.weather_site import OpenClock
 from pvlambert.tables.blocks import Request
 from pvlambert.tables.dates import month_and_day
 from pvlambert.tables.long import Body, Table, is_remark
 from pvlambert.tables.numerals import is_number
 from pvlambert.tables.sheets import Floats, Row
+from pvlambert.weather.conventions import light_offset
+from pvlambert.weather.names import Heading
+from pvlambert.weather.options import Options, leniency
+from pvlambert.weather.site import OpenClock
+from pvlambert.weather.source import Source
+from pvlambert.weather.stamps import calendar_stamps, places_in_the_hour
+from pvlambert.weather.statements import Statement, Statements, read_statements
+from pvlambert.weather.timeline import HOUR, Calendar, Period
 
 _CALENDAR = {0: "year", 1: "month", 2: "day", 3: "hour"}
 _MINUTE = 4

@@ -6,19 +6,19 @@ from datetime import tzinfo
 
 import numpy as np
 
-from pvlambert.files.weather.options import FileWording, Options
-from pvlambert.files.weather.statements import Statements
-from pvlambert.files.weather.zones import in_utc
-from pvlambert.plant.sun import Site
-from pvlambert.plant.timeline import Calendar
-from pvlambert.plant.weather import Weather
-from pvlambert.plant.weather_columns import Chooser
-from pvlambert.plant.weather_frames import one_site
-from pvlambert.plant.weather_names import Heading
-from pvlambert.plant.weather_site import OpenClock, Readings, settle
 from pvlambert.tables.dates import Stamps
 from pvlambert.tables.long import Body
 from pvlambert.tables.sheets import Floats
+from pvlambert.weather.columns import Chooser
+from pvlambert.weather.frames import one_site
+from pvlambert.weather.names import Heading
+from pvlambert.weather.options import FileWording, Options
+from pvlambert.weather.record import Weather
+from pvlambert.weather.site import OpenClock, Readings, settle
+from pvlambert.weather.statements import Statements
+from pvlambert.weather.sun import Site
+from pvlambert.weather.timeline import Calendar
+from pvlambert.weather.zones import in_utc
 
 _SITE = ("latitude", "longitude", "altitude")
 

@@ -10,18 +10,18 @@ from pathlib import Path
 from typing import Literal
 
 from pvlambert.engine.checks import warn
-from pvlambert.files.weather.epw import read_epw
-from pvlambert.files.weather.grids import grid_engine, read_grid
-from pvlambert.files.weather.headed import read_headed
-from pvlambert.files.weather.options import Options, checked_options
-from pvlambert.files.weather.pvgis import read_pvgis_json
-from pvlambert.files.weather.source import Source, assemble
-from pvlambert.files.weather.tmy2 import read_tmy2
-from pvlambert.plant.weather import Weather
-from pvlambert.plant.weather_wording import column_option
 from pvlambert.tables.long import Table
 from pvlambert.tables.sheets import is_workbook, read_sheets
 from pvlambert.tables.text import FilePath, as_utf8, naming, read_bytes
+from pvlambert.weather.archives import grid_engine, read_grid
+from pvlambert.weather.formats.epw import read_epw
+from pvlambert.weather.formats.headed import read_headed
+from pvlambert.weather.formats.pvgis import read_pvgis_json
+from pvlambert.weather.formats.tmy2 import read_tmy2
+from pvlambert.weather.options import Options, checked_options
+from pvlambert.weather.record import Weather
+from pvlambert.weather.source import Source, assemble
+from pvlambert.weather.wording import column_option
 
 __all__ = ["Weather", "read_weather"]
 

@@ -6,9 +6,9 @@ from typing import Any, NoReturn
 import numpy as np
 
 from pvlambert.engine.arrays import Floats
-from pvlambert.plant.weather_names import Heading, kind_of
-from pvlambert.plant.weather_wording import Wording
 from pvlambert.quantities import QUANTITIES, printed_unit
+from pvlambert.weather.names import Heading, kind_of
+from pvlambert.weather.wording import Wording
 
 _CODES = (99, 99.9, 99.99, 999, 999.9, 999.99, 6999, 7999, 9900, 9999, 9999.9, 99999, 999999)
 _NEARLY_CALM = -3.0  # m/s; wind that is interpolated between the cells of a model dips below 0

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pvlambert.files.weather.options import FileWording, Options
-from pvlambert.files.weather.zones import in_utc
-from pvlambert.plant.weather import Weather
-from pvlambert.plant.weather_checks import extremes
-from pvlambert.plant.weather_names import JOULES, KELVIN, Heading
-from pvlambert.plant.weather_wording import option
 from pvlambert.quantities import QUANTITIES, attributes
 from pvlambert.tables.dates import NO_OFFSET, Stamps
+from pvlambert.weather.checks import extremes
+from pvlambert.weather.names import JOULES, KELVIN, Heading
+from pvlambert.weather.options import FileWording, Options
+from pvlambert.weather.record import Weather
+from pvlambert.weather.wording import option
+from pvlambert.weather.zones import in_utc
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -40,7 +40,7 @@ def read_grid(path: Path, engine: str, options: Options) -> Weather:
 
 
 def _fields(data: "xr.Dataset", options: Options) -> dict[str, Any]:
-    from pvlambert.plant import weather_grids as grids
+    from pvlambert.weather import grids
 
     if (k := options.position([str(dim) for dim in data.dims], "time")) is not None:
         data = data.rename({list(data.dims)[k]: "time"})

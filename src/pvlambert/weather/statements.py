@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from datetime import tzinfo
 from itertools import pairwise
 
-from pvlambert.files.weather.options import parse_zone
 from pvlambert.quantities import QUANTITIES
 from pvlambert.tables.numerals import is_missing, is_number
 from pvlambert.tables.sheets import Row, Sheet
+from pvlambert.weather.options import parse_zone
 
 # By priority: a later name serves only where the earlier ones have no value.
 _TAGS = {

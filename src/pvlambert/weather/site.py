@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pvlambert.engine.arrays import Floats
-from pvlambert.plant import clock
-from pvlambert.plant.sun import Site, components
-from pvlambert.plant.timeline import HOUR, Calendar, Timeline, Times, arrange
-from pvlambert.plant.weather_checks import in_our_units, refuse_kilowatts
-from pvlambert.plant.weather_columns import Columns, combine
-from pvlambert.plant.weather_names import COMPONENTS, Heading
-from pvlambert.plant.weather_wording import Wording
+from pvlambert.weather import clock
+from pvlambert.weather.checks import in_our_units, refuse_kilowatts
+from pvlambert.weather.columns import Columns, combine
+from pvlambert.weather.names import COMPONENTS, Heading
+from pvlambert.weather.sun import Site, components
+from pvlambert.weather.timeline import HOUR, Calendar, Timeline, Times, arrange
+from pvlambert.weather.wording import Wording
 
 _MINUTE = HOUR // 60
 _MOST_IMBALANCE = 0.15  # sound sensors agree to a few percent

@@ -4,10 +4,10 @@ from datetime import datetime, timedelta, timezone, tzinfo
 
 import numpy as np
 
-from pvlambert.files.weather.options import Options, leniency
-from pvlambert.plant.timeline import Times
-from pvlambert.plant.weather_wording import Wording, option
 from pvlambert.tables.dates import NO_OFFSET, NOT_A_TIME, Stamps
+from pvlambert.weather.options import Options, leniency
+from pvlambert.weather.timeline import Times
+from pvlambert.weather.wording import Wording, option
 
 _DAY = np.timedelta64(1, "D")
 

@@ -1,0 +1,1 @@
+"""Weather, from files and from data in memory."""
