@@ -7,7 +7,7 @@ import pytest
 
 import pvlambert as pl
 from benchmarks.conftest import TOO_SLOW, best_times
-from tests.support import regimes
+from pvlambert.benchmark import regimes
 
 COUNT = 200_000
 EVERYDAY = ("cell", "string_1500v", "thin_film", "dawn", "dark", "infinite_shunt", "zero_series")

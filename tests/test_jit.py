@@ -3,7 +3,7 @@ import numpy as np
 import scipy.special
 
 import pvlambert as pl
-from tests.support import regimes
+from pvlambert.benchmark import regimes
 
 
 @numba.njit(fastmath=True)  # a user's flags must not reach our equations

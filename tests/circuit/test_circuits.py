@@ -8,8 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import brentq, fsolve
 
 import pvlambert as pl
+from pvlambert.benchmark import regimes
 from pvlambert.circuit import Bypass, Parallel, Series
-from tests.support import circuits, paths, regimes
+from tests.support import circuits, paths
 
 CASES = json.loads((paths.CASES / "strings.json").read_text())
 SEEDS = [*((seed, 2) for seed in range(60)), *((seed, 3) for seed in range(20))]

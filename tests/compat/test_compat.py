@@ -7,8 +7,8 @@ import pytest
 from pvlib.modelchain import ModelChain
 
 from pvlambert import compat
+from pvlambert.benchmark import oracle
 from tests.modules.test_modules import DESOTO, PVSYST
-from tests.support import oracle
 
 FUNCTIONS = [
     name for name in compat.__all__ if name not in ("dc_model", "get_solarposition", "Location")

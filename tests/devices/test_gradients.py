@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import pvlambert as pl
-from tests.support import oracle, regimes, series_oracle
+from pvlambert.benchmark import oracle, regimes
+from tests.support import series_oracle
 
 KEYS = ("i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "fill_factor")
 

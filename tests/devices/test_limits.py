@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import brentq
 
 import pvlambert as pl
-from tests.support import oracle, regimes
+from pvlambert.benchmark import oracle, regimes
 
 FIVE = (9.0, 1e-10, 0.3, 300.0, 1.6)
 DEVICE, EXACT = pl.SingleDiode(*FIVE), oracle.Device(*FIVE)

@@ -19,13 +19,13 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import mutually_broadcastable_shapes
 
 import pvlambert as pl
+from pvlambert.benchmark import regimes
 from pvlambert.engine import threads
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.engine.reductions import Reduction, Statistic
 from pvlambert.engine.runner import apply
 from pvlambert.physics import stages
 from pvlambert.quantities import QUANTITIES
-from tests.support import regimes
 
 FIVE = dict(zip(regimes.NAMES, (9.0, 1e-10, 0.3, 300.0, 1.6), strict=True))
 TWELVE = FIVE | {"saturation_current_2": 1e-7, "nNsVth_2": 3.0, "d2mutau": 0.5, "NsVbi": 60.0}

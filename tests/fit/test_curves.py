@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pvlib.pvsystem import i_from_v
 
 import pvlambert as pl
-from tests.support import regimes
+from pvlambert.benchmark import regimes
 from tests.support.measured import (
     FIVE,
     SEVEN,

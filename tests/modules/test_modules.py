@@ -8,7 +8,7 @@ import xarray as xr
 from pvlib import pvsystem
 
 import pvlambert as pl
-from tests.support import oracle, regimes
+from pvlambert.benchmark import oracle, regimes
 
 RNG = np.random.default_rng(0)
 IRRADIANCE, TEMPERATURE = np.r_[0, RNG.uniform(0, 1400, 499)], RNG.uniform(-60, 120, 500)

@@ -8,7 +8,7 @@ import pytest
 
 import pvlambert as pl
 from pvlambert import papers
-from tests.support import regimes
+from pvlambert.benchmark import regimes
 
 THERMAL = 1.380649e-23 * 298.15 / 1.602176634e-19
 MITROI = (8.4455, 6.22e-9, 0.246, 459.69, 1.818119441)

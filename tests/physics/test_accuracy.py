@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import pvlambert as pl
-from tests.support import oracle, paths, regimes
+from pvlambert.benchmark import oracle, regimes
+from tests.support import paths
 
 CASES = json.loads((paths.CASES / "solver.json").read_text())
 KEYS = ("i_sc", "v_oc", "i_mp", "v_mp", "p_mp")

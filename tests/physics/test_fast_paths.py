@@ -8,6 +8,7 @@ import pytest
 import scipy.special
 
 import pvlambert as pl
+from pvlambert.benchmark import regimes
 from pvlambert.engine import job
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.engine.program import link
@@ -18,7 +19,6 @@ from pvlambert.simd import elementary, floats
 from pvlambert.simd.compiler import inline
 from pvlambert.simd.lanes import where
 from pvlambert.simd.stage import Stage
-from tests.support import regimes
 
 RNG = np.random.default_rng(0)
 CEC = pl.cec_module("Canadian Solar Inc. CS5P-220M")

@@ -81,7 +81,7 @@ def test_kernels_pass_when_compiled_for_another_cpu(cpu, register):
 from tests import test_special as special
 from tests.physics import test_accuracy as accuracy
 from tests.studies import test_energy as energy
-from tests.support import regimes
+from pvlambert.benchmark import regimes
 from tests.simd.test_vectorisation import assembly, assert_vector_code
 
 assert_vector_code(assembly(), "{register}")

@@ -1,6 +1,6 @@
 """More of the 60-digit oracle: devices in series, and differences of any exact solution."""
 
-from tests.support.oracle import _ZERO, Device, _Junction, _mp, _root
+from pvlambert.benchmark.oracle import _ZERO, Device, _Junction, _mp, _root
 
 mp = _mp
 KEYS = ("i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "fill_factor")

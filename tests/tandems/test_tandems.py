@@ -12,12 +12,13 @@ import xarray as xr
 from click.testing import CliRunner
 
 import pvlambert as pl
+from pvlambert.benchmark import regimes
 from pvlambert.cli import main
 from pvlambert.modules.catalogue import pvlib_data
 from pvlambert.physics.junction import Device
 from tests.modules.test_compiled_laws import Compiled, Perovskite, law
 from tests.modules.test_modules import IRRADIANCE, MITROI, MODULES, TEMPERATURE
-from tests.support import regimes, series_oracle
+from tests.support import series_oracle
 from tests.support.cluster import cluster  # noqa: F401
 
 CEC = pl.cec_module("Canadian Solar Inc. CS5P-220M")

@@ -1,0 +1,1 @@
+"""Scores any solver or extraction method for its error, its failures and its time."""
