@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from pvlambert import _pickles
+from pvlambert import _forks, _pickles
 from pvlambert._version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -108,6 +108,7 @@ __all__ = [
     "yield_sensitivity",
 ]
 
+_forks.install()
 _pickles.install()
 
 

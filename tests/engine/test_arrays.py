@@ -70,7 +70,7 @@ def test_reductions_agree_with_exact_ones_on_any_thread_count(shape):
     results = []
     for count in (1, 3):
         pl.set_threads(count)
-        found = reduction({"left": values, "right": 1.0, "": values})
+        found = reduction({"left": values, "right": 1.0}, shape)
         results.append(np.broadcast_arrays(*found, np.empty(shape[0]))[:-1])
     np.testing.assert_array_equal(*results)
     (total, count), highest, lowest = np.reshape(results[0], (3, 2, -1))

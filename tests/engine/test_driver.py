@@ -28,7 +28,7 @@ def draw_inputs(modules, planes, sites, steps, run, seed, turned=False):
     inputs |= {"plane": rng.random((1, planes, 1, 1)), "module": rng.random((modules, 1, 1, 1))}
     inputs["hours"] = rng.random((1, 1, 1, steps))
     power = (light + inputs["site"]) * inputs["plane"] * inputs["module"]
-    return inputs | {"": power}, power
+    return inputs, power
 
 
 @settings(max_examples=150)
@@ -46,13 +46,13 @@ def test_packed_sums_by_group_are_numpys(modules, planes, sites, steps, run, tur
     starts = sorted({0, *data.draw(st.lists(st.integers(0, steps - 1), max_size=14))})
     wanted = (Statistic("power", "total", "hours"), Statistic("lit", "total", "hours"))
     reduction = Reduction(Pipeline(CHAIN, keep="lit"), wanted, groups=starts)
-    kept, every = reduction(inputs)
+    kept, every = reduction(inputs, power.shape)
     terms = np.where(inputs["light"] > 0, power, 0) * inputs["hours"]
     assert_allclose(kept + 0 * power[..., :1], np.add.reduceat(terms, starts, -1), rtol=1e-13)
     terms = inputs["light"] * inputs["hours"]
     assert_allclose(every + 0 * terms[..., :1], np.add.reduceat(terms, starts, -1), atol=1e-10)
     one = {n: v[-1:, -1:, -1:] if np.ndim(v) else v for n, v in inputs.items()}
-    assert_array_equal(reduction(one)[0], kept[-1:, -1:, -1:])
+    assert_array_equal(reduction(one, (1, 1, 1, steps))[0], kept[-1:, -1:, -1:])
     assert_array_equal(Pipeline(CHAIN).evaluate(inputs, ["power"])[0], power)
 
 
@@ -69,7 +69,7 @@ def test_a_stage_runs_only_as_often_as_its_inputs_vary():
 
     inputs, power = draw_inputs(2, 3, 4, 5000, 12, 0)
     pipeline = Pipeline(tuple(map(counted, CHAIN)), keep="lit")
-    (found,) = Reduction(pipeline, (Statistic("power", "total"),))(inputs)
+    (found,) = Reduction(pipeline, (Statistic("power", "total"),))(inputs, power.shape)
     lit = inputs["light"] > 0
     assert_allclose(found, (power * lit).sum(axis=-1), rtol=1e-13)
     # A thread's share begins afresh, so a stage may run twice where once would do.
@@ -82,10 +82,10 @@ def test_an_alarm_has_its_index_in_the_whole_grid_through_packing_and_repeats():
     def refuse(point, index):
         raise InvalidValue("power", f"{point['value']:g} from {point['light']:g}", index)
 
-    inputs, _ = draw_inputs(6, 5, 4, 3000, 12, 0)
+    inputs, power = draw_inputs(6, 5, 4, 3000, 12, 0)
     inputs |= {"low": -np.inf, "high": 1e6, "site": 0.0, "plane": np.ones((1, 5, 1, 1))}
     inputs["module"][4], inputs["plane"][0, 2], inputs["light"][..., 3, 2345] = 100, 100, 500
     guard = Guard(OUTSIDE_RANGE.reading(value="power"), refuse)
     reduction = Reduction(Pipeline((*CHAIN, guard), keep="lit"), (Statistic("power", "total"),))
     with pytest.raises(ValueError, match=r"5e\+06 from 500 at index \(4, 2, 3, 2345\)"):
-        reduction(inputs)
+        reduction(inputs, power.shape)

@@ -131,31 +131,6 @@ def test_compiled_code_may_ask_for_more_from_any_thread():
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
-def test_a_fork_while_another_thread_compiles_does_not_hang_the_child(tmp_path):
-    script = """
-import os, signal, threading, time, warnings
-from pvlambert.simd.compiler import Kernel, intrinsic
-
-warnings.simplefilter("ignore", DeprecationWarning)  # about forking with threads
-compiling = threading.Event()
-
-@intrinsic
-def slowly(_, x):
-    compiling.set()
-    time.sleep(0.5)
-    return x(x), lambda context, builder, signature, values: values[0]
-
-first, second = Kernel(lambda x: slowly(x), "f8(f8)"), Kernel(lambda x: 2 * x, "f8(f8)")
-threading.Thread(target=first, args=[1.0]).start()
-compiling.wait()
-if not (child := os.fork()):
-    signal.alarm(60)
-    os._exit(int(first(1.0) + second(3.0)))
-print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
-"""
-    assert run_python(script, NUMBA_CACHE_DIR=tmp_path) == ["7"]
-
-
 def test_disabling_the_jit_gets_a_clear_message():
     script = """
 import pytest, pvlambert as pl

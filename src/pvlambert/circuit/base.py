@@ -4,12 +4,13 @@ import math
 import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pvlambert._forks import cached_property
 from pvlambert.circuit import tracing
 from pvlambert.circuit.kernels import entry
 from pvlambert.circuit.plan import Plan, Wiring

@@ -122,7 +122,7 @@ def _write(module: "Module", irradiance: Any, temperature: Any, points: int, pat
     store_boxes(labelled(module, variables, grid.coordinates), work, path, client=None)
 
 
-def _trace(module: "Module", points: int, box: Any) -> list[Any]:
+def _trace(module: "Module", points: int, box: Any, _: tuple[int, ...]) -> list[Any]:
     device = module.at(box["irradiance"][..., 0], box["temperature"][..., 0])
     curves, wanted = device.curve(points=points), box["point"].ravel()
     return [values[..., wanted] for values in (curves.voltage, curves.current, curves.power)]

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvlambert.engine.arrays import Floats, compact
+from pvlambert.engine.blocks import Shape
 from pvlambert.engine.memory import empty
 from pvlambert.engine.program import Guard, Program, PythonStage, Step, joint_span, link
 from pvlambert.engine.short import ShortCall
@@ -21,8 +22,6 @@ from pvlambert.simd.addresses import Table
 from pvlambert.simd.gather import SHARED
 from pvlambert.simd.lanes import LANES
 from pvlambert.simd.stage import Stage
-
-Shape = tuple[int, ...]
 
 TILE = 512
 SLOT = 32 * TILE  # the most points in one partial result of a reduction
@@ -270,7 +269,7 @@ def store(
 
 @lru_cache(maxsize=256)
 def _short_call(program: Program) -> ShortCall:
-    return ShortCall(program, [*program.inputs, ""], {})
+    return ShortCall(program, [*program.inputs, "#result"], {})
 
 
 def _alone(stage: Stage, given: Sequence[Any], shape: Shape, results: Sequence[Floats]) -> None:

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, NamedTuple, NoReturn, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pvlambert._forks import cached_property
 from pvlambert.engine.arrays import Inputs
 from pvlambert.physics.junction import Device
 from pvlambert.simd import driver

@@ -7,12 +7,12 @@ the parts in order, so threads, chunks and workers cannot change a bit of a resu
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from pvlambert._forks import cached_property
 from pvlambert.engine.arrays import Floats, Inputs
 from pvlambert.engine.blocks import Box, Shape, block_shape, boxes, cut, whole
 from pvlambert.engine.job import SLOT, Job, Sink
@@ -121,9 +121,9 @@ class Reduction:
             )
         return shapes
 
-    def states(self, inputs: Inputs) -> list[Floats]:
+    def states(self, inputs: Inputs, shape: Shape) -> list[Floats]:
         """Return each fold's states on one box, with the kept axes and one for the groups."""
-        shape, program = inputs[""].shape, self._program()
+        program = self._program()
         kept, span = shape[: len(shape) - self.axes], math.prod(shape[len(shape) - self.axes :])
         groups = [*([0] if self.groups is None else self.groups), max(span, 1)]
         edges = [k for at, end in pairwise(groups) for k in range(at, end, SLOT)]
@@ -163,9 +163,9 @@ class Reduction:
             merged[key] = merged[key][..., 0, :]
         return [_STATISTICS[s.kind][1](merged[self._fold_of(s)]) for s in self.wanted]
 
-    def __call__(self, inputs: Inputs) -> list[Floats]:
+    def __call__(self, inputs: Inputs, shape: Shape) -> list[Floats]:
         """Reduce a whole grid here. A result has length 1 along axes on which it does not vary."""
-        return self.compute(Work.over(inputs[""].shape, self.states, inputs))
+        return self.compute(Work.over(shape, self.states, inputs))
 
     def compute(self, work: Work, client: Any = None) -> list[Floats]:
         """Reduce the grid of some work, a box at a time, here or on a Dask client."""
@@ -216,11 +216,10 @@ class Reduction:
         )
         return [merged[..., k] for k in range(len(self.wanted))]
 
-    def _full_states(self, inputs: Inputs) -> list[Floats]:
-        shape = inputs[""].shape
+    def _full_states(self, inputs: Inputs, shape: Shape) -> list[Floats]:
         full = (*shape[: len(shape) - self.axes], 1, STATE)
         require_memory(full, 2 * len(self._folds), "Ask for smaller chunks.")
-        return [np.concatenate([np.broadcast_to(s, full) for s in self.states(inputs)], -2)]
+        return [np.concatenate([np.broadcast_to(s, full) for s in self.states(inputs, shape)], -2)]
 
 
 def _side_by_side(states: Sequence[Floats]) -> Floats:

@@ -17,7 +17,8 @@ from pvlambert.engine.errors import InvalidValue
 from pvlambert.engine.frame import Axis
 from pvlambert.engine.threads import share_out
 
-Function: TypeAlias = Callable[[Inputs], Any]
+Function: TypeAlias = Callable[[Inputs, Shape], Any]
+Pointwise: TypeAlias = Callable[[Inputs], Any]
 
 # Is told each further share of a long run that is done. It may raise, to stop the run.
 progress: ContextVar[Callable[[float], None]] = ContextVar("progress", default=lambda _: None)
@@ -27,8 +28,8 @@ progress: ContextVar[Callable[[float], None]] = ContextVar("progress", default=l
 class Work:
     """A function and its inputs on one box of a grid. It can be sent to another process.
 
-    The function gets floats and NumPy arrays of the grid's rank. The input named "" is blank,
-    and has the box's whole shape, since no other need vary along every axis.
+    The function gets floats and NumPy arrays of the grid's rank, and then the box's shape, since
+    no input need vary along every axis.
 
     Attributes
     ----------
@@ -58,9 +59,8 @@ class Work:
         return Work(self.function, inputs, tuple(self.box[axis] for axis in order), order)
 
     def __call__(self) -> Any:
-        blank = {"": np.ndarray(self.shape, float, _BLANK, 0, (0,) * len(self.box))}
         try:
-            return self.function({**self.inputs, **blank})
+            return self.function(self.inputs, self.shape)
         except InvalidValue as error:
             index = [k + at.start for k, at in zip(error.index, self.box, strict=False)]
             if len(index) == len(self.order):
@@ -71,9 +71,6 @@ class Work:
         """Take the arrays that Dask has computed for this box."""
         converted = {name: as_input(shown(name), block) for name, block in blocks.items()}
         return replace(self, inputs={**self.inputs, **converted})
-
-
-_BLANK = bytes(8)
 
 
 def compute(work: Work, tails: Sequence[Shape], consumed: int = 0, chunks: Any = None) -> list[Any]:
@@ -89,7 +86,7 @@ def compute(work: Work, tails: Sequence[Shape], consumed: int = 0, chunks: Any =
 
 
 def apply(
-    function: Function,
+    function: Pointwise,
     values: Mapping[str, Any],
     outputs: Sequence[str],
     new_axis: tuple[str, int] | None = None,
@@ -113,10 +110,10 @@ def apply(
 
 @dataclass(frozen=True)
 class _InFloat64:
-    function: Function
+    function: Pointwise
 
-    def __call__(self, inputs: Inputs) -> Any:
-        return self.function({name: as_floats(name, x) for name, x in inputs.items() if name})
+    def __call__(self, inputs: Inputs, shape: Shape) -> Any:
+        return self.function({name: as_floats(name, x) for name, x in inputs.items()})
 
 
 def each_box(work: Callable[[Box], object], shape: Shape, most: int) -> None:

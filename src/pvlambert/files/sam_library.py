@@ -3,13 +3,13 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import dropwhile
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pvlambert._forks import cached_property
 from pvlambert.engine.checks import InvalidValue, warn
 from pvlambert.files.curves.roles import numbers_or_nan
 from pvlambert.tables.numerals import is_number

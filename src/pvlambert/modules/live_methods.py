@@ -5,7 +5,7 @@ replaces the class's methods with copies whose globals are frozen, so a later ed
 constant would go unseen.
 """
 
-from functools import cached_property
+from functools import cached_property  # noqa: TID251  users' laws have it
 from types import FunctionType
 from typing import Any
 from weakref import WeakKeyDictionary

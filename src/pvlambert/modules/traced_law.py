@@ -7,7 +7,7 @@ constant that it reads can then go unseen. Equal traces share their stages.
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields, replace
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property, lru_cache  # noqa: TID251  users' laws have it
 from types import FunctionType
 from typing import Any, NamedTuple, TypeVar
 

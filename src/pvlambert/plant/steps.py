@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from datetime import timezone
-from functools import cached_property, partial
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
+from pvlambert._forks import cached_property
 from pvlambert.engine import checks
 from pvlambert.engine.arrays import BARE, as_floats
 from pvlambert.engine.frame import Axis, Frame, Framed, framed, holds_times, same_labels

@@ -16,6 +16,7 @@ from numba.core.dispatcher import OmittedArg
 from numba.core.registry import CPUDispatcher
 from numba.core.typing.templates import Signature
 
+from pvlambert._forks import cached_property
 from pvlambert.simd import frontend, loader
 from pvlambert.simd.frontend import OPTIONS as OPTIONS
 from pvlambert.simd.frontend import Style
@@ -131,25 +132,17 @@ class Routine:
         return loader.c_address(self.function, self.signature, self.function)
 
 
-class _Entry:
-    """`cached_property` without its lock, which in Python 3.11 a fork could leave held."""
-
-    def __get__(self, kernel: "Kernel | None", owner: type) -> Callable[..., Any]:
-        if kernel is None:
-            return cast(Any, self)  # type: ignore[no-any-return]
-        entry = vars(kernel)["entry"] = loader.builtin(kernel.function, kernel.signature)
-        return entry
-
-
 class Kernel:
     """An entry point from Python, compiled for one signature on first use. It frees the GIL."""
-
-    # The quickest way in. It converts numbers, but trusts an array's type, rank and layout.
-    entry = _Entry()
 
     def __init__(self, function: Callable[..., Any], signature: Any) -> None:
         self.function, self.signature = function, signature
         self._checked: Callable[..., Any] | None = None
+
+    @cached_property
+    def entry(self) -> Callable[..., Any]:
+        """The quickest way in. It converts numbers, but trusts an array's type, rank and layout."""
+        return loader.builtin(self.function, self.signature)
 
     def __call__(self, *arguments: Any) -> Any:
         if self._checked is None:

@@ -2,7 +2,6 @@
 
 import gc
 import hashlib
-import os
 import re
 import sys
 import uuid
@@ -20,6 +19,7 @@ from numba.core import config, sigutils
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
+from pvlambert._forks import wait_at_fork
 from pvlambert._version import __version__
 from pvlambert.simd import backend, cache, frontend
 from pvlambert.simd.fingerprint import Fingerprints, Opaque
@@ -38,12 +38,7 @@ _SETTINGS = ("OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "BOUNDSCHECK", "DEBUGINFO
 
 TALLY: Counter[str] = Counter()  # how many entry points this process has "compiled" and "stored"
 
-# A child would wait for ever on a lock that another thread held, so a fork waits for them.
-if hasattr(os, "register_at_fork"):
-    for _lock in (ffi.lib._lock._lock, global_compiler_lock._lock):  # taken last to first
-        os.register_at_fork(
-            before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
-        )
+wait_at_fork(global_compiler_lock._lock, ffi.lib._lock._lock)
 
 
 def require_jit(error: type[Exception] = RuntimeError) -> None:

@@ -3,13 +3,14 @@
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
+from pvlambert._forks import cached_property
 from pvlambert.simd.addresses import emit_lane_bits, lowest_bit
 from pvlambert.simd.compiler import compile_cached, intrinsic
 from pvlambert.simd.lanes import LANES, masks, read_vector, reals, write_vector

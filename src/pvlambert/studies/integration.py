@@ -12,6 +12,7 @@ from pvlambert.devices.limits import Limits, limit_values
 from pvlambert.engine import checks
 from pvlambert.engine.align import Group, align_groups
 from pvlambert.engine.arrays import Floats, Inputs, Values, as_input, is_lazy
+from pvlambert.engine.blocks import Shape
 from pvlambert.engine.frame import Frame, holds_times
 from pvlambert.engine.memory import require_memory
 from pvlambert.engine.pipeline import Pipeline
@@ -202,11 +203,11 @@ class _Total:
     skip: bool
     unchecked: tuple[str, ...]
 
-    def __call__(self, inputs: Inputs) -> list[Floats]:
-        *shape, steps = inputs[""].shape
+    def __call__(self, inputs: Inputs, box: Shape) -> list[Floats]:
+        *shape, steps = box
         require_memory(tuple(shape), 3, WAY_OUT)
         _check({name: inputs[name] for name in self.unchecked})
-        watt_hours, solved, missing = self.reduction(inputs)
+        watt_hours, solved, missing = self.reduction(inputs, box)
         total = np.divide(watt_hours, 1000, out=np.empty(shape))
         if (dark := (solved == 0) & (missing < steps)).any():  # tell an unknown module from that
             rating = rating_of(self.rating, inputs)

@@ -4,13 +4,13 @@ import csv
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import chain
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pvlambert._forks import cached_property
 from pvlambert.tables.numerals import (
     decimal_mark,
     is_missing,

@@ -8,6 +8,7 @@ import numpy as np
 
 from pvlambert.engine import checks
 from pvlambert.engine.arrays import Floats, Inputs
+from pvlambert.engine.blocks import Shape
 from pvlambert.engine.memory import empty, require_memory
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.engine.program import Link
@@ -25,8 +26,7 @@ class Solver:
     pipeline: Pipeline
     outputs: tuple[str, ...]
 
-    def __call__(self, inputs: Inputs) -> Sequence[Floats]:
-        shape = inputs[""].shape
+    def __call__(self, inputs: Inputs, shape: Shape) -> Sequence[Floats]:
         require_memory(shape, len(self.outputs))
         return self.pipeline.evaluate(inputs, self.outputs, [empty(shape) for _ in self.outputs])
 

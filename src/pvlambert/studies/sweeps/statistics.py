@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from pvlambert.engine import checks
 from pvlambert.engine.align import Group, align_groups
 from pvlambert.engine.arrays import Inputs, as_floats, is_lazy, is_xarray
+from pvlambert.engine.blocks import Shape
 from pvlambert.engine.frame import Axis, Frame, Framed, framed
 from pvlambert.engine.program import ONE
 from pvlambert.engine.reductions import Reduction, Statistic
@@ -85,7 +86,7 @@ class Statistics:
         inputs = {"position": position, "values": column.aligned(self.kept + self.over)}
         find = partial(_look_up, self.work.shape[len(self.kept) :])
         if not is_lazy(position):
-            return find(inputs)[0]
+            return find(inputs, self.shape)[0]
         from pvlambert.engine import lazy
 
         work, dtype = Work.over(self.shape, find, inputs), _label_type(inputs["values"])
@@ -97,7 +98,7 @@ def _label_type(values: NDArray[Any]) -> Any:
     return values.dtype if kind in "mM" else np.dtype(float if kind in "fiub" else object)
 
 
-def _look_up(over: tuple[int, ...], inputs: Inputs) -> list[NDArray[Any]]:
+def _look_up(over: Shape, inputs: Inputs, _: Shape) -> list[NDArray[Any]]:
     """Where the position is NaN, a number is NaN, a time is NaT and a name is empty."""
     position, values = np.asarray(inputs["position"]), inputs["values"]
     result = np.full(

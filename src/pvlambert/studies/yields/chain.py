@@ -10,6 +10,7 @@ import numpy as np
 from pvlambert.engine import checks
 from pvlambert.engine.align import Group, align_groups, shown
 from pvlambert.engine.arrays import Inputs, is_lazy, is_xarray
+from pvlambert.engine.blocks import Shape
 from pvlambert.engine.frame import Axis, Frame, Framed
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.engine.program import Alias, Link
@@ -74,7 +75,7 @@ class Chain:
     def pipeline(self) -> Pipeline:
         return Pipeline((*self.screen, *self.light, *self.electric), keep="lit")
 
-    def work(self, function: Callable[[Inputs], Sequence[Any]]) -> Work:
+    def work(self, function: Callable[[Inputs, Shape], Sequence[Any]]) -> Work:
         """Return work for a function that also gets the input `rating`: one module's, in W."""
         options = (n for key, part in self.parts.items() if key != "weather" for n in part.values)
         unchecked = [name for name in options if is_lazy(self.inputs[name])]
@@ -83,16 +84,16 @@ class Chain:
 
 @dataclass(frozen=True, eq=False)
 class _Rated:
-    function: Callable[[Inputs], Sequence[Any]]
+    function: Callable[[Inputs, Shape], Sequence[Any]]
     rating: Pipeline
     unchecked: Sequence[str]  # lazy options, which are first seen here
 
-    def __call__(self, inputs: Inputs) -> Sequence[Any]:
+    def __call__(self, inputs: Inputs, shape: Shape) -> Sequence[Any]:
         for name in filter(QUANTITIES.__contains__, self.unchecked):
             checks.check_range(name, inputs[name])
         check_rows(inputs)
         try:
-            return self.function({**inputs, "rating": rating_of(self.rating, inputs)})
+            return self.function({**inputs, "rating": rating_of(self.rating, inputs)}, shape)
         except checks.InvalidValue as error:  # the message has a device's conditions, not its time
             raise error.at(error.index[:-1]) if error.name in Device._fields else error from None
 

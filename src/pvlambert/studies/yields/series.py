@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pvlambert.engine.arrays import Inputs, Values, is_lazy
+from pvlambert.engine.blocks import Shape
 from pvlambert.engine.memory import empty, require_memory
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.engine.runner import compute
@@ -24,8 +25,7 @@ class _Stored:
     pipeline: Pipeline
     rows: Sequence[str]
 
-    def __call__(self, inputs: Inputs) -> Sequence[Any]:
-        shape = inputs[""].shape
+    def __call__(self, inputs: Inputs, shape: Shape) -> Sequence[Any]:
         require_memory(shape, len(self.rows), WAY_OUT)
         return self.pipeline.evaluate(inputs, self.rows, [empty(shape) for _ in self.rows])
 

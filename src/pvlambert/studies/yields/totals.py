@@ -10,6 +10,7 @@ import numpy as np
 from pvlambert._pickles import remnant
 from pvlambert.engine import checks
 from pvlambert.engine.arrays import Floats, Inputs, Values, is_lazy
+from pvlambert.engine.blocks import Shape
 from pvlambert.engine.frame import Axis, Frame
 from pvlambert.engine.memory import require_memory
 from pvlambert.engine.reductions import Reduction, Statistic
@@ -41,11 +42,11 @@ class Totals:
     names: tuple[str, ...]
     needed: tuple[str, ...]
 
-    def __call__(self, inputs: Inputs) -> list[Floats]:
-        shape = inputs[""].shape[:-1]
+    def __call__(self, inputs: Inputs, box: Shape) -> list[Floats]:
+        shape = box[:-1]
         require_memory(shape, len(self.names) * (2 + len(self.hours)) // 2, WAY_OUT)
         sums = dict(
-            zip((s.name for s in self.reduction.wanted), self.reduction(inputs), strict=True)
+            zip((s.name for s in self.reduction.wanted), self.reduction(inputs, box), strict=True)
         )
         known = self.hours - sums["missing"]
         known[known < 1e-9 * self.hours] = 0.0  # rounding

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pvlambert.engine.arrays import Floats, Inputs, Values, is_lazy
+from pvlambert.engine.blocks import Shape
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.engine.program import Alias
 from pvlambert.engine.reductions import Reduction, Statistic
@@ -54,18 +55,16 @@ class _Changes:
     at_25: Reduction
     hours: float
 
-    def __call__(self, inputs: Inputs) -> list[Floats]:
-        missing, *sums = self.actual(inputs)
+    def __call__(self, inputs: Inputs, box: Shape) -> list[Floats]:
+        missing, *sums = self.actual(inputs, box)
         left = dict(zip(self.levels, sums, strict=True))
-        (left["low_light"],) = self.at_25({**inputs, "reference": 25.0})
+        (left["low_light"],) = self.at_25({**inputs, "reference": 25.0}, box)
         known = np.where(missing < (1 - 1e-9) * self.hours, self.hours - missing, np.nan)
         for step in (step for step, row in self.levels.items() if row in _LIGHT):
             left[step] = left[step] * _one(inputs["rating"]) / 1000
         if "night" in left:
             left["night"] = left["night"] - abs(_one(at_start(inputs["Pnt"]))) * known
-        levels = [
-            np.broadcast_to(level + 0 * known, inputs[""].shape[:-1]) for level in left.values()
-        ]
+        levels = [np.broadcast_to(level + 0 * known, box[:-1]) for level in left.values()]
         return [np.diff(np.stack(levels, axis=-1), prepend=0.0) / 1000]
 
 
