@@ -155,14 +155,6 @@ def test_one_bright_cell_makes_the_others_leak_only_under_the_default_rule():
     assert from_module(module, light[1], 25).max_power() < 0.8 * dim < dim < brighter
 
 
-def test_half_cells_are_not_halved_again_in_silence():
-    counted_twice = pl.cec_module("Hanwha Q CELLS Q.PEAK DUO BLK-G5 300")
-    with pytest.warns(UserWarning, match=r"count half cells.*cells_in_series=60\)"):
-        from_module(counted_twice, 1000, 25, half_cut=True)
-    from_module(counted_twice, 1000, 25)
-    from_module(dataclasses.replace(counted_twice, cells_in_series=60), 1000, 25, half_cut=True)
-
-
 def test_the_command_takes_the_rule_for_the_shunt():
     name, light = "Canadian Solar Inc. CS5P-220M", np.r_[1000, np.full(95, 100.0)]
     words = ["string", "--module", name, "--modules", "1", "--shade", "1:2-96=0.9", "--json"]

@@ -218,7 +218,6 @@ def test_a_pitch_stands_for_the_coverage(folder):
 
 def test_cells_mend_a_count_of_half_cells():
     name = "Hanwha Q CELLS Q.PEAK DUO BLK-G5 300"
-    assert "--half-cut --cells 60" in run(f"--rows --module '{name}'").stderr
     mended = run(f"--rows --module '{name}' --half-cut --cells 60 --json")
     assert "half cells" not in mended.stderr
     module = replace(pl.cec_module(name), cells_in_series=60)

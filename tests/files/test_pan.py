@@ -93,6 +93,25 @@ def test_pvlib_finds_the_files_isc_and_voc(load, changes):
     assert (i_sc, v_oc) == pytest.approx((9.7, 40.1), rel=1e-10)  # pvlib's own tolerance
 
 
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        ({}, {"length": 1.7, "width": 1.0, "half_cut": False}),
+        ({"Width": 1.7, "Height": 1.0}, {"length": 1.7, "width": 1.0}),
+        ({"BifacialityFactor": 0.7, "LIDLoss": 2.5}, {"bifaciality": 0.7, "lid": 0.025}),
+        ({"SubModuleLayout": "slTwinHalfCells", "NCelP": 2}, {"half_cut": True}),
+        ({"SubModuleLayout": "slExotic"}, {"unknown_layout": True, "half_cut": None}),
+        ({"NCelP": 5}, {"unknown_layout": True}),
+        ({"NDiode": 6}, {"unknown_layout": True}),
+        ({"Technol": "mtCIS"}, {"unknown_layout": True, "thin_film": None}),
+        ({"Technol": "mtaSiH", "Isc": 2, "PNom": None}, {"thin_film": True}),
+    ],
+)
+def test_a_file_tells_how_its_module_is_built(load, keys, expected):
+    module = load(pan(**keys))
+    assert {name: getattr(module, name) for name in expected} == expected
+
+
 def test_units_and_defaults(load):
     module = load(pan())
     assert (module.alpha_sc, module.area) == pytest.approx((0.00485, 1.7), rel=1e-15)

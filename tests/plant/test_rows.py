@@ -364,20 +364,6 @@ def test_a_sensitivity_study_takes_rows():
     assert_allclose(table.energy, plant(module, tracker=False).energy, rtol=1e-12)
 
 
-@pytest.mark.parametrize("rows", [ROWS, pl.Rows()], ids=["half-cut", "full"])
-@pytest.mark.parametrize(
-    ("name", "message"),
-    [
-        ("Hanwha Q CELLS Q.PEAK DUO BLK-G5 300", r"count half cells.*cells_in_series=60\)"),
-        ("First Solar Inc. FS-6420", "264, at 0.83 V a cell.*thin film"),
-    ],
-)
-def test_cells_that_rows_would_lay_out_wrongly_get_a_warning_if_shaded(name, message, rows):
-    with pytest.warns(UserWarning, match=message):
-        plant(pl.cec_module(name), rows=rows)
-    plant(pl.cec_module(name), rows=rows, tracker=True)
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [

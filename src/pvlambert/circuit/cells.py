@@ -21,13 +21,15 @@ from pvlambert.engine.program import Guard, Link, PythonStage
 from pvlambert.modules.base import (
     PREFIX,
     Module,
+    described,
     module_inputs,
     module_names,
     module_pipeline,
     reference_conditions,
     require_cells,
+    require_module,
 )
-from pvlambert.modules.cell_count import warn_of_half_cells
+from pvlambert.modules.layouts import has_unknown_layout, require_layout
 from pvlambert.physics import laws
 from pvlambert.physics.junction import Device
 
@@ -59,8 +61,8 @@ def from_module(
     irradiance: ArrayLike,
     temperature: ArrayLike,
     *,
-    bypass_diodes: int = 3,
-    half_cut: bool = False,
+    bypass_diodes: int | None = None,
+    half_cut: bool | None = None,
     forward_voltage: ArrayLike = 0.5,
     breakdown_factor: ArrayLike | None = None,
     breakdown_voltage: ArrayLike | None = None,
@@ -80,9 +82,11 @@ def from_module(
         cell. Leading axes are a batch. [W/m²], [°C]
     bypass_diodes : int, optional
         Each spans one substring. If the cells do not divide evenly, the first have one more.
+        By default there are three, or one across the whole of a `thin_film`.
     half_cut : bool, optional
         Each substring is then two strings of half cells in parallel. The last axis may also
-        give each half substring or half cell, ordered by substring, then half, then cell.
+        give each half substring or half cell, ordered by substring, then half, then cell. By
+        default it is the module's own.
     forward_voltage : array_like, optional
         Of the bypass diodes. [V]
     breakdown_factor, breakdown_voltage, breakdown_exp : array_like, optional
@@ -98,6 +102,8 @@ def from_module(
     >>> shaded.local_maxima().power.round(1)
     array([159.5, 110. ])
     """
+    told = bypass_diodes is not None or half_cut is not None
+    bypass_diodes, half_cut = wiring(module, bypass_diodes, half_cut)
     sizes, halves = substring_sizes(module, bypass_diodes), 2 if half_cut else 1
     if not isinstance(shunt, str) or shunt not in ("brightest", "own"):
         raise ValueError(f'shunt must be "brightest" or "own", not {shunt!r}')
@@ -120,8 +126,8 @@ def from_module(
     if len(lengths) > 1:
         values |= {name: _by_cell(values[name], sizes, halves) for name in _CONDITIONS}
     law = _changed(module, {name.removeprefix(PREFIX): values[name] for name in fields})
-    if half_cut:
-        warn_of_half_cells(law, {name: values[name] for name in fields})
+    if lengths and np.any(has_unknown_layout(module, told)) and _is_uneven(values):
+        require_layout(module, told)
     inputs = {name: values[name] for name in (*fields, *_CONDITIONS)}
     cells = _cells(law, inputs, sum(sizes), halves, own_shunt=shunt == "own")
     parameters = vars(cells) | {name: values[name] for name in breakdown}
@@ -147,10 +153,34 @@ def _changed(record: T, changes: dict[str, Any]) -> T:
     return changed
 
 
-def substring_sizes(module: Module, bypass_diodes: int) -> list[int]:
-    """Return how many cells each bypass diode spans. With none, the module is one substring."""
-    if not isinstance(module, Module):
-        raise TypeError(f"module must be a pvlambert.Module, not {type(module).__name__}")
+def wiring(module: Module, bypass_diodes: int | None, half_cut: bool | None) -> tuple[int, bool]:
+    """Return the count of diodes and whether cells are halved: as given, or else the module's."""
+    cells = _cell_count(module)
+    if bypass_diodes is None:
+        bypass_diodes = 1 if _shared_flag(module, "thin_film", "bypass_diodes") else min(3, cells)
+    if half_cut is None:
+        half_cut = _shared_flag(module, "half_cut", "half_cut")
+    return bypass_diodes, bool(half_cut)
+
+
+def _shared_flag(module: Module, name: str, option: str) -> bool:
+    flags = np.asarray(described(module, name, 0.0))
+    if flags.any() and not flags.all():
+        raise ValueError(
+            f"only some of the modules are {name}, but one circuit has one wiring; "
+            f"solve each kind apart, or give {option} for all"
+        )
+    return bool(flags.any())
+
+
+def _is_uneven(values: Mapping[str, Any]) -> bool:
+    """Tell whether any case has cells in unequal light or heat."""
+    light, heat = (np.atleast_1d(values[name]) for name in _CONDITIONS)
+    return any(np.any(np.ptp(value, axis=-1) > 0) for value in (np.maximum(light, 0), heat))
+
+
+def _cell_count(module: Module) -> int:
+    require_module(module)
     require_cells(module)
     if module.cells_in_series is None:
         raise ValueError(
@@ -159,7 +189,12 @@ def substring_sizes(module: Module, bypass_diodes: int) -> list[int]:
     counts = np.unique(as_floats("cells_in_series", module.cells_in_series))
     if counts.size != 1 or not counts[0].is_integer():
         raise ValueError(f"cells_in_series must be one whole number, not {counts[:5].tolist()}")
-    count, substrings = int(counts[0]), max(1, operator.index(bypass_diodes))
+    return int(counts[0])
+
+
+def substring_sizes(module: Module, bypass_diodes: int) -> list[int]:
+    """Return how many cells each bypass diode spans. With none, the module is one substring."""
+    count, substrings = _cell_count(module), max(1, operator.index(bypass_diodes))
     if not 0 <= bypass_diodes <= count:
         raise ValueError(f"bypass_diodes must be from 0 to the {count} cells, not {bypass_diodes}")
     return [count // substrings + (k < count % substrings) for k in range(substrings)]

@@ -1,6 +1,5 @@
 """`pvlambert yield`."""
 
-import dataclasses
 import math
 from functools import cache
 from pathlib import Path
@@ -114,6 +113,7 @@ def command(**flags: Any) -> None:
 def _choose_modules(flags: dict[str, Any]) -> options.Chosen:
     from pvlambert.modules.base import module_values
     from pvlambert.modules.catalogue import Catalogue
+    from pvlambert.modules.layouts import with_cells
 
     chosen = options.choose_module(
         flags["module"], flags["catalogue"], allow_all=True, by_month=True
@@ -122,7 +122,7 @@ def _choose_modules(flags: dict[str, Any]) -> options.Chosen:
     if flags["cells"]:
         if not flags["rows"] or isinstance(chosen.module, Catalogue):
             raise ValueError("--cells needs --rows, and one module")
-        chosen = chosen._replace(module=_recounted(chosen.module, flags["cells"]))
+        chosen = chosen._replace(module=with_cells(chosen.module, flags["cells"]))
     if not isinstance(chosen.module, Catalogue):
         if any(getattr(value, "ndim", 0) for value in module_values(chosen.module).values()):
             raise ValueError(
@@ -138,15 +138,6 @@ def _choose_modules(flags: dict[str, Any]) -> options.Chosen:
         fitting = "Modules whose cells do not fill a row's six columns are left out. "
         return options.Chosen(modules, name, (fitting * flags["rows"] + chosen.note).strip())
     return chosen
-
-
-def _recounted(module: "Module", cells: int) -> "Module":
-    import numpy as np
-
-    recounted = dataclasses.replace(module, cells_in_series=cells)
-    if np.any(recounted.max_power(1000.0, 25.0) != module.max_power(1000.0, 25.0)):
-        raise ValueError("--cells would change this module's power, since its law uses that count")
-    return recounted
 
 
 def _check(flags: dict[str, Any], many: bool, grid: bool) -> None:

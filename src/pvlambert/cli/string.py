@@ -33,9 +33,14 @@ from pvlambert.cli.output import (
 @click.option(
     "--bypass-diodes",
     type=click.IntRange(0),
-    help="In each module.  [default: 3, or one a cell if it has fewer]",
+    help="In each module.  [default: 3, or 1 for a thin film]",
 )
-@click.option("--half-cut", is_flag=True, help="Halve the cells; CELLS then counts half cells.")
+@click.option("--cells", type=click.IntRange(1), help="In series.  [default: the module's]")
+@click.option(
+    "--half-cut/--no-half-cut",
+    default=None,
+    help="Two strings of half cells, which CELLS then counts.  [default: the module's]",
+)
 @click.option("--breakdown-factor", type=float, help="Turns on avalanche, such as 1e-4.")
 @click.option("--breakdown-voltage", type=float, help="Of one cell, in V.  [default: -5.5]")
 @click.option("--breakdown-exp", type=float, help="The avalanche exponent.  [default: 3.28]")
@@ -53,6 +58,7 @@ def command(
     module: str | None,
     catalogue: Path | None,
     modules: int,
+    cells: int | None,
     shade: tuple[str, ...],
     irradiance: float,
     temperature: float,
@@ -65,10 +71,11 @@ def command(
     import numpy as np
 
     from pvlambert.circuit import Series, from_module
-    from pvlambert.circuit.cells import substring_sizes
+    from pvlambert.circuit.cells import substring_sizes, wiring
     from pvlambert.engine.memory import require_memory
     from pvlambert.files.shade import add_shade, add_shade_file
     from pvlambert.modules.base import require_cells
+    from pvlambert.modules.layouts import with_cells
 
     announce_compiling()
     for name, value in {"irradiance": irradiance, "temperature": temperature, **options}.items():
@@ -78,15 +85,11 @@ def command(
             raise ValueError("breakdown needs a --breakdown-factor above 0, such as 1e-4")
     chosen = choose_module(module, catalogue)
     require_cells(chosen.module)
-    if (cells := chosen.module.cells_in_series) is None:
-        raise ValueError(
-            f"{chosen.name} does not say how many cells are in series; "
-            "save it with pvlambert fit --cells, or set cells_in_series in the file"
-        )
-    if options["bypass_diodes"] is None:
-        options["bypass_diodes"] = min(3, int(cells))
-    sizes = substring_sizes(chosen.module, options["bypass_diodes"])
-    sizes = [size * (1 + options["half_cut"]) for size in sizes]
+    law = with_cells(chosen.module, cells)
+    if law.cells_in_series is None:
+        raise ValueError(f"{chosen.name} does not say how many cells are in series; give --cells")
+    diodes, half_cut = wiring(law, options["bypass_diodes"], options["half_cut"])
+    sizes = [size * (1 + half_cut) for size in substring_sizes(law, diodes)]
     require_memory((modules, sum(sizes)), 80, "Ask for fewer modules.")
     lost = np.zeros((modules, sum(sizes)))
     for text in shade:
@@ -97,10 +100,10 @@ def command(
         else:
             add_shade(lost, text)
     options["shunt"] = shunt
-    string = Series(from_module(chosen.module, irradiance * (1 - lost), temperature, **options))
+    string = Series(from_module(law, irradiance * (1 - lost), temperature, **options))
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # said once already
-        unshaded = Series(from_module(chosen.module, irradiance + 0 * lost, temperature, **options))
-        resistance = chosen.module.at(1000, temperature).resistance_shunt
+        unshaded = Series(from_module(law, irradiance + 0 * lost, temperature, **options))
+        resistance = law.at(1000, temperature).resistance_shunt
     if resistance == math.inf and lost.any():
         warnings.warn(
             "this module has no shunt, so its shaded cells cannot break down, "

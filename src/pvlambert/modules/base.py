@@ -1,9 +1,10 @@
 """What every module law shares."""
 
+import dataclasses
 import operator
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields, replace
+from dataclasses import Field, dataclass, fields, replace
 from functools import cache, lru_cache, partial
 from numbers import Real
 from typing import Any, ClassVar
@@ -25,7 +26,7 @@ from pvlambert.engine.program import Alias, Guard, Link, PythonStage
 from pvlambert.engine.records import Record
 from pvlambert.engine.runner import apply
 from pvlambert.engine.short import ShortCall
-from pvlambert.modules import chain_rule, live_methods, traced_law
+from pvlambert.modules import chain_rule, description, live_methods, traced_law
 from pvlambert.modules.names import BY
 from pvlambert.modules.names import CONDITIONS as CONDITIONS
 from pvlambert.modules.names import PREFIX as PREFIX
@@ -62,11 +63,34 @@ class Module(Record):
         For efficiency. [m²]
     noct : array_like, optional
         Nominal operating cell temperature. [°C]
+    length, width : array_like, optional
+        The long side and the short one. This and the fields below describe how the module is
+        built. No law reads them, and ``==`` and `vars` leave them out. [m]
+    bifaciality : array_like, optional
+        What light on the rear is worth, against the same on the front. [1]
+    lid : array_like, optional
+        The share of current that is lost to light-induced degradation. [1]
+    half_cut : bool, optional
+        Whether it is two strings of half cells in parallel, each of `cells_in_series`.
+    thin_film : bool, optional
+        Whether its cells are the strips of a monolithic film, which run along its long side.
+    unknown_layout : bool, optional
+        Whether its cells are wired in some other way, as shingles are. A shadow on it is then
+        refused. By default that is so for a module with under 0.4 V a cell.
     """
+
+    __slots__ = ("_description",)
 
     cells_in_series: Values = None
     area: Values = None
     noct: Values = None
+    length: Values = dataclasses.field(default=None, compare=False)
+    width: Values = dataclasses.field(default=None, compare=False)
+    bifaciality: Values = dataclasses.field(default=None, compare=False)
+    lid: Values = dataclasses.field(default=None, compare=False)
+    half_cut: Values = dataclasses.field(default=None, compare=False)
+    thin_film: Values = dataclasses.field(default=None, compare=False)
+    unknown_layout: Values = dataclasses.field(default=None, compare=False)
 
     _stages: ClassVar[tuple[Stage, ...]] = ()
     _checked: ClassVar[frozenset[str]] = frozenset()  # fields with a range that no stage reads
@@ -87,7 +111,10 @@ class Module(Record):
 
     def __post_init__(self) -> None:
         checked = checked_fields(self)
-        for field in fields(self):
+        for name in _described_fields(self):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, description.checked(name, value))
+        for field in law_fields(self):
             if not hasattr(self, field.name):  # a subclass is about to derive it
                 continue
             name, value = field.name, getattr(self, field.name)
@@ -254,6 +281,37 @@ class Module(Record):
         return dict(zip(names, slopes, strict=True))
 
 
+_DESCRIPTION = {field for field in fields(Module) if field.name in description.DESCRIPTION}
+for _name in description.DESCRIPTION:
+    setattr(Module, _name, description.KeptApart(_name))
+
+
+def law_fields(module: Module) -> list[Field[Any]]:
+    """Return the fields but those that only describe the module.
+
+    A subclass that declares a `width` of its own means something else by it, which its law reads.
+    """
+    return [field for field in fields(module) if field not in _DESCRIPTION]
+
+
+def _described_fields(module: Module) -> list[str]:
+    return [field.name for field in fields(module) if field in _DESCRIPTION]
+
+
+def described(module: Module, name: str, default: float) -> Values:
+    """Return a field such as `length` or `half_cut` as floats, with `default` where it is unknown.
+
+    A tandem that does not give it has its top's.
+    """
+    value = getattr(module, name) if name in _described_fields(module) else None
+    if value is None:
+        top = next(iter(module._parts().values()), None)
+        return default if top is None else described(top, name, default)
+    if hasattr(value, "fillna"):
+        return value.fillna(default)
+    return np.where(np.isnan(value), default, value) if np.ndim(value) else float(value)
+
+
 def _at(module: Module, irradiance: Any, temperature: Any) -> dict[str, Values]:
     """Return a module's inputs and the conditions, with the reference for one that is None."""
     given = {"irradiance": irradiance, "temperature": temperature}
@@ -263,7 +321,7 @@ def _at(module: Module, irradiance: Any, temperature: Any) -> dict[str, Values]:
 
 def is_traced(module: Module, irradiance: Any, temperature: Any) -> bool:
     """Tell whether a law is being run on symbols."""
-    values = [getattr(module, field.name, None) for field in fields(module)]
+    values = [getattr(module, field.name, None) for field in law_fields(module)]
     return are_symbolic(irradiance, temperature, *values)
 
 
@@ -293,7 +351,7 @@ def checked_fields(module: Module) -> frozenset[str]:
 def settable_fields(module: Module) -> list[str]:
     """Return the names of the arguments that hold numbers, or could, with those of any parts."""
     numeric = module_values(module)
-    given = (f.name for f in fields(module) if f.init and f.name not in module._never_numeric)
+    given = (f.name for f in law_fields(module) if f.init and f.name not in module._never_numeric)
     own = [name for name in given if name in numeric or getattr(module, name) is None]
     inner = (
         f"{n}__{name}" for n, part in module._parts().items() for name in settable_fields(part)
@@ -337,7 +395,7 @@ def _list_as_array(value: Any) -> Any:
 def module_values(module: Module) -> dict[str, Values]:
     """Return the fields that broadcast: those that hold a number or an array of numbers."""
     # A subclass's own __post_init__ may have left a list as it came.
-    values = ((f.name, _list_as_array(getattr(module, f.name, None))) for f in fields(module))
+    values = ((f.name, _list_as_array(getattr(module, f.name, None))) for f in law_fields(module))
     found = {
         name: value
         for name, value in values
@@ -422,7 +480,9 @@ def _bind(module: Module, method: str) -> tuple[Any, ShortCall] | None:
     if not _is_built_in(module):
         return None
     numeric, (solvers, outputs) = module_values(module), _SOLVERS[method]
-    names = [f.name for f in fields(module) if f.name in numeric or getattr(module, f.name) is None]
+    names = [
+        f.name for f in law_fields(module) if f.name in numeric or getattr(module, f.name) is None
+    ]
     inputs = (*(PREFIX + name for name in names), *CONDITIONS)
     call = _short_call(module_pipeline(module, *solvers).stages, inputs, outputs)
     key = type(module), id(module._law()), method

@@ -13,11 +13,10 @@ from pvlambert.engine import checks
 from pvlambert.engine.arrays import Values, is_lazy
 from pvlambert.engine.records import Result
 from pvlambert.modules.base import PREFIX, Module
-from pvlambert.modules.cell_count import warn_of_cells_in_rows
 from pvlambert.plant.inverters import PVWattsInverter, SandiaInverter
 from pvlambert.plant.mounting import warn_of_mounting
 from pvlambert.plant.rows import Rows
-from pvlambert.studies.integration import at_start, warn_of_light_without_times
+from pvlambert.studies.integration import warn_of_light_without_times
 from pvlambert.studies.yields.chain import Arguments, Chain, build_chain
 from pvlambert.studies.yields.series import conditions, power
 from pvlambert.studies.yields.totals import totals
@@ -244,11 +243,6 @@ def _warn(chain: Chain, module: Module, options: Mapping[str, Any]) -> None:
     plane = {name: options[name] for name in ("tilt", "azimuth", "albedo")}
     warn_of_mounting(chain.steps, plane, options["tracker"], options["sky"], options["rows"])
     warn_of_light_without_times(module, chain.frame.shape[-1])
-    backtrack = chain.inputs.get("backtrack", False)  # which leaves no shade for the cells to meet
-    if options["rows"] is not None and (is_lazy(backtrack) or not np.all(backtrack)):
-        fields = {name: value for name, value in chain.inputs.items() if name.startswith(PREFIX)}
-        if not any(map(is_lazy, fields.values())):
-            warn_of_cells_in_rows(module, {name: at_start(value) for name, value in fields.items()})
     if "noct" in str(options["cell_temperature"]):
         noct = chain.inputs.get("noct", chain.inputs.get(f"{PREFIX}noct", 0.0))
         if not is_lazy(noct) and np.any(noct > checks.PLAUSIBLE_CELSIUS.high):

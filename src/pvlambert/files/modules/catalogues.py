@@ -5,19 +5,28 @@ from typing import Any
 
 import numpy as np
 
+from pvlambert.engine.arrays import Floats
 from pvlambert.files.sam_library import Columns, Layout, read_library
 from pvlambert.modules.catalogue import Catalogue, pvlib_data
 from pvlambert.modules.desoto import CECModule
+from pvlambert.modules.layouts import is_film, layout_fields
 from pvlambert.tables.text import FilePath
 
 _BUNDLED_FILE = "sam-library-cec-modules-2019-03-05.csv"
-_OPTIONAL = {"cells_in_series": "N_s", "area": "A_c", "noct": "T_NOCT"}  # by the module's fields
+_OPTIONAL = {  # by the module's fields
+    "cells_in_series": "N_s",
+    "area": "A_c",
+    "noct": "T_NOCT",
+    "length": "Length",
+    "width": "Width",
+    "bifaciality": "Bifaciality",  # SAM's own "Bifacial" is a flag, which gives no factor
+}
 _LAYOUT = Layout(
     entries="modules",
     required=("alpha_sc", "a_ref", "I_L_ref", "I_o_ref", "R_sh_ref", "R_s", "Adjust"),
     optional=(*_OPTIONAL.values(), "STC"),
     numbers=(
-        *("Bifacial", "PTC", "Length", "Width"),
+        *("Bifacial", "PTC"),
         *("I_sc_ref", "V_oc_ref", "I_mp_ref", "V_mp_ref", "beta_oc", "gamma_r", "gamma_pmp"),
     ),
     texts=("Technology",),
@@ -69,7 +78,25 @@ def _load(path: FilePath, bundled: bool) -> Catalogue:
         for name, label in _OPTIONAL.items():
             if label in columns:  # a library writes 0 for what it does not know
                 chosen[name] = np.where(columns[label] == 0, np.nan, columns[label])
-                chosen[name].flags.writeable = False
+        if "length" in chosen and "width" in chosen:
+            sides = chosen["length"], chosen["width"]
+            chosen["length"], chosen["width"] = np.maximum(*sides), np.minimum(*sides)
+        if "cells_in_series" in chosen:
+            chosen |= _layouts(names, columns, chosen["cells_in_series"])
+        for values in chosen.values():
+            values.flags.writeable = False  # a bundled catalogue is shared by every caller
         return Catalogue(**chosen, names=names, _columns=columns, _bundled=bundled)
 
     return read_library(path, _LAYOUT, build)
+
+
+def _layouts(names: Any, columns: Columns, count: Floats) -> dict[str, Floats]:
+    """Return what each row's voltage, current and technology tell of its cells."""
+    technology = columns.get("Technology", np.full(len(names), ""))
+    kinds = [kind for kind in set(technology.tolist()) if is_film(kind)]
+    film = np.isin(technology, kinds)
+    film[film] = list(map(is_film, technology[film], names[film]))
+    i_sc = columns["I_L_ref"]
+    with np.errstate(all="ignore"):
+        v_oc = columns["a_ref"] * np.log1p(i_sc / columns["I_o_ref"])
+    return layout_fields(count, v_oc, i_sc, film)

@@ -2,17 +2,29 @@
 
 import re
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from pvlambert.engine.checks import warn
+from pvlambert.modules.layouts import is_film, is_monolithic
 from pvlambert.modules.pvsyst import PVsystModule
 from pvlambert.tables.numerals import decimal_mark, is_number, parse_number
 from pvlambert.tables.text import plain, unpadded
 
 _REQUIRED = ("NCelS", "Isc", "Voc", "muISC", "RShunt", "Rp_0", "RSerie", "Gamma")
 _DEFAULTS = {"GRef": 1000.0, "TRef": 25.0, "Rp_Exp": 5.5, "muGamma": 0.0, "D2MuTau": 0.0}
-_OPTIONAL = ("PNom", "muPmpReq", "Width", "Height", "NOCT")
+_OPTIONAL = (
+    "PNom",
+    "muPmpReq",
+    "Width",
+    "Height",
+    "NOCT",
+    "BifacialityFactor",
+    "LIDLoss",
+    "NCelP",
+    "NDiode",
+)
 _BAND_GAPS = {"mtsimono": 1.121, "mtsipoly": 1.121, "mtcdte": 1.5}  # eV
 _BUILT_IN_VOLTAGE = 0.9  # V for each junction
 _NAMEPLATE_TOLERANCE = 0.01
@@ -32,7 +44,6 @@ def parse_pan(text: str, name: str) -> PVsystModule:
     entries = _entries(text, name)
     values = _numbers(entries)
     technology = entries.get("technol", (0, ""))[1].lower()
-    sides = values.get("Width", 0.0), values.get("Height", 0.0)
     cells = values["NCelS"]
     built_in = _BUILT_IN_VOLTAGE * cells * _junctions(technology)
     module = PVsystModule(
@@ -50,8 +61,11 @@ def parse_pan(text: str, name: str) -> PVsystModule:
         temp_ref=values["TRef"],
         d2mutau=values["D2MuTau"],
         NsVbi=built_in if values["D2MuTau"] else np.inf,
-        area=sides[0] * sides[1] if min(sides) > 0 else None,
         noct=values.get("NOCT") or None,
+        bifaciality=values.get("BifacialityFactor"),
+        lid=values["LIDLoss"] / 100 if "LIDLoss" in values else None,
+        **_size(values),
+        **_layout(values, technology, entries.get("submodulelayout", (0, ""))[1].lower()),
     )
     module = _through_end_points(module, values["Isc"], values["Voc"])
     band_gap = _BAND_GAPS.get(technology) or _band_gap(module, values.get("muPmpReq"))
@@ -62,6 +76,23 @@ def parse_pan(text: str, name: str) -> PVsystModule:
     except ValueError as error:  # the law does not need it
         warn(f"{name}: the incidence-angle profile is left out: {error}")
         return module
+
+
+def _size(values: dict[str, float]) -> dict[str, Any]:
+    width, length = sorted([values.get("Width", 0.0), values.get("Height", 0.0)])
+    return {"length": length, "width": width, "area": length * width} if width > 0 else {}
+
+
+def _layout(values: dict[str, float], technology: str, layout: str) -> dict[str, Any]:
+    """Return the flags for the wiring of the cells. A file leaves out the layout "in length"."""
+    if is_film(technology.removeprefix("mt")):
+        return {"thin_film" if is_monolithic(True, values["Isc"]) else "unknown_layout": True}
+    is_twin = layout == "sltwinhalfcells"
+    is_plain = layout in ("", "slinlength") and values.get("NCelP", 1) == 1
+    flags = {"half_cut": is_twin} if is_twin or is_plain else {}
+    if not flags or values.get("NDiode", 3) != 3:
+        flags["unknown_layout"] = True
+    return flags
 
 
 def _compare_with_ratings(module: PVsystModule, values: dict[str, float], name: str) -> None:

@@ -15,6 +15,7 @@ from pvlambert.files.atomic import whole_file
 from pvlambert.files.modules.pan import is_pan, parse_pan
 from pvlambert.modules.base import Module, is_by_time
 from pvlambert.modules.catalogue import Catalogue
+from pvlambert.modules.description import DESCRIPTION, FLAGS
 from pvlambert.modules.desoto import CECModule, DeSotoModule
 from pvlambert.modules.mitroi import MitroiModule
 from pvlambert.modules.names import LIGHT_FACTORS
@@ -73,8 +74,9 @@ def _described(module: Module) -> dict[str, Any]:
             "It cannot hold the code of a law of your own; use pickle for that"
         )
     values = {key: _encoded(key, getattr(module, key)) for key in _parameters(type(module))}
-    if values.get("iam_profile") is None:  # so that a reader that lacks the field takes the file
-        values.pop("iam_profile", None)
+    for key in ("iam_profile", *DESCRIPTION):
+        if values.get(key) is None:  # so that a reader that lacks the field takes the file
+            values.pop(key, None)
     document: dict[str, Any] = {"class": name, "fields": values}
     if isinstance(module, Catalogue):
         document["names"] = module.names.tolist()
@@ -120,8 +122,8 @@ def load_module(path: FilePath) -> Module:
 
 def _parameters(law: type[Module]) -> dict[str, bool]:
     """Return the saved fields of a class, and whether each must be given."""
-    numeric = (field for field in fields(law) if field.compare and field.name != "names")
-    return {field.name: field.default is MISSING for field in numeric}
+    saved = (field for field in fields(law) if field.compare or field.name in DESCRIPTION)
+    return {field.name: field.default is MISSING for field in saved if field.name != "names"}
 
 
 def _encoded(name: str, value: Any) -> Any:
@@ -234,6 +236,8 @@ def _refuse_unknown(given: dict[str, Any], known: tuple[str, ...], owner: str) -
 
 
 def _field(name: str, value: Any) -> Any:
+    if name in FLAGS and isinstance(value, bool):
+        return value
     if name not in LIGHT_FACTORS or not isinstance(value, dict) or _MONTHS.isdisjoint(value):
         return _decoded(name, value)
     if unknown := [key for key in value if key not in _MONTHS]:

@@ -1,0 +1,63 @@
+"""The fields that describe how a module is built. No law reads them, and they make no axes."""
+
+from typing import Any
+
+import numpy as np
+
+from pvlambert.engine import checks
+from pvlambert.engine.arrays import as_values, is_lazy
+from pvlambert.quantities import QUANTITIES, Range
+
+_SIDE = Range(1e-6, 20.0, "in metres, above 0 and at most 20")
+_RANGES = {
+    "length": _SIDE,
+    "width": _SIDE,
+    "bifaciality": QUANTITIES["bifaciality"].valid,
+    "lid": Range(-0.2, 0.2, "a fraction from -0.2 to 0.2, such as 0.02 for 2%"),
+}
+FLAGS = ("half_cut", "thin_film", "unknown_layout")
+DESCRIPTION = (*_RANGES, *FLAGS)
+
+
+class KeptApart:
+    """Keeps a field in the module's slot `_description`, and so out of ``vars(module)``.
+
+    That then holds the law's parameters alone, which pvlib takes as keywords.
+    """
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def __get__(self, module: Any, owner: type | None = None) -> Any:
+        return getattr(module, "_description", {}).get(self.name)
+
+    def __set__(self, module: Any, value: Any) -> None:
+        # A new dict, since a shallow copy of the module shares the old one.
+        known = getattr(module, "_description", {}) | {self.name: value}
+        object.__setattr__(module, "_description", known)
+
+
+def checked(name: str, value: Any) -> Any:
+    """Return a field as a module keeps it: a float, a bool or None, or an array of floats."""
+    if value is None:
+        return None
+    value = _flags(name, value) if name in FLAGS else as_values(name, value)
+    if name in _RANGES:
+        checks.check_range(name, value, _RANGES[name])
+    if np.ndim(value) or is_lazy(value):
+        return value
+    if np.isnan(value):
+        return None
+    return bool(value) if name in FLAGS else float(value)
+
+
+def _flags(name: str, value: Any) -> Any:
+    """Return 1 for true and 0 for false, with NaN where an array does not know."""
+    flags = value if hasattr(value, "astype") else np.asarray(value)
+    if flags.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    flags = flags if flags.dtype == float else flags.astype(float)
+    if np.any(neither := (flags != 0) & (flags != 1) & ~np.isnan(flags)):
+        found = np.asarray(flags)[np.asarray(neither)][0]
+        raise ValueError(f"{name} must be True or False, not {found:g}")
+    return flags
