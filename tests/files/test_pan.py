@@ -96,7 +96,7 @@ def test_pvlib_finds_the_files_isc_and_voc(load, changes):
 @pytest.mark.parametrize(
     ("keys", "expected"),
     [
-        ({}, {"length": 1.7, "width": 1.0, "half_cut": False}),
+        ({"NCelP": 1}, {"length": 1.7, "width": 1.0, "half_cut": False}),
         ({"Width": 1.7, "Height": 1.0}, {"length": 1.7, "width": 1.0}),
         ({"BifacialityFactor": 0.7, "LIDLoss": 2.5}, {"bifaciality": 0.7, "lid": 0.025}),
         ({"SubModuleLayout": "slTwinHalfCells", "NCelP": 2}, {"half_cut": True}),

@@ -30,7 +30,7 @@ def test_rows_that_count_half_cells_get_the_true_count():
 @pytest.mark.parametrize(
     ("maker", "strips", "unknown"),
     [
-        ("First Solar|Solar Frontier|Stion|Kaneka|TSMC|NexPower", True, False),
+        ("First Solar.*FS|Solar Frontier|Stion|Kaneka|TSMC|NexPower", True, False),
         ("Zytech|Sunpreme.*GxB", False, False),
         ("Miasole|Global Solar E|Xunlight|NuvoSun", False, True),
     ],
