@@ -8,7 +8,7 @@ from itertools import takewhile
 import numpy as np
 
 from pvlambert.engine.checks import warn
-from pvlambert.tables.dates import is_date, month_and_day
+from pvlambert.tables.days import is_date, month_and_day
 from pvlambert.tables.labels import Label, column_labels, parse_label
 from pvlambert.tables.numerals import decimal_mark, is_missing, is_number, parse_number
 from pvlambert.tables.sheets import Floats, Row, Sheet, read_sheets

@@ -3,67 +3,12 @@
 import re
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from pvlambert.tables.numerals import is_number
-from pvlambert.tables.sheets import Floats, Row
-from pvlambert.tables.text import plain
+from pvlambert.tables.sheets import Row
+from pvlambert.tables.units import Unit, parse_unit
 
-_Numbers = TypeVar("_Numbers", float, Floats)
-
-
-class Unit(NamedTuple):
-    """What a unit measures. A value times `scale`, plus `offset`, is in this library's unit."""
-
-    kind: str
-    scale: float = 1.0
-    offset: float = 0.0
-
-    def convert(self, value: _Numbers) -> _Numbers:
-        return value * self.scale + self.offset
-
-
-CELSIUS = Unit("temperature")
-KELVIN = Unit("temperature", 1.0, -273.15)
-
-_PREFIXES = {"k": 1e3, "": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12}
-_AREAS = {"m2": 1.0, "cm2": 1e-4, "mm2": 1e-6}
-_UNITS = {
-    **{
-        prefix + symbol: Unit(kind, scale)
-        for symbol, kind in (("v", "voltage"), ("a", "current"), ("w", "power"))
-        for prefix, scale in _PREFIXES.items()
-        if prefix + symbol not in ("pv", "uv")  # these are words here
-    },
-    **{
-        f"{prefix}{symbol}/{area}": Unit(kind, scale / size)
-        for symbol, kind in (("a", "density"), ("w", "irradiance"))
-        for prefix, scale in _PREFIXES.items()
-        for area, size in _AREAS.items()
-    },
-    **{area: Unit("area", size) for area, size in _AREAS.items()},
-    "sun": Unit("irradiance", 1000.0),
-    "%sun": Unit("irradiance", 10.0),
-    "c": CELSIUS,
-    "k": KELVIN,
-    "f": Unit("temperature", 5 / 9, -160 / 9),
-    "%": Unit("other"),
-}
-_SPELLINGS = (
-    (r"â(?=[2°μ])", ""),  # UTF-8 that was once read as Windows-1252
-    (r" vs\b.*", ""),  # a potentiostat's "V vs. Ref."
-    (r"μ|micro", "u"),
-    (r"milli", "m"),
-    (r"volts?$", "v"),
-    (r"amp(?:ere)?s?$", "a"),
-    (r"watts?$|wp$", "w"),
-    (r"suns$", "sun"),
-    (r"[\s_^*·.{}]", ""),
-    (r"sq([cm]?m)$", r"\g<1>2"),
-    (r"^(?:°|deg(?:rees?|s)?|grad)-?|°$", ""),
-    (r"^(c)(?:elsius|entigrade)$|^(k)elvin$|^(f)ahrenheit$", r"\1\2\3"),
-    (r"(?<=[aw])(?:/|per)?([cm]?m)-?2$", r"/\g<1>2"),
-)
 # A letter after a name is its unit only if the name fits: "current_A", but not "pixel_A".
 _NAMES_FOR_LETTER = {
     "voltage": r"volt|bias|potential|^[vu]",
@@ -71,8 +16,6 @@ _NAMES_FOR_LETTER = {
     "power": r"power|^p",
     "temperature": r"temp|^t",
 }
-_CYRILLIC = {"мк": "u", "вт": "w", "м": "m", "в": "v", "а": "a", "с": "c"}  # noqa: RUF001
-_LONGEST_UNIT = 40
 _LONGEST_LABEL = 300
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 
@@ -96,21 +39,6 @@ class Label(NamedTuple):
 
     def has(self, *words: str) -> bool:
         return any(word in self.words for word in words)
-
-
-@lru_cache(4096)
-def _unit(text: str) -> Unit | None:
-    text = plain(text).strip("()[] ").lower()
-    for letters, latin in _CYRILLIC.items():
-        text = text.replace(letters, latin)
-    for pattern, replacement in _SPELLINGS:
-        text = re.sub(pattern, replacement, text)
-    return _UNITS.get(text)
-
-
-def parse_unit(text: str) -> Unit | None:
-    """Return the unit that a text spells, in any case: "MA" is milliamps, as megaamps never are."""
-    return _unit(text) if len(text) <= _LONGEST_UNIT else None
 
 
 def parse_label(text: str) -> Label:

@@ -18,6 +18,7 @@ from pvlambert.tables.numerals import (
     parse_number,
     plain_delimiter,
 )
+from pvlambert.tables.parquet import is_parquet, read_parquet, text_rows
 from pvlambert.tables.text import decode, plain
 from pvlambert.tables.workbooks import read_workbook
 
@@ -137,7 +138,10 @@ def is_workbook(content: bytes) -> bool:
 
 
 def read_sheets(content: bytes) -> list[Sheet]:
-    """Return each visible worksheet of a workbook, or a text file as one sheet."""
+    """Return each visible worksheet of a workbook, or a Parquet or text file as one sheet."""
+    if is_parquet(content):
+        rows = enumerate(text_rows(read_parquet(content)))
+        return [Sheet([Row(number, cells) for number, cells in rows if any(cells)], row_word="row")]
     if not is_workbook(content):
         return [split_text(decode(content))]
     return [

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from pvlambert.tables.numerals import is_number
+from pvlambert.tables.parquet import is_parquet
 from pvlambert.tables.sheets import Row, Sheet, is_workbook
 
 _ROWS_THAT_SET_A_HABIT = 5
@@ -17,7 +18,7 @@ def cut_off_note(content: bytes, sheet: Sheet, rows: Sequence[Row], fields: int 
     """
     ends_a_line = content[-8:].rstrip(b"\x00\x1a").endswith((b"\n", b"\r"))
     *above, last = rows[-ROWS_COMPARED:]
-    if ends_a_line or is_workbook(content) or last is not sheet.rows[-1]:
+    if ends_a_line or is_workbook(content) or is_parquet(content) or last is not sheet.rows[-1]:
         return None
     fewer_fields = len(last.cells) < min((len(row.cells) for row in above), default=fields)
     column = len(last.cells) - 1

@@ -6,7 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from pvlambert.tables.labels import Label, Unit, parse_label, parse_unit
+from pvlambert.tables.labels import Label, parse_label
+from pvlambert.tables.units import Unit, parse_unit
 
 Column = str | int
 ELECTRICAL = ("voltage", "current", "density")

@@ -19,9 +19,10 @@ from pvlambert.files.curves.metadata import (
     facts_in_text,
     is_unlabelled,
 )
-from pvlambert.tables.labels import CELSIUS, KELVIN, Label, Unit, parse_label
+from pvlambert.tables.labels import Label, parse_label
 from pvlambert.tables.numerals import is_number
 from pvlambert.tables.sheets import Row, Sheet
+from pvlambert.tables.units import CELSIUS, KELVIN, Unit
 
 _AREA = re.compile(r"area|size|a|\w*fl(?:ä|ae)che|surface|superficie|área")
 _LIGHT = re.compile(

@@ -12,9 +12,10 @@ from pvlambert.files.curves.columns import (
     understood,
     unit_among_words,
 )
-from pvlambert.tables.labels import Label, Unit, column_labels, parse_label, parse_unit
+from pvlambert.tables.labels import Label, column_labels, parse_label
 from pvlambert.tables.numerals import NUMBER, are_plain_numbers, is_number
 from pvlambert.tables.sheets import Row, Sheet, column_of, split_line
+from pvlambert.tables.units import Unit, parse_unit
 
 _STRETCH = 16
 _MOST_HEADER_ROWS = 4

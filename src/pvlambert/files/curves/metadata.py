@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 from pvlambert.files.curves.blocks import Block
 from pvlambert.files.curves.columns import quantity
-from pvlambert.tables.labels import Label, parse_label, parse_unit
+from pvlambert.tables.labels import Label, parse_label
 from pvlambert.tables.numerals import NUMBER, is_number, parse_number
 from pvlambert.tables.sheets import Row, Sheet
+from pvlambert.tables.units import parse_unit
 
 _LONGEST_TEXT = 300
 _ROWS_BESIDE = 100

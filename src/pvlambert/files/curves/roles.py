@@ -7,8 +7,9 @@ import numpy as np
 
 from pvlambert.files.curves.columns import SET_POINT, Options, quantity
 from pvlambert.files.curves.sweeps import FEWEST_POINTS, is_swept
-from pvlambert.tables.labels import Label, Unit
+from pvlambert.tables.labels import Label
 from pvlambert.tables.sheets import Floats, Row, Sheet
+from pvlambert.tables.units import Unit
 
 _ROWS_COMPARED = 20  # from the top, and again from all over
 _CLOSE = 0.02  # of a column's largest value: more than the rounding of a few digits

@@ -6,8 +6,9 @@ import numpy as np
 
 from pvlambert.files.curves.columns import Options, quantity
 from pvlambert.files.curves.metadata import Facts, Reading
-from pvlambert.tables.labels import Label, Unit, parse_unit
+from pvlambert.tables.labels import Label
 from pvlambert.tables.sheets import Floats
+from pvlambert.tables.units import Unit, parse_unit
 
 _HIGHEST = 2000.0  # V or A: beyond any string, or any tracer
 _USUAL_VOLTAGE, _USUAL_CURRENT = 300.0, 50.0  # V and A: beyond any module

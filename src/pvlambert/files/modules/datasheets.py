@@ -10,10 +10,11 @@ import numpy as np
 from pvlambert.engine.checks import warn
 from pvlambert.files.curves.headers import has_two_numbers
 from pvlambert.files.modules.key_points import KINDS, key_point_of, without_twins
-from pvlambert.tables.labels import Label, parse_label, parse_unit
+from pvlambert.tables.labels import Label, parse_label
 from pvlambert.tables.numerals import decimal_mark, is_missing, is_number, parse_number
 from pvlambert.tables.sheets import Floats, Row, Sheet, transposed
 from pvlambert.tables.text import naming
+from pvlambert.tables.units import parse_unit
 
 POINTS = ("i_sc", "v_oc", "i_mp", "v_mp")
 # For each coefficient: the letter of its unit, and the key point that a percentage refers to.

@@ -14,10 +14,11 @@ from pvlambert.engine.records import Record
 from pvlambert.files.modules.key_points import CONDITIONS, KEY_POINTS, KINDS, name_of, without_twins
 from pvlambert.files.modules.matrix_grids import grid_entries, has_grid, level
 from pvlambert.quantities import power_disagrees
-from pvlambert.tables.labels import Label, Unit, column_labels, parse_label, parse_unit
+from pvlambert.tables.labels import Label, column_labels, parse_label
 from pvlambert.tables.numerals import is_number
 from pvlambert.tables.sheets import Floats, Row, Sheet
 from pvlambert.tables.text import naming
+from pvlambert.tables.units import Unit, parse_unit
 
 if TYPE_CHECKING:
     import pandas as pd

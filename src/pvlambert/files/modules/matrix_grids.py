@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from pvlambert.files.modules.key_points import CONDITIONS, KINDS, key_point_of, name_of
-from pvlambert.tables.labels import Label, Unit, parse_label, parse_unit
+from pvlambert.tables.labels import Label, parse_label
 from pvlambert.tables.numerals import NUMBER, is_number, parse_number
 from pvlambert.tables.sheets import Row, Sheet, require_filled
 from pvlambert.tables.text import naming
+from pvlambert.tables.units import Unit, parse_unit
 
 _MOST_TITLE_ROWS = 4
 _LONGEST_HEADING = 80
