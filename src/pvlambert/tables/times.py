@@ -89,7 +89,10 @@ class _Distinct(NamedTuple):
         encoded = pa.chunked_array(cells).dictionary_encode()
         texts = encoded.chunks[-1].dictionary  # the chunks share it
         codes = np.concatenate([chunk.indices for chunk in encoded.chunks], dtype=np.intp)
-        return cls(texts.cast(pa.string(), safe=False), codes)
+        return cls(texts.cast(pa.string()), codes)
+
+    def at(self, row: int) -> str:
+        return str(self.texts[self.codes[row]].as_py())
 
 
 def parse_times(
@@ -176,7 +179,7 @@ def _written(
     fault = ""
     if np.isnat(days).any() or np.isnat(since_midnight).any():
         row = np.isnat(times).argmax()
-        fault = _fault(dates.texts[dates.codes[row]].as_py(), np.isnat(days[dates.codes[row]]))
+        fault = _fault(dates.at(row), rests.at(row), np.isnat(days[dates.codes[row]]))
     interval = bool(_matches(rests.texts, f"(?i){INTERVAL_END}").any())
     return Stamps(times, offsets[rests.codes], fault, note, interval)
 
@@ -186,11 +189,12 @@ def _cut_after_the_date(cells: pa.ChunkedArray) -> tuple[_Distinct, _Distinct]:
     if first := re.match(_DATE, cells[0].as_py()[:100], re.ASCII):
         # Most columns have dates of one length, and cutting there is ten times as fast.
         octets = cells.cast(pa.binary())
-        dates = _Distinct.of(pc.binary_slice(octets, 0, first.end()))
-        rests = _Distinct.of(pc.binary_slice(octets, first.end(), 2**31 - 1))
-        inside_a_number = not first[0].isdecimal() and _matches(rests.texts, r"^\d").any()
-        if _matches(dates.texts, f"{_DATE}$").all() and not inside_a_number:
-            return dates, rests
+        with suppress(pa.ArrowInvalid):  # a cut inside a character
+            dates = _Distinct.of(pc.binary_slice(octets, 0, first.end()))
+            rests = _Distinct.of(pc.binary_slice(octets, first.end(), 2**31 - 1))
+            inside_a_number = not first[0].isdecimal() and _matches(rests.texts, r"^\d").any()
+            if _matches(dates.texts, f"{_DATE}$").all() and not inside_a_number:
+                return dates, rests
     parts = pc.extract_regex(cells, f"(?P<date>{_DATE})(?P<rest>.*)")
     dates, rests = (_Distinct.of(part.fill_null("")) for part in parts.flatten())
     return dates, rests
@@ -266,14 +270,18 @@ def _format_of(date: str, order: str) -> str:
     return separator.join({"D": "%d", "M": "%m", "Y": year}[letter] for letter in order)
 
 
-def _fault(date: str, is_bad_date: bool) -> str:
+def _fault(date: str, rest: str, is_bad_date: bool) -> str:
     if not date:
         return _UNKNOWN
     if not is_bad_date:
-        return "no clock shows that"
-    if re.search(r"(?i)[a-z]", date):
-        return "the calendar has no such day, with months named in English"
-    return "the calendar has no such day, with a year of two digits or four"
+        too_far = re.search(r"[-+](?:2[4-9]|[3-9]\d):?\d\d\s*$", rest)
+        return "no zone is that far from UTC" if too_far else "no clock shows that"
+    words = re.findall("[a-z]+", date.lower())
+    if words and not month_and_day(f"{words[-1]} 1"):
+        return "there is no such month in English"
+    if not re.search(r"\d{4}|\D\d\d$", date):
+        return "the year needs two digits or four"
+    return "the calendar has no such day"
 
 
 def _formatted(cells: pa.ChunkedArray, clocks: pa.ChunkedArray | None, form: str) -> Stamps:
