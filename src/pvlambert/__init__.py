@@ -7,7 +7,7 @@ from pvlambert import _forks, _pickles
 from pvlambert._version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from pvlambert import circuit, compat, fit, jit, papers, plot
+    from pvlambert import benchmark, circuit, compat, fit, jit, papers, plot
     from pvlambert.devices.diodes import DoubleDiode, SingleDiode
     from pvlambert.devices.limits import Limits
     from pvlambert.engine.threads import set_threads
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from pvlambert.weather.record import Weather
 
 # Names load on first use, so that `pvlambert --help` imports neither NumPy nor Numba.
-_SUBMODULES = ("circuit", "compat", "fit", "jit", "papers", "plot")
+_SUBMODULES = ("benchmark", "circuit", "compat", "fit", "jit", "papers", "plot")
 _HOMES = {
     "CECModule": "modules.desoto",
     "DeSotoModule": "modules.desoto",
@@ -84,6 +84,7 @@ __all__ = [
     "Tandem",
     "Weather",
     "annual_yield",
+    "benchmark",
     "cec_inverter",
     "cec_inverters",
     "cec_module",

@@ -10,7 +10,7 @@ import pvlambert as pl
 from tests.support import paths
 
 PAGE = (paths.ROOT / "docs" / "api.md").read_text("utf-8")
-LISTED = re.findall(r"^\.\. auto(?:class|function|module):: ([\w.]+)", PAGE, re.MULTILINE)
+LISTED = re.findall(r"^\.\. auto(?:class|data|function|module):: ([\w.]+)", PAGE, re.MULTILINE)
 # ArrayLike prints as what it stands for, and Any is our "float or array".
 NUMERIC_HINT = re.compile(r"\bfloat\b|float64|'int'|_SupportsArray|ArrayLike|^typing\.Any$")
 MEASURED_KIND = re.compile(r"(float|array|numpy\.ndarray|pandas\.Series)")

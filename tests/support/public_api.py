@@ -46,7 +46,7 @@ def library(module):
         if inspect.ismodule(value):
             yield from library(value)
             continue
-        yield name + signature(value)
+        yield name + signature(value) if callable(value) else name
         if dataclasses.is_dataclass(value):
             yield from members(name, value)
 

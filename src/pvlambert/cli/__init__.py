@@ -21,6 +21,7 @@ _COMMANDS = {
     "yield": "annual",
     "fit": "fit",
     "string": "string",
+    "benchmark": "benchmark",
     "compile": "compile",
 }
 

@@ -1,5 +1,6 @@
 """Matplotlib figures. Each function draws on the given axes, or new ones, and returns them."""
 
+from pvlambert.plot.benchmarks import scores
 from pvlambert.plot.circuits import dissipation, peaks
 from pvlambert.plot.curves import curve
 from pvlambert.plot.fits import fit
@@ -12,6 +13,7 @@ __all__ = [
     "fit",
     "monthly_yield",
     "peaks",
+    "scores",
     "sensitivity",
     "sweep",
     "waterfall",
