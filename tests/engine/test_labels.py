@@ -236,16 +236,6 @@ def test_a_series_on_times_runs_along_time():
         assert_allclose(from_module(MODULE, given, 25).max_power(), MODULE.max_power(light, 25))
 
 
-def test_steps_that_are_not_hours_are_not_taken_for_hours_in_silence():
-    light = pd.Series(1000.0, pd.date_range("2024-06-01", periods=12, freq="5min"))
-    for given in (light, light.to_frame(), xr.DataArray(light.rename_axis("time"))):
-        with pytest.warns(UserWarning, match="5 minutes apart.*hours=0.0833333"):
-            pl.energy(MODULE, given, 25)
-    assert pl.energy(MODULE, light, 25, hours=1.0) == pytest.approx(
-        12 * pl.energy(MODULE, 1000, 25)
-    )
-
-
 @pytest.mark.parametrize(
     "name",
     ["hours", "losses", "tilt", "albedo", "p_max", "voltage", "photocurrent", "weights", "invalid"],

@@ -1,14 +1,16 @@
 """Inverters, with pvlib's models and names. Every field broadcasts with the module."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from pvlambert.engine import checks
 from pvlambert.engine.align import check_together
-from pvlambert.engine.arrays import Values, as_values
+from pvlambert.engine.arrays import Values, as_floats, as_values
 from pvlambert.engine.listing import Listing
 from pvlambert.engine.program import Alias, Link
 from pvlambert.engine.records import Record
@@ -17,14 +19,42 @@ from pvlambert.plant.parts import Part, span
 from pvlambert.plant.tiers import by_tier
 
 
+class Derating(dict[float, float]):
+    """The share of an inverter's rating that is left, by rising air temperature in °C."""
+
+    def __init__(self, points: Mapping[float, float]) -> None:
+        example = "such as {45: 1, 50: 0.9, 60: 0.36}"
+        pairs = list(points.items()) if hasattr(points, "items") else []
+        if len(pairs) < 2 or any(np.ndim(share) for _, share in pairs):
+            raise ValueError(
+                f"derate must map two or more air temperatures to shares of the rating, {example}"
+            )
+        for temperature, share in sorted(as_floats("derate", pairs).tolist()):
+            if not -100 <= temperature <= 200:
+                raise ValueError(f"derate takes air temperatures in °C, but has {temperature:g}")
+            if not 0 <= share <= 1:
+                raise ValueError(
+                    f"derate takes shares of the rating from 0 to 1, {example}, but has {share:g} "
+                    f"at {temperature:g} °C"
+                )
+            self[temperature] = share
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(tuple(self.items()))
+
+
 class Inverter(Record):
     """What the models share."""
+
+    derate: Mapping[float, float] | None
 
     def __post_init__(self) -> None:
         for name, value in self._values().items():
             object.__setattr__(self, name, as_values(name, value))
             checks.check_range(name, getattr(self, name))
         check_together(self._values())
+        if self.derate is not None:
+            object.__setattr__(self, "derate", Derating(self.derate))
 
     def _values(self) -> dict[str, Values]:
         record: Any = self
@@ -52,6 +82,9 @@ class SandiaInverter(Inverter):
         What it draws while it is off. [W]
     Mppt_low, Mppt_high, Vdcmax : array_like, optional
         Its range of voltage. A yield warns if the array works outside that. [V]
+    derate : dict, optional
+        The share of `Paco` that is left, by air temperature in °C, such as
+        ``{45: 1, 50: 0.9, 60: 0.36}``. It is straight between the points, and level beyond them.
     """
 
     Paco: Values
@@ -66,6 +99,7 @@ class SandiaInverter(Inverter):
     Mppt_low: Values = None
     Mppt_high: Values = None
     Vdcmax: Values = None
+    derate: Mapping[float, float] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -85,11 +119,14 @@ class PVWattsInverter(Inverter):
         The DC power at which it clips. Its AC rating is that times `eta_inv_nom`. [W]
     eta_inv_nom, eta_inv_ref : array_like, optional
         Its nominal efficiency, and that of the model's reference inverter. [1]
+    derate : dict, optional
+        The share of its AC rating that is left, by air temperature, as for `SandiaInverter`.
     """
 
     pdc0: Values
     eta_inv_nom: Values = 0.96
     eta_inv_ref: Values = 0.9637
+    derate: Mapping[float, float] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,6 @@ from pvlambert.engine import checks
 from pvlambert.engine.align import Group, align_groups
 from pvlambert.engine.arrays import Floats, Inputs, Values, as_input, is_lazy
 from pvlambert.engine.blocks import Shape
-from pvlambert.engine.frame import Frame, holds_times
 from pvlambert.engine.memory import require_memory
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.engine.program import Link
@@ -30,11 +29,12 @@ from pvlambert.modules.base import (
 from pvlambert.modules.names import LIGHT_FACTORS
 from pvlambert.physics import sky, stages
 from pvlambert.studies.storing import store_whole
+from pvlambert.studies.time_steps import TimeSteps, steps_of
 from pvlambert.tables.text import FilePath
+from pvlambert.weather import gaps
 
 WAY_OUT = "Take fewer modules or sites at a time, or stay lazy with Dask arrays."
 
-_AN_HOUR = float("1")  # an object of its own, to tell the default from a given 1.0
 _DAYLIGHT = sky.DAYLIGHT.reading(
     light="irradiance", light_2="zero", light_3="zero", heat="temperature", wind_speed="hours"
 )
@@ -50,9 +50,9 @@ def energy(
     irradiance: ArrayLike,
     temperature: ArrayLike,
     *,
-    hours: ArrayLike = _AN_HOUR,
+    hours: ArrayLike | None = None,
     limits: Limits | None = None,
-    missing: Literal["propagate", "skip"] = "propagate",
+    missing: gaps.Missing = "propagate",
     out: FilePath | None = None,
 ) -> Values:
     """Return the DC energy of every module at every site, without storing the powers.
@@ -69,12 +69,14 @@ def energy(
     temperature : array_like
         Cell temperature. [°C]
     hours : array_like, optional
-        The length of each step. If it is left at 1 and the times say otherwise, that warns. [h]
+        The length of each step. By default the times give it, and with no times it is 1. If it is
+        given, the times are not read. [h]
     limits : Limits, optional
         What the inverter can take. It broadcasts with the module.
     missing : {"propagate", "skip"}, optional
-        A step with a NaN, in darkness too, makes its site's energy NaN, or is left out with a
-        warning that counts such steps. A module with a NaN field gives NaN either way.
+        A step is missing if it has a NaN, or if the times leave it out. By default a site that
+        lacks over 1% of its daytime is NaN, and so is one with any NaN if no times are read.
+        "skip" sums the steps that are there. A module with a NaN field gives NaN either way.
     out : path, optional
         Write the result to a ``.zarr`` store, which appears whole or not at all, and return it
         as a DataArray opened from there. Dask computes lazy input, on its current client if any.
@@ -92,9 +94,9 @@ def energy(
     >>> energy(pl.cec_modules(), [[0, 500, 1000], [0, 200, 300]], 25).shape
     (21535, 2)
     """
-    if missing not in ("propagate", "skip"):
-        raise ValueError(f'missing must be "propagate" or "skip", not {missing!r}')
-    weather = {"irradiance": irradiance, "temperature": temperature, "hours": hours}
+    gaps.check_missing(missing)
+    weather = {"irradiance": irradiance, "temperature": temperature}
+    weather["hours"] = 1.0 if hours is None else hours
     path = None if out is None else Path(out).expanduser()
     if path and path.suffix.lower() != ".zarr":
         raise ValueError(f"out must end in .zarr, not {str(path)!r}")
@@ -106,8 +108,9 @@ def energy(
     )
     unchecked = tuple(name for name in weather if is_lazy(inputs[name]))
     _check({name: value for name, value in weather.items() if name not in unchecked})
-    if hours is _AN_HOUR:
-        _warn_of_other_steps(frame)
+    steps = steps_of(frame.axes[-1].labels) if hours is None else None
+    if steps is not None:
+        inputs["hours"] = _along_time(steps.hours_by_row(), len(frame.axes))
     warn_of_light_without_times(module, frame.shape[-1])
 
     solvers = (
@@ -120,7 +123,12 @@ def energy(
     )
     rating = replace(module_pipeline(module, stages.MAX_POWER), check=None)
     total = _Total(
-        Reduction(Pipeline(chain, keep="lit"), _SUMS), rating, missing == "skip", unchecked
+        Reduction(Pipeline(chain, keep="lit"), _SUMS),
+        rating,
+        steps,
+        _timed(inputs, fields | options),
+        missing == "skip",
+        unchecked,
     )
     work = Work.over(frame.shape, total, {**inputs, "zero": 0.0, "others": 0.0})
 
@@ -144,18 +152,11 @@ def _check(weather: Mapping[str, Any]) -> None:
         checks.check_temperature({"temperature": as_input("temperature", weather["temperature"])})
 
 
-def _warn_of_other_steps(frame: Frame) -> None:
-    times = frame.axes[-1].labels
-    if holds_times(times) and len(times) > 1:
-        import pandas as pd
-
-        times = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times[:1000]
-        step = abs(pd.to_timedelta(times[1:] - times[:-1])).median() / pd.Timedelta(hours=1)
-        if abs(step - 1) > 0.01:
-            checks.warn(
-                f"the times are {60 * step:g} minutes apart, but each step counts as one hour; "
-                f"give hours={step:.6g}, or hours=1 if that is meant"
-            )
+def _along_time(values: Floats, rank: int) -> Any:
+    """Return a value for each step as an input: one number, which is quicker, if all are equal."""
+    if (values == values[0]).all():
+        return float(values[0])
+    return values.reshape((1,) * (rank - 1) + (-1,))
 
 
 def warn_of_light_without_times(module: Module, steps: int) -> None:
@@ -171,8 +172,11 @@ def warn_of_light_without_times(module: Module, steps: int) -> None:
 
 def gaps_in(inputs: Inputs, names: Iterable[str]) -> tuple[Link, ...]:
     """Return stages that add the inputs that vary in time to `others`, so that a NaN is a gap."""
-    timed = [name for name in names if getattr(inputs[name], "shape", ())[-1:] > (1,)]
-    return tuple([stages.total("others", name, "others") for name in timed])
+    return tuple([stages.total("others", name, "others") for name in _timed(inputs, names)])
+
+
+def _timed(inputs: Inputs, names: Iterable[str]) -> tuple[str, ...]:
+    return tuple([name for name in names if getattr(inputs[name], "shape", ())[-1:] > (1,)])
 
 
 def at_start(value: Any) -> Any:
@@ -200,6 +204,8 @@ class _Total:
 
     reduction: Reduction
     rating: Pipeline
+    steps: TimeSteps | None
+    timed: tuple[str, ...]  # the fields and limits that vary in time
     skip: bool
     unchecked: tuple[str, ...]
 
@@ -212,11 +218,27 @@ class _Total:
         if (dark := (solved == 0) & (missing < steps)).any():  # tell an unknown module from that
             rating = rating_of(self.rating, inputs)
             total += np.where(dark, 0 * (rating[..., 0] if np.ndim(rating) else rating), 0.0)
-        if missing.any() and self.skip:
+        if self.steps is not None and len(self.steps.repeats):
+            self.steps.check_repeats(np.broadcast_to(inputs["irradiance"], (*shape, steps)))
+        if not self.skip:
+            total += np.where(self._unknown(inputs, missing > 0, steps), np.nan, 0.0)
+        elif missing.any():
             checks.warn(
                 f"{missing.sum():.0f} of {missing.size * steps} time steps are missing (NaN) "
                 "and were left out"
             )
-        elif missing.any():
-            total += np.where(missing > 0, np.nan, 0.0)
         return [total]
+
+    def _unknown(self, inputs: Inputs, has_nan: Any, rows: int) -> Any:
+        """Tell which sites lack too much for a total. With no times, that is any NaN."""
+        if self.steps is None or not (has_nan.any() or self.steps.has_gaps):
+            return has_nan
+        light = inputs["irradiance"] + np.zeros(rows)
+        missing = np.isnan(
+            sum((inputs[name] for name in self.timed), light + inputs["temperature"])
+        )
+        unknown = self.steps.lack_too_much(light, missing)
+        if unknown.any():
+            which = f" of {unknown.sum():,} of {unknown.size:,} sites" if unknown.size > 1 else ""
+            gaps.warn_of_gaps(f"the energy{which}")
+        return unknown

@@ -20,6 +20,8 @@ HALF_STEPS = {"start": 1, "instant": 0, "end": -1}  # from each kind of label to
 
 _DAY = 24 * HOUR
 _MOST_MISSING_STEPS = 5_000_000  # beyond this, a mistyped year is about to fill the memory
+_LASTING = 8  # so many like intervals in a row are a change of step, and not gaps
+_LONGEST_STEP = 3 * HOUR  # that a record may change to
 _LABEL_NOTES = {
     "start": "Each label starts its step, so the sun is taken half a step later.",
     "end": "Each label ends its step, so the sun is taken half a step earlier.",
@@ -184,6 +186,23 @@ def _missing_ends(times: Times, step: np.timedelta64, period: Period | None) -> 
     return before, after
 
 
+def _steps_in_force(intervals: NDArray[np.int64], usual: int) -> NDArray[np.int64]:
+    """Return the step at each row: the usual one, but where the record changes to another."""
+    changes = np.flatnonzero(10 * np.abs(np.diff(intervals)) > intervals[1:]) + 1
+    starts, ends = np.append(0, changes), np.append(changes, len(intervals))
+    lasting = ends - starts >= _LASTING
+    starts, ends = starts[lasting], ends[lasting]
+    plausible = intervals[starts] <= max(usual, _LONGEST_STEP.astype(np.int64))
+    starts, ends = starts[plausible], ends[plausible]
+    steps = np.where(5 * np.abs(intervals[starts] - usual) < usual, usual, intervals[starts])
+    if (steps == usual).all():
+        return np.full(len(intervals) + 1, usual)
+    # Between two lasting runs the shorter step holds, so that no gap can lengthen one.
+    row, steps = np.arange(len(intervals) + 1), np.concatenate([steps[:1], steps, steps[-1:]])
+    begun, ended = np.searchsorted(starts, row, "right"), np.searchsorted(ends, row, "right")
+    return np.asarray(np.minimum(steps[begun], steps[ended + 1]))
+
+
 def _fill_gaps(
     times: Times,
     rows: Indices | None,
@@ -197,11 +216,13 @@ def _fill_gaps(
     """
     (before, after), tick, ticks = ends, int(step.astype(np.int64)), times.view(np.int64)
     lengths = np.diff(ticks, append=ticks[-1] + (1 + after) * tick)
-    gaps = np.flatnonzero(lengths >= 1.5 * tick)
+    own_step = _steps_in_force(lengths[:-1], tick)
+    lengths[-1] = (1 + after) * own_step[-1]
+    gaps = np.flatnonzero(lengths >= 1.5 * own_step)
     if not (len(gaps) or before):
         return times, lengths.view(step.dtype), rows
     rows = np.arange(len(times)) if rows is None else rows
-    missing = np.rint(lengths[gaps] / tick).astype(np.intp) - 1
+    missing = np.rint(lengths[gaps] / own_step[gaps]).astype(np.intp) - 1
     if missing.sum() - after > _MOST_MISSING_STEPS:
         widest = gaps[missing[: len(gaps) - bool(after)].argmax()]
         raise ValueError(
