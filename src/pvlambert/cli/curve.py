@@ -106,7 +106,7 @@ def _draw(
 def _write(module: "Module", irradiance: Any, temperature: Any, points: int, path: Path) -> None:
     import numpy as np
 
-    from pvlambert.engine.runner import Work
+    from pvlambert.engine.work import Work
     from pvlambert.quantities import attributes
     from pvlambert.studies.datasets import labelled
     from pvlambert.studies.storing import store_boxes

@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 Shape: TypeAlias = tuple[int, ...]
 Box: TypeAlias = tuple[slice, ...]
+Chunks: TypeAlias = tuple[tuple[int, ...], ...]  # the lengths of the pieces along each axis
 
 BLOCK_POINTS = 2**20  # 8 MB for each output
 
@@ -26,6 +27,11 @@ def boxes(shape: Shape, block: Shape) -> Iterator[Box]:
         for length, step in zip(shape, block, strict=True)
     )
     return itertools.product(*cuts)
+
+
+def chunk_boxes(chunks: Chunks) -> Iterator[Box]:
+    edges = ((0, *itertools.accumulate(lengths)) for lengths in chunks)
+    return itertools.product(*([slice(*ends) for ends in itertools.pairwise(e)] for e in edges))
 
 
 def whole(shape: Shape) -> Box:

@@ -50,7 +50,7 @@ def on_cluster(
         try:
             result = future.result()
         except (KilledWorker, FutureCancelledError) as error:
-            raise OSError(f"the cluster could not finish the sweep: {error}") from error
+            raise OSError(f"the cluster could not finish the work: {error}") from error
         pending.popleft()
         return part, result
 

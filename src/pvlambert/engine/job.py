@@ -3,7 +3,7 @@
 import ctypes
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -22,6 +22,8 @@ from pvlambert.simd.addresses import Table
 from pvlambert.simd.gather import SHARED
 from pvlambert.simd.lanes import LANES
 from pvlambert.simd.stage import Stage
+
+Walker = Callable[[NDArray[np.int64], range, range], None]
 
 TILE = 512
 SLOT = 32 * TILE  # the most points in one partial result of a reduction
@@ -77,11 +79,18 @@ class Job:
         The axes along which each row varies, as in `Program.spans`.
     repeats
         The first axes, along which a costly stage is constant. Each tile is solved for all of
-        them in turn, in this order, so that such a stage runs once a tile.
+        them in turn, in this order, so that such a stage runs once a tile. With `stepping`, the
+        first axis is the slowest of them in any case, and `add_up` sums along it.
     """
 
     def __init__(
-        self, program: Program, values: list[Any], shape: Shape, reduced: int = 0, plan: bool = True
+        self,
+        program: Program,
+        values: list[Any],
+        shape: Shape,
+        reduced: int = 0,
+        plan: bool = True,
+        stepping: bool = False,
     ) -> None:
         self.program, self.values = program, values
         self.shape, self._rank = shape or (1,), len(shape)
@@ -91,6 +100,8 @@ class Job:
         if plan and math.prod(shape) >= _WORTH_PLANNING:
             done = self._hoist()
             self.repeats = self._choose_repeats(done, reduced)
+        if stepping:
+            self.repeats = [0, *(axis for axis in self.repeats if axis)]
         along_tiles = 2 ** (len(self.shape) - len(self.repeats)) - 1
         varying = [row for row, span in enumerate(self.spans) if span & along_tiles]
         self.code = program.code(done, frozenset(varying if program.keep >= 0 else ()))
@@ -158,35 +169,68 @@ class Job:
         repeats, points = math.prod(self.shape[:count]), math.prod(self.shape[count:])
         if not repeats * points:
             return
-        table = []
+        walk, table = self._walker(points, edges), self._sink_table(sinks)
+        # A long job has larger shares, so that more repeats use each tile. A bare check is quick.
+        chunk = _CHUNK * (min(1 + repeats * points // (64 * _CHUNK), 8) if sinks else 8)
+        cuts = _cuts(points, max(self._tile, chunk // repeats), self._tile, edges)
+        together = max(1, chunk // cuts[1])
+        turns = -(-repeats // together)
+
+        def work(k: int) -> None:
+            cut, first = k // turns, k % turns * together
+            walk(table, range(*cuts[cut : cut + 2]), range(first, min(first + together, repeats)))
+
+        share_out(work, (len(cuts) - 1) * turns)
+
+    def add_up(self, totals: Sequence[Floats], edges: Sequence[int]) -> None:
+        """Add each wanted row, weighted, from each of `edges` on the first axis to the next.
+
+        Each array of totals has an entry for each such slot, and then the grid's other axes.
+        """
+        count = len(self.repeats)
+        each_step, points = math.prod(self.shape[1:count]), math.prod(self.shape[count:])
+        weights, walk = self.program.weights, self._walker(points, None)
+        sinks = [Sink(a[:1], driver.ADD, w) for a, w in zip(totals, weights, strict=True)]
+        first_slot = self._sink_table(sinks)
+        tiles = range(0, points, self._tile)
+
+        def work(k: int) -> None:
+            slot, tile = divmod(k, len(tiles))
+            table = first_slot.copy()
+            table[:, driver.START] += slot * totals[0].strides[0]
+            steps = range(edges[slot] * each_step, edges[slot + 1] * each_step)
+            walk(table, range(tiles[tile], min(tiles[tile] + self._tile, points)), steps)
+
+        share_out(work, (len(edges) - 1) * len(tiles))
+
+    def _sink_table(self, sinks: Sequence[Sink]) -> NDArray[np.int64]:
+        count, table = len(self.repeats), []
         for wanted, row, sink in zip(self.program.wanted, self.code.results, sinks, strict=True):
             late = self.program.is_late(wanted)
             weight = self.code.packed.get(sink.weight, sink.weight) if late else sink.weight
             strides = self._strides(sink.array, sink.array.ndim)[:count]
             table.append([row, sink.array.ctypes.data, sink.fold, weight, late, *strides])
+        return np.array(table, np.int64).reshape(-1, driver.SINK_STRIDES + count)
+
+    def _walker(self, points: int, edges: NDArray[np.int64] | None) -> Walker:
+        """Return a function that solves some positions for some repeats, into a table of sinks."""
+        count, tile, spare = len(self.repeats), min(self._tile, points), list[Floats]()
         tables = (
             self.code.words,
             np.array([*(self.shape[axis] for axis in self.repeats), *self.shape[count:]], np.int64),
             np.array([0, points], np.int64) if edges is None else edges,
             *self._locate(),
-            np.array(table, np.int64).reshape(-1, driver.SINK_STRIDES + count),
         )
-        # A long job has larger shares, so that more repeats use each tile. A bare check is quick.
-        chunk = _CHUNK * (min(1 + repeats * points // (64 * _CHUNK), 8) if sinks else 8)
-        cuts = _cuts(points, max(self._tile, chunk // repeats), self._tile, edges)
-        together = max(1, chunk // cuts[1])
-        turns, tile, spare = -(-repeats // together), min(self._tile, points), list[Floats]()
 
-        def work(k: int) -> None:
-            cut, first = k // turns, k % turns * together
-            asked = [count, tile, cuts[cut + 1], first, min(first + together, repeats)]
+        def walk(sinks: NDArray[np.int64], positions: range, repeats: range) -> None:
             space = self._workspace(tile, len(tables[3]), spare)
-            space.walk[: driver.REPEAT + 1] = [*asked, cuts[cut], first]
-            while stopped := driver.run(*tables, *space):
+            asked = [count, tile, positions.stop, repeats.start, repeats.stop]
+            space.walk[: driver.REPEAT + 1] = [*asked, positions.start, repeats.start]
+            while stopped := driver.run(*tables, sinks, *space):
                 self._serve(stopped, space)
             spare.append(space.scratch)
 
-        share_out(work, (len(cuts) - 1) * turns)
+        return walk
 
     def _workspace(self, tile: int, sources: int, spare: list[Floats]) -> _Workspace:
         rows, rank = self.code.row_count, len(self.shape)

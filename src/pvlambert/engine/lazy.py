@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any
 
 import dask.array as da
 import numpy as np
@@ -11,13 +11,9 @@ from dask.array.core import normalize_chunks, unify_chunks
 from dask.delayed import delayed
 
 from pvlambert.engine.arrays import is_lazy
-from pvlambert.engine.blocks import BLOCK_POINTS, Shape
+from pvlambert.engine.blocks import BLOCK_POINTS, Chunks, Shape
 from pvlambert.engine.cluster import alone
-
-if TYPE_CHECKING:
-    from pvlambert.engine.runner import Work
-
-Chunks: TypeAlias = tuple[tuple[int, ...], ...]
+from pvlambert.engine.work import Work
 
 
 def chunks_of(sizes: Sequence[Any], shape: Shape) -> Chunks:
@@ -27,7 +23,7 @@ def chunks_of(sizes: Sequence[Any], shape: Shape) -> Chunks:
 
 
 def compute(
-    work: "Work",
+    work: Work,
     tails: Sequence[Shape],
     consumed: int,
     chunks: Chunks | None,
@@ -76,7 +72,7 @@ def _common_chunks(arrays: list[Any], shape: Shape, kept: int) -> tuple[Chunks, 
 
 
 class _Boxes:
-    def __init__(self, work: "Work", lazy: tuple[str, ...], edges: list[tuple[int, ...]]) -> None:
+    def __init__(self, work: Work, lazy: tuple[str, ...], edges: list[tuple[int, ...]]) -> None:
         self.work, self.lazy, self.edges = work, lazy, edges
 
 

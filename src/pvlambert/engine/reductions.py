@@ -1,7 +1,8 @@
 """Sums, means and extremes over the last axes of a grid, with no array of its points.
 
 The reduced axes are cut into segments, and those into slots, by their lengths alone. `merge` joins
-the parts in order, so threads, chunks and workers cannot change a bit of a result.
+the parts in order, so threads, chunks and workers cannot change a bit of a result. Totals by group
+also follow the order in which their inputs are stored, which may change their last bits.
 """
 
 import math
@@ -13,17 +14,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pvlambert._forks import cached_property
-from pvlambert.engine.arrays import Floats, Inputs
+from pvlambert.engine.arrays import Floats, Inputs, compact
 from pvlambert.engine.blocks import Box, Shape, block_shape, boxes, cut, whole
 from pvlambert.engine.job import SLOT, Job, Sink
 from pvlambert.engine.memory import require_memory
 from pvlambert.engine.pipeline import Pipeline, explained
 from pvlambert.engine.program import ONE, Program, link
-from pvlambert.engine.runner import Work, stream
+from pvlambert.engine.runner import stream
+from pvlambert.engine.work import Work
 from pvlambert.simd.folds import MAX, MIN, SPREAD, STATE, SUM, TOTAL
 
 _SEGMENT_POINTS = 2**23  # a change alters the last digit of long sums
 _BOX_POINTS, _BOX_STATES = 2**25, 2**17  # bounds on one call's time and memory
+# Solving a step at a time needs rows that fill some vectors, and totals that stay in the cache.
+_LEAST_IN_A_STEP, _MOST_DESIGNS = 256, 16
+_MOST_STEPS = 1024  # that are added one after another, since such a sum drifts
 _WAY_OUT = "Take fewer modules or sites at a time, or stay lazy with Dask arrays."
 
 
@@ -110,25 +115,32 @@ class Reduction:
         names, _, weights = zip(*self._folds, strict=True)
         return link(self.pipeline.stages, names, weights, self.pipeline.keep)
 
-    def _shapes(self, program: Program, spans: Sequence[int], shape: Shape) -> list[Shape]:
-        """Return each fold's kept axes, with a length of 1 where it does not vary."""
+    def _shapes(
+        self, program: Program, spans: Sequence[int], kept: Shape, last: int
+    ) -> list[Shape]:
+        """Return each fold's kept axes, with a length of 1 where it does not vary.
+
+        `last` axes come after the kept ones.
+        """
         shapes = []
         for row, weight in zip(program.wanted, program.weights, strict=True):
             span = spans[row] | spans[weight] | (spans[program.keep] * program.is_late(row))
-            lengths = enumerate(shape[: len(shape) - self.axes], 1)
-            shapes.append(
-                tuple([n if span >> (len(shape) - k) & 1 else min(n, 1) for k, n in lengths])
-            )
+            lengths, rank = enumerate(kept, 1), len(kept) + last
+            shapes.append(tuple([n if span >> (rank - k) & 1 else min(n, 1) for k, n in lengths]))
         return shapes
 
     def states(self, inputs: Inputs, shape: Shape) -> list[Floats]:
         """Return each fold's states on one box, with the kept axes and one for the groups."""
+        if order := self._step_order(inputs, shape):
+            work = Work.over(shape, self._states_by_step, inputs).transposed(order)
+            back = (*np.argsort(order[1:]), len(shape) - 1, len(shape))
+            return [states.transpose(back) for states in work()]
         program = self._program()
         kept, span = shape[: len(shape) - self.axes], math.prod(shape[len(shape) - self.axes :])
         groups = [*([0] if self.groups is None else self.groups), max(span, 1)]
         edges = [k for at, end in pairwise(groups) for k in range(at, end, SLOT)]
         job = Job(program, program.values(inputs), shape, self.axes)
-        sinks, shapes = [], self._shapes(program, job.spans, shape)
+        sinks, shapes = [], self._shapes(program, job.spans, kept, self.axes)
         for (_, fold, _), weight, own in zip(self._folds, program.weights, shapes, strict=True):
             lengths = (*own[: len(job.repeats)], *kept[len(job.repeats) :], len(edges), STATE)
             sinks.append(Sink(np.full(lengths, np.nan if fold >= MAX else 0.0), fold, weight))
@@ -141,6 +153,45 @@ class Reduction:
                 states[..., 1] %= max(span, 1)
             merged.append(merge(fold, states[whole(own)], starts))
         return merged
+
+    def _step_order(self, inputs: Inputs, shape: Shape) -> Shape:
+        """Return the axes with time first, if the inputs are stored so and it pays. Else none."""
+        if self.groups is None or math.prod(shape[:-1]) < _LEAST_IN_A_STEP or shape[-1] < 2:
+            return ()
+        program = self._program()
+        arrays = [compact(value) for value in program.values(inputs) if type(value) is np.ndarray]
+        if not arrays or program.has_python or any(s.kind != "total" for s in self.wanted):
+            return ()
+        largest = max(arrays, key=np.size)
+        if largest.ndim < len(shape) or largest.shape[-1] == 1:
+            return ()
+        # Axes along which it does not vary come first, as if their strides were the longest.
+        lengths = zip(largest.shape, largest.strides, strict=True)
+        *strides, of_time = [abs(stride) if n > 1 else math.inf for n, stride in lengths]
+        in_a_step = math.prod(n for n, s in zip(shape, strides, strict=False) if s < of_time)
+        designs = math.prod(shape) // largest.size
+        if in_a_step < _LEAST_IN_A_STEP or designs > _MOST_DESIGNS:
+            return ()
+        return (len(strides), *sorted(range(len(strides)), key=lambda axis: -strides[axis]))
+
+    def _states_by_step(self, inputs: Inputs, shape: Shape) -> list[Floats]:
+        """Like `states`, for a grid whose first axis is the reduced one."""
+        assert self.groups is not None
+        program, groups = self._program(), [*self.groups, shape[0]]
+        edges = [k for at, end in pairwise(groups) for k in range(at, end, _MOST_STEPS)]
+        job = Job(program, program.values(inputs), shape, stepping=True)
+        totals = [np.zeros((len(edges), *shape[1:])) for _ in self._folds]
+        with explained():
+            job.add_up(totals, [*edges, shape[0]])
+        starts, found = np.searchsorted(edges, groups), []
+        for by_slot, own in zip(
+            totals, self._shapes(program, job.spans, shape[1:], 0), strict=True
+        ):
+            states = np.zeros((STATE, len(groups) - 1, *own))
+            for group, slots in enumerate(pairwise(starts)):
+                by_slot[(slice(*slots), *whole(own))].sum(axis=0, out=states[0, group])
+            found.append(np.moveaxis(states, (0, 1), (-1, -2)))
+        return found
 
     def segments(self, shape: Shape) -> tuple[Shape, Shape]:
         """Return the shape of a box of the kept axes, and of a segment of the reduced ones."""
@@ -175,7 +226,7 @@ class Reduction:
         if block == kept and len(segments) == 1 and client is None:
             return self.finish(work(), firsts)
         program, tail = self._program(), () if self.groups is None else (len(self.groups),)
-        shapes = self._shapes(program, program.spans(program.values(work.inputs)), shape)
+        shapes = self._shapes(program, program.spans(program.values(work.inputs)), kept, self.axes)
         own = [shapes[self._folds.index(self._fold_of(s))] + tail for s in self.wanted]
         require_memory((sum(map(math.prod, own)),), 2, _WAY_OUT)
         results = [*map(np.empty, own)]

@@ -1,76 +1,37 @@
 """Cuts work into boxes, and runs them here, on threads, as Dask arrays or on a cluster."""
 
+import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
-from contextvars import ContextVar
-from dataclasses import dataclass, replace
+from contextvars import Context, ContextVar
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from pvlambert.engine.align import align, shown
-from pvlambert.engine.arrays import Inputs, Values, are_bare, as_floats, as_input, is_lazy
-from pvlambert.engine.blocks import Box, Shape, block_shape, box_shape, boxes, cut, whole
-from pvlambert.engine.cluster import on_cluster
-from pvlambert.engine.errors import InvalidValue
+from pvlambert.engine.arrays import Inputs, Values, are_bare, as_floats, is_lazy
+from pvlambert.engine.blocks import (
+    Box,
+    Shape,
+    block_shape,
+    boxes,
+    chunk_boxes,
+)
+from pvlambert.engine.cluster import alone, current_client, on_cluster
+from pvlambert.engine.deferred import Deferred, any_deferred, stored_chunks
 from pvlambert.engine.frame import Axis
-from pvlambert.engine.threads import share_out
+from pvlambert.engine.memory import require_memory
+from pvlambert.engine.threads import share_out, thread_count
+from pvlambert.engine.work import Work
 
-Function: TypeAlias = Callable[[Inputs, Shape], Any]
 Pointwise: TypeAlias = Callable[[Inputs], Any]
 
 # Is told each further share of a long run that is done. It may raise, to stop the run.
 progress: ContextVar[Callable[[float], None]] = ContextVar("progress", default=lambda _: None)
-
-
-@dataclass(frozen=True, eq=False)
-class Work:
-    """A function and its inputs on one box of a grid. It can be sent to another process.
-
-    The function gets floats and NumPy arrays of the grid's rank, and then the box's shape, since
-    no input need vary along every axis.
-
-    Attributes
-    ----------
-    order
-        If the grid is transposed, the user's axis that each of its axes stands for.
-    """
-
-    function: Function
-    inputs: Inputs
-    box: Box
-    order: tuple[int, ...] = ()
-
-    @classmethod
-    def over(cls, shape: Shape, function: Function, inputs: Inputs) -> "Work":
-        return cls(function, inputs, whole(shape))
-
-    @property
-    def shape(self) -> Shape:
-        return box_shape(self.box)
-
-    def part(self, box: Box) -> "Work":
-        """Return a box of the whole grid."""
-        return replace(self, inputs={n: cut(v, box) for n, v in self.inputs.items()}, box=box)
-
-    def transposed(self, order: tuple[int, ...]) -> "Work":
-        inputs = {n: v.transpose(order) if np.ndim(v) else v for n, v in self.inputs.items()}
-        return Work(self.function, inputs, tuple(self.box[axis] for axis in order), order)
-
-    def __call__(self) -> Any:
-        try:
-            return self.function(self.inputs, self.shape)
-        except InvalidValue as error:
-            index = [k + at.start for k, at in zip(error.index, self.box, strict=False)]
-            if len(index) == len(self.order):
-                index = [index[self.order.index(axis)] for axis in range(len(index))]
-            raise error.at(tuple(index)) from None
-
-    def with_blocks(self, blocks: Mapping[str, Any]) -> "Work":
-        """Take the arrays that Dask has computed for this box."""
-        converted = {name: as_input(shown(name), block) for name, block in blocks.items()}
-        return replace(self, inputs={**self.inputs, **converted})
 
 
 def compute(work: Work, tails: Sequence[Shape], consumed: int = 0, chunks: Any = None) -> list[Any]:
@@ -79,10 +40,30 @@ def compute(work: Work, tails: Sequence[Shape], consumed: int = 0, chunks: Any =
     Each has the grid's axes but the last `consumed`, and then those of its tail.
     """
     if chunks is None and not any(map(is_lazy, work.inputs.values())):
-        return list(work())
+        return _by_chunk(work, tails, consumed) if any_deferred(work.inputs) else list(work())
     from pvlambert.engine import lazy
 
     return lazy.compute(work, tails, consumed, chunks)
+
+
+def _by_chunk(work: Work, tails: Sequence[Shape], consumed: int) -> list[Any]:
+    """Fill the results from work whose inputs are read a chunk at a time."""
+    kept = work.shape[: len(work.shape) - consumed]
+    chunks = stored_chunks(work.inputs, work.shape)[: len(kept)]
+    cuts = [box + work.box[len(kept) :] for box in chunk_boxes(chunks)]
+    require_memory((*kept, sum(map(math.prod, tails))), 1)
+    results = [np.empty(kept + tail) for tail in tails]
+    with stream(work, cuts, reading_client(work)) as parts:
+        for box, arrays in zip(cuts, parts, strict=True):
+            for result, array in zip(results, arrays, strict=True):
+                result[box[: len(kept)]] = array
+    return results
+
+
+def reading_client(work: Work) -> Any:
+    """Return the current client, if its workers can read the deferred inputs for themselves."""
+    deferred = [value for value in work.inputs.values() if type(value) is Deferred]
+    return current_client() if any(value.source.in_files for value in deferred) else None
 
 
 def apply(
@@ -132,7 +113,12 @@ def stream(work: Work, cuts: Iterable[Box], client: Any = None) -> Iterator[Iter
     parts = map(work.part, cuts)
 
     def results() -> Any:
-        done = ((p, p()) for p in parts) if client is None else on_cluster(client, parts, advance)
+        if client is not None:
+            done = on_cluster(client, parts, advance)
+        elif any_deferred(work.inputs):
+            done = _on_threads(parts)
+        else:  # each part shares its own tiles out
+            done = ((part, part()) for part in parts)
         with closing(done):
             for part, result in done:
                 advance(math.prod(part.shape) / size)
@@ -140,3 +126,23 @@ def stream(work: Work, cuts: Iterable[Box], client: Any = None) -> Iterator[Iter
 
     with closing(results()) as each:
         yield each
+
+
+def _on_threads(parts: Iterator[Work]) -> Generator[tuple[Work, Any], None, None]:
+    """Yield each part and its result, in order. A part has one thread, so reading runs on all."""
+    threads, first = thread_count(), list(itertools.islice(parts, 2))
+    parts = itertools.chain(first, parts)
+    if threads == 1 or len(first) == 1:  # a new context, in which a part tells of no progress
+        yield from ((part, Context().run(part)) for part in parts)
+        return
+    pool, pending = ThreadPoolExecutor(threads, "pvlambert"), deque[tuple[Work, Future[Any]]]()
+    try:
+        for part in parts:
+            pending.append((part, pool.submit(alone, part)))
+            if len(pending) > 2 * threads:
+                oldest, future = pending.popleft()
+                yield oldest, future.result()
+        for part, future in pending:
+            yield part, future.result()
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -45,7 +45,8 @@ AT, MASK, CHANGED, HOME, SCRATCH, ORIGIN, ROW_WIDTH = range(7)
 # Those of `sources` and `sinks`. Both end in a byte stride for each axis.
 ROW, START, SIZE, SOURCE_STRIDES = range(4)
 FOLD, WEIGHT, PACKED, SINK_STRIDES = range(2, 6)
-STORE = -1  # in place of a kind of fold
+# In place of a kind of fold: keep each point, or add its weighted value to what is there.
+STORE, ADD = -1, -2
 # The entries of `walk`: what is asked, then how far it has come.
 REPEAT_AXES, TILE, STOP, FIRST_REPEAT, END_REPEAT = range(5)
 POSITION, REPEAT, CLOCK, STEP, COUNT, LANE, RUNS, SELECTED_AT, WALK_WIDTH = range(5, 14)
@@ -210,6 +211,19 @@ def _run_steps(
 
 
 @inline
+def _add(sink: Words, target: int, count: int, runs: Words, found: int, rows: Integers) -> None:
+    """Add a row to the points at `target`. A packed row goes back to where its runs came from."""
+    row, weight = _line(rows, sink[ROW]), _line(rows, sink[WEIGHT])
+    taken = 0
+    for run in range(0, found if sink[PACKED] else 2, 2):
+        start, stop = (runs[run], runs[run + 1]) if sink[PACKED] else (0, count)
+        values = (row[AT] + (8 * taken & row[MASK]), row[MASK])
+        weights = (weight[AT] + (8 * taken & weight[MASK]), weight[MASK])
+        folds.add_each(values, weights, stop - start, target + 8 * start)
+        taken += stop - start
+
+
+@inline
 def _drain(
     sink: Words, target: int, slots: int, ends: Integers, position: int, rows: Integers
 ) -> None:
@@ -237,7 +251,7 @@ def _drain(
 
 @inline
 def _target(sink: Words, index: Integers, position: int, slot: int) -> int:
-    place = position if sink[FOLD] == STORE else folds.STATE * slot
+    place = position if sink[FOLD] <= STORE else folds.STATE * slot
     return int(sink[START] + _offset(sink, SINK_STRIDES, index) + 8 * place)
 
 
@@ -273,7 +287,7 @@ def _walk(
                 row, target = _line(rows, sink[ROW]), _target(sink, index, position, first_slot)
                 if sink[FOLD] == STORE:  # whole vectors go straight to the result
                     row[HOME] = row[SCRATCH] if spare else target
-                else:  # each repeat has states of its own, far from the last one's
+                elif sink[FOLD] != ADD:  # each repeat has its own states, far from the last one's
                     prefetch(target)
                     prefetch(target + 8 * folds.STATE * slots - 8)
             stopped = _run_steps(code, slots, ends, rows, ran, table, _words(runs), walk)
@@ -283,8 +297,10 @@ def _walk(
                 sink, repeated = _line(sinks, k), False
                 for axis in range(index.size):  # a stride of zero: the first repeat serves all
                     repeated |= index[axis] > 0 and sink[SINK_STRIDES + axis] == 0
-                if not repeated:
-                    target = _target(sink, index, position, first_slot)
+                target = _target(sink, index, position, first_slot)
+                if sink[FOLD] == ADD:
+                    _add(sink, target, count, _words(runs), walk[RUNS], rows)
+                elif not repeated:
                     _drain(sink, target, slots, ends, position, rows)
             walk[REPEAT] += 1
         walk[POSITION], walk[REPEAT] = position + count, walk[FIRST_REPEAT]

@@ -4,7 +4,7 @@ A sum's state is its total, its weight, the rounding error of the total and, for
 weighted squares about the mean. An extreme's is its value and its first position.
 """
 
-from pvlambert.simd.addresses import floats_at, load_at
+from pvlambert.simd.addresses import floats_at, load_at, store_at
 from pvlambert.simd.compiler import inline
 from pvlambert.simd.elementary import INF, NAN
 from pvlambert.simd.lanes import (
@@ -75,6 +75,17 @@ def _squares(values: Row, weights: Row, count: int, mean: float) -> float:
         counts = (lane_numbers() < count - k) & (value * weight == value * weight)
         total += where(counts, (value - mean) * (value - mean) * weight, 0.0)
     return sum_lanes(total)
+
+
+@inline
+def add_each(values: Row, weights: Row, count: int, address: int) -> None:
+    """Add each of `count` terms to a total of its own. No float past those is touched."""
+    whole = count - count % LANES
+    for k in range(0, whole, LANES):
+        store_at(address + 8 * k, load_at(address + 8 * k) + _term(values, weights, k))
+    for k in range(whole, count):
+        value, weight = floats_at(values[0])[k & values[1]], floats_at(weights[0])[k & weights[1]]
+        floats_at(address)[k] += value * weight
 
 
 @inline

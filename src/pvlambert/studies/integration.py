@@ -17,7 +17,8 @@ from pvlambert.engine.memory import require_memory
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.engine.program import Link
 from pvlambert.engine.reductions import Reduction, Statistic
-from pvlambert.engine.runner import Work, compute
+from pvlambert.engine.runner import compute
+from pvlambert.engine.work import Work
 from pvlambert.modules.base import (
     PREFIX,
     Module,

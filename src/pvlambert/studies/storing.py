@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from pvlambert.engine.blocks import BLOCK_POINTS, Shape, block_shape, boxes
 from pvlambert.engine.cluster import require_extra
-from pvlambert.engine.runner import Work, stream
+from pvlambert.engine.runner import stream
+from pvlambert.engine.work import Work
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -13,7 +13,7 @@ from pvlambert.engine.memory import empty, require_memory
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.engine.program import Link
 from pvlambert.engine.reductions import Reduction, Statistic
-from pvlambert.engine.runner import Work
+from pvlambert.engine.work import Work
 from pvlambert.modules.base import PREFIX, module_pipeline
 from pvlambert.physics import stages
 from pvlambert.studies.sweeps.grid import CURVE_OUTPUTS, POINT_OUTPUTS, Grid

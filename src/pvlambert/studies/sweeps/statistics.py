@@ -15,7 +15,7 @@ from pvlambert.engine.blocks import Shape
 from pvlambert.engine.frame import Axis, Frame, Framed, framed
 from pvlambert.engine.program import ONE
 from pvlambert.engine.reductions import Reduction, Statistic
-from pvlambert.engine.runner import Work
+from pvlambert.engine.work import Work
 from pvlambert.quantities import attributes
 from pvlambert.studies.sweeps.grid import Column, Grid
 from pvlambert.studies.sweeps.outputs import Solver

@@ -14,7 +14,7 @@ from pvlambert.engine.blocks import Shape
 from pvlambert.engine.frame import Axis, Frame, Framed
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.engine.program import Alias, Link
-from pvlambert.engine.runner import Work
+from pvlambert.engine.work import Work
 from pvlambert.modules.base import PREFIX, Module, module_inputs, module_names, module_pipeline
 from pvlambert.physics import stages
 from pvlambert.physics.junction import Device
