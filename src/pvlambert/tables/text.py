@@ -1,6 +1,5 @@
 """Bytes to text, and the file's name in every complaint about it."""
 
-import codecs
 import math
 import os
 import re
@@ -15,13 +14,12 @@ SIZE_LIMIT = 500_000_000  # bytes; a year of one-minute weather has about 30 mil
 MOST_THREADS = 4  # that read one file, since each needs several times the room of its text
 
 _READ_AT_ONCE = 2**16
-_BYTE_ORDER_MARKS = (  # UTF-32's little-endian mark starts with UTF-16's
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0e-\x19]")
+# Other code pages would be mistaken for these by a few signs such as ° and µ. Latin-1 takes the
+# five bytes that Windows-1252 lacks.
+_CODE_PAGES = ["cp1252", "latin_1"]
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", *_CODE_PAGES]
+_UNMARKED = ["utf_16_le", "utf_16_be"]  # with no byte order mark
+_CONTROLS = re.compile(rb"\x00+|[\x01-\x08\x0e-\x19]")
 _INVISIBLE = [mark.encode() for mark in "\x00\x1a\u200b\ufeff"]
 
 
@@ -65,20 +63,20 @@ def decode(content: bytes) -> str:
 
 
 def as_utf8(content: bytes) -> bytes:
-    """Return that text in UTF-8. A file that needs no change is not copied."""
-    encoding = _encoding(content)
-    try:
-        if encoding != "utf-8":
-            content = content.decode(encoding).encode()
-        elif not content.isascii():
-            content = content.removeprefix(codecs.BOM_UTF8)
-            content.decode()
-    except UnicodeDecodeError as error:
-        if encoding != "utf-8":
-            raise ValueError(
-                f"the {encoding.upper()} text is damaged or cut off at byte {error.start:,}"
-            ) from None
-        content = content.decode("cp1252", errors="replace").encode()
+    """Return that text in UTF-8. Plain ASCII is not copied."""
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise ValueError("this is an old .xls or a protected workbook; save it as .xlsx or CSV")
+    if content.startswith((b"\x1f\x8b", b"PK\x03\x04")):
+        raise ValueError("the file is compressed; unpack it first")
+    if b"\0" in content:
+        content = _recoded(content)
+    elif not content.isascii():
+        # Decoding is slow, and most long tables have signs such as ° only in their head.
+        head, rest = content[:_READ_AT_ONCE], content[_READ_AT_ONCE:]
+        content = _recoded(head) + rest if rest.isascii() else _recoded(content)
+    start = content[:2048]
+    if len(_CONTROLS.findall(start)) > 2 + len(start) / 50:
+        raise ValueError("this is a binary file, or its UTF-16 text is damaged or cut off")
     for mark in _INVISIBLE:
         if mark[:1] in content:  # one byte is found far sooner than three
             content = content.replace(mark, b"")
@@ -108,18 +106,15 @@ def _megabytes(size: int) -> str:
     return f"{math.ceil(size / 1e6):,} MB"
 
 
-def _encoding(content: bytes) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if content.startswith(mark):
-            return encoding
-    start = content[:2048]
-    even, odd = start[0::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 3 and min(even, odd) < len(start) / 50:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    if start.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError("this is an old .xls or a protected workbook; save it as .xlsx or CSV")
-    if start.startswith((b"\x1f\x8b", b"PK\x03\x04")):
-        raise ValueError("the file is compressed; unpack it first")
-    if len(_CONTROL_BYTES.findall(start)) > 2 + len(start) / 50:
-        raise ValueError("this is a binary file, not text")
-    return "utf-8"
+def _recoded(content: bytes) -> bytes:
+    from charset_normalizer import from_bytes
+
+    content = content.replace(bytes(8), b"")  # as a logger leaves when it loses power
+    readings = from_bytes(
+        content,
+        cp_isolation=_ENCODINGS + _UNMARKED if 0 in content[:2] else _ENCODINGS,
+        threshold=math.inf,  # a table is mostly signs, which would count as a bad decoding
+        preemptive_behaviour=False,
+    )
+    # Any bytes pass for a code page, and in a short table one may even score best.
+    return str(min(readings, key=lambda reading: reading.encoding in _CODE_PAGES)).encode()

@@ -59,7 +59,18 @@ _OPEN_DATES = {
 }
 _CLOCKS = ("%H:%M", "%H:%M:%S", "%H", "%H%M", "%H%M%S", "%I%p", "%I:%M%p", "%I:%M:%S%p")
 # `strptime` alone would take 21 for a year of the first century.
-_FIELDS = {"Y": r"\d{4}", "y": r"\d\d", "b": "[a-z]{3}", "p": "[ap]m", "M": r"\d\d", "S": r"\d\d"}
+_FIELDS = {
+    "Y": r"\d{4}",
+    "y": r"\d\d",
+    "m": r"\d\d?",
+    "b": "[a-z]{3}",
+    "d": r"(?P<day>\d\d?)",
+    "H": r"\d\d?",
+    "I": r"\d\d?",
+    "M": r"\d\d",
+    "S": r"\d\d",
+    "p": "[ap]m",
+}
 
 
 class Stamps(NamedTuple):
@@ -159,9 +170,14 @@ def _strptime(texts: pa.Array, formats: Iterable[str]) -> Times:
     """Return each text's time by the first format that fits it, or NaT."""
     times = np.full(len(texts), NOT_A_TIME)
     for form in formats:
-        shape = re.sub("%(.)", lambda field: _FIELDS.get(field[1], r"\d\d?"), form)
-        if (fits := np.isnat(times) & _matches(texts, f"^{shape}$")).any():
-            times[fits] = pc.strptime(texts.filter(fits), form, "us", error_is_null=True)
+        shape = re.sub("%(.)", lambda field: _FIELDS[field[1]], form)
+        if not (fits := np.isnat(times) & _matches(texts, f"^{shape}$")).any():
+            continue
+        found = pc.strptime(texts.filter(fits), form, "us", error_is_null=True)
+        if "%d" in form:  # older releases of Arrow take 30 February for a day of March
+            (day,) = pc.extract_regex(texts.filter(fits), f"^{shape}$").flatten()
+            found = pc.if_else(pc.equal(pc.day(found), day.cast(pa.int64())), found, None)
+        times[fits] = found
     return times
 
 
