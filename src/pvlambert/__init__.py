@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from pvlambert.devices.limits import Limits
     from pvlambert.engine.threads import set_threads
     from pvlambert.files.curves import read_curve, read_curves
-    from pvlambert.files.inverters import cec_inverter, cec_inverters
+    from pvlambert.files.inverters import cec_inverter, cec_inverters, load_inverter
     from pvlambert.files.modules.catalogues import cec_module, cec_modules
     from pvlambert.files.modules.saved import load_module, save_module
     from pvlambert.modules.base import Module
@@ -57,6 +57,7 @@ _HOMES = {
     "compiled": "modules.compiling",
     "energy": "studies.integration",
     "lambertw": "special",
+    "load_inverter": "files.inverters",
     "load_module": "files.modules.saved",
     "read_curve": "files.curves",
     "read_curves": "files.curves",
@@ -96,6 +97,7 @@ __all__ = [
     "fit",
     "jit",
     "lambertw",
+    "load_inverter",
     "load_module",
     "papers",
     "plot",

@@ -1,12 +1,14 @@
-"""The CEC list of inverters, from the library that pvlib installs or from a newer one."""
+"""Inverters from files: the CEC list, in pvlib's copy or a newer one, and PVsyst's .OND."""
 
 from functools import cache
+from pathlib import Path
 from typing import Any
 
+from pvlambert.files.ond import parse_ond
 from pvlambert.files.sam_library import Columns, Layout, read_library
 from pvlambert.modules.catalogue import pvlib_data
 from pvlambert.plant.inverters import InverterCatalogue, SandiaInverter
-from pvlambert.tables.text import FilePath
+from pvlambert.tables.text import FilePath, decode, naming, read_bytes
 
 _BUNDLED_FILE = "sam-library-cec-inverters-2019-03-05.csv"
 _LAYOUT = Layout(
@@ -46,6 +48,24 @@ def cec_inverter(name: str, *, path: FilePath | None = None) -> SandiaInverter:
     inverters = cec_inverters(path)
     inverter: SandiaInverter = inverters[inverters._position(name)]
     return inverter
+
+
+def load_inverter(path: FilePath) -> SandiaInverter:
+    """Read an inverter from a PVsyst .OND file, in the text form of PVsyst 6.40 and later.
+
+    Parameters
+    ----------
+    path : str or path-like
+
+    Returns
+    -------
+    SandiaInverter
+        Fitted to the file's efficiency curves, with its nominal power as `Paco`, its window of
+        voltage, its draw at night, and its limits in the heat as `derate`.
+    """
+    content = read_bytes(path)
+    with naming(path):
+        return parse_ond(decode(content), Path(path).name)
 
 
 @cache

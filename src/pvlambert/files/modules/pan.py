@@ -1,16 +1,14 @@
 """PVsyst's .PAN module files, in their text form."""
 
-import re
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pvlambert.engine.checks import warn
+from pvlambert.files import pvsyst
 from pvlambert.modules.layouts import is_film, is_monolithic
 from pvlambert.modules.pvsyst import PVsystModule
-from pvlambert.tables.numerals import decimal_mark, is_number, parse_number
-from pvlambert.tables.text import plain, unpadded
 
 _REQUIRED = ("NCelS", "Isc", "Voc", "muISC", "RShunt", "Rp_0", "RSerie", "Gamma")
 _DEFAULTS = {"GRef": 1000.0, "TRef": 25.0, "Rp_Exp": 5.5, "muGamma": 0.0, "D2MuTau": 0.0}
@@ -25,23 +23,16 @@ _OPTIONAL = (
     "NCelP",
     "NDiode",
 )
+_KEYS = (*_REQUIRED, *_DEFAULTS, *_OPTIONAL)
 _BAND_GAPS = {"mtsimono": 1.121, "mtsipoly": 1.121, "mtcdte": 1.5}  # eV
 _BUILT_IN_VOLTAGE = 0.9  # V for each junction
 _NAMEPLATE_TOLERANCE = 0.01
 _COEFFICIENT_TOLERANCE = 0.03  # %/K
 
-_Entries = dict[str, tuple[int, str]]  # the line and text of each value, by its key in lower case
-
-
-def is_pan(text: str) -> bool:
-    return (
-        re.search(r'^(?:[^\S\n]|")*PVObject_?\s*=', text, re.IGNORECASE | re.MULTILINE) is not None
-    )
-
 
 def parse_pan(text: str, name: str) -> PVsystModule:
     """Return the module of a .PAN text. Warnings carry the file's `name`."""
-    entries = _entries(text, name)
+    entries = pvsyst.read_entries(text, ".PAN", name, (*_KEYS, "Technol"))
     values = _numbers(entries)
     technology = entries.get("technol", (0, ""))[1].lower()
     cells = values["NCelS"]
@@ -110,72 +101,23 @@ def _compare_with_ratings(module: PVsystModule, values: dict[str, float], name: 
         )
 
 
-def _iam_profile(entries: _Entries) -> tuple[tuple[float, float], ...] | None:
+def _iam_profile(entries: pvsyst.Entries) -> tuple[tuple[float, float], ...] | None:
     """Return the profile's points, or ASHRAE's model at each degree where the file chooses that."""
     if entries.get("iammode", (0, ""))[1].lower() == "ashrae" and "b0_iam" in entries:
-        b0, angles = _number("B0_IAM", *entries["b0_iam"]), np.arange(91.0)
+        b0, angles = pvsyst.numbers(entries, ["B0_IAM"])["B0_IAM"], np.arange(91.0)
         factors = np.maximum(1 - b0 * (1 / np.cos(np.radians(angles)) - 1), 0)
         return tuple(zip(angles, factors, strict=True))
-    points = [entry for key, entry in entries.items() if key.startswith("iam point_")]
-    if "iam nptseff" in entries:  # any further points are unused places
-        count = _number("NPtsEff", *entries["iam nptseff"])
-        if len(points) < count:
-            raise ValueError(f"it has {len(points)} of its {count:g} points")
-        points = points[: int(count)]
-    return tuple(_point(*entry) for entry in points) or None
+    points = pvsyst.points(entries, "IAMProfile", "an angle and a factor")
+    return tuple((angle, factor) for angle, factor in points) or None
 
 
-def _point(line: int, text: str) -> tuple[float, float]:
-    cells = re.split(r"[;\t]" if re.search(r"[;\t]", text) else ",", text.replace('"', ""))
-    if len(cells) == 4:  # parted at decimal commas too
-        cells = [",".join(cells[:2]), ",".join(cells[2:])]
-    if len(cells) != 2:
-        raise ValueError(f"line {line}: {text!r} is not an angle and a factor")
-    angle, factor = (_number("a value", line, cell.strip()) for cell in cells)
-    return angle, factor
-
-
-def _entries(text: str, name: str) -> _Entries:
-    """Other lists have a `Point_1` too, so the keys of the profile's get "iam " before them."""
-    entries: _Entries = {}
-    prefix = ""
-    used = {key.lower() for key in (*_REQUIRED, *_DEFAULTS, *_OPTIONAL, "Technol")}
-    for number, line in enumerate(plain(text).split("\n"), 1):
-        key, _, value = (part.strip() for part in unpadded(line).partition("="))
-        if key.lower().rstrip("_") == "pvobject" and not entries and value.lower() != "pvmodule":
-            raise ValueError(f"line {number}: this PVsyst file holds a {value}, not a module")
-        if key.lower().split() == ["end", "of", "pvobject", "pvmodule"]:
-            return entries
-        if key.lower().startswith(("iamprofile", "end of")):
-            prefix = "iam " if key.lower() == "iamprofile" else ""
-        if value and (entries or key.lower().startswith("pvobject")):
-            listed = key.lower().startswith(("point_", "npts"))
-            first_line, first = entries.setdefault(prefix * listed + key.lower(), (number, value))
-            if first != value and key.lower() in used:
-                used.remove(key.lower())
-                warn(f"{name}: lines {first_line} and {number} both give {key}; the first is used")
-    raise ValueError("the .PAN file is cut short: it has no line 'End of PVObject pvModule'")
-
-
-def _number(key: str, line: int, cell: str, mark: str | None = None) -> float:
-    if not is_number(cell):
-        raise ValueError(f"line {line}: {key} is {cell!r}, which is not a number")
-    return parse_number(cell, mark or ("," if "," in cell else "."))
-
-
-def _numbers(entries: _Entries) -> dict[str, float]:
+def _numbers(entries: pvsyst.Entries) -> dict[str, float]:
     if absent := [key for key in _REQUIRED if key.lower() not in entries]:
         raise ValueError(f"the .PAN file gives no {', '.join(absent)}")
-    given = {
-        key: entries[key.lower()]
-        for key in (*_REQUIRED, *_DEFAULTS, *_OPTIONAL)
-        if key.lower() in entries
-    }
-    mark = decimal_mark(cell for _, cell in given.values()) or "."
-    values = dict(_DEFAULTS)
-    for key, (line, cell) in given.items():
-        values[key] = _number(key, line, cell, mark)
-        if key in _REQUIRED and key not in ("muISC", "RSerie") and values[key] <= 0:
+    values = _DEFAULTS | pvsyst.numbers(entries, _KEYS)
+    for key in _REQUIRED:
+        if key not in ("muISC", "RSerie") and values[key] <= 0:
+            line, cell = entries[key.lower()]
             raise ValueError(f"line {line}: {key} must be above 0, not {cell}")
     return values
 

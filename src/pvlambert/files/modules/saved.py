@@ -12,7 +12,8 @@ import numpy as np
 
 from pvlambert.engine.months import ByMonth
 from pvlambert.files.atomic import whole_file
-from pvlambert.files.modules.pan import is_pan, parse_pan
+from pvlambert.files.modules.pan import parse_pan
+from pvlambert.files.pvsyst import is_pvsyst
 from pvlambert.modules.base import Module, is_by_time
 from pvlambert.modules.catalogue import Catalogue
 from pvlambert.modules.description import DESCRIPTION, FLAGS
@@ -115,7 +116,7 @@ def load_module(path: FilePath) -> Module:
             if Path(path).suffix.lower() != ".pan" or not content.strip():
                 raise
             raise ValueError("this .PAN file is binary; save it from a newer PVsyst") from None
-        if is_pan(text):
+        if is_pvsyst(text):
             return parse_pan(text, Path(path).name)
         return _from_document(_parse_json(text))
 
