@@ -10,7 +10,7 @@ import numpy as np
 from pvlambert.engine.arrays import Floats
 from pvlambert.files import pvsyst
 from pvlambert.tables.json_text import parse_json
-from pvlambert.tables.numerals import is_number
+from pvlambert.tables.numerals import is_missing, is_number
 from pvlambert.tables.sheets import Row, Sheet, is_workbook, read_sheets, split_lines, split_text
 from pvlambert.tables.text import FilePath, decode, naming, plain, read_bytes
 
@@ -56,7 +56,7 @@ def _read_points(content: bytes, text: str, path: Path) -> _Points:
             raise ValueError("the .HOR file has no points in a HorizonLine")
         azimuth, elevation = np.transpose(pairs)
         return _Points(azimuth, elevation, "equator")
-    if text.lstrip().startswith("{"):
+    if text.lstrip().startswith("{") or '"horizon_profile"' in text:
         return _from_json(text)
     sheet = _split(text) if text else read_sheets(content)[0]
     return _from_table(sheet, is_hor=path.suffix.lower() == ".hor")
@@ -66,7 +66,7 @@ def _from_json(text: str) -> _Points:
     document = parse_json(text)
     try:
         pairs = [(point["A"], point["H_hor"]) for point in document["outputs"]["horizon_profile"]]
-        azimuth, elevation = np.array(pairs, float).T
+        azimuth, elevation = np.asarray_chkfinite(pairs, float).T
     except (KeyError, TypeError, ValueError):
         raise ValueError(
             "this JSON is no horizon from PVGIS: it needs outputs.horizon_profile, with the "
@@ -90,7 +90,7 @@ def _from_table(sheet: Sheet, is_hor: bool) -> _Points:
     rows = [row for row in rows if not row.is_comment]
     if sheet.rows and sheet.rows[0].cells == ["", "0"]:  # pandas' header for a Series with no name
         rows = rows[1:]
-    numeric = [k for k, row in enumerate(rows) if is_number(row.cells[0])]
+    numeric = [k for k, row in enumerate(rows) if _is_point(row)]
     if not numeric:
         raise ValueError("the file has no horizon: no line starts with an azimuth or an elevation")
     head, body = rows[: numeric[0]], rows[numeric[0] : numeric[-1] + 1]
@@ -102,15 +102,10 @@ def _from_table(sheet: Sheet, is_hor: bool) -> _Points:
         )
     if width == 1:
         return _around_the_compass(_column(sheet, body, 0))
-    names = [cell.lower() for cell in head[-1].cells] if head else []
-    if "h_hor" in names or (width == _PVGIS_COLUMNS and not head):
-        at = names.index("h_hor") if "h_hor" in names else 1
-        return _whole_download(_column(sheet, body, at - 1), _column(sheet, body, at))
-    if width != 2:
-        raise ValueError(
-            f"{sheet.place(body[0])} has {width} fields; give two, an azimuth and an elevation"
-        )
-    azimuth, elevation = _column(sheet, body, 0), _column(sheet, body, 1)
+    names = [cell.lower() for row in head[-1:] for cell in row.cells]
+    if any("H_hor" in row.cells for row in head) or (width == _PVGIS_COLUMNS and not head):
+        return _whole_download(_column(sheet, body, 0), _column(sheet, body, 1))
+    azimuth, elevation = (_column(sheet, body, k) for k in _two_columns(names, width))
     if np.ptp(azimuth) <= 90 < np.ptp(elevation):
         azimuth, elevation = elevation, azimuth
     if azimuth.max() > 180 or "horizon_azimuth" in names:
@@ -123,6 +118,26 @@ def _from_table(sheet: Sheet, is_hor: bool) -> _Points:
     )
 
 
+def _two_columns(names: list[str], width: int) -> list[int]:
+    """Return the columns of the azimuth and the elevation."""
+    found = [
+        [k for k, name in enumerate(names) if re.search(pattern, name)]
+        for pattern in ("azim", "elev|height")
+    ]
+    if len(names) == width and all(len(columns) == 1 for columns in found):
+        return [columns[0] for columns in found]
+    if width == 2:
+        return [0, 1]
+    raise ValueError(f"the table has {width} columns; name one azimuth and one elevation")
+
+
+def _is_point(row: Row) -> bool:
+    """Tell a row of angles, whose first may be damaged, from a remark such as "Latitude: 46"."""
+    first, *others = row.cells
+    is_damaged = is_missing(first) or re.search(r"\d|^-?inf$", first) is not None
+    return is_number(first) or (is_damaged and bool(others) and all(map(is_number, others)))
+
+
 def _column(sheet: Sheet, rows: list[Row], column: int) -> Floats:
     values = sheet.numbers(rows, column, "the angle")
     if np.isnan(values).any():
@@ -131,6 +146,8 @@ def _column(sheet: Sheet, rows: list[Row], column: int) -> Floats:
 
 
 def _around_the_compass(elevation: Floats) -> _Points:
+    if elevation.max() > 90:
+        raise ValueError(f"one column must be elevations, but it reaches {elevation.max():g}°")
     return _Points(np.linspace(0, 360, len(elevation), endpoint=False), elevation, "north")
 
 
