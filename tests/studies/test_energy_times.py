@@ -1,7 +1,6 @@
 """`energy` on records with times: the length of each step, and what a gap does."""
 
 import io
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -26,12 +25,6 @@ def steady(*spells):
     """Return 800 W/m² for so many minutes each, from noon."""
     minutes = np.cumsum([0, *(length for count, length in spells for _ in range(count))])[:-1]
     return pd.Series(800.0, pd.Timestamp("2024-03-01 12:00") + pd.to_timedelta(minutes, "min"))
-
-
-def clear_minutes(start, end):
-    times = pd.date_range(start, end, freq="min", tz="Europe/Berlin", inclusive="left")
-    zenith = pvlib.solarposition.spa_python(times, 52.5, 13.4).apparent_zenith
-    return 1000 * np.cos(np.radians(zenith)).clip(0)
 
 
 FORMS = {
@@ -83,7 +76,7 @@ def test_a_gap_never_lengthens_a_step(spells, dropped):
     light = steady(*spells)
     kept = light.drop(light.index[1500 : 1500 + dropped])
     lost = KW * dropped * spells[-1][1] / 60
-    assert kwh(kept, missing="skip") == pytest.approx(kwh(light) - lost)
+    assert kwh(kept) == pytest.approx(kwh(light) - lost)
 
 
 def test_the_months_of_a_typical_year_may_come_from_any_years():
@@ -119,60 +112,6 @@ def test_times_that_give_no_steps_are_refused(times, cause):
         kwh(light)
 
 
-def dropped(light, lost):
-    return light[~lost]
-
-
-def blanked(light, lost):
-    return light.mask(lost)
-
-
-@pytest.mark.parametrize("lose", [dropped, blanked])
-@pytest.mark.parametrize(
-    "lost",
-    [
-        YEAR.index.month.isin([6, 7]),
-        (YEAR.index.month == 6) & (YEAR > 0),
-        (YEAR.index.month == 6) & (YEAR.index != "1990-06-15 12:30"),
-        YEAR.index.hour == 12,
-        (YEAR.index.day_of_year > 100) & (YEAR.index.day_of_year <= 105),
-    ],
-    ids=["summer", "a month's days", "all but an hour", "every noon", "five days"],
-)
-def test_a_year_that_lacks_over_a_hundredth_of_its_daytime_has_no_total(lose, lost):
-    with pytest.warns(UserWarning, match='missing="skip"') as caught:
-        assert np.isnan(kwh(lose(YEAR, lost)))
-    assert [warning.filename for warning in caught] == [__file__]
-    assert kwh(YEAR[~lost], missing="skip") == pytest.approx(kwh(YEAR.to_numpy()[~lost]))
-
-
-@pytest.mark.parametrize("lose", [dropped, blanked])
-def test_a_year_may_lack_three_days(lose):
-    lost = YEAR.index.day_of_year.isin([40, 100, 300])
-    assert kwh(lose(YEAR, lost)) == pytest.approx(kwh(YEAR.to_numpy()[~lost]))
-
-
-@pytest.mark.parametrize("lose", [dropped, blanked])
-@pytest.mark.parametrize("zone", ["Europe/Berlin", "Pacific/Auckland"])
-def test_a_logger_may_sleep_at_night(lose, zone):
-    for light in (YEAR, YEAR[:48], clear_minutes("2024-03-01", "2024-05-01")):
-        assert kwh(lose(light, light == 0).tz_convert(zone)) == pytest.approx(kwh(light))
-
-
-def test_in_a_single_day_every_gap_counts():
-    light = steady((3, 60))
-    light.iloc[-1] = np.nan
-    with pytest.warns(UserWarning, match='missing="skip"'):
-        assert np.isnan(kwh(light))
-
-
-def test_each_site_is_judged_alone_whatever_it_lacks():
-    summer = YEAR.index.month == 7
-    light = pd.DataFrame({"whole": YEAR, "asleep": YEAR[YEAR > 0], "no July": YEAR[~summer]})
-    with pytest.warns(UserWarning, match="1 of 3 sites"):
-        assert kwh(light).tolist() == pytest.approx([kwh(YEAR), kwh(YEAR), np.nan], nan_ok=True)
-    unknown_in_july = pd.Series(1.0, YEAR.index).mask(summer)
-    with pytest.warns(UserWarning, match='missing="skip"'):
-        assert np.isnan(pl.energy(MODULE, YEAR, 40 * unknown_in_july))
-    with pytest.warns(UserWarning, match='missing="skip"'):
-        assert np.isnan(pl.energy(replace(MODULE, R_s=0.3 * unknown_in_july), YEAR, 40))
+def test_a_choice_of_rows_is_summed():
+    for chosen in (YEAR > 0, YEAR > 500, YEAR.index.weekday >= 5, YEAR.index.month.isin([1, 7])):
+        assert kwh(YEAR[chosen]) == pytest.approx(kwh(YEAR.to_numpy()[chosen]))

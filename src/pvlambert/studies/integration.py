@@ -75,9 +75,8 @@ def energy(
     limits : Limits, optional
         What the inverter can take. It broadcasts with the module.
     missing : {"propagate", "skip"}, optional
-        A step is missing if it has a NaN, or if the times leave it out. By default a site that
-        lacks over 1% of its daytime is NaN, and so is one with any NaN if no times are read.
-        "skip" sums the steps that are there. A module with a NaN field gives NaN either way.
+        A step with a NaN, in darkness too, makes its site's energy NaN, or is left out with a
+        warning that counts such steps. A module with a NaN field gives NaN either way.
     out : path, optional
         Write the result to a ``.zarr`` store, which appears whole or not at all, and return it
         as a DataArray opened from there. Dask computes lazy input, on its current client if any.
@@ -111,7 +110,7 @@ def energy(
     _check({name: value for name, value in weather.items() if name not in unchecked})
     steps = steps_of(frame.axes[-1].labels) if hours is None else None
     if steps is not None:
-        inputs["hours"] = _along_time(steps.hours_by_row(), len(frame.axes))
+        inputs["hours"] = _along_time(steps.hours, len(frame.axes))
     warn_of_light_without_times(module, frame.shape[-1])
 
     solvers = (
@@ -127,7 +126,6 @@ def energy(
         Reduction(Pipeline(chain, keep="lit"), _SUMS),
         rating,
         steps,
-        _timed(inputs, fields | options),
         missing == "skip",
         unchecked,
     )
@@ -173,11 +171,8 @@ def warn_of_light_without_times(module: Module, steps: int) -> None:
 
 def gaps_in(inputs: Inputs, names: Iterable[str]) -> tuple[Link, ...]:
     """Return stages that add the inputs that vary in time to `others`, so that a NaN is a gap."""
-    return tuple([stages.total("others", name, "others") for name in _timed(inputs, names)])
-
-
-def _timed(inputs: Inputs, names: Iterable[str]) -> tuple[str, ...]:
-    return tuple([name for name in names if getattr(inputs[name], "shape", ())[-1:] > (1,)])
+    timed = [name for name in names if getattr(inputs[name], "shape", ())[-1:] > (1,)]
+    return tuple([stages.total("others", name, "others") for name in timed])
 
 
 def at_start(value: Any) -> Any:
@@ -206,7 +201,6 @@ class _Total:
     reduction: Reduction
     rating: Pipeline
     steps: TimeSteps | None
-    timed: tuple[str, ...]  # the fields and limits that vary in time
     skip: bool
     unchecked: tuple[str, ...]
 
@@ -221,25 +215,11 @@ class _Total:
             total += np.where(dark, 0 * (rating[..., 0] if np.ndim(rating) else rating), 0.0)
         if self.steps is not None and len(self.steps.repeats):
             self.steps.check_repeats(np.broadcast_to(inputs["irradiance"], (*shape, steps)))
-        if not self.skip:
-            total += np.where(self._unknown(inputs, missing > 0, steps), np.nan, 0.0)
-        elif missing.any():
+        if missing.any() and self.skip:
             checks.warn(
                 f"{missing.sum():.0f} of {missing.size * steps} time steps are missing (NaN) "
                 "and were left out"
             )
+        elif missing.any():
+            total += np.where(missing > 0, np.nan, 0.0)
         return [total]
-
-    def _unknown(self, inputs: Inputs, has_nan: Any, rows: int) -> Any:
-        """Tell which sites lack too much for a total. With no times, that is any NaN."""
-        if self.steps is None or not (has_nan.any() or self.steps.has_gaps):
-            return has_nan
-        light = inputs["irradiance"] + np.zeros(rows)
-        missing = np.isnan(
-            sum((inputs[name] for name in self.timed), light + inputs["temperature"])
-        )
-        unknown = self.steps.lack_too_much(light, missing)
-        if unknown.any():
-            which = f" of {unknown.sum():,} of {unknown.size:,} sites" if unknown.size > 1 else ""
-            gaps.warn_of_gaps(f"the energy{which}")
-        return unknown

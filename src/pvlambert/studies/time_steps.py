@@ -1,48 +1,23 @@
 """The steps that the labels along time give to `energy`, by the rule that a weather follows."""
 
 import re
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pvlambert.engine.arrays import Floats
 from pvlambert.engine.frame import holds_times
-from pvlambert.weather import gaps
-from pvlambert.weather.timeline import Calendar, Indices, Times, arrange
+from pvlambert.weather.timeline import Indices, row_hours
 
 _WAY_OUT = "or give hours, to sum the rows as they are"
 _ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d")
 
 
-@dataclass(frozen=True, eq=False)
-class TimeSteps:
-    """Every step from the first row to the last, in order.
+class TimeSteps(NamedTuple):
+    """Each row's length, and the pairs of rows with one time, of which only the first counts."""
 
-    Attributes
-    ----------
-    times, hours
-        Each step's local time and length.
-    rows
-        Each step's row, or -1 if it has none.
-    repeats
-        Pairs of rows with one time, in two columns. Only the first is a step.
-    """
-
-    times: Times
     hours: Floats
-    rows: Indices
     repeats: Indices
-
-    @property
-    def has_gaps(self) -> bool:
-        return bool((self.rows < 0).any())
-
-    def hours_by_row(self) -> Floats:
-        present = self.rows >= 0
-        hours = np.zeros(np.count_nonzero(present) + len(self.repeats))
-        hours[self.rows[present]] = self.hours[present]
-        return hours
 
     def check_repeats(self, light: Floats) -> None:
         """Refuse two rows with one time, unless they have the same light or are both dark."""
@@ -55,15 +30,6 @@ class TimeSteps:
                 f"irradiance; drop one, {_WAY_OUT}"
             )
 
-    def lack_too_much(self, light: Floats, missing: gaps.Mask) -> Any:
-        """Tell which records have no total, given their rows' light and which rows have a NaN."""
-        absent = self.rows < 0
-        light = np.where(absent, np.nan, light[..., self.rows])
-        missing = absent | missing[..., self.rows]
-        day = gaps.daytime(self.times, light, missing)
-        nothing_known = missing.all(axis=-1)
-        return nothing_known | gaps.lacks_too_much((day & missing) @ self.hours, day @ self.hours)
-
 
 def steps_of(labels: Any) -> TimeSteps | None:
     """Return the steps of a pandas index, or None if it holds no times."""
@@ -74,17 +40,11 @@ def steps_of(labels: Any) -> TimeSteps | None:
         raise ValueError(
             f"the time at index {index.isna().argmax()} is missing (NaT); drop it, {_WAY_OUT}"
         )
-    # One offset for all rows keeps them evenly spaced through summer time.
-    local = index.tz_convert(None) + index[0].utcoffset() if index.tz else index
-    stated = Calendar(whole_years=True, step=_stated_step(labels, index))
+    times = index.tz_convert(None) if index.tz else index
     try:
-        timeline = arrange(local.to_numpy(), None, "instant", "index {}".format, stated)
+        return TimeSteps(*row_hours(times.to_numpy(), _stated_step(labels, index)))
     except ValueError as error:
-        raise ValueError(f"{error}, {_WAY_OUT}") from None
-    rows = np.arange(len(index)) if timeline.rows is None else timeline.rows
-    first, last = np.flatnonzero(rows >= 0)[[0, -1]]
-    span = slice(first, last + 1)  # part of a typical year promises no more than its own rows
-    return TimeSteps(timeline.times[span], timeline.hours[span], rows[span], timeline.repeats)
+        raise ValueError(f"{error}; give hours") from None
 
 
 def _as_times(labels: Any) -> Any:

@@ -20,6 +20,7 @@ HALF_STEPS = {"start": 1, "instant": 0, "end": -1}  # from each kind of label to
 
 _DAY = 24 * HOUR
 _MOST_MISSING_STEPS = 5_000_000  # beyond this, a mistyped year is about to fill the memory
+_GAP = 1.5  # an interval of this many steps has a gap in it
 _LASTING = 8  # so many like intervals in a row are a change of step, and not gaps
 _LONGEST_STEP = 3 * HOUR  # that a record may change to
 _LABEL_NOTES = {
@@ -57,7 +58,7 @@ def arrange(
 ) -> Timeline:
     """Return the steps of rows whose labels are in UTC, or as written if there is no zone."""
     notes = [_LABEL_NOTES[label]] if label in _LABEL_NOTES else []
-    step, even = _usual_step(labels, stated.step)
+    step, even = _step(labels, stated.step)
     lead = HALF_STEPS[label] * step // 2
     made_up = not 1800 <= labels[0].astype("datetime64[Y]").astype(int) + 1970 < 2200
     if even and not (made_up or stated.typical or stated.period):
@@ -99,8 +100,13 @@ def arrange(
     return Timeline(times, lengths / HOUR, step, rows, repeats, typical, notes)
 
 
-def _usual_step(times: Times, stated: np.timedelta64 | None) -> tuple[np.timedelta64, bool]:
-    """Return the median interval between distinct times, and whether all rise by just that."""
+def usual_step(labels: Times, stated: np.timedelta64 | None = None) -> np.timedelta64:
+    """Return the median interval between distinct times. `stated` serves for a single time."""
+    return _step(labels, stated)[0]
+
+
+def _step(times: Times, stated: np.timedelta64 | None) -> tuple[np.timedelta64, bool]:
+    """Return the usual step, and whether all times rise by just that."""
     ticks = times.view(np.int64)
     intervals = ticks[1:] - ticks[:-1]
     middle = intervals[len(intervals) // 2] if len(intervals) else np.int64(0)
@@ -186,6 +192,24 @@ def _missing_ends(times: Times, step: np.timedelta64, period: Period | None) -> 
     return before, after
 
 
+def row_hours(times: Times, stated: np.timedelta64 | None = None) -> tuple[Floats, Indices]:
+    """Return how long each row lasts, with no step added for a gap, and the pairs of repeats.
+
+    The second row of such a pair has no length.
+    """
+    step, even = _step(times, stated)
+    if even:
+        return np.full(len(times), step / HOUR), np.empty((0, 2), np.intp)
+    ticks = times.astype("datetime64[us]").view(np.int64)
+    kept, repeats = _ordered_once(ticks)
+    intervals = np.diff(ticks[kept])
+    lengths = _steps_in_force(intervals, int(step.astype(np.int64)))
+    np.copyto(lengths[:-1], intervals, where=intervals < _GAP * lengths[:-1])
+    hours = np.zeros(len(times))
+    hours[kept] = lengths.view(step.dtype) / HOUR
+    return hours, repeats
+
+
 def _steps_in_force(intervals: NDArray[np.int64], usual: int) -> NDArray[np.int64]:
     """Return the step at each row: the usual one, but where the record changes to another."""
     changes = np.flatnonzero(10 * np.abs(np.diff(intervals)) > intervals[1:]) + 1
@@ -218,7 +242,7 @@ def _fill_gaps(
     lengths = np.diff(ticks, append=ticks[-1] + (1 + after) * tick)
     own_step = _steps_in_force(lengths[:-1], tick)
     lengths[-1] = (1 + after) * own_step[-1]
-    gaps = np.flatnonzero(lengths >= 1.5 * own_step)
+    gaps = np.flatnonzero(lengths >= _GAP * own_step)
     if not (len(gaps) or before):
         return times, lengths.view(step.dtype), rows
     rows = np.arange(len(times)) if rows is None else rows
