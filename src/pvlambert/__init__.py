@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from pvlambert import benchmark, circuit, compat, fit, jit, papers, plot
     from pvlambert.devices.diodes import DoubleDiode, SingleDiode
     from pvlambert.devices.limits import Limits
+    from pvlambert.engine.checks import set_max_temperature
     from pvlambert.engine.threads import set_threads
     from pvlambert.files.curves import read_curve, read_curves
     from pvlambert.files.inverters import cec_inverter, cec_inverters, load_inverter
@@ -63,6 +64,7 @@ _HOMES = {
     "read_curves": "files.curves",
     "read_weather": "weather.read",
     "save_module": "files.modules.saved",
+    "set_max_temperature": "engine.checks",
     "set_threads": "engine.threads",
     "sweep": "studies.sweeps",
     "wrightomega": "special",
@@ -105,6 +107,7 @@ __all__ = [
     "read_curves",
     "read_weather",
     "save_module",
+    "set_max_temperature",
     "set_threads",
     "sweep",
     "wrightomega",

@@ -133,32 +133,38 @@ def test_light_may_change_any_parameter_of_a_compiled_law():
     light = np.repeat([1000, 600, 150.0], 20)
     cells = dataclasses.replace(LIT_DIODE.at(light, 40), resistance_shunt=400.0)
     expected = Series(cells.scaled(series=1 / 60)).max_power()
-    found = from_module(LIT_DIODE, light, 40, bypass_diodes=0).max_power()
+    found = from_module(LIT_DIODE, light, 40, bypass_diodes=0, shunt="brightest").max_power()
     assert found == pytest.approx(expected, rel=1e-11)
 
 
 @pytest.mark.parametrize("half_cut", [False, True])
-def test_with_its_own_shunt_more_light_is_never_less_power(half_cut):
+@pytest.mark.parametrize("options", [{}, {"shunt": "own"}])
+def test_more_light_is_never_less_power(half_cut, options):
     rng, module = np.random.default_rng(1), pl.cec_module("Canadian Solar Inc. CS5P-220M")
     dim = rng.choice([0, 20, 100.0], (40, 96 * (1 + half_cut)), p=[0.005, 0.02, 0.975])
     brighter = np.where(rng.random(dim.shape) < 0.02, 1000, dim)
     before, after = from_module(
-        module, [dim, brighter], 25, half_cut=half_cut, shunt="own"
+        module, [dim, brighter], 25, half_cut=half_cut, **options
     ).max_power()
     assert (after >= before * (1 - 1e-11)).all()
 
 
-def test_one_bright_cell_makes_the_others_leak_only_under_the_default_rule():
+def test_one_bright_cell_makes_the_others_leak_only_under_the_brightest_rule():
     module, light = pl.cec_module("Canadian Solar Inc. CS5P-220M"), np.full((2, 96), 100.0)
     light[1, 0] = 1000
     dim, brighter = from_module(module, light, 25, shunt="own").max_power()
-    assert from_module(module, light[1], 25).max_power() < 0.8 * dim < dim < brighter
+    assert (
+        from_module(module, light[1], 25, shunt="brightest").max_power()
+        < 0.8 * dim
+        < dim
+        < brighter
+    )
 
 
 def test_the_command_takes_the_rule_for_the_shunt():
     name, light = "Canadian Solar Inc. CS5P-220M", np.r_[1000, np.full(95, 100.0)]
     words = ["string", "--module", name, "--modules", "1", "--shade", "1:2-96=0.9", "--json"]
-    for rule, extra in {"brightest": [], "own": ["--shunt", "own"]}.items():
+    for rule, extra in {"reference": [], "brightest": ["--shunt", "brightest"]}.items():
         expected = from_module(pl.cec_module(name), light, 25, shunt=rule).max_power()
         found = json.loads(CliRunner().invoke(main, [*words, *extra]).stdout)
         assert found["p_mp"] == pytest.approx(expected, rel=1e-11)
@@ -197,7 +203,7 @@ def test_mismatch_loss_finds_the_modules():
         (MITROI, np.ones((60, 2)), {"half_cut": True}, "120 for each half cell"),
         (MITROI, 1000, {"bypass_diodes": 61}, "from 0 to the 60 cells"),
         (MITROI, 1000, {"breakdown_voltage": 5}, "breakdown_voltage must be below 0"),
-        (MITROI, 1000, {"shunt": "darkest"}, 'shunt must be "brightest" or "own"'),
+        (MITROI, 1000, {"shunt": "darkest"}, 'shunt must be "reference", "own" or "brightest"'),
         (MITROI, [1000, np.inf, 1000], {}, "photocurrent"),
         (OwnLaw(), 1000, {}, "needs cells_in_series"),
         (OwnLaw(cells_in_series=[60, 72]), 1000, {}, "one whole number"),
@@ -297,11 +303,11 @@ def test_shade_may_be_longer_than_a_file_name():
     assert listed == run_json("--modules", 101, "--shade", "1-100=0.5")
 
 
-def test_shade_on_a_module_with_no_shunt_warns(tmp_path):
-    pl.save_module(dataclasses.replace(DESOTO, R_sh_ref=np.inf), path := tmp_path / "m.json")
-    assert "no shunt" in run("--module", path, "--shade", "1:1=1").stderr
-    assert "no shunt" not in run("--module", path).stderr
-    assert "no shunt" not in run("--shade", "1:1=1").stderr
+def test_a_dark_cell_heats_though_its_module_has_no_shunt():
+    module, light = dataclasses.replace(DESOTO, R_sh_ref=np.inf), np.r_[0, np.full(59, 1000.0)]
+    states, points = from_module(module, light, 25).cell_states(), module.key_points(1000, 25)
+    typical = 80 * points.v_oc / points.i_sc
+    assert states.voltage[0] / states.current[0] == pytest.approx(-(typical + 0.3) / 60, rel=1e-8)
 
 
 @pytest.mark.parametrize("hours", [3, 4])  # as many as the substrings, or not

@@ -51,7 +51,7 @@ def test_a_flash_test_gives_a_module_that_other_commands_accept(tmp_path):
     result = run("flash.csv --cells 60 --alpha-sc 0.004 --out m.json --plot m.png")
     assert all(word in result.stdout for word in ("standard error", "at STC", "RMSE", "Ω"))
     assert (tmp_path / "m.png").read_bytes().startswith(b"\x89PNG")
-    assert pl.load_module("m.json").max_power(1000, 25) == pytest.approx(MODULE.max_power(1000, 25))
+    assert pl.load_module("m.json").max_power(800, 45) == pytest.approx(MODULE.max_power(800, 45))
     assert CliRunner().invoke(main, ["curve", "--module", "m.json"]).exit_code == 0
 
 
@@ -82,7 +82,7 @@ def test_bounds_and_the_implicit_residual_pass_through():
     assert f"implicit RMSE {rmse:.6g} A" in run(f"flash.csv {line}").stdout
     rows = summary(f"flash.csv dark.csv {line} --out r.csv")["curves"]
     assert (rows[0]["rmse"], rows[0]["parameters"]["n"]) == (rmse, 1.1)
-    assert "Assumed 25 °C; --temperature sets it." in rows[1]["notes"]
+    assert "give --temperature" in rows[1]["error"]
     assert summary("stc.csv --fix ideality=1.05 --cells 60")["parameters"]["n"] == 1.05
 
 
@@ -162,7 +162,7 @@ def test_string_takes_a_saved_module_or_says_what_it_lacks():
     assert "Give --cells" in run("stc.csv --out m.json").stdout
     refused = CliRunner().invoke(main, string)
     assert refused.exit_code == 2
-    assert "pvlambert fit --cells" in refused.stderr
+    assert "give --cells" in refused.stderr
     assert "Give --cells" not in run("stc.csv --cells 1 --out m.json").stdout
     result = json.loads(CliRunner().invoke(main, string).stdout)
     assert result["p_mp"] == pytest.approx(MODULE.max_power(1000, 25))
@@ -226,7 +226,7 @@ def test_a_curve_that_cannot_give_a_module_spares_the_rest_of_its_batch(tmp_path
     causes = [None, "give it in A/K", "gives no power", "No such file", None]
     for row, cause in zip(found["curves"], causes, strict=True):
         assert cause in row["error"] if cause else row["error"] is None
-    assert_allclose(pd.read_csv("r.csv").p_mp_stc.dropna(), [MODULE.max_power(1000, 25)] * 2)
+    assert_allclose(pd.read_csv("r.csv").p_mp_stc.dropna(), MODULE.max_power(1000, 25), rtol=0.01)
 
 
 def test_scans_in_one_pair_of_columns_are_fitted_together_unless_one_is_chosen(folder):
@@ -354,7 +354,7 @@ def test_a_table_doubts_what_one_datasheet_warns_of(change):
     assert bool(caught) == bool(row["notes"]) == (name != "v_mp")
 
 
-def test_a_temperature_in_kelvin_is_warned_of_for_a_folder_too(folder):
+def test_a_temperature_in_kelvin_is_refused_for_a_folder_too(folder):
     assert "looks like kelvin" in run("traces --temperature 298").stderr
 
 

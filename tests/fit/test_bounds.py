@@ -119,9 +119,13 @@ def test_bounds_and_conditions_for_each_labelled_curve():
     assert fit.device.nNsVth["c"] == pytest.approx(1.3 * THERMAL * 333.15 / 298.15)
 
 
-def test_a_cells_conditions_are_assumed_with_a_warning():
-    with pytest.warns(UserWarning, match="assumes temperature=25 and cells_in_series=1"):
-        fit = pl.fit.curve(VOLTAGE / 60, NOISY, bounds={"ideality": (1.2, 2)}, residual="implicit")
+def test_an_ideality_needs_its_temperature_but_one_cell_needs_no_count():
+    options = {"bounds": {"ideality": (1.2, 2)}, "residual": "implicit"}
+    with pytest.raises(ValueError, match="needs the temperature"):
+        pl.fit.curve(VOLTAGE / 60, NOISY, **options, cells_in_series=1)
+    with pytest.raises(ValueError, match="needs cells_in_series"):
+        pl.fit.curve(VOLTAGE / 30, NOISY, **options, temperature=25)
+    fit = pl.fit.curve(VOLTAGE / 60, NOISY, **options, temperature=25)
     assert fit.device.nNsVth == pytest.approx(1.2 * THERMAL / 60)
 
 

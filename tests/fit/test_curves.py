@@ -271,9 +271,9 @@ def test_flash_tests_are_corrected_to_stc():
     module = pl.cec_module("Canadian Solar Inc. CS5P-220M")
     conditions = {"irradiance": [300, 850], "temperature": [10, 55]}
     alpha_sc = module.alpha_sc * (1 - module.Adjust / 100)
-    for true, given in ((module, False), (replace(module, EgRef=0.9), True)):
+    for true in (module, replace(module, EgRef=0.9)):
         curves = true.at(**conditions).curve()
-        beta_voc = true.temperature_coefficients().beta_voc if given else None
+        beta_voc = true.temperature_coefficients().beta_voc
         fit = pl.fit.curve(
             curves.voltage, curves.current, **conditions, alpha_sc=alpha_sc, beta_voc=beta_voc
         )

@@ -60,11 +60,13 @@ def test_the_power_coefficient_is_met_or_its_miss_reported():
     found = assert_meets(fit.module, sheets)
     assert_allclose(found["gamma_pmp"] - sheets["gamma_pmp"], fit.gamma_pmp_miss, atol=1e-6)
     missed = abs(fit.gamma_pmp_miss) > 1e-9
-    assert missed.mean() < 0.08
+    assert np.quantile(abs(fit.gamma_pmp_miss), 0.9) < 0.035
     assert_array_equal(missed, ["gamma_pmp is missed" in reason for reason in fit.reason])
     moved = abs(fit.alpha_sc_miss / sheets["i_sc"])
     assert moved.max() <= 1e-3 * (1 + 1e-12)
-    assert_allclose(moved[missed & (sheets["alpha_sc"] != 0)], 1e-3)
+    assert (np.sign(found["alpha_sc"]) * sheets["alpha_sc"] >= 0).all()
+    kept = (1 - fit.module.Adjust / 100)[missed & (sheets["alpha_sc"] != 0) & (moved < 0.999e-3)]
+    assert_allclose(kept, 0.05)
     # The shunt takes a few percent of the photocurrent's slope from that of i_sc.
     assert_allclose(found["alpha_sc"], sheets["alpha_sc"] + fit.alpha_sc_miss, rtol=0.2, atol=1e-5)
 
@@ -123,7 +125,7 @@ def test_an_impossible_sheet_raises_alone_and_is_a_row_of_nan_in_a_batch(change,
         assert_array_equal(getattr(fit.module, name), [getattr(alone, name), np.nan])
 
 
-@pytest.mark.parametrize("change", [{"beta_voc": -0.31}, {"alpha_sc": 0.06}, {"gamma_pmp": -0.004}])
+@pytest.mark.parametrize("change", [{"beta_voc": -0.31}, {"alpha_sc": 0.06}])
 def test_a_likely_unit_slip_warns(change):
     with pytest.warns(UserWarning, match=f"{next(iter(change))} is .* check that it is in"):
         pl.fit.datasheet(**SHEET | change)

@@ -319,7 +319,7 @@ def test_the_irradiance_is_broadcast_and_checked_though_the_law_ignores_it():
     assert module.max_power((200, 600), 25).tolist() == [module.max_power(200, 25)] * 2
     with pytest.raises(TypeError, match="irradiance must be a real number"):
         module.max_power(None, 25)
-    with pytest.warns(UserWarning, match="looks like kelvin"):
+    with pytest.raises(ValueError, match="looks like kelvin"):
         module.max_power(200, 298.15)
 
 

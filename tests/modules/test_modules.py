@@ -90,9 +90,8 @@ class TestEveryLaw:
     def test_temperatures_are_checked(self, module):
         with pytest.raises(ValueError, match=r"temperature .* absolute zero.* at index 1"):
             module.max_power(1000, [25, -273.15])
-        with pytest.warns(UserWarning, match="298.15 looks like kelvin") as caught:
+        with pytest.raises(ValueError, match=r"298\.15 looks like kelvin"):
             module.key_points(1000, 298.15)
-        assert [warning.filename for warning in caught] == [__file__]
 
     def test_temperature_coefficients_are_slopes_of_the_oracle(self, module):
         def exact(temperature):
@@ -275,13 +274,13 @@ class TestSuthar:
         np.testing.assert_allclose(got, expected, rtol=1e-9)
 
 
-def test_a_law_that_calls_another_warns_of_kelvin_once():
+def test_a_law_that_calls_another_may_pass_the_limit_of_temperature():
     @dataclass(frozen=True, kw_only=True)
     class Warmer(pl.MitroiModule):
         def at(self, irradiance, temperature):
             return super().at(irradiance, temperature + 3)
 
     module = Warmer(**vars(pl.MitroiModule.example()))
-    with pytest.warns(UserWarning, match="looks like kelvin") as caught:
+    assert module.max_power(np.full(200_000, 800.0), 199).min() > 0
+    with pytest.raises(ValueError, match="looks like kelvin"):
         module.max_power(np.full(200_000, 800.0), 298.15)
-    assert len(caught) == 1

@@ -181,10 +181,9 @@ def test_bad_input_is_named(changes, error, message):
         pl.energy(**given | changes)
 
 
-def test_kelvin_warns_once():
-    with pytest.warns(UserWarning, match="kelvin") as caught:
+def test_kelvin_is_refused():
+    with pytest.raises(ValueError, match="kelvin"):
         pl.energy(MODULES, np.full((100, 3000), 500.0), 298.15)
-    assert len(caught) == 1
 
 
 def test_a_result_too_large_is_refused():

@@ -234,10 +234,9 @@ def test_wrong_types_are_named():
         pl.sweep(MODULE, irradiance="100:1000:5")
 
 
-def test_kelvin_warns_once_at_the_callers_line():
-    with pytest.warns(UserWarning, match="looks like kelvin") as caught:
+def test_kelvin_is_refused():
+    with pytest.raises(ValueError, match="looks like kelvin"):
         pl.sweep(MODULE, temperature=[298.15, 310], reduce="max")
-    assert [warning.filename for warning in caught] == [__file__]
 
 
 def test_a_result_too_large_for_memory_is_refused_with_the_way_out():

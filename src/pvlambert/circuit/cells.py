@@ -35,6 +35,7 @@ from pvlambert.physics.junction import Device
 
 T = TypeVar("T")
 
+_TYPICAL_SHUNT = 80.0  # times v_oc / i_sc: the median of the CEC catalogue
 _CONDITIONS = ("irradiance", "temperature")
 # For speed, this stage gives all five parameters, though light changes only two.
 _LIT_OUTPUTS: dict[Any, tuple[str, ...]] = {laws.desoto: ("photocurrent", "resistance_shunt")}
@@ -56,6 +57,21 @@ class ModuleCells(Series):
         return super()._kernel_values(**options)
 
 
+@dataclass(frozen=True, kw_only=True)
+class CellString(Series):
+    """Cells in series, which have another shunt in reverse bias."""
+
+    reverse_shunt: Values  # bare, and broadcasts with the cells
+
+    def _wire(self, parts: Any, options: Mapping[str, Values], diode: Wiring | None = None) -> None:
+        super()._wire(parts, options, diode)
+        (cells,), shunt = self._wiring.parts, self.reverse_shunt
+        if np.ndim(shunt):
+            shunt = np.broadcast_to(shunt, cells.frame.shape)
+        cells = cells._replace(values={**cells.values, "reverse_shunt": shunt})
+        vars(self)["_wiring"] = self._wiring._replace(parts=[cells])
+
+
 def from_module(
     module: Module,
     irradiance: ArrayLike,
@@ -67,7 +83,7 @@ def from_module(
     breakdown_factor: ArrayLike | None = None,
     breakdown_voltage: ArrayLike | None = None,
     breakdown_exp: ArrayLike | None = None,
-    shunt: Literal["brightest", "own"] = "brightest",
+    shunt: Literal["reference", "own", "brightest"] = "reference",
 ) -> Series:
     """Return a module as a circuit of equal cells, each with its own light and temperature.
 
@@ -91,10 +107,11 @@ def from_module(
         Of the bypass diodes. [V]
     breakdown_factor, breakdown_voltage, breakdown_exp : array_like, optional
         Of one cell, as in `SingleDiode`. By default there is no breakdown. [1], [V], [1]
-    shunt : {"brightest", "own"}, optional
-        The light at which the law gives a cell's shunt. With that of the module's brightest
-        cell, a dark cell still conducts and heats, as a hot spot needs. With its own, more light
-        is never less power, as a sum of energy needs.
+    shunt : {"reference", "own", "brightest"}, optional
+        The light at which the law gives a cell's shunt. By default that is the cell's own in
+        forward bias, so that more light is never less power, and the module's reference in reverse
+        bias, so that a dark cell still conducts and heats. The other two hold on both sides: the
+        cell's own light, or that of the module's brightest cell.
 
     Examples
     --------
@@ -105,8 +122,8 @@ def from_module(
     told = bypass_diodes is not None or half_cut is not None
     bypass_diodes, half_cut = wiring(module, bypass_diodes, half_cut)
     sizes, halves = substring_sizes(module, bypass_diodes), 2 if half_cut else 1
-    if not isinstance(shunt, str) or shunt not in ("brightest", "own"):
-        raise ValueError(f'shunt must be "brightest" or "own", not {shunt!r}')
+    if not isinstance(shunt, str) or shunt not in ("reference", "own", "brightest"):
+        raise ValueError(f'shunt must be "reference", "own" or "brightest", not {shunt!r}')
     breakdown = {
         "breakdown_factor": breakdown_factor,
         "breakdown_voltage": breakdown_voltage,
@@ -129,8 +146,10 @@ def from_module(
     if lengths and np.any(has_unknown_layout(module, told)) and _is_uneven(values):
         require_layout(module, told)
     inputs = {name: values[name] for name in (*fields, *_CONDITIONS)}
-    cells = _cells(law, inputs, sum(sizes), halves, own_shunt=shunt == "own")
+    cells = _cells(law, inputs, sum(sizes), halves, own_shunt=shunt != "brightest")
     parameters = vars(cells) | {name: values[name] for name in breakdown}
+    if shunt == "reference":
+        parameters["reverse_shunt"] = _reference_shunt(law) * halves / sum(sizes)
 
     parts: list[Circuit] = []
     for size in sorted(set(sizes), reverse=True):
@@ -138,7 +157,9 @@ def from_module(
         block = {name: _block(v, sizes, halves, first, repeats) for name, v in parameters.items()}
         shape = (*batch.shape, repeats, *([2] if half_cut else []), size)
         block["photocurrent"] = np.broadcast_to(block["photocurrent"], shape)
-        part: Circuit = Series(_changed(cells, block))
+        reverse = block.pop("reverse_shunt", None)
+        run = _changed(cells, block)
+        part: Circuit = Series(run) if reverse is None else CellString(run, reverse_shunt=reverse)
         part = Parallel(part) if half_cut else part
         drop = values["forward_voltage"]
         parts.append(Bypass(part, forward_voltage=drop) if bypass_diodes else part)
@@ -311,6 +332,17 @@ def _cells(law: Module, inputs: dict[str, Any], count: int, halves: int, own_shu
         if (factor := getattr(cells, name)) != 1:
             values *= factor
     return _changed(cells, by_cell)
+
+
+def _reference_shunt(law: Module) -> Values:
+    """Return a module's shunt in its reference light, or a typical one if its law has none."""
+    device = law.at(*reference_conditions(law).values())
+    shunt = device.resistance_shunt
+    if np.any(absent := shunt == np.inf):
+        with np.errstate(divide="ignore", invalid="ignore"):
+            typical = _TYPICAL_SHUNT * np.divide(device.voltage(0.0), device.current(0.0))
+        shunt = np.where(absent & (typical > 0), typical, shunt)
+    return shunt if np.ndim(shunt) else float(shunt)
 
 
 def _lit_shunt(law: Module, shunt: Values, brightest: Values, temperature: Values) -> Values:

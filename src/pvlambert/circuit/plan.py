@@ -22,6 +22,7 @@ from pvlambert.simd.lanes import LANES
 Indices = NDArray[np.int64]
 
 _DEVICE = {name: Device._field_defaults.get(name, 0.0) for name in Device._fields}
+_DEVICE["reverse_shunt"] = 0.0
 _GROUP = {"resistance": 0.0, "offset": 0.0, "floor": -math.inf}
 _CHUNK = 2**19  # evaluations of a part: some milliseconds of work
 _WAY_OUT = "Solve fewer cases or points at a time."

@@ -92,5 +92,16 @@ class _Commands(click.Group):
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="pvlambert")
-def main() -> None:
+@click.option(
+    "--max-temperature",
+    type=float,
+    help="The highest to accept, in °C. Above it, one is refused as kelvin.  [default: 200]",
+)
+@click.pass_context
+def main(context: click.Context, max_temperature: float | None) -> None:
     """Solve solar cells, modules and arrays exactly, through the Lambert W function."""
+    if max_temperature is not None:
+        from pvlambert.engine.checks import set_max_temperature
+
+        set_max_temperature(max_temperature)
+        context.call_on_close(lambda: set_max_temperature(None))

@@ -16,6 +16,7 @@ from pvlambert.files.curves.extraction import MeasuredCurve
 from pvlambert.files.measurements import Measurements, only_traces
 from pvlambert.fit.folders import CONDITIONS, Reader, Row, fit_files
 from pvlambert.fit.measured import FittedCurve, Settings, fit_together
+from pvlambert.fit.peaks import SHORT_OF_PEAK
 from pvlambert.physics.stages import KEY_POINT_NAMES
 from pvlambert.quantities import printed_unit
 
@@ -85,12 +86,14 @@ def _assumptions(assumed: Mapping[str, float]) -> list[str]:
 
 def _module_notes(fit: FittedCurve, settings: Settings) -> Iterator[str]:
     yield from _assumptions(fit.given.assumed)
+    if fit.lacks_peak:
+        yield f"{fit.given.name} {SHORT_OF_PEAK}, so it has no fitted key points."
     if (module := fit.module) and settings.beta_voc is None and fit.converged:
         slope = module.temperature_coefficients().beta_voc
         share = slope / fit.key_points["stc"]["v_oc"]
         yield (
-            f"{fit.given.name}: silicon's band gap gives {slope:.3g} V/K ({share:.2%}/K) for "
-            "v_oc; --beta-voc sets it."
+            f"{fit.given.name}: v_oc falls as that of silicon does, by {slope:.3g} V/K "
+            f"({share:.2%}/K); --beta-voc sets it."
         )
 
 
@@ -120,7 +123,7 @@ def from_folders(
     if failed := len(rows) - len(fits):
         notes.append(f"{failed:,} of the {len(rows):,} rows give an error in place of a fit.")
     if settings.gives_module and settings.beta_voc is None:
-        notes.append("The values at STC assume silicon's band gap; --beta-voc sets it.")
+        notes.append("The values at STC assume silicon's slope of v_oc; --beta-voc sets it.")
     entries = list(map(_row_as_json, rows))
     summary = {"fitted": len(fits), "failed": failed, "curves": entries}
     flat = [_as_csv(entry, fits[0], settings.gives_module) for entry in entries]
@@ -186,7 +189,7 @@ def _in_full(fit: FittedCurve, settings: Settings) -> Iterator[Table]:
     yield title, ("parameter", "value", "standard error", "unit", ""), rows
     if found := fit.key_points:
         headers = ("key point", *(source.replace("stc", "at STC") for source in found), "unit")
-        points = [(n, *(x[n] for x in found.values()), printed_unit(n)) for n in found["fitted"]]
+        points = [(n, *(x[n] for x in found.values()), printed_unit(n)) for n in KEY_POINT_NAMES]
         yield "", headers, points
 
 

@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -46,11 +45,11 @@ from pvlambert.cli.output import (
 @click.option("--breakdown-exp", type=float, help="The avalanche exponent.  [default: 3.28]")
 @click.option(
     "--shunt",
-    type=click.Choice(["brightest", "own"]),
-    default="brightest",
+    type=click.Choice(["reference", "own", "brightest"]),
+    default="reference",
     show_default=True,
-    help="The light that sets a cell's shunt: the module's brightest for hot spots, or its own "
-    "for energy.",
+    help="The light that sets a cell's shunt: the reference in reverse bias and otherwise its "
+    "own, always its own, or the module's brightest.",
 )
 @json_option
 @plot_option
@@ -101,15 +100,7 @@ def command(
             add_shade(lost, text)
     options["shunt"] = shunt
     string = Series(from_module(law, irradiance * (1 - lost), temperature, **options))
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # said once already
-        unshaded = Series(from_module(law, irradiance + 0 * lost, temperature, **options))
-        resistance = law.at(1000, temperature).resistance_shunt
-    if resistance == math.inf and lost.any():
-        warnings.warn(
-            "this module has no shunt, so its shaded cells cannot break down, "
-            "and their heat is far below a real cell's",
-            stacklevel=1,
-        )
+    unshaded = Series(from_module(law, irradiance + 0 * lost, temperature, **options))
     result = _results(string, unshaded, lost.shape)
     title = f"{modules} × {chosen.name}, {irradiance:g} W/m², {temperature:g} °C"
     if plot:

@@ -24,6 +24,7 @@ from pvlambert.physics.junction import Device
 from pvlambert.quantities import CELSIUS, QUANTITIES, Range
 
 PLAUSIBLE_CELSIUS = Range(CELSIUS.low, 200.0, "")  # a hotter cell is probably in kelvin
+_allowed_celsius = PLAUSIBLE_CELSIUS
 
 _LARGE = 50_000  # from this size, one compiled pass beats NumPy's temporaries
 _deferred = ContextVar("deferred", default=False)
@@ -62,10 +63,43 @@ def first_index(marked: Any) -> tuple[int, ...]:
 
 
 def check_range(name: str, value: Values, valid: Range | None = None) -> None:
-    """Raise for the first value outside a range, which by default is that of the quantity."""
+    """Raise for the first value outside a range, which by default is that of the quantity.
+
+    Every temperature whose range is `CELSIUS` is also held to the limit that tells it from kelvin.
+    """
     valid = valid or QUANTITIES[name].valid
-    if not is_lazy(value) and (found := _first_outside(as_input(name, value), valid)):
-        raise InvalidValue(name, f"{name} must be {valid.wording}, but is {found[0]!r}", found[1])
+    allowed = _allowed_celsius if valid == CELSIUS else valid
+    if is_lazy(value) or not (found := _first_outside(as_input(name, value), allowed)):
+        return
+    number, index = found
+    if valid.low <= number <= valid.high:
+        advice = (
+            f"; give it in °C. If you do mean over {allowed.high:g} °C, first call "
+            "pvlambert.set_max_temperature, or run pvlambert --max-temperature"
+        )
+        raise InvalidValue(name, f"a {name} of {number:g} looks like kelvin", index, advice)
+    raise InvalidValue(name, f"{name} must be {valid.wording}, but is {number!r}", index)
+
+
+def max_temperature() -> float:
+    return _allowed_celsius.high
+
+
+def set_max_temperature(celsius: float | None) -> None:
+    """Allow temperatures above 200 °C, which are otherwise refused as kelvin.
+
+    It holds for every call in this process, and for `noct` and `temp_ref` too.
+
+    Parameters
+    ----------
+    celsius : float or None
+        The highest temperature to accept, at least 200. None restores that. [°C]
+    """
+    global _allowed_celsius
+    high = PLAUSIBLE_CELSIUS.high if celsius is None else float(celsius)
+    if not high >= PLAUSIBLE_CELSIUS.high:
+        raise ValueError(f"the highest temperature must be at least 200 °C, not {celsius!r}")
+    _allowed_celsius = PLAUSIBLE_CELSIUS._replace(high=min(high, CELSIUS.high))
 
 
 def check_order(values: Mapping[str, Values], lesser: str, greater: str, strict: bool) -> None:
@@ -178,9 +212,6 @@ def check_load(resistance: Values, emf: Values) -> None:
 
 
 def check_temperature(inputs: Inputs) -> None:
-    """Refuse an impossible cell temperature, and warn of one that looks like kelvin."""
-    if found := _first_outside(inputs["temperature"], PLAUSIBLE_CELSIUS):
+    """Refuse a cell temperature that is impossible, or looks like kelvin."""
+    if not _deferred.get():  # a user's law sees a chunk, and the whole has been checked
         check_range("temperature", inputs["temperature"])
-        if not _deferred.get():  # a user's law sees a chunk, and the whole has been checked
-            where = at_index(found[1])
-            warn(f"a temperature of {found[0]:g}{where} looks like kelvin; give it in °C")

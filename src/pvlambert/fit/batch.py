@@ -132,6 +132,17 @@ class Batch:
 
         each_box(run_box, (self.size,), points_at_once // (self.length + LANES))
 
+    def voltage_ranges(self) -> tuple[Floats, Floats]:
+        """Return each curve's lowest and highest usable voltage, in the sign of a fit."""
+        lowest, highest = np.empty(self.size), np.empty(self.size)
+
+        def work(rows: slice, curves: Floats) -> None:
+            voltage, last = curves[:, points.VOLTAGE], self.notes[rows, points.COUNT] - 1
+            lowest[rows], highest[rows] = voltage[:, 0], voltage[np.arange(len(last)), last]
+
+        self.run(work, 50_000)
+        return lowest, highest
+
     def pooled(self) -> "Batch":
         """Return one curve with every usable point of these."""
         curves = self.tidy(slice(None))

@@ -9,7 +9,12 @@ import numpy as np
 from pvlambert import quantities
 from pvlambert.engine import checks
 from pvlambert.fit.batch import Batch
-from pvlambert.fit.plausibility import LARGEST_COEFFICIENT, coefficient_sizes
+from pvlambert.fit.plausibility import (
+    LARGEST_COEFFICIENT,
+    coefficient_sizes,
+    fraction_advice,
+    given_as_fractions,
+)
 from pvlambert.modules.desoto import DeSotoModule
 from pvlambert.physics.laws import VOLTS_PER_KELVIN, ZERO_CELSIUS
 
@@ -20,8 +25,10 @@ _RANGES = {
     "alpha_sc": quantities.FINITE,
     "beta_voc": quantities.Range(quantities.FINITE.low, -math.ulp(0.0), "finite and below 0"),
 }
-USUAL_TEMPERATURE = 25.0  # °C: assumed where a fit needs one and none is given
-_ONE_CELL = 1.5  # V: a sweep of one junction stays below this
+USUAL_TEMPERATURE = 25.0  # °C: a flash test's, if its file gives none
+_ONE_CELL = 1.0  # V: a sweep of two cells in series goes beyond this
+_SILICON_VOLTS = 0.5, 0.77  # a cell's range of v_oc at STC
+_TYPICAL_VOLTS, _TYPICAL_FALL = 0.65, 0.0033  # such a cell's v_oc, and the share lost per kelvin
 
 
 def checked_conditions(given: dict[str, Any], batch: Batch, joint: bool) -> dict[str, Any]:
@@ -42,8 +49,6 @@ def checked_conditions(given: dict[str, Any], batch: Batch, joint: bool) -> dict
     missing = [name for name in ("irradiance", "temperature", "alpha_sc") if name not in conditions]
     if missing and conditions.keys() & {"irradiance", "alpha_sc", "beta_voc"}:
         raise ValueError(f"a module also needs {' and '.join(missing)}")
-    if "temperature" in conditions:
-        checks.check_temperature(conditions)
     return conditions
 
 
@@ -56,26 +61,25 @@ def thermal_voltage(conditions: dict[str, Any]) -> Any:
 
 
 def for_ideality(conditions: dict[str, Any], batch: Batch) -> dict[str, Any]:
-    """Return the conditions with the two that a given ideality needs, assumed if need be."""
-    assumed = {"temperature": USUAL_TEMPERATURE, "cells_in_series": 1}
-    assumed = {name: value for name, value in assumed.items() if name not in conditions}
-    if "cells_in_series" in assumed and (abs(batch.given(slice(None))[0]) > _ONE_CELL).any():
-        raise ValueError(
-            f"an ideality needs cells_in_series, since a curve reaches over {_ONE_CELL:g} V"
-        )
-    if assumed:
-        values = " and ".join(f"{name}={value:g}" for name, value in assumed.items())
-        checks.warn(f"an ideality needs the measuring conditions, so it assumes {values}")
-    if np.isnan(thermal_voltage(conditions | assumed)).any():
+    """Return the conditions with the two that a given ideality needs."""
+    if "temperature" not in conditions:
+        raise ValueError("an ideality needs the temperature of the cells during the sweep, in °C")
+    if "cells_in_series" not in conditions:
+        if (abs(batch.given(slice(None))[0]) > _ONE_CELL).any():
+            raise ValueError(
+                f"an ideality needs cells_in_series, since a curve reaches over {_ONE_CELL:g} V"
+            )
+        conditions = conditions | {"cells_in_series": 1}
+    if np.isnan(thermal_voltage(conditions)).any():
         raise ValueError("an ideality needs the temperature and cells_in_series of every curve")
-    return conditions | assumed
+    return conditions
 
 
 def module_of(device: dict[str, Any], conditions: dict[str, Any]) -> DeSotoModule:
     """Return the module that gives the device at the conditions, and meets any `beta_voc`."""
     at_one_sun = device["photocurrent"] * DeSotoModule.irrad_ref / conditions["irradiance"]
     _refuse_unit_slip(alpha_sc=conditions["alpha_sc"], i_sc=at_one_sun)
-    module = _with_gap(device, conditions, DeSotoModule.EgRef)
+    module = _with_gap(device, conditions, _usual_gap(device, conditions, at_one_sun))
     if "beta_voc" not in conditions:
         return module
     wanted, v_oc = conditions["beta_voc"], module.key_points(1000, 25).v_oc
@@ -91,6 +95,24 @@ def module_of(device: dict[str, Any], conditions: dict[str, Any]) -> DeSotoModul
     raise ValueError("no band gap gives this beta_voc with the fitted diode")
 
 
+def _usual_gap(device: dict[str, Any], conditions: dict[str, Any], at_one_sun: Any) -> Any:
+    """Return the effective band gap with which v_oc falls with heat as that of silicon does.
+
+    De Soto's law leaves the diode factor out of its exponent, so the gap is silicon's over that
+    factor. Where the count of cells is unknown or does not suit silicon, that of typical silicon
+    cells with this voltage stands in for it.
+    """
+    temperature = conditions["temperature"]
+    with np.errstate(all="ignore"):  # a failed fit
+        v_oc = device["nNsVth"] * np.log1p(at_one_sun / device["saturation_current"])
+        v_oc = v_oc / np.maximum(1 - _TYPICAL_FALL * (temperature - DeSotoModule.temp_ref), 0.1)
+        volts = v_oc / conditions.get("cells_in_series", np.nan)
+        is_silicon = (volts >= _SILICON_VOLTS[0]) & (volts <= _SILICON_VOLTS[1])
+        cells = v_oc / np.where(is_silicon, volts, _TYPICAL_VOLTS)
+    ideal = thermal_voltage({"temperature": temperature, "cells_in_series": cells})
+    return DeSotoModule.EgRef * ideal / device["nNsVth"]
+
+
 def _refuse_unit_slip(**sheet: Any) -> None:
     for name, size in coefficient_sizes(sheet).items():
         if (slipped := np.asarray(size > LARGEST_COEFFICIENT)).any():
@@ -100,6 +122,10 @@ def _refuse_unit_slip(**sheet: Any) -> None:
                 checks.first_index(slipped),
                 f"; give it in {quantities.printed_unit(name)}, for a curve measured in light",
             )
+    for name, slipped in given_as_fractions(sheet).items():
+        if np.any(slipped):
+            cause = f"{name} {fraction_advice(name)}"
+            raise checks.InvalidValue(name, cause, checks.first_index(slipped))
 
 
 def _with_gap(device: dict[str, Any], conditions: dict[str, Any], gap: Any) -> DeSotoModule:

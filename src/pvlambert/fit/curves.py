@@ -17,6 +17,8 @@ from pvlambert.fit.kernels import curves as kernels
 from pvlambert.fit.kernels.descent import HIGH, LOW
 from pvlambert.fit.kernels.points import COUNT, STEPPED
 from pvlambert.fit.kernels.residuals import RESIDUALS
+from pvlambert.fit.peaks import SHORT_OF_PEAK, passes_peak
+from pvlambert.modules.desoto import DeSotoModule
 from pvlambert.physics.junction import Device
 
 _PARAMETERS = {"single": Device._fields[:5], "double": Device._fields[:7]}
@@ -55,7 +57,7 @@ def curve(
     fixed : dict, optional
         Values to hold, by the names and in the units of the device's fields. Each may have one
         value for each curve. "ideality" and "ideality_2" hold a diode factor, for which
-        `temperature` and `cells_in_series` should be given.
+        `temperature` and `cells_in_series` are needed.
     bounds : dict, optional
         Pairs (low, high) by the same names, with None for an open end. "ideality" bounds both
         diodes, unless "ideality_2" is given too.
@@ -67,11 +69,12 @@ def curve(
     joint : bool
         Fit one device to all the curves, which must share their conditions.
     irradiance, temperature, alpha_sc : array_like, optional
-        With all three, a single-diode fit also gives a module. [W/m²], [°C], [A/K]
+        With all three, a single-diode fit also gives a module. That needs a curve that passes its
+        maximum power point. [W/m²], [°C], [A/K]
     cells_in_series : array_like, optional
         With `temperature`, it gives the diode factor. [1]
     beta_voc : array_like, optional
-        The module meets it by an effective band gap, which is otherwise silicon's. [V/K]
+        The module meets it by an effective band gap, and otherwise has silicon's slope. [V/K]
 
     Returns
     -------
@@ -131,7 +134,7 @@ def curve(
         correlation=results[:, kernels.CORRELATION :].reshape(*batch.shape, *[len(names)] * 2),
         points=batch.result(batch.notes[:, COUNT].copy(), "points"),
         stepped=bool(stepped.any()) if joint else batch.result(stepped, "stepped"),
-        module=module_of(parameters, conditions) if "irradiance" in conditions else None,
+        module=_module(values, rmse, conditions, batch) if "irradiance" in conditions else None,
         ideality={} if thermal is None else _ideality(values, thermal, ranges, batch),
     )
 
@@ -158,6 +161,18 @@ def _fit(
         rows = [kernels.VALUE, kernels.ERROR, *np.add(_OTHER_DIODE_FIRST, kernels.CORRELATION)]
         results[swap] = results[swap][:, rows][:, :, _OTHER_DIODE_FIRST]
     return results, rmse, outcomes
+
+
+def _module(values: Floats, rmse: Floats, conditions: dict[str, Any], batch: Batch) -> DeSotoModule:
+    """Return the module of each fitted curve, with NaN for one that does not pass its peak."""
+    short = ~passes_peak(SingleDiode(*values.T), *batch.voltage_ranges(), rmse) & ~np.isnan(rmse)
+    if short.any():
+        cause = f"{batch.which(short)} {SHORT_OF_PEAK}, so it gives no module"
+        if not batch.shape:
+            raise ValueError(f"{cause}; measure it in light, on both sides of the knee")
+        checks.warn(f"{cause}, only NaN")
+    values = np.where(short[:, None], np.nan, values)
+    return module_of(_by_name(values, _PARAMETERS["single"], batch), conditions)
 
 
 def _by_name(table: NDArray[Any], names: tuple[str, ...], batch: Batch) -> dict[str, Any]:

@@ -13,7 +13,13 @@ from pvlambert.engine.memory import require_memory
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.engine.records import Record
 from pvlambert.fit.kernels.datasheet import SOLVE
-from pvlambert.fit.plausibility import LARGEST_COEFFICIENT, coefficient_sizes, is_unusual
+from pvlambert.fit.plausibility import (
+    LARGEST_COEFFICIENT,
+    coefficient_sizes,
+    fraction_advice,
+    given_as_fractions,
+    is_unusual,
+)
 from pvlambert.modules.desoto import CECModule
 from pvlambert.quantities import printed_unit
 
@@ -71,7 +77,7 @@ def datasheet(
         Kept on the module. It plays no part in the fit. [1]
     gamma_pmp : array_like, optional
         Slope of the power. `Adjust` meets it as closely as it can by moving `alpha_sc`, by up to
-        0.1 % of `i_sc` per kelvin. [%/K]
+        0.1 % of `i_sc` per kelvin, and never to the other sign. [%/K]
 
     Returns
     -------
@@ -150,6 +156,8 @@ def _faults(s: dict[str, Floats]) -> list[tuple[NDArray[np.bool_], str]]:
         faults.append((size > LARGEST_COEFFICIENT, slip + printed_unit(name)))
         if name != "alpha_sc":
             faults.append((s[name] >= 0, f"{stated} must be below 0, since heat lowers it"))
+    for name, offenders in given_as_fractions(s).items():
+        faults.append((offenders, f"{name} ({{{name}:g}}) {fraction_advice(name)}"))
     return faults
 
 

@@ -12,6 +12,7 @@ from pvlambert.engine.checks import InvalidValue
 from pvlambert.fit.conditions import USUAL_TEMPERATURE
 from pvlambert.fit.landmarks import key_points
 from pvlambert.fit.measured import Curve, FittedCurve, Points, Settings, one_by_one, points_of
+from pvlambert.fit.peaks import SHORT_OF_PEAK
 
 CONDITIONS = ("irradiance", "temperature", "area")
 _CURVES_AT_ONCE = 500
@@ -117,6 +118,8 @@ def _judge(row: Row, fit: FittedCurve) -> None:
         row.remarks.append(f"{clamped} points at the instrument's current limit are left out")
     if fit.stepped:
         row.remarks.append("the curve has a step or kink, which no diode model follows")
+    if fit.lacks_peak:
+        row.remarks.append(f"the curve {SHORT_OF_PEAK}, so it has no fitted key points")
     if misfit := fit.misfit:
         row.remarks.append(misfit)
     if fit.converged:

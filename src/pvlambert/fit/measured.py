@@ -18,6 +18,7 @@ from pvlambert.fit.constraints import IDEALITIES
 from pvlambert.fit.curve_results import CurveFit
 from pvlambert.fit.curves import curve
 from pvlambert.fit.landmarks import MeasuredKeyPoints, key_points
+from pvlambert.fit.peaks import passes_peak
 from pvlambert.modules.base import module_values
 from pvlambert.modules.desoto import DeSotoModule
 
@@ -98,7 +99,7 @@ class FittedCurve:
     points: int
     converged: bool
     stepped: bool
-    key_points: dict[str, dict[str, float]]  # of a lit curve: "measured", "fitted" and "stc"
+    key_points: dict[str, dict[str, float]]  # "measured" if lit; "fitted", "stc" if it has a peak
     module_fields: dict[str, float] | None
 
     @property
@@ -111,9 +112,14 @@ class FittedCurve:
         return DeSotoModule(**self.module_fields) if self.module_fields else None
 
     @property
+    def lacks_peak(self) -> bool:
+        """Whether a lit curve was fitted, but does not pass its maximum power point."""
+        return self.converged and self.given.lit and "fitted" not in self.key_points
+
+    @property
     def misfit(self) -> str:
         """How far the fit lies from its curve, if that is too far and no step explains it."""
-        if self.stepped or not self.key_points:
+        if self.stepped or "fitted" not in self.key_points:
             return ""
         found = self.key_points
         return plausibility.misfit(found["fitted"], found["measured"], self.rmse)
@@ -153,7 +159,9 @@ def points_of(name: str, curves: Sequence[Curve], settings: Settings) -> Points:
     if settings.gives_module and not lit:
         raise ValueError("the curve gives no power, so it cannot give a module")
     conditions = {"temperature": temperature}
-    typical = {"temperature": USUAL_TEMPERATURE} if settings.sets_ideality else {}
+    if settings.sets_ideality and temperature is None:
+        raise ValueError("an ideality needs the temperature of the cells; give --temperature")
+    typical = {}
     if settings.gives_module:
         conditions |= {"irradiance": irradiance, "alpha_sc": settings.alpha_sc}
         conditions |= {"beta_voc": settings.beta_voc}
@@ -196,14 +204,21 @@ def one_by_one(
         if result.module:
             found["stc"] = result.module.key_points(1000, 25)
     by_source = {source: rows(vars(values)) for source, values in found.items()}
+    ends = [[end(np.concatenate(one.voltage)) for one in inputs] for end in (np.min, np.max)]
+    has_peak = passes_peak(result.device, *np.array(ends), result.rmse)
+
+    def key_points_of(k: int) -> dict[str, dict[str, float]]:
+        sources = by_source if has_peak[k] else by_source.keys() & {"measured"}
+        return {source: by_source[source][k] for source in sources if inputs[k].lit}
+
     return [
         FittedCurve(
             given=points,
             parameters=parameters[k],
             stderr=errors[k],
             undetermined=[name for name, flag in vague[k].items() if flag],
-            key_points={source: values[k] for source, values in by_source.items() if points.lit},
-            module_fields=modules[k],
+            key_points=key_points_of(k),
+            module_fields=modules[k] if has_peak[k] else None,
             **quality[k],
         )
         for k, points in enumerate(inputs)

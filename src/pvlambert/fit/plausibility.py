@@ -5,9 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from pvlambert.quantities import printed_unit
+
 # A temperature coefficient's size is in % of its key point's value at STC, per kelvin.
 LARGEST_COEFFICIENT = 1.0  # no module has more, so this is refused
 _USUAL_SIZES = {"alpha_sc": (0.001, 0.2), "beta_voc": (0.1, 0.6), "gamma_pmp": (0.1, 0.6)}
+_LEAST_FALL = 0.02  # no voltage or power falls less than this
+# A size that few modules fall below, and the range of the usual coefficients as fractions.
+_AS_FRACTION = {
+    "alpha_sc": (0.0125, 2e-4, 9e-4),
+    "beta_voc": (0.1, 1e-3, 6e-3),
+    "gamma_pmp": (0.1, 1e-3, 6e-3),
+}
 _KEY_POINTS = {"alpha_sc": "i_sc", "beta_voc": "v_oc"}  # gamma_pmp is in %/K already
 
 _MOST_POWER_MISS, _MOST_RMSE = 0.02, 0.03  # as shares of the measured p_mp and i_sc
@@ -23,6 +32,27 @@ def coefficient_sizes(sheet: Mapping[str, Any]) -> dict[str, Any]:
             for name in _USUAL_SIZES
             if name in sheet
         }
+
+
+def given_as_fractions(sheet: Mapping[str, Any]) -> dict[str, Any]:
+    """Tell where each coefficient is a fraction per kelvin, such as -0.0031 for -0.31 %/K."""
+    found = {}
+    for name, size in coefficient_sizes(sheet).items():
+        least_size, low, high = _AS_FRACTION[name]
+        value = abs(sheet[name]) if name != "alpha_sc" else sheet[name]
+        suspect = (size < least_size) & (value >= low) & (value <= high)
+        # A few real modules have such a value, so the unit is judged for the whole column.
+        found[name] = suspect & (2 * np.sum(suspect) > np.sum(size >= 0))
+        if name != "alpha_sc":
+            found[name] = found[name] | ((size > 0) & (size < _LEAST_FALL))
+    return found
+
+
+def fraction_advice(name: str) -> str:
+    """Return the end of the message for a coefficient that was given as a fraction."""
+    factor, unit = _KEY_POINTS.get(name, "100"), printed_unit(name)
+    advice = f"looks like a fraction per kelvin; multiply it by {factor} for {unit}"
+    return f"{advice}, or give 0 if it is truly so small" if name == "alpha_sc" else advice
 
 
 def is_unusual(name: str, size: Any) -> Any:

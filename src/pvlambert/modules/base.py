@@ -142,7 +142,8 @@ class Module(Record):
         if _is_built_in(self):
             return _built_in(self._law(), _passed_on(self)).then(*solvers)
         if traced_law.is_compiled(type(self)):
-            traced = traced_law.trace(self, module_values(self), type(self).at)
+            in_numpy = type(self).at.__wrapped__  # type: ignore[attr-defined]
+            traced = traced_law.checked_trace(self, module_values(self), in_numpy)
             return traced_law.pipeline(traced).then(*solvers)
         law = own_law(self, module_values(self), PREFIX)
         return Pipeline((law, *checks.CHECK_DEVICE, *solvers), checks.check_temperature)
@@ -493,7 +494,7 @@ def _bind(module: Module, method: str) -> tuple[Any, ShortCall] | None:
 def _short_call(
     links: tuple[Link, ...], inputs: tuple[str, ...], outputs: tuple[str, ...]
 ) -> ShortCall:
-    # An implausible temperature takes the general path, which refuses it or warns.
+    # An implausible temperature takes the general path, which decides.
     plausible = Guard(stages.OUTSIDE_RANGE.reading(value="temperature"), None)
     low, high, _ = checks.PLAUSIBLE_CELSIUS
     return Pipeline((plausible, *links)).bind(inputs, outputs, low=low, high=high)

@@ -70,7 +70,7 @@ def _through_stages(law: Callable[..., Any]) -> Callable[..., Any]:
 def _at(law: Callable[..., Any], module: Module, irradiance: Any, temperature: Any) -> Any:
     if is_traced(module, irradiance, temperature):
         return law(module, irradiance, temperature)
-    traced = traced_law.trace(module, module_values(module), law)
+    traced = traced_law.checked_trace(module, module_values(module), law)
     return device_at(module, traced_law.pipeline(traced), [*traced.given], irradiance, temperature)
 
 

@@ -47,7 +47,8 @@ def _call(module: Any, names: dict[str, str], derive: bool, chunk: Inputs) -> In
     return _device(module, names, derive, chunk)
 
 
-def _cut_to(module: Any, values: Inputs, derive: bool) -> Any:
+def cut_to(module: Any, values: Inputs, derive: bool) -> Any:
+    """Return a module with a chunk of values in place of its numeric fields."""
     changes = {
         name: value
         for name, value in values.items()
@@ -60,7 +61,7 @@ def _cut_to(module: Any, values: Inputs, derive: bool) -> Any:
 
 
 def _device(module: Any, names: dict[str, str], derive: bool, chunk: Inputs) -> Inputs:
-    part = _cut_to(module, {field: chunk[name] for name, field in names.items()}, derive)
+    part = cut_to(module, {field: chunk[name] for name, field in names.items()}, derive)
     # NumPy scalars, so that a division by zero irradiance gives infinity as it does in an array,
     # and new arrays, since a law may change them in place.
     irradiance = np.maximum(chunk["irradiance"], 0.0) + 0.0

@@ -33,7 +33,7 @@ def temperature_slopes(solve: Pipeline, inputs: Inputs) -> list[Any]:
     """Return the three temperature coefficients, by differences of the fourth order."""
     step = 0.125  # K: truncation and rounding are then both near 1e-11 of a slope
     (power,) = solve.evaluate(inputs, ("p_mp",))
-    nearby = replace(solve, check=None)  # warn once, not five times
+    nearby = replace(solve, check=None)  # a step may pass the highest temperature
 
     def difference(offset: float) -> Any:
         above, below = (

@@ -17,11 +17,14 @@ from pvlambert.devices.diodes import Diode
 from pvlambert.engine import checks
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.modules.names import CONDITIONS, PREFIX
+from pvlambert.modules.twin_check import first_difference
 from pvlambert.physics import laws
 from pvlambert.physics.junction import Device
 from pvlambert.simd.stage import Stage
-from pvlambert.symbolic.generation import as_links
+from pvlambert.symbolic.generation import as_links, precise_before_steps
 from pvlambert.symbolic.symbols import Graph, Node, Symbol, Uncompilable
+
+_MOST_REMEMBERED = 256
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -81,10 +84,28 @@ def trace(
             raise
         refusal = Uncompilable(f"cannot compile {title}: {cause}")
         raise refusal.with_traceback(error.__traceback__) from None
-    return Trace(tuple(graph.places), parameters)
+    return Trace(precise_before_steps(tuple(graph.places)), parameters)
 
 
 _UNUSED = {n: value for n, value in Device._field_defaults.items() if not n.endswith("_2")}
+
+
+_agreeing: set[tuple[Any, Trace]] = set()  # each law's code, with a trace that has been checked
+
+
+def checked_trace(module: Any, numeric: Iterable[str], law: Callable[..., Any]) -> Trace:
+    """Trace a law in NumPy, and refuse it if it acts otherwise on numbers than on symbols."""
+    traced = trace(module, numeric, law)
+    if (key := (getattr(law, "__code__", None), traced)) not in _agreeing:
+        if name := first_difference(module, numeric, law, traced.nodes, traced.given):
+            raise Uncompilable(
+                f"cannot compile {type(module).__name__}.at: its {name} differs from that in "
+                "NumPy. It must not depend on an argument's type, on chance or on earlier calls"
+            )
+        if len(_agreeing) > _MOST_REMEMBERED:
+            _agreeing.clear()
+        _agreeing.add(key)
+    return traced
 
 
 def _with_symbols(module: Any, symbols: dict[str, Symbol], derive: bool | None) -> Any:

@@ -56,7 +56,7 @@ def _lane_by_lane(name: str) -> Emit:
 
 
 def _from_c(name: str) -> Any:
-    takes = "rr" if name in ("atan2", "fmod", "hypot") else "r"
+    takes = "rr" if name in ("atan2", "fmod", "hypot", "pow") else "r"
     return primitive(takes, "r", _lane_by_lane(name))(lambda *x: getattr(math, name)(*x))
 
 
@@ -67,6 +67,12 @@ FROM_C = {
         *("sin", "cos", "tan", "sinh", "cosh", "cbrt", "erf", "erfc", "fmod", "hypot"),
         *("arcsin", "arccos", "arctan", "arctan2", "arcsinh", "arccosh", "arctanh"),
     )
+}
+
+# These round as NumPy's do, which matters where a law takes the floor of one, or compares it.
+FROM_C |= {
+    f"c_{name}": _from_c(name)
+    for name in ("exp", "exp2", "expm1", "log", "log2", "log10", "log1p", "pow")
 }
 
 

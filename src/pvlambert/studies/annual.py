@@ -9,10 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pvlambert.devices.limits import Limits
-from pvlambert.engine import checks
 from pvlambert.engine.arrays import Values, is_lazy
 from pvlambert.engine.records import Result
-from pvlambert.modules.base import PREFIX, Module
+from pvlambert.modules.base import Module
 from pvlambert.plant.inverters import PVWattsInverter, SandiaInverter
 from pvlambert.plant.mounting import warn_of_mounting
 from pvlambert.plant.rows import Rows
@@ -243,10 +242,6 @@ def _warn(chain: Chain, module: Module, options: Mapping[str, Any]) -> None:
     plane = {name: options[name] for name in ("tilt", "azimuth", "albedo")}
     warn_of_mounting(chain.steps, plane, options["tracker"], options["sky"], options["rows"])
     warn_of_light_without_times(module, chain.frame.shape[-1])
-    if "noct" in str(options["cell_temperature"]):
-        noct = chain.inputs.get("noct", chain.inputs.get(f"{PREFIX}noct", 0.0))
-        if not is_lazy(noct) and np.any(noct > checks.PLAUSIBLE_CELSIUS.high):
-            checks.warn("a noct above 200 looks like kelvin; give it in °C")
 
 
 def _assumptions(chain: Chain, hours: float, missing: Values) -> Iterator[str]:

@@ -11,7 +11,7 @@ from typing import Any
 from pvlambert.engine.program import ONE, Alias, Link
 from pvlambert.simd.compiler import inline
 from pvlambert.simd.stage import Stage
-from pvlambert.symbolic.operations import OPERATIONS, SCOPE
+from pvlambert.symbolic.operations import OPERATIONS, SCOPE, STEPS
 from pvlambert.symbolic.symbols import Node
 
 _LEAVES = ("input", "number")
@@ -38,6 +38,18 @@ def _function(source: str) -> Callable[..., Any]:
 
 def operands(node: Node) -> Sequence[int]:
     return () if node[0] in _LEAVES else node[1:]
+
+
+def precise_before_steps(nodes: Sequence[Node]) -> tuple[Node, ...]:
+    """Make what leads to a step round as in NumPy, so that ``floor(log10(1000))`` is 3."""
+    result, before_step = list(nodes), set[int]()
+    for place in reversed(range(len(nodes))):
+        operation, *given = node = nodes[place]
+        if operation in STEPS or place in before_step:
+            before_step.update(operands(node))
+        if place in before_step and f"precise {operation}" in OPERATIONS:
+            result[place] = (f"precise {operation}", *given)
+    return tuple(result)
 
 
 def as_links(

@@ -13,11 +13,13 @@ class Operation(NamedTuple):
     """An expression in the names of `SCOPE`, with the operands in braces.
 
     `slopes` takes the result and the operands, and gives the derivative by each operand. An
-    operation that is constant between its steps has none.
+    operation that is constant between its steps has none. `precise` is a slower expression that
+    rounds as NumPy does, where `source` can differ from it in the last bits.
     """
 
     source: str
     slopes: Callable[..., tuple[Any, ...]] | None = None
+    precise: str | None = None
 
 
 def _test(expression: str) -> Operation:
@@ -26,6 +28,22 @@ def _test(expression: str) -> Operation:
 
 def _power_slopes(z: Any, x: Any, y: Any) -> tuple[Any, Any]:
     return np.where(y == 0, 0.0, y * x ** (y - 1)), np.where(z == 0, 0.0, z * np.log(x))
+
+
+def _whole_power(n: int) -> Operation:
+    """A small whole power is quicker and closer by multiplication than through a logarithm."""
+    source = base = "{0}" if n > 0 else "(1 / {0})"
+    for bit in f"{abs(n):b}"[1:]:
+        source = f"multiply({source}, {source})"
+        source = f"multiply({source}, {base})" if bit == "1" else source
+    precise = None if n in (-1, 2) else f"c_pow({{0}}, spread({n}.0))"  # NumPy does those alike
+    return Operation(source, lambda z, x: (n * x ** (n - 1),), precise)
+
+
+def _logarithm(base: int) -> Operation:
+    scale = math.log(base)
+    precise = f"c_log{base}({{0}})"
+    return Operation(f"log({{0}}) / {scale!r}", lambda z, x: (1 / (scale * x),), precise)
 
 
 def _bell(x: Any) -> Any:
@@ -63,8 +81,21 @@ _CALLS: dict[str, Callable[..., tuple[Any, ...]] | None] = {
     **dict.fromkeys(("floor", "ceil", "trunc", "rint")),
 }
 
+WHOLE_POWERS = [n for n in range(-16, 17) if n not in (0, 1)]
+# Operations that jump, so that the last bit of an operand can decide the result.
+STEPS = ("floor", "ceil", "trunc", "rint", "fmod", "less", "less_equal", "equal", "not_equal")
+
 OPERATIONS = {
     **{name: Operation(f"{name}({{all}})", slopes) for name, slopes in _CALLS.items()},
+    **{
+        name: Operation(f"{name}({{0}})", _CALLS[name], f"c_{name}({{0}})")
+        for name in ("exp", "expm1", "log", "log1p")
+    },
+    "power": Operation("power({all})", _power_slopes, "c_pow({all})"),
+    "exp2": Operation("power(spread(2.0), {0})", lambda z, x: (math.log(2) * z,), "c_exp2({0})"),
+    "log2": _logarithm(2),
+    "log10": _logarithm(10),
+    **{f"power {n}": _whole_power(n) for n in WHOLE_POWERS},
     "add": Operation("{0} + {1}", lambda z, x, y: (1.0, 1.0)),
     "subtract": Operation("{0} - {1}", lambda z, x, y: (1.0, -1.0)),
     "divide": Operation("{0} / {1}", lambda z, x, y: (1 / y, -z / y)),
@@ -79,6 +110,11 @@ OPERATIONS = {
     "logical_or": _test("({0} != 0) | ({1} != 0)"),
     # A product that is zero if its first factor is, though the second be infinite or NaN.
     "weigh": Operation("where({0} == 0, 0.0, {0} * {1})"),
+}
+OPERATIONS |= {
+    f"precise {name}": Operation(operation.precise, operation.slopes)
+    for name, operation in OPERATIONS.items()
+    if operation.precise
 }
 
 SCOPE = {

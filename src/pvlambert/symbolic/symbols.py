@@ -11,13 +11,15 @@ from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 
-from pvlambert.symbolic.operations import OPERATIONS
+from pvlambert.symbolic.operations import OPERATIONS, WHOLE_POWERS
 
 # An operation and the places of its operands, or ("input", name), or ("number", its repr).
 Node: TypeAlias = tuple[Any, ...]
 
 _LONGEST_TABLE = 64  # each entry is code, which takes time to compile and to run
-_LARGEST_UNROLLED_POWER = 16
+_ARRAY_ATTRIBUTES = ("shape", "ndim", "size", "dtype")
+_TYPE_QUESTION = "isinstance or np.isscalar on a condition or a numeric field"
+_TYPE_ADVICE = "a law must treat a number and an array alike"
 _LIBRARIES = ("pvlambert.", "numpy.", "scipy.", "pandas.", "xarray.", "pvlib.")
 
 
@@ -77,6 +79,18 @@ def _caller() -> str:
         frame = frame.f_back
     line = linecache.getline(frame.f_code.co_filename, frame.f_lineno).strip()
     return called + (f", in `{line}`" if line else "")
+
+
+def _is_asked_by_law() -> bool:
+    """Tell whether the user's own code asks about a symbol, directly or through `np.isscalar`.
+
+    Libraries such as pvlib ask too, but only to choose how to wrap their results.
+    """
+    frame = sys._getframe(2)
+    while frame.f_back and frame.f_code.co_name in ("isscalar", "__instancecheck__"):
+        frame = frame.f_back
+    home = frame.f_globals.get("__name__", "")
+    return not (home.startswith(_LIBRARIES) or home in ("copy", "dataclasses", "functools"))
 
 
 def _is_mask(value: Any) -> bool:
@@ -151,6 +165,18 @@ class Symbol:
     __getitem__ = __setitem__ = _refusal("indexing", "choose between values with np.where")
     __len__ = __iter__ = _refusal("len() or a loop over the points")
 
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        """`isinstance` reads this, when the object's own type is not the one asked for."""
+        if _is_asked_by_law():
+            self.graph.refuse(_TYPE_QUESTION, _TYPE_ADVICE)
+        return Symbol
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if name in _ARRAY_ATTRIBUTES and _is_asked_by_law():  # `hasattr` would hide the error
+            self.graph.refuse(f"an array's .{name}", "a law must work point by point")
+        raise AttributeError(f"a symbol has no attribute {name!r}", name=name, obj=self)
+
     def clip(self, min: Any = None, max: Any = None) -> Any:
         return _clip(self, min, max)
 
@@ -202,16 +228,14 @@ def _add(graph: Graph, x: Any, y: Any) -> Symbol:
 
 
 def _power(graph: Graph, x: Any, y: Any) -> Any:
-    """Small whole and half powers are quicker and closer without a logarithm."""
     n = float(y) if isinstance(y, Real) else math.nan
     if n == 0.5:
         return graph.apply("sqrt", x)
-    if not (0 < abs(n) <= _LARGEST_UNROLLED_POWER and n.is_integer()):
-        return graph.apply("power", x, y)
-    result = x = graph.apply("divide", 1.0, x) if n < 0 else Symbol(graph, graph.place(x))
-    for bit in f"{abs(int(n)):b}"[1:]:
-        result = result * result * x if bit == "1" else result * result
-    return result
+    if n == 1:
+        return Symbol(graph, graph.place(x))
+    if n in WHOLE_POWERS:
+        return graph.apply(f"power {n:.0f}", x)
+    return graph.apply("power", x, y)
 
 
 def _test(operation: str, swapped: bool = False) -> Callable[..., Symbol]:
@@ -266,9 +290,6 @@ _FORMULAS: dict[str, Callable[..., Any]] = {
     "positive": lambda x: x,
     "square": lambda x: x * x,
     "reciprocal": lambda x: 1 / x,
-    "exp2": lambda x: 2**x,
-    "log2": lambda x: np.log(x) / math.log(2),
-    "log10": lambda x: np.log(x) / math.log(10),
     "logaddexp": _logaddexp,
     "tanh": _tanh,
     "expit": lambda x: 1 / (1 + np.exp(-x)),
@@ -333,12 +354,23 @@ def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> An
     graph, knots = _graph_of(x), [*zip(xp, fp, strict=True)]
     if len(knots) > _LONGEST_TABLE:
         graph.refuse(f"np.interp on a table of over {_LONGEST_TABLE} entries")
-    start, level, slope = knots[0][0], knots[0][1], 0.0
+    xs = [point for point, _ in knots]
+    if not are_symbolic(*xs) and not all(a <= b for a, b in itertools.pairwise(xs)):
+        graph.refuse("np.interp on a table whose points do not rise", "sort it")
+    start, level, end, last, slope = *knots[0], *knots[0], 0.0
     for (x0, y0), (x1, y1) in itertools.pairwise(knots):
         past = x >= x0
         start, level = _where(past, x0, start), _where(past, y0, level)
-        slope = _where(past, np.divide(y1 - y0, x1 - x0), slope)
-    inside = _where(x >= knots[-1][0], knots[-1][1], slope * (x - start) + level)
+        end, last = _where(past, x1, end), _where(past, y1, last)
+        with np.errstate(all="ignore"):
+            slope = _where(past, np.divide(np.subtract(y1, y0), np.subtract(x1, x0)), slope)
+    inside = slope * (x - start) + level
+    entries = [*xs, *(value for _, value in knots)]
+    if are_symbolic(*entries) or not np.isfinite(entries).all():
+        # Beside an infinite entry NumPy starts from the other end, or takes the level of both.
+        inside = _where(inside != inside, slope * (x - end) + last, inside)
+        inside = _where((x == start) | ((level == last) & (x == x)), level, inside)
+    inside = _where(x >= knots[-1][0], knots[-1][1], inside)
     inside = inside if right is None else _where(x > knots[-1][0], right, inside)
     return _where(x < knots[0][0], knots[0][1] if left is None else left, inside)
 

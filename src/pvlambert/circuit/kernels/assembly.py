@@ -29,6 +29,7 @@ from pvlambert.circuit.kernels.network import (
     NODE,
     OFFSET,
     RESISTANCE,
+    REVERSE_SHUNT,
     SERIES,
     TOP,
     Floats,
@@ -192,7 +193,7 @@ def _complete(net: Network, node: int) -> None:
         ideal = nodes[node, 4] * min(math.log1p(light / nodes[node, 1]), 1500.0)
         nodes[node, TOP] = light
         nodes[node, TOP + 1] = min(ideal, light * nodes[node, 3]) if light > 0 else 0.0
-        blocks = (by == CELL) & (nodes[node, 3] == INF)
+        blocks = (by == CELL) & ((nodes[node, REVERSE_SHUNT] or nodes[node, 3]) == INF)
         nodes[node, LIMIT] = light + nodes[node, 1] + nodes[node, 5] if blocks else INF
         return
     shared = added = 0.0

@@ -45,10 +45,11 @@ SERIES, PARALLEL, CELL, DIODE = 0, 1, 2, 3  # a group's kind is the `by` in whic
 
 # A node's columns. The first 12 are a device's parameters, or else these three of a group.
 RESISTANCE, OFFSET, FLOOR = 0, 1, 2
-KIND, FIRST_EDGE, END_EDGE = 12, 13, 14
-TOP = 15  # two columns: bounds on the short-circuit current and on the open-circuit voltage
-LIMIT = 17  # the most current that a part can carry, which is finite only where there is no shunt
-DIODE_EDGE, HINT, NODE_WIDTH = 18, 19, 20
+REVERSE_SHUNT = 12  # a device's shunt in reverse bias, or 0 if it has one shunt on both sides
+KIND, FIRST_EDGE, END_EDGE = 13, 14, 15
+TOP = 16  # two columns: bounds on the short-circuit current and on the open-circuit voltage
+LIMIT = 18  # the most current that a part can carry, which is finite only where there is no shunt
+DIODE_EDGE, HINT, NODE_WIDTH = 19, 20, 21
 # An edge is a node and two factors, on its current and on its voltage: so many equal copies.
 NODE, FACTOR, EDGE_WIDTH = 0, 1, 3
 

@@ -25,6 +25,7 @@ from pvlambert.circuit.kernels.network import (
     OFFSET,
     POSSIBLE,
     RESISTANCE,
+    REVERSE_SHUNT,
     TOP,
     Floats,
     Network,
@@ -36,7 +37,7 @@ from pvlambert.circuit.kernels.network import (
     run,
 )
 from pvlambert.physics import solver
-from pvlambert.physics.junction import Device, Junction, junction_of, loss
+from pvlambert.physics.junction import Device, Junction, junction_of, loss, net_photocurrent
 from pvlambert.simd.compiler import inline
 from pvlambert.simd.elementary import INF, NAN
 from pvlambert.simd.floats import bit_midpoint
@@ -82,16 +83,41 @@ def _device(nodes: Floats, node: int) -> Device:
 
 
 @inline
+def _on_its_side(d: Device, reverse_shunt: float, by: int, x: Real) -> Device:
+    """Give a device its other shunt in the lanes where x puts its junction in reverse bias.
+
+    The shunt carries nothing at a junction voltage of zero, so that point is known beforehand.
+    """
+    light = net_photocurrent(d)
+    reverse = x >= light if by == BY_CURRENT else x <= -light * d.resistance_series
+    shunt = where(reverse, reverse_shunt, d.resistance_shunt)
+    five = d.photocurrent, d.saturation_current, d.resistance_series, shunt, d.nNsVth
+    return Device(*(five + d[5:]))
+
+
+@inline
 def _conductance_range(j: Junction, u: Real, conductance: Real) -> tuple[Real, Real]:
-    """Bound a junction with avalanche: that term has one minimum, and the others rise with u."""
-    others = Junction(j[0], j[1], j[2], j[3], j[4], j[5], j[6], 0 * j[7], j[8], j[9])
+    """Bound a junction's conductance between each lane and the next, term by term.
+
+    Diodes and recombination rise with u, and the shunt may step at zero. The avalanche term has
+    one minimum, and steps with the shunt.
+    """
+    others = Junction(j[0], j[1], j[2], j[3], j[4], j[5], 0 * j[6], 0 * j[7], j[8], j[9])
     rising = at_most(loss(u, others)[1], ENDLESS)
-    dip, turn = -_AVALANCHE_DIP * j.avalanche, -2 * j.lower_pole / (j.exponent - 1)
-    least, most = _range_to_next(at_least(conductance - rising, dip))
+    weaker, stronger = _range_to_next(j.avalanche)
+    avalanche = at_least(conductance - rising - j.shunt, -_AVALANCHE_DIP * j.avalanche)
+    least, most = _range_to_next(avalanche)
+    steps = weaker != stronger
+    least = where(steps, at_most(least, weaker), least)
+    most = where(steps, at_least(most, stronger), most)
     low, high = _range_to_next(u)
-    least = where((j.exponent > 1) & (low < turn) & (turn < high), dip, least)
+    turn = -2 * _range_to_next(j.lower_pole)[1] / (j.exponent - 1)
+    least = where(
+        (j.exponent > 1) & (low < turn) & (turn < high), -_AVALANCHE_DIP * stronger, least
+    )
     low, high = _range_to_next(rising)
-    return low + least, high + most
+    least_shunt, most_shunt = _range_to_next(j.shunt)
+    return low + at_least(least_shunt + least, 0.0), high + most_shunt + most
 
 
 def solve_device(code: Any, nodes: Any, edges: Any, work: Any, node: int, by: int, at: int) -> None:
@@ -99,6 +125,7 @@ def solve_device(code: Any, nodes: Any, edges: Any, work: Any, node: int, by: in
     net = network_at(code, nodes, edges, work)
     d, sign = _device(net.nodes, node), -1.0 if net.nodes[node, KIND] == DIODE else 1.0
     x, series = sign * load(net.work, at + GIVEN), d.resistance_series
+    d = _on_its_side(d, net.nodes[node, REVERSE_SHUNT] or net.nodes[node, 3], by, x)
     y, conductance = solver.voltage(d, x) if by == BY_CURRENT else solver.current(d, x)
     possible = abs(y) < POSSIBLE
     y = where(possible, y, copysign(ENDLESS, -x))
@@ -106,7 +133,10 @@ def solve_device(code: Any, nodes: Any, edges: Any, work: Any, node: int, by: in
     resistance = at_most(series + 1 / conductance, ENDLESS)
     slope = resistance if by == BY_CURRENT else reciprocal(resistance)
     least, most = _range_to_next(slope)
-    if net.work[BOUNDED] and net.nodes[node, 9] > 0 and net.nodes[node, 3] < INF:  # avalanche
+    # With avalanche, or across a change of shunt, the steepness is not monotonic.
+    breaks_down = net.nodes[node, 9] > 0 and any_lane(d.resistance_shunt < INF)
+    changes_side = any_lane(d.resistance_shunt != next_lane(d.resistance_shunt))
+    if net.work[BOUNDED] and (breaks_down or changes_side):
         u = y + x * series if by == BY_CURRENT else x + y * series
         low, high = _conductance_range(junction_of(d), u, conductance)
         least, most = series + reciprocal(high), series + reciprocal(low)

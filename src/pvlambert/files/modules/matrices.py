@@ -149,7 +149,7 @@ def _completed(point: _Point) -> _Point:
                 point[name] = point["p_mp"] / point[other]
     product = point["i_mp"] * point["v_mp"]
     point.setdefault("p_mp", product)
-    if point["temperature"] > checks.PLAUSIBLE_CELSIUS.high:
+    if point["temperature"] > checks.max_temperature():
         raise ValueError(
             f"a temperature of {point['temperature']:g} looks like kelvin; put (K) in its name"
         )

@@ -17,6 +17,7 @@ from pvlambert.simd.stage import Stage
 _KELVIN = ZERO_CELSIUS + 25.0
 _FLATTEST, _STEEPEST = 0.1, 690.0  # past this, the saturation current underflows
 _ROUNDING = 1e-12
+_LEAST_KEPT = 0.05  # of alpha_sc, so that the slope of the current keeps its sign
 
 
 class _Sheet(NamedTuple):
@@ -105,13 +106,14 @@ def _solve(
     per_gap = (1 - dEgdT * _KELVIN) / (VOLTS_PER_KELVIN * _KELVIN * _KELVIN)
     nominal = alpha_sc / i_sc
     play = where(nominal == 0, 0.0, alpha_play)  # Adjust can only scale alpha_sc
+    toward_zero = at_most(play, (1 - _LEAST_KEPT) * abs(nominal))
     s = _Sheet(
         i_mp / i_sc,
         v_mp / v_oc,
         beta_voc / v_oc,
         gamma_pmp / 100,
-        nominal - play,
-        nominal + play,
+        nominal - where(nominal > 0, toward_zero, play),
+        nominal + where(nominal > 0, play, toward_zero),
         3 / _KELVIN + EgRef * per_gap,
     )
     steepness = _find_steepness(shaped_like(_FLATTEST, i_sc), shaped_like(_STEEPEST, i_sc), s)

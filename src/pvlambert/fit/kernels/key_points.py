@@ -16,6 +16,7 @@ NAMES = ("i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "fill_factor", "r_sc", "r_oc")
 
 _MOST_TERMS = 7
 _REACH = 0.3  # how far an end may be from the nearest point, as a share of i_sc or v_oc
+_CLEAR_FALL = 0.99  # the share of the peak to which power must fall, for a sweep to have passed it
 _PEAK_WINDOW = 0.85  # the share of v_mp and of i_mp down to which the peak is fitted
 
 
@@ -67,6 +68,14 @@ def _crossing(
 
 
 @jitable
+def _polynomial(coefficients: Array, terms: int, t: float) -> float:
+    value = 0.0
+    for j in range(terms - 1, -1, -1):
+        value = value * t + coefficients[j]
+    return value
+
+
+@jitable
 def _peak(
     v: Array, i: Array, power: Array, count: int, top: int, work: Array
 ) -> tuple[float, float]:
@@ -78,6 +87,9 @@ def _peak(
         last += 1
     if v[first] == v[top] or v[last] == v[top]:  # the sweep stops short of the peak
         return math.nan, math.nan
+    # Where the sweep ends inside the window, its best point may be noise on a rising power.
+    ends_early = last == count - 1 and i[last] >= _PEAK_WINDOW * i[top]
+    starts_late = first == 0 and v[first] >= _PEAK_WINDOW * v[top]
     centre, radius = (v[first] + v[last]) / 2, (v[last] - v[first]) / 2
     distinct, previous, widest = 1, v[first], 0.0
     for k in range(first + 1, last + 1):
@@ -90,13 +102,21 @@ def _peak(
     c = _fit_polynomial(v, power, count, centre, radius, terms, work)
     t = (v[top] - centre) / radius
     for _ in range(30):
-        value, slope, bend = 0.0, 0.0, 0.0
+        value, slope, curvature = 0.0, 0.0, 0.0
         for j in range(terms - 1, -1, -1):
-            value, slope, bend = value * t + c[j], slope * t + value, bend * t + 2 * slope
-        step = clip(-slope / bend, -0.25, 0.25) if bend < 0 else math.copysign(0.25, slope)
+            value, slope, curvature = value * t + c[j], slope * t + value, curvature * t + 2 * slope
+        step = (
+            clip(-slope / curvature, -0.25, 0.25) if curvature < 0 else math.copysign(0.25, slope)
+        )
         t += step
         if abs(step) < 1e-9 and abs(t) < 1:
-            return centre + radius * t, value
+            high_end = ends_early and _polynomial(c, terms, 1.0) > _CLEAR_FALL * value
+            high_start = starts_late and _polynomial(c, terms, -1.0) > _CLEAR_FALL * value
+            if not (high_end or high_start):
+                return centre + radius * t, value
+            break
+    if ends_early or starts_late:
+        return math.nan, math.nan
     return v[top], power[top]  # noise hides the peak's shape
 
 

@@ -59,8 +59,11 @@ def _orient(curve: Array, count: int, smooth: Array) -> None:
     sloped = rise * rise > 0.5 * scatter * count**3 / 12 or count * mean * mean < 100 * scatter
     sign = -1.0 if (rise > 0 if sloped else mean < 0) else 1.0
     bulge = sign * (area - (smooth[0] + smooth[count - 1]) * (v[count - 1] - v[0]))
-    if -v[0] > v[count - 1] and bulge < -0.1 * (v[count - 1] - v[0]) * math.sqrt(scatter / count):
-        sign = -sign
+    clear = 0.1 * (v[count - 1] - v[0]) * math.sqrt(scatter / count)
+    is_convex = bulge < -clear
+    rises_from_knee = bulge > clear and sign * rise > 0  # a flat curve that stops soon after it
+    if -v[0] > v[count - 1] and (is_convex or rises_from_knee):
+        sign = -sign if is_convex else sign
         for k in range(count):
             v[k] = -v[k]
         for k in range(count // 2):
