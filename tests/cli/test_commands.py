@@ -13,7 +13,7 @@ from pvlib import pvsystem
 
 import pvlambert as pl
 from pvlambert.cli import main
-from pvlambert.files.results import rows
+from pvlambert.studies import storing
 from tests.modules.test_catalogue import LIBRARY
 
 CS5P = "Canadian Solar Inc. CS5P-220M"
@@ -73,7 +73,7 @@ def test_curve_writes_csv_netcdf_and_a_plot(tmp_path):
 
 def test_curve_streams_a_file_in_pieces_shorter_than_a_curve(tmp_path, monkeypatch):
     run("curve", "--temperature", "0,50", "--points", 7, "--out", tmp_path / "whole.csv")
-    monkeypatch.setattr(rows, "ROWS_AT_ONCE", 3)
+    monkeypatch.setitem(storing.ROWS_AT_ONCE, ".csv", 3)
     run("curve", "--temperature", "0,50", "--points", 7, "--out", tmp_path / "pieces.csv")
     assert (tmp_path / "pieces.csv").read_text() == (tmp_path / "whole.csv").read_text()
 
@@ -102,7 +102,7 @@ def test_a_newer_catalogue_replaces_the_bundled_one(tmp_path):
     [
         (["--irradiance", "1:2"], "neither start:stop:count"),
         (["--irradiance", "1:2:0.5"], "whole number"),
-        (["--irradiance", "0:1:1e13"], "GB"),
+        (["--irradiance", "0:1:1e13"], "lists 1,000,000 at most"),
         (["--irradiance", "0:1:1e4", "--temperature", "0:1:1e4"], "1,000,000 at most"),
         (["--points", 10**12], "2<=x<=10000000"),
         (["--irradiance", "0:1:1e5", "--points", 10**7], "GB is free"),

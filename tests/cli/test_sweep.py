@@ -14,7 +14,7 @@ from click.testing import CliRunner
 
 import pvlambert as pl
 from pvlambert.cli import main
-from pvlambert.files.results import rows
+from pvlambert.studies import storing
 from tests.support.sweeps import MODULE, assert_same_bits, contents, load, wait_for
 
 SMALL = ["--irradiance", "0:1000:11", "--temperature", "-5,25,60"]
@@ -91,7 +91,7 @@ def test_out_stores_what_the_function_returns(tmp_path, name):
 
 
 def test_csv_has_a_row_for_each_point_with_every_digit(tmp_path, monkeypatch):
-    monkeypatch.setattr(rows, "ROWS_AT_ONCE", 7)
+    monkeypatch.setitem(storing.ROWS_AT_ONCE, ".csv", 7)
     names = np.array(['Sun, "Moon" & Co', "No. #2 Ω", "plain"], dtype=object)
     modules = dataclasses.replace(pl.cec_modules()[:3], names=names, R_sh_ref=[90, np.inf, 300])
     pl.save_module(modules, tmp_path / "m.json")
@@ -178,7 +178,7 @@ def test_plot_writes_a_figure(tmp_path, arguments):
         (["--reduce", "mean", "--over", "R_s"], "cannot reduce over 'R_s'"),
         (["--irradiance", "0:1000:4:log"], "cannot reach or cross 0"),
         (["--irradiance", "1,10:log"], "neither start:stop:count"),
-        (["--vary", "R_s=0:1:1e12"], "GB of memory is available"),
+        (["--irradiance", 1, "--temperature", "0:1:1e12"], "GB of memory is available"),
         (["--vary", "R_s=0:1:1e4", "--vary", "area=1:2:1e4"], "1e+13 at most"),
         (["--vary", "R_s"], "is not FIELD=RANGE"),
         (["--vary", "R_s=1:2"], "neither start:stop:count"),
@@ -189,7 +189,7 @@ def test_plot_writes_a_figure(tmp_path, arguments):
         (["--temperature", "-300"], "absolute zero"),
         (["--irradiance", "inf"], "inf W/m²"),
         (["--outputs", "watts"], "no output 'watts'"),
-        (["--out", "a.txt"], "must end in .nc or .csv or .zarr"),
+        (["--out", "a.txt"], "must end in .nc or .csv or .parquet or .zarr"),
         (["--module", "absent.json"], "absent.json"),
     ],
 )

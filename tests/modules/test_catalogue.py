@@ -92,14 +92,27 @@ def test_a_newer_library_loads(tmp_path):
     [
         ("0.24", "-0.24", "line 5: R_s must be"),
         ("10.6", "ten", "line 5: I_L_ref"),
-        (",Adjust", ",Other", "lacks Adjust"),
         (",550,7", "", "line 5 is cut short"),
     ],
 )
-def test_a_damaged_library_is_refused_with_the_line(tmp_path, old, new, message):
+def test_an_unusable_row_refuses_only_itself(tmp_path, old, new, message):
     (path := tmp_path / "library.csv").write_text(LIBRARY.replace(old, new))
-    with pytest.raises(ValueError, match=message):
-        pl.cec_modules(path)
+    with pytest.warns(UserWarning, match=f"left out .1.: 'Sunny S-410', {message}"):
+        (name,) = pl.cec_modules(path).names
+    assert pl.cec_module(name, path=path).area == 1.9  # with no warning
+    with pytest.raises(ValueError, match=f"'Sunny S-410' cannot be used: {message}"):
+        pl.cec_module("Sunny_S_410", path=path)
+
+
+def test_unusable_rows_of_every_kind_among_many(tmp_path):
+    header, _, good, _ = INVERTERS.splitlines()
+    rows = [good.replace("Sunny 5000,240,20.5", f"No. {k},240,{k}") for k in range(300)]
+    damage = [(",310,", ",0,"), ("0.002", "-nan(ind)"), ("No.", "No,"), ("5000", "1e999")]
+    for k in range(0, 300, 7):
+        rows[k] = rows[k].replace(*damage[k % 4])
+    (path := tmp_path / "new.csv").write_text("\n".join([header, *rows, ""]))
+    with pytest.warns(UserWarning, match=r"left out \(43\)"):
+        assert pl.cec_inverters(path).Pso.tolist() == [k for k in range(300) if k % 7]
 
 
 def test_only_a_column_that_the_model_needs_can_refuse_a_library(tmp_path):
@@ -140,13 +153,12 @@ def test_a_library_of_inverters_may_be_saved_again(resaved, tmp_path):
     [
         (LIBRARY, "not a SAM library of CEC inverters: it lacks Paco"),
         (INVERTERS[: INVERTERS.index("Sunny")], "has no inverters"),
-        (INVERTERS[: INVERTERS.index("6250") + 2], "line 4 is cut short"),
-        (INVERTERS.replace("Sunny 6000", "Sunny, 6000"), "line 4 has 16 fields for 15 columns"),
+        (INVERTERS.replace("Sunny ", "Sunny, "), "line 3 has 16 fields for 15 columns"),
         (INVERTERS.replace("V,W,W,W", "V,W,kW,kW"), "line 2: Paco must be in W, not kW"),
-        (INVERTERS.replace(",6000,", ",-6000,"), "line 4: Paco must be"),
+        (INVERTERS.replace(",310,", ",0,"), "line 3: Vdco must be"),
     ],
 )
-def test_a_damaged_library_of_inverters_is_refused_with_its_line(text, message, tmp_path):
+def test_a_library_with_no_usable_row_is_refused_with_the_cause(text, message, tmp_path):
     (tmp_path / "new.csv").write_text(text)
     with pytest.raises(ValueError, match=message):
         pl.cec_inverters(tmp_path / "new.csv")

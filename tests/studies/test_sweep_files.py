@@ -1,6 +1,7 @@
 """Stored sweeps: equal to those in memory, whole or absent, and readable ever after."""
 
 import json
+import os
 import shutil
 import sys
 from pathlib import Path
@@ -162,6 +163,48 @@ def test_nothing_but_an_earlier_sweep_is_replaced(tmp_path, make):
     before = contents(tmp_path)
     with pytest.raises(FileExistsError, match=r"cannot write .*a\.zarr"):
         pl.sweep(MODULE, out=tmp_path / "a.zarr")
+    assert contents(tmp_path) == before
+
+
+ADDITIONS = {
+    "notes in an array": lambda store: (store / "p_mp" / "notes.txt").write_text("keep"),
+    "notes among chunks": lambda store: (store / "p_mp" / "c" / "7.txt").write_text("keep"),
+    "a folder": lambda store: (store / "p_mp" / "drafts").mkdir(),
+    "a link": lambda store: (store / "p_mp" / "up").symlink_to(store.parent),
+}
+
+
+@pytest.mark.parametrize("addition", ADDITIONS)
+@pytest.mark.parametrize("released", [False, True])
+def test_a_store_with_anything_added_deep_inside_is_kept(tmp_path, addition, released):
+    store, earlier = tmp_path / "a.zarr", tmp_path / "earlier.zarr"
+    if released:
+        shutil.copytree(next(VERSION_1.glob("*.zarr")), earlier)
+    else:
+        pl.sweep(MODULE, irradiance=[1, 2], out=earlier)
+    shutil.copytree(earlier, store)
+    ADDITIONS[addition](store)
+    before = sorted(os.walk(store))
+    with pytest.raises(FileExistsError, match=r"holds 'p_mp/.*would be lost"):
+        pl.sweep(MODULE, out=store)
+    assert sorted(os.walk(store)) == before
+    assert list(pl.sweep(MODULE, outputs="v_oc", out=earlier)) == ["v_oc"]
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize("edit", ["variable", "attribute", "copy"])
+def test_a_store_that_a_user_has_worked_on_is_kept(tmp_path, edit):
+    store, result = tmp_path / "a.zarr", pl.sweep(MODULE, irradiance=[1, 2], outputs="p_mp")
+    pl.sweep(MODULE, irradiance=[1, 2], outputs="p_mp", out=store)
+    if edit == "variable":  # under a name that a sweep uses too
+        result.rename(p_mp="power").to_zarr(store, mode="a")
+    elif edit == "attribute":
+        zarr.open_group(store).attrs["remark"] = "checked"
+    else:
+        (2 * result).assign_attrs(result.attrs).to_zarr(store, mode="w")
+    before = contents(tmp_path)
+    with pytest.raises(FileExistsError, match="choose another name"):
+        pl.sweep(MODULE, out=store)
     assert contents(tmp_path) == before
 
 

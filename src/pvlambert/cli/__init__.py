@@ -11,6 +11,7 @@ import click
 
 from pvlambert import __version__
 from pvlambert.cli.options import protecting_inputs
+from pvlambert.cli.running import stopping_tidily
 from pvlambert.files.inert import terminal_text
 
 _COMMANDS = {
@@ -70,7 +71,7 @@ class _Commands(click.Group):
             if isinstance(stream, io.TextIOWrapper) and stream.errors != "backslashreplace":
                 stream.reconfigure(errors=_SPELL_OUT)
         try:
-            with warnings.catch_warnings():
+            with stopping_tidily(), warnings.catch_warnings():
                 warnings.showwarning = _show_warning
                 warnings.filterwarnings("default", category=UserWarning)
                 return super().invoke(ctx)

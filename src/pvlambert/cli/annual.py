@@ -10,7 +10,7 @@ import click
 from pvlambert.cli import options
 from pvlambert.cli.output import announce_compiling
 from pvlambert.cli.plant_options import Plant, plant_options
-from pvlambert.cli.ranges import Parsed
+from pvlambert.cli.ranges import GridCommand, Parsed
 from pvlambert.cli.running import computed, connected, running
 from pvlambert.cli.weather_options import read_weather_with, weather_options
 
@@ -37,8 +37,17 @@ def _parse_number(text: str) -> float:
 _NUMBER = Parsed("number", _parse_number)
 
 
+def _check_ranges(combinations: int, _: object) -> None:
+    from pvlambert.engine.memory import require_memory
+
+    require_memory((combinations,), _VALUES_A_CASE, "Take fewer values of each range at a time.")
+
+
 @click.command(
-    "yield", short_help="Give a plant's annual yield, or rank modules, designs or sites."
+    "yield",
+    cls=GridCommand,
+    check=_check_ranges,
+    short_help="Give a plant's annual yield, or rank modules, designs or sites.",
 )
 @options.module_options(allow_all=True)
 @click.option(
@@ -64,13 +73,14 @@ _NUMBER = Parsed("number", _parse_number)
 @click.option("--top", type=click.IntRange(1), help="Rows of a ranking to show.  [default: 10]")
 @click.option(
     "--out",
-    type=options.OutputFile(".csv", ".nc", ".zarr"),
-    help="Write the whole table to a .csv, or every total, month and year to a .nc or .zarr.",
+    type=options.OutputFile(*options.TABLES, ".nc", ".zarr"),
+    help="Write the whole table to a .csv or .parquet, "
+    "or every total, month and year to a .nc or .zarr.",
 )
 @click.option(
     "--conditions",
-    type=options.OutputFile(".csv"),
-    help="Write each step's light, cell temperature, voltage and power to this CSV file.",
+    type=options.OutputFile(*options.TABLES),
+    help="Write each step's light, cell temperature, voltage and power to a .csv or .parquet.",
 )
 @options.scheduler_option
 @options.json_option
@@ -94,7 +104,7 @@ def command(**flags: Any) -> None:
     _check(flags, many=bool(cases), grid=bool(sites))
     if modules and "temp_cell" not in weather.data:
         plant.options.setdefault("cell_temperature", "noct")
-    store = out if out and out.suffix.lower() != ".csv" else None
+    store = out if out and out.suffix.lower() not in options.TABLES else None
     with connected(flags["scheduler"]) as client, running("Summing"):
         if cases or store:
             dataset = _solve(chosen.module, weather, plant, cases, client, store)
@@ -153,9 +163,9 @@ def _check(flags: dict[str, Any], many: bool, grid: bool) -> None:
         raise ValueError(f"{single[0]} is for one case, so choose one: give it without {_MANY}")
     if flags["sensitivity"] and single[1:]:
         raise ValueError(f"choose one of {single[0]} and {single[1]}")
-    if flags["out"] and flags["out"].suffix.lower() != ".csv":
+    if flags["out"] and flags["out"].suffix.lower() not in options.TABLES:
         for name in filter(flags.get, ("sensitivity", "waterfall")):
-            raise ValueError(f"the table of --{name} needs an --out that ends in .csv")
+            raise ValueError(f"the table of --{name} needs an --out that ends in .csv or .parquet")
 
 
 def _solve(

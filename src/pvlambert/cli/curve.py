@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from pvlambert.cli import options, output
-from pvlambert.cli.ranges import NUMBERS
+from pvlambert.cli.ranges import NUMBERS, GridCommand
 from pvlambert.cli.running import running
 
 if TYPE_CHECKING:
@@ -18,7 +18,20 @@ _MOST_CURVES, _MOST_POINTS = 10**6, 10**7  # each curve is a printed row, and is
 _DRAWN_CURVES, _DRAWN_POINTS = 400, 2000  # more than a figure can show
 
 
-@click.command("curve", short_help="Trace a module's I-V curves, and print their key points.")
+def _require_few_enough(curves: int, _: object = None) -> None:
+    if curves > _MOST_CURVES:
+        raise ValueError(
+            f"that is {curves:,} curves, and this command lists {_MOST_CURVES:,} at most; "
+            "pvlambert sweep takes a larger grid"
+        )
+
+
+@click.command(
+    "curve",
+    cls=GridCommand,
+    check=_require_few_enough,
+    short_help="Trace a module's I-V curves, and print their key points.",
+)
 @options.module_options(allow_all=False)
 @click.option(
     "--irradiance", type=NUMBERS, default="200,600,1000", show_default=True, help="In W/m²."
@@ -37,7 +50,9 @@ _DRAWN_CURVES, _DRAWN_POINTS = 400, 2000  # more than a figure can show
     show_default=True,
     help="On each curve.",
 )
-@click.option("--out", type=options.OutputFile(".csv", ".nc"), help="Write every point to a file.")
+@click.option(
+    "--out", type=options.OutputFile(*options.TABLES, ".nc"), help="Write every point to a file."
+)
 @options.json_option
 @options.plot_option
 def command(
@@ -60,11 +75,7 @@ def command(
     from pvlambert.quantities import printed_unit
     from pvlambert.studies.storing import check_target
 
-    if (count := len(irradiance) * len(temperature)) > _MOST_CURVES:
-        raise ValueError(
-            f"that is {count:,} curves, and this command lists {_MOST_CURVES:,} at most; "
-            "pvlambert sweep takes a larger grid"
-        )
+    _require_few_enough(count := len(irradiance) * len(temperature))
     if out:
         check_target(out, 3 * count * points)
     output.announce_compiling()

@@ -28,9 +28,10 @@ _ACCEPTED = {
     "one row a curve": _CURVES,
 }
 _ARGUMENTS = {"cells": "cells_in_series", "fix": "fixed"}  # as Python names them
-# How this command's own files begin: its table of curves, a module, and a figure.
+# How this command's own files begin: its CSV table, a module, a figure, and a Parquet table.
 _EARLIER_OUTPUT = re.compile(
     rb'\Afile,curve,error,|\A\{\s*"format": "pvlambert module"|Matplotlib v(?:ersion)?\d'
+    rb"|pvlambert table"
 )
 
 
@@ -137,8 +138,9 @@ def _bounds(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) 
 @_number("--gamma-pmp", help="Datasheet: temperature coefficient of power, in %/K.")
 @click.option(
     "--out",
-    type=options.OutputFile(".json", ".csv"),
-    help="Save the module, for --module (.json), or a row for each curve or datasheet (.csv).",
+    type=options.OutputFile(".json", *options.TABLES),
+    help="Save the module, for --module (.json), "
+    "or a row for each curve or datasheet (.csv or .parquet).",
 )
 @options.json_option
 @options.plot_option
@@ -213,13 +215,13 @@ def _kind_of_input(
         if missing := [name for name in _SHEET if name not in given]:
             raise click.UsageError(f"give a FILE, or for a datasheet {_flags(missing)}")
         return "a datasheet", None
-    as_rows = _is_csv(out)
+    as_rows = _is_table(out)
     if any(path.is_dir() for path in paths):
         if given.keys() & {"joint", "curve"} and not as_rows:
             return "curves", None
         if out and not as_rows:
             raise click.UsageError(
-                "a folder gives one row a curve, so --out must end in .csv; "
+                "a folder gives one row a curve, so --out must end in .csv or .parquet; "
                 "for one module, add --joint or --curve"
             )
         return "one row a curve", None
@@ -235,7 +237,7 @@ def _kind_of_input(
 def _refuse_unused_options(kind: str, given: dict[str, Any], out: Path | None) -> None:
     if unused := [name for name in given if name not in _ACCEPTED[kind]]:
         raise click.UsageError(f"{_flags(unused)} cannot be used with {kind}")
-    if _is_csv(out) and kind in ("a datasheet", "a matrix"):
+    if _is_table(out) and kind in ("a datasheet", "a matrix"):
         raise click.UsageError(f"{kind} gives one module, so --out must end in .json")
     if given.get("area", 1) <= 0:
         raise click.UsageError("--area must be above 0")
@@ -286,7 +288,7 @@ def _open_curves(path: Path, given_columns: bool) -> "Measurements":
 
 
 def _save(report: Report, out: Path) -> str:
-    if _is_csv(out):
+    if _is_table(out):
         import pandas as pd
 
         from pvlambert.files.inert import write_table
@@ -305,8 +307,8 @@ def _save(report: Report, out: Path) -> str:
     return f"Saved the module to {out}."
 
 
-def _is_csv(out: Path | None) -> bool:
-    return out is not None and out.suffix.lower() == ".csv"
+def _is_table(out: Path | None) -> bool:
+    return out is not None and out.suffix.lower() in options.TABLES
 
 
 def _flags(names: list[str]) -> str:

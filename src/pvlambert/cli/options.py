@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+TABLES = (".csv", ".parquet")  # the suffixes of an output with a row for each result
 _MODULE_SUFFIXES = (".json", ".pan")
 
 

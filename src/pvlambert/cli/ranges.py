@@ -2,11 +2,14 @@
 
 import math
 import re
+from collections.abc import Callable
 from typing import Any
 
 import click
 
 _COPIES = 4  # of a range that a study holds at once, as inputs and as labels
+_QUICK_TO_BUILD = 10**6  # values of a range
+_COUNT = re.compile(r"[^\s:,=]+\s*:[^:,=]+:\s*(\+?\d[\d_.]*(?:[eE]\+?\d+)?)")
 _SETTING = re.compile(r"(?:^|[,\s]+)([\w.-]+)\s*=\s*")
 
 
@@ -84,3 +87,37 @@ class Parsed(click.ParamType[Any]):
 
 
 NUMBERS = Parsed("range", parse_numbers)
+
+
+class GridCommand(click.Command):
+    """A command that combines its ranges, and refuses too large a grid before it builds them.
+
+    `check` gets the count of all combinations of the ranges, and the options as they were typed.
+    The command checks its size again once it knows it exactly.
+    """
+
+    def __init__(self, *args: Any, check: Callable[[int, dict[str, Any]], None], **more: Any):
+        super().__init__(*args, **more)
+        self.check = check
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        typed = self.make_parser(ctx).parse_args(list(args))[0]
+        counts = []
+        for option in self.params:
+            value = typed.get(option.name or "")
+            for text in value if isinstance(value, list) else [value]:
+                if isinstance(text, str) and not isinstance(option.type, click.Path):
+                    counts += _counts(text, is_list=option.type is NUMBERS)
+        if max(counts, default=0) > _QUICK_TO_BUILD:
+            self.check(math.prod(counts), typed)
+        return super().parse_args(ctx, args)
+
+
+def _counts(text: str, is_list: bool) -> list[int]:
+    """Return the length of each range in an option's text. Its faults are for its own parser."""
+    if is_list and ":" not in text:
+        return [text.count(",") + 1]
+    try:
+        return [int(float(count)) for count in _COUNT.findall(text)]
+    except (ValueError, OverflowError):
+        return []

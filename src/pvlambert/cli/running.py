@@ -2,9 +2,10 @@
 
 import re
 import signal
+import sys
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
@@ -13,11 +14,29 @@ import click
 from pvlambert.cli import output
 
 _TICKS = 10**9
+_STOP_SIGNALS = [one for one in signal.Signals if one.name in ("SIGINT", "SIGTERM", "SIGHUP")]
+
+
+def _interrupt(*_: object) -> None:
+    # A signal often comes twice, as from `timeout`, and the second must not cut the cleaning short.
+    if not isinstance(sys.exception(), KeyboardInterrupt):
+        raise KeyboardInterrupt
+
+
+@contextmanager
+def stopping_tidily(handler: Callable[..., None] = _interrupt) -> Iterator[None]:
+    """Handle Ctrl-C, SIGTERM and a closed terminal alike: by default, as a `KeyboardInterrupt`."""
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            for number in _STOP_SIGNALS:
+                if signal.getsignal(number) not in (signal.SIG_IGN, None):  # as under `nohup`
+                    stack.callback(signal.signal, number, signal.signal(number, handler))
+        yield
 
 
 @contextmanager
 def running(description: str) -> Iterator[None]:
-    """Show the runner's progress, and stop between two of its boxes on Ctrl-C or SIGTERM.
+    """Show the runner's progress, and on a signal stop between two of its boxes.
 
     An exception straight from the handler could land inside a lock, so only a second signal raises.
     """
@@ -28,7 +47,7 @@ def running(description: str) -> Iterator[None]:
     def stop(*_: object) -> None:
         nonlocal stopped
         if stopped:
-            raise KeyboardInterrupt
+            _interrupt()
         stopped = True
 
     def advance(share: float) -> None:
@@ -36,12 +55,7 @@ def running(description: str) -> Iterator[None]:
             raise KeyboardInterrupt
         show(round(_TICKS * share))
 
-    with ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
-                if signal.getsignal(number) not in (signal.SIG_IGN, None):
-                    stack.callback(signal.signal, number, signal.signal(number, stop))
-        show = stack.enter_context(output.progress(description, _TICKS))
+    with stopping_tidily(stop), output.progress(description, _TICKS) as show, ExitStack() as stack:
         stack.callback(progress.reset, progress.set(advance))
         yield
         advance(0.0)

@@ -2,6 +2,7 @@
 
 import math
 import time
+from decimal import Decimal
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,12 +10,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from pvlambert.cli import options, output, sweep_reports
-from pvlambert.cli.ranges import NUMBERS, parse_numbers
+from pvlambert.cli.ranges import NUMBERS, GridCommand, parse_numbers
 from pvlambert.cli.running import connected, running
 
 if TYPE_CHECKING:
     import xarray as xr
 
+    from pvlambert.modules.base import Module
     from pvlambert.studies.sweeps.statistics import Statistics
 
 _MOST_POINTS = 10**13  # about a day on a few cores; far more, and even the plan would not fit
@@ -41,7 +43,26 @@ def _parse_names(_: click.Context, __: click.Parameter, text: str | None) -> lis
     return None if text is None else text.replace(",", " ").split()
 
 
-@click.command("sweep", short_help="Solve a grid of irradiance, temperature and parameters.")
+def _require_few_enough(points: int) -> None:
+    if points > _MOST_POINTS:
+        raise ValueError(
+            f"that is {Decimal(points):.3g} points, and a sweep takes {_MOST_POINTS:g} at most"
+        )
+
+
+def _check_ranges(combinations: int, typed: dict[str, Any]) -> None:
+    given: dict[str, Any] = {name: text for name, text in typed.items() if isinstance(text, str)}
+    module = options.choose_module(given.get("module"), given.get("catalogue"), True).module
+    defaults = [len(axis) for name, axis in _default_axes(module).items() if name not in given]
+    _require_few_enough(combinations * math.prod([*defaults, *_module_shape(module)]))
+
+
+@click.command(
+    "sweep",
+    cls=GridCommand,
+    check=_check_ranges,
+    short_help="Solve a grid of irradiance, temperature and parameters.",
+)
 @options.module_options(allow_all=True)
 @click.option(
     "--irradiance",
@@ -81,8 +102,8 @@ def _parse_names(_: click.Context, __: click.Parameter, text: str | None) -> lis
 )
 @click.option(
     "--out",
-    type=options.OutputFile(".nc", ".csv", ".zarr"),
-    help="Write every point, or the statistics, to a .nc, .csv or .zarr.",
+    type=options.OutputFile(".nc", *options.TABLES, ".zarr"),
+    help="Write every point, or the statistics, to a .nc, .csv, .parquet or .zarr.",
 )
 @options.scheduler_option
 @options.json_option
@@ -117,10 +138,10 @@ def command(
         raise ValueError("--over needs --reduce, such as --reduce mean")
     output.announce_compiling()
     chosen = options.choose_module(module, catalogue, allow_all=True)
-    axes = {**_conditions(chosen, irradiance, temperature), **vary, "voltage": voltage}
+    typed = {"irradiance": irradiance, "temperature": temperature, **vary, "voltage": voltage}
+    axes = _default_axes(chosen.module) | {n: axis for n, axis in typed.items() if axis is not None}
     grid = lay_out(chosen.module, axes)
-    if (points := math.prod(grid.shape)) > _MOST_POINTS:
-        raise ValueError(f"that is {points:.3g} points, and a sweep takes {_MOST_POINTS:g} at most")
+    _require_few_enough(points := math.prod(grid.shape))
     solver = choose_solver(grid, outputs)
     headline = next((n for n in ("p_mp", "power") if n in solver.outputs), solver.outputs[0])
     statistics = None
@@ -171,14 +192,19 @@ def _reduce(statistics: "Statistics", client: Any, out: Path | None) -> "xr.Data
         return solve()
 
 
-def _conditions(chosen: options.Chosen, irradiance: Any, temperature: Any) -> dict[str, Any]:
+def _module_shape(module: "Module") -> tuple[int, ...]:
     import numpy as np
 
     from pvlambert.modules.base import module_values
 
-    many = any(map(np.ndim, module_values(chosen.module).values()))
-    if irradiance is None:
-        irradiance = np.linspace(100, 1100, 50 if many else 1000)
-    if temperature is None:
-        temperature = np.linspace(-10, 75, 20 if many else 1000)
-    return {"irradiance": irradiance, "temperature": temperature}
+    return np.broadcast_shapes(*map(np.shape, module_values(module).values()))
+
+
+def _default_axes(module: "Module") -> dict[str, Any]:
+    import numpy as np
+
+    lights, heats = (50, 20) if _module_shape(module) else (1000, 1000)
+    return {
+        "irradiance": np.linspace(100, 1100, lights),
+        "temperature": np.linspace(-10, 75, heats),
+    }

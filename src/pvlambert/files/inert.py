@@ -33,7 +33,12 @@ def csv_cell(value: object) -> str:
 
 
 def write_table(table: "pd.DataFrame", path: Path) -> None:
-    """Write a table, less its index, as a UTF-8 CSV file that appears whole or not at all."""
+    """Write a table, less its index, as Parquet or UTF-8 CSV. It appears whole or not at all."""
+    if path.suffix.lower() == ".parquet":
+        from pvlambert.files.results.parquet import write_frame
+
+        write_frame(table, path)
+        return
 
     def inert(value: object) -> object:
         if not isinstance(value, str):

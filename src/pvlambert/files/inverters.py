@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from pvlambert.files.ond import parse_ond
-from pvlambert.files.sam_library import Columns, Layout, read_library
+from pvlambert.files.sam_library import Columns, Layout, Library, read_library
 from pvlambert.modules.catalogue import pvlib_data
 from pvlambert.plant.inverters import InverterCatalogue, SandiaInverter
 from pvlambert.tables.text import FilePath, decode, naming, read_bytes
@@ -34,7 +34,7 @@ def cec_inverters(path: FilePath | None = None) -> InverterCatalogue:
     >>> len(inverters), len(inverters[inverters.table.Paco > 3e6])
     (3264, 5)
     """
-    return _bundled() if path is None else _load(path)
+    return _library(path).whole()
 
 
 def cec_inverter(name: str, *, path: FilePath | None = None) -> SandiaInverter:
@@ -45,9 +45,12 @@ def cec_inverter(name: str, *, path: FilePath | None = None) -> SandiaInverter:
     >>> cec_inverter("SMA America: SB5000US [240V]").Paco
     5000.0
     """
-    inverters = cec_inverters(path)
-    inverter: SandiaInverter = inverters[inverters._position(name)]
+    inverter: SandiaInverter = _library(path).entry(name)
     return inverter
+
+
+def _library(path: FilePath | None) -> Library[InverterCatalogue]:
+    return _bundled() if path is None else _load(path)
 
 
 def load_inverter(path: FilePath) -> SandiaInverter:
@@ -69,11 +72,11 @@ def load_inverter(path: FilePath) -> SandiaInverter:
 
 
 @cache
-def _bundled() -> InverterCatalogue:
+def _bundled() -> Library[InverterCatalogue]:
     return _load(pvlib_data(_BUNDLED_FILE))
 
 
-def _load(path: FilePath) -> InverterCatalogue:
+def _load(path: FilePath) -> Library[InverterCatalogue]:
     def build(names: Any, columns: Columns) -> InverterCatalogue:
         used = (*_LAYOUT.required, *_LAYOUT.optional)
         given: dict[str, Any] = {name: columns[name] for name in used if name in columns}

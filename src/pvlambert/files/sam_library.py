@@ -1,27 +1,31 @@
 """The libraries of NREL's System Advisor Model: CSV files with one module or inverter a row."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import dropwhile
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pvlambert._forks import cached_property
 from pvlambert.engine.checks import InvalidValue, warn
+from pvlambert.engine.listing import Listing, search_key
 from pvlambert.files.curves.roles import numbers_or_nan
 from pvlambert.tables.numerals import is_number
-from pvlambert.tables.sheets import Row, Sheet, column_of, read_sheets
+from pvlambert.tables.sheets import Row, Sheet, column_of, plain_numbers, read_sheets
 from pvlambert.tables.text import FilePath, naming, read_bytes
 from pvlambert.tables.truncation import cut_off_note
 
 Columns = dict[str, NDArray[Any]]
 
-_T = TypeVar("_T")
+_T = TypeVar("_T", bound=Listing)
+Build = Callable[[NDArray[Any], Columns], _T]  # from the names and the other columns
 
 _MOST_EMPTY_CELLS = 1_000_000  # beyond those that the rows have
+_FAULTS_SHOWN = 3
+_FAULTS_THAT_END_THE_SEARCH = 200  # with no good row among them, as when a unit is wrong
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,34 +61,112 @@ def _loosely(label: str) -> str:
     return re.sub(r"[\s_]", "", label).casefold()
 
 
-def read_library(
-    path: FilePath, layout: Layout, build: Callable[[NDArray[Any], Columns], _T]
-) -> _T:
-    """Build a catalogue from a library's names and other columns. A bad value gets its line."""
+@dataclass(frozen=True)
+class Library(Generic[_T]):
+    """A catalogue of a library's usable rows, and the name and fault of each of the others."""
+
+    path: FilePath
+    catalogue: _T
+    left_out: list[tuple[str, str]]
+
+    def whole(self) -> _T:
+        if self.left_out:
+            shown = "; ".join(f"{name!r}, {fault}" for name, fault in self.left_out[:_FAULTS_SHOWN])
+            more = "; ..." if len(self.left_out) > _FAULTS_SHOWN else ""
+            warn(f"{self.path}: unusable rows are left out ({len(self.left_out):,}): {shown}{more}")
+        return self.catalogue
+
+    def entry(self, name: str) -> Any:
+        """Return one entry by name. The faults of other rows are of no concern to it."""
+        if isinstance(name, str) and self.left_out and name not in self.catalogue.names.tolist():
+            for unusable, fault in self.left_out:
+                if search_key(unusable) == search_key(name):
+                    raise ValueError(f"{self.path}: {unusable!r} cannot be used: {fault}")
+        return self.catalogue[self.catalogue._position(name)]
+
+
+def read_library(path: FilePath, layout: Layout, build: Build[_T]) -> Library[_T]:
+    """Build a catalogue from a library's names and other columns, less its unusable rows."""
     content = read_bytes(path)
     with naming(path):
         sheet, header, positions = _find_header(read_sheets(content), layout)
-        rows = [row for row in sheet.rows if _is_entry(row, header, positions["Name"])]
-        # SAM puts a row of units and one of variable names under the header.
-        for label, (wanted, other) in layout.units.items() if rows else ():
-            if re.match(rf"[(\[]?(?:{other})", unit := rows[0].cell(positions[label])):
-                raise ValueError(f"{sheet.place(rows[0])}: {label} must be in {wanted}, not {unit}")
-        needed = [positions[name] for name in layout.required]
-        rows = [*dropwhile(lambda row: not any(is_number(row.cell(k)) for k in needed), rows)]
-        if not rows:
-            raise ValueError(f"the library has no {layout.entries}")
-        sheet.require_width(rows, 1 + max(positions["Name"], *needed), len(header.cells))
-        if len(positions) * len(rows) > sum(len(row.cells) for row in rows) + _MOST_EMPTY_CELLS:
-            raise ValueError(f"{sheet.place(header)} names far more columns than the rows fill")
-        if note := cut_off_note(content, sheet, rows, header.width):
+        entries = _entries(sheet, header, positions, layout)
+        if note := cut_off_note(content, sheet, entries, header.width):
             warn(f"{path}: {note}")
+        faults = _unreadable(sheet, entries, header, positions, layout)
+        rows = _without(faults, entries)
         columns = {n: _column(sheet, rows, k, n, layout, path) for n, k in positions.items()}
-        for column in columns.values():
-            column.flags.writeable = False  # a bundled catalogue is shared by every caller
         try:
-            return build(columns.pop("Name"), columns)
-        except InvalidValue as error:
-            raise ValueError(f"{sheet.place(rows[error.index[0]])}: {error.cause}") from None
+            catalogue = _built(build, columns, slice(None))
+        except InvalidValue:
+            for position, cause in _refused(build, columns, 0, len(rows)):
+                faults[rows[position].line] = f"{sheet.place(rows[position])}: {cause}"
+                if len(faults) == position + 1 == _FAULTS_THAT_END_THE_SEARCH:
+                    raise ValueError(faults[min(faults)]) from None
+            _without(faults, rows)
+            catalogue = _built(build, columns, np.array([row.line not in faults for row in rows]))
+    unusable = (row for row in entries if row.line in faults)
+    left_out = [(row.cell(positions["Name"]), faults[row.line]) for row in unusable]
+    return Library(path, catalogue, left_out)
+
+
+def _entries(sheet: Sheet, header: Row, positions: dict[str, int], layout: Layout) -> list[Row]:
+    rows = [row for row in sheet.rows if _is_entry(row, header, positions["Name"])]
+    # SAM puts a row of units and one of variable names under the header.
+    for label, (wanted, other) in layout.units.items() if rows else ():
+        if re.match(rf"[(\[]?(?:{other})", unit := rows[0].cell(positions[label])):
+            raise ValueError(f"{sheet.place(rows[0])}: {label} must be in {wanted}, not {unit}")
+    needed = [positions[name] for name in layout.required]
+    rows = [*dropwhile(lambda row: not any(is_number(row.cell(k)) for k in needed), rows)]
+    if not rows:
+        raise ValueError(f"the library has no {layout.entries}")
+    if len(positions) * len(rows) > sum(len(row.cells) for row in rows) + _MOST_EMPTY_CELLS:
+        raise ValueError(f"{sheet.place(header)} names far more columns than the rows fill")
+    return rows
+
+
+def _unreadable(
+    sheet: Sheet, rows: list[Row], header: Row, positions: dict[str, int], layout: Layout
+) -> dict[int, str]:
+    """Return, by line, the fault of each row that is damaged or has text for a needed number."""
+    needed = {name: positions[name] for name in layout.required}
+    widths = 1 + max(positions["Name"], *needed.values()), len(header.cells)
+    doubtful = {name: k for name, k in needed.items() if plain_numbers(column_of(rows, k)) is None}
+    faults = {}
+    for row in rows:
+        try:
+            sheet.require_width([row], *widths)
+            for name, column in doubtful.items():
+                sheet.number(row, column, name, sheet.mark or ".")
+        except ValueError as error:
+            faults[row.line] = str(error)
+    return faults
+
+
+def _without(faults: dict[int, str], rows: list[Row]) -> list[Row]:
+    """Return the rows that have no fault, or refuse a library that has none such."""
+    if usable := [row for row in rows if row.line not in faults]:
+        return usable
+    raise ValueError(faults[min(faults)])
+
+
+def _built(build: Build[_T], columns: Columns, rows: Any) -> _T:
+    chosen = {name: column[rows] for name, column in columns.items()}
+    for column in chosen.values():
+        column.flags.writeable = False  # a bundled catalogue is shared by every caller
+    return build(chosen.pop("Name"), chosen)
+
+
+def _refused(build: Build[_T], columns: Columns, start: int, end: int) -> Iterator[tuple[int, str]]:
+    """Yield each row that the model refuses, with the cause. An error names only one, so halve."""
+    try:
+        _built(build, columns, slice(start, end))
+    except InvalidValue as error:
+        if end - start == 1:
+            yield start, error.cause
+        else:
+            yield from _refused(build, columns, start, middle := (start + end) // 2)
+            yield from _refused(build, columns, middle, end)
 
 
 def _column(

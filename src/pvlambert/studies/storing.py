@@ -15,14 +15,21 @@ from pvlambert.engine.work import Work
 if TYPE_CHECKING:
     import xarray as xr
 
+    from pvlambert.files.results import Blocks
+
 # The least that a value is expected to take: Zarr is compressed, and CSV also lists coordinates.
-_BYTES_A_VALUE = {".zarr": 3, ".nc": 8, ".csv": 16}
+_BYTES_A_VALUE = {".zarr": 3, ".nc": 8, ".csv": 16, ".parquet": 6}
+ROWS_AT_ONCE = {".csv": 2**16, ".parquet": 2**20}
 
 
 def check_target(path: Path, values: int) -> None:
     """Refuse, before any work, a path that cannot take that many values."""
     if path.suffix.lower() == ".zarr":
         require_extra("zarr", "a Zarr store")
+    if path.suffix.lower() == ".csv":
+        from pvlambert.files.results.rows import require_free_description
+
+        require_free_description(path)
     size = values * _BYTES_A_VALUE[path.suffix.lower()]
     folder = path.resolve().parent
     if folder.is_dir() and size > (free := shutil.disk_usage(folder).free):
@@ -47,7 +54,7 @@ def _with_no_zone(dataset: "xr.Dataset") -> "xr.Dataset":
 def store_boxes(
     template: "xr.Dataset", work: Work, path: Path, client: Any, chunk: Shape | None = None
 ) -> None:
-    """Fill a Dataset's variables a box at a time, as netCDF, CSV or Zarr by the suffix.
+    """Fill a Dataset's variables a box at a time, in the format of the suffix.
 
     `chunk` is a shape for Zarr's chunks, which the workers write.
     """
@@ -62,14 +69,24 @@ def store_boxes(
                 for _ in written:
                     pass
         return
-    from pvlambert.files.results.netcdf import write_netcdf
-    from pvlambert.files.results.rows import ROWS_AT_ONCE, write_csv
-
-    write = write_netcdf
-    if path.suffix.lower() == ".csv":
-        write, block = write_csv, block_shape(work.shape, ROWS_AT_ONCE)
+    block = block_shape(work.shape, ROWS_AT_ONCE.get(path.suffix.lower(), BLOCK_POINTS))
     with stream(work, boxes(work.shape, block), client) as results:
-        write(template, zip(boxes(work.shape, block), results, strict=True), path)
+        _write_blocks(template, zip(boxes(work.shape, block), results, strict=True), path)
+
+
+def _write_blocks(template: "xr.Dataset", blocks: "Blocks", path: Path) -> None:
+    if path.suffix.lower() == ".csv":
+        from pvlambert.files.results.rows import write_csv
+
+        write_csv(template, blocks, path)
+    elif path.suffix.lower() == ".parquet":
+        from pvlambert.files.results.parquet import write_parquet
+
+        write_parquet(template, blocks, path)
+    else:
+        from pvlambert.files.results.netcdf import write_netcdf
+
+        write_netcdf(template, blocks, path)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,13 +106,16 @@ class _Writing(Work):
 def store_whole(solve: Callable[[], "xr.Dataset"], path: Path, values: int = 0) -> None:
     """Write a Dataset of about so many values, which is solved once the path is known to be free.
 
-    Dask computes any lazy variables. For CSV, all variables must have the same dimensions.
+    Dask computes any lazy variables. In CSV and Parquet, they must all have the same dimensions.
     """
     check_target(path, values)
-    if path.suffix.lower() == ".csv":
-        from pvlambert.files.results.rows import write_whole_csv
-
-        write_whole_csv(_with_no_zone(solve()).compute(), path)
+    if rows := ROWS_AT_ONCE.get(path.suffix.lower()):
+        table = _with_no_zone(solve()).compute()
+        arrays = [variable.values for variable in table.data_vars.values()]
+        cuts = boxes(arrays[0].shape, block_shape(arrays[0].shape, rows))
+        _write_blocks(
+            table, ((box, [array[(*box, ...)] for array in arrays]) for box in cuts), path
+        )
         return
     if path.suffix.lower() == ".zarr":
         from pvlambert.files.results.stores import whole_store, write_dataset

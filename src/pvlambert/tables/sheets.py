@@ -88,12 +88,12 @@ class Sheet:
     def numbers(self, rows: Sequence[Row], column: int, what: str) -> Floats:
         """Return a column's values, with NaN where a cell has none."""
         cells = column_of(rows, column)
-        if self.mark != "," and (values := _plain_numbers(cells)) is not None:
+        if self.mark != "," and (values := plain_numbers(cells)) is not None:
             if self.mark is None and self.delimiter in (";", "\t"):
                 self._refuse_thousands(rows, cells, what)
             return values
         if self.mark == "," and "." not in (joined := "\n".join(cells)):
-            values = _plain_numbers(joined.replace(",", ".").split("\n"))
+            values = plain_numbers(joined.replace(",", ".").split("\n"))
             if values is not None and len(values) == len(cells):
                 return values
         mark = decimal_mark(cells)
@@ -190,7 +190,7 @@ def _sample(items: list[_T]) -> list[_T]:
     return [item for start in range(0, len(items), stride) for item in items[start : start + _RUN]]
 
 
-def _plain_numbers(cells: list[str]) -> Floats | None:
+def plain_numbers(cells: list[str]) -> Floats | None:
     """The quick way through a long, clean column."""
     try:
         values = np.array([float(cell or "nan") for cell in cells], dtype=float)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pvlambert.engine.arrays import Floats
-from pvlambert.files.sam_library import Columns, Layout, read_library
+from pvlambert.files.sam_library import Columns, Layout, Library, read_library
 from pvlambert.modules.catalogue import Catalogue, pvlib_data
 from pvlambert.modules.desoto import CECModule
 from pvlambert.modules.layouts import is_film, layout_fields
@@ -49,7 +49,7 @@ def cec_modules(path: FilePath | None = None) -> Catalogue:
     >>> len(catalogue), len(catalogue[catalogue.table.Technology == "CdTe"])
     (21535, 20)
     """
-    return _bundled() if path is None else _load(path, bundled=False)
+    return _library(path).whole()
 
 
 def cec_module(name: str, *, path: FilePath | None = None) -> CECModule:
@@ -62,17 +62,20 @@ def cec_module(name: str, *, path: FilePath | None = None) -> CECModule:
     >>> round(cec_module("Canadian Solar Inc. CS5P-220M").max_power(1000, 25), 2)
     219.96
     """
-    catalogue = cec_modules(path)
-    module: CECModule = catalogue[catalogue._position(name)]
+    module: CECModule = _library(path).entry(name)
     return module
 
 
+def _library(path: FilePath | None) -> Library[Catalogue]:
+    return _bundled() if path is None else _load(path, bundled=False)
+
+
 @cache
-def _bundled() -> Catalogue:
+def _bundled() -> Library[Catalogue]:
     return _load(pvlib_data(_BUNDLED_FILE), bundled=True)
 
 
-def _load(path: FilePath, bundled: bool) -> Catalogue:
+def _load(path: FilePath, bundled: bool) -> Library[Catalogue]:
     def build(names: Any, columns: Columns) -> Catalogue:
         chosen: dict[str, Any] = {name: columns[name] for name in _LAYOUT.required}
         for name, label in _OPTIONAL.items():

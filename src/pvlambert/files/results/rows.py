@@ -2,17 +2,17 @@
 
 import itertools
 import json
+from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
 import xarray as xr
 
-from pvlambert.engine.blocks import block_shape, boxes
 from pvlambert.files.atomic import whole_file
 from pvlambert.files.inert import csv_cell
-from pvlambert.files.results import Blocks
+from pvlambert.files.results import FORMAT, Blocks, describe
+from pvlambert.tables.text import read_bytes
 
-ROWS_AT_ONCE = 2**16
+_DESCRIPTION = {"format", "format_version", "source", "module_class", "module_parameters", "units"}
 
 
 def write_csv(template: xr.Dataset, blocks: Blocks, path: Path) -> None:
@@ -20,7 +20,7 @@ def write_csv(template: xr.Dataset, blocks: Blocks, path: Path) -> None:
     dims = next(iter(template.data_vars.values())).dims
     labels = [template[dim].values for dim in dims]
     with (
-        whole_file(path.with_name(f"{path.name}.json")) as description,
+        whole_file(_description_of(path)) as description,
         whole_file(path) as scratch,
         scratch.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
     ):
@@ -36,24 +36,24 @@ def write_csv(template: xr.Dataset, blocks: Blocks, path: Path) -> None:
                 for array in arrays
             )
             file.write("\n".join(map(",".join, zip(*places, *cells, strict=True))) + "\n")
-        description.write_text(_describe(template), encoding="utf-8")
+        members = (f"  {json.dumps(k)}: {json.dumps(v)}" for k, v in describe(template).items())
+        description.write_text("{\n" + ",\n".join(members) + "\n}\n", encoding="utf-8")
+        require_free_description(path)  # again, as the rows may have taken hours
 
 
-def write_whole_csv(dataset: xr.Dataset, path: Path) -> None:
-    arrays = [variable.values for variable in dataset.data_vars.values()]
-    cuts = boxes(arrays[0].shape, block_shape(arrays[0].shape, ROWS_AT_ONCE))
-    write_csv(dataset, ((box, [np.asarray(array[box]) for array in arrays]) for box in cuts), path)
+def require_free_description(path: Path) -> None:
+    """Refuse to write a CSV file if the JSON file beside it is not one of ours, as we left it."""
+    if not (beside := _description_of(path)).exists():
+        return
+    with suppress(OSError, TypeError, ValueError):
+        found = dict(json.loads(read_bytes(beside))) if beside.is_file() else {}
+        if found.get("format") == FORMAT and found.keys() <= _DESCRIPTION:
+            return
+    raise FileExistsError(
+        f"cannot write {path}: its description would replace {beside}, which pvlambert did not "
+        "write as it stands; move that file, or choose another name"
+    )
 
 
-def _describe(template: xr.Dataset) -> str:
-    parameters = json.loads(template.attrs["module_parameters"])
-    for name, column in template.coords.items():
-        if name not in template.dims and column.ndim:  # a field with a value for each module
-            cells = column.values.astype(object)
-            odd = ~np.isfinite(column.values)
-            cells[odd] = column.values[odd].astype(str)
-            parameters[name] = cells.tolist()
-    units = {name: v.attrs["units"] for name, v in template.variables.items() if "units" in v.attrs}
-    document = {**template.attrs, "module_parameters": parameters, "units": units}
-    members = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in document.items())
-    return "{\n" + ",\n".join(members) + "\n}\n"
+def _description_of(path: Path) -> Path:
+    return path.with_name(f"{path.name}.json")

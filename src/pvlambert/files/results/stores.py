@@ -4,9 +4,7 @@ Zarr reads a missing chunk as NaN, so half a store would pass for a whole one. T
 therefore built in a hidden folder, gets its root metadata last, and only then gets its name.
 """
 
-import json
 import math
-import re
 import secrets
 import shutil
 import warnings
@@ -23,13 +21,8 @@ from zarr.codecs import BloscCodec
 
 from pvlambert.engine.arrays import Floats
 from pvlambert.engine.threads import thread_count
-from pvlambert.files.results import FORMAT, output_attributes
-
-_ROOT = "zarr.json"
-_OUTPUTS = {"i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "fill_factor", "efficiency"}
-_OUTPUTS |= {"current", "power", "energy", "specific_yield", "performance_ratio", "insolation"}
-_OUTPUTS |= {"monthly", "yearly", "ac_energy", "ac_monthly", "ac_yearly", "missing_hours"}
-_OUTPUTS |= {"ac_specific_yield", "ac_performance_ratio"}
+from pvlambert.files.results import output_attributes
+from pvlambert.files.results.ownership import METADATA, list_contents, require_replaceable
 
 
 @contextmanager
@@ -38,7 +31,7 @@ def whole_store(path: Path) -> Iterator[Path]:
     target = path.resolve()  # write through a link, not over it
     if not target.parent.is_dir():
         raise FileNotFoundError(f"cannot write {path}: there is no folder {target.parent}")
-    _require_replaceable(path)
+    require_replaceable(path)
     token = secrets.token_hex(4)
     scratch = target.with_name(f".partial-{token}.zarr")
     earlier = target.with_name(f"{target.stem}.earlier-{token}.zarr")
@@ -47,7 +40,8 @@ def whole_store(path: Path) -> Iterator[Path]:
         with warnings.catch_warnings():  # xarray warns if it is absent, and Zarr if it is there
             warnings.filterwarnings("ignore", "Consolidated metadata")
             zarr.consolidate_metadata(scratch)
-        _require_replaceable(path)
+        list_contents(scratch)
+        require_replaceable(path)
         if target.exists():
             shutil.copymode(target, scratch)
             target.rename(earlier)
@@ -62,44 +56,17 @@ def whole_store(path: Path) -> Iterator[Path]:
 
 def _remove(folder: Path) -> None:
     if folder.exists():
-        (folder / _ROOT).unlink(missing_ok=True)  # first, so that a remnant does not open
+        (folder / METADATA).unlink(missing_ok=True)  # first, so that a remnant does not open
         shutil.rmtree(folder, ignore_errors=True)
-
-
-def _require_replaceable(path: Path) -> None:
-    """Allow only an empty folder, or an earlier sweep to which nothing was added."""
-    if not path.exists() or (path.is_dir() and not any(path.iterdir())):
-        return
-    if _metadata(path).get("attributes", {}).get("format") != FORMAT:
-        raise FileExistsError(f"cannot write {path}: it exists and is not a sweep's Zarr store")
-    members = {entry.name: _metadata(entry) for entry in path.iterdir() if entry.name != _ROOT}
-    own = {*_OUTPUTS, ".DS_Store"}
-    for metadata in (_metadata(path), *members.values()):
-        own.update(metadata.get("dimension_names") or ())
-        own.update(str(metadata.get("attributes", {}).get("coordinates", "")).split())
-    for name, metadata in members.items():
-        output = re.sub(r".*_at_m(ax|in)_|_(max|min|mean|sum|std)$", "", name) if metadata else name
-        if name not in own and output not in _OUTPUTS:
-            raise FileExistsError(
-                f"cannot write {path}: the store there holds {name!r}, which is no part of a "
-                "sweep and would be lost"
-            )
-
-
-def _metadata(folder: Path) -> dict[str, Any]:
-    try:
-        return dict(json.loads((folder / _ROOT).read_bytes()))
-    except (OSError, TypeError, ValueError):
-        return {}
 
 
 @contextmanager
 def _unopenable(folder: Path) -> Iterator[None]:
     """Take a store's root metadata away, and give it back only if the block succeeds."""
-    root = (folder / _ROOT).read_bytes()
-    (folder / _ROOT).unlink()
+    root = (folder / METADATA).read_bytes()
+    (folder / METADATA).unlink()
     yield
-    (folder / _ROOT).write_bytes(root)
+    (folder / METADATA).write_bytes(root)
 
 
 def write_dataset(dataset: xr.Dataset, folder: Path) -> None:
@@ -150,7 +117,7 @@ def _require_chunks(store: Path, name: str, expected: int) -> None:
     folder = store / name
     for remnant in list(folder.rglob("*.partial")):  # of a worker that died while it wrote
         remnant.unlink(missing_ok=True)
-    found = sum(entry.is_file() and entry.name != _ROOT for entry in folder.rglob("*"))
+    found = sum(entry.is_file() and entry.name != METADATA for entry in folder.rglob("*"))
     if found != expected:
         raise OSError(f"the store is incomplete: {found} of {expected} chunks of {name} arrived")
 
