@@ -31,26 +31,16 @@ def compute(
 ) -> list[Any]:
     """See `runner.compute`. A consumed axis of several chunks stays, with an entry for each."""
     rank, kept = len(work.box), len(work.box) - consumed
-    lazy = {name: value for name, value in work.inputs.items() if is_lazy(value)}
     if chunks is None:
-        chunks, arrays = _common_chunks([*lazy.values()], work.shape, kept)
-    else:
-        arrays = [*lazy.values()]
-    # The other inputs are in the graph once, so that they travel to each worker once.
-    rest = replace(work, inputs={**work.inputs, **dict.fromkeys(lazy)})
-    edges = [(0, *itertools.accumulate(lengths)) for lengths in chunks]
-    shared = delayed(_Boxes(rest, tuple(lazy), edges), traverse=False, pure=False)
-    blank = np.empty((0,) * rank)
-    tasks = da.map_blocks(
-        _run, shared, *arrays, name=f"pvlambert-{shared.key}", chunks=chunks, meta=blank
-    )
+        work, chunks = in_common_chunks(work, consumed)
+    boxes = tasks(work, chunks, chunks)
     stays = [axis < kept or len(lengths) > 1 for axis, lengths in enumerate(chunks)]
     results = []
     for k, (tail, dtype) in enumerate(zip(tails, dtypes or [float] * len(tails), strict=True)):
         added = dict(enumerate(tail, rank))
         ones = dict.fromkeys(range(kept, rank), 1)
         result = da.blockwise(
-            *(_pick, (*range(rank), *added), tasks, tuple(range(rank))),
+            *(_pick, (*range(rank), *added), boxes, tuple(range(rank))),
             new_axes=added,
             adjust_chunks=ones,
             meta=np.empty((0,) * (rank + len(tail)), dtype),
@@ -61,14 +51,38 @@ def compute(
     return results
 
 
-def _common_chunks(arrays: list[Any], shape: Shape, kept: int) -> tuple[Chunks, list[Any]]:
-    """Chunk arrays alike, with each consumed axis whole."""
-    axes = tuple(range(len(shape)))
-    whole = {axis: "auto" if axis < kept else -1 for axis in axes}
-    arrays = [a.rechunk(whole) if max(a.numblocks[kept:], default=1) > 1 else a for a in arrays]
-    found, arrays = unify_chunks(*(item for array in arrays for item in (array, axes)), warn=False)
-    lengths = (found[axis] if sum(found[axis]) == n else (n,) for axis, n in enumerate(shape))
-    return tuple(lengths), list(arrays)
+def in_common_chunks(work: Work, whole: int = 0) -> tuple[Work, Chunks]:
+    """Chunk the lazy inputs alike, with each of the last `whole` axes in one piece."""
+    shape, kept = work.shape, len(work.shape) - whole
+    lazy = {name: value for name, value in work.inputs.items() if is_lazy(value)}
+    joined = {axis: "auto" if axis < kept else -1 for axis in range(len(shape))}
+    labelled = []
+    for name, array in lazy.items():
+        # An axis in one piece has a label of its own, since the inputs' lengths may differ there.
+        axes = (*range(kept), *((name, axis) for axis in range(whole)))
+        is_cut = max(array.numblocks[kept:], default=1) > 1
+        labelled += [array.rechunk(joined) if is_cut else array, axes]
+    found, arrays = unify_chunks(*labelled, warn=False)
+    chunks = tuple(found[k] if sum(found.get(k, ())) == n else (n,) for k, n in enumerate(shape))
+    return replace(work, inputs={**work.inputs, **dict(zip(lazy, arrays, strict=True))}), chunks
+
+
+def tasks(work: Work, chunks: Chunks, declared: Chunks) -> Any:
+    """Return a Dask array with the function's result on each box. It has the `declared` chunks."""
+    lazy = {name: value for name, value in work.inputs.items() if is_lazy(value)}
+    # The other inputs are in the graph once, so that they travel to each worker once.
+    rest = replace(work, inputs={**work.inputs, **dict.fromkeys(lazy)})
+    edges = [(0, *itertools.accumulate(lengths)) for lengths in chunks]
+    shared = delayed(_Boxes(rest, tuple(lazy), edges), traverse=False, pure=False)
+    return da.map_blocks(
+        _run,
+        shared,
+        *lazy.values(),
+        name=f"pvlambert-{shared.key}",
+        chunks=declared,
+        new_axis=list(range(len(chunks), len(declared))) or None,
+        meta=np.empty((0,) * len(declared)),
+    )
 
 
 class _Boxes:
@@ -77,10 +91,9 @@ class _Boxes:
 
 
 def _run(boxes: _Boxes, *blocks: Any, block_id: tuple[int, ...] = ()) -> Any:
-    box = tuple(slice(*edges[k : k + 2]) for edges, k in zip(boxes.edges, block_id, strict=True))
-    return tuple(
-        alone(boxes.work.part(box).with_blocks(dict(zip(boxes.lazy, blocks, strict=True))))
-    )
+    box = tuple(slice(*edges[k : k + 2]) for edges, k in zip(boxes.edges, block_id, strict=False))
+    found = alone(boxes.work.part(box).with_blocks(dict(zip(boxes.lazy, blocks, strict=True))))
+    return found if isinstance(found, np.ndarray) else tuple(found)
 
 
 def _pick(results: Sequence[Any], number: int, consumed: tuple[int, ...]) -> Any:

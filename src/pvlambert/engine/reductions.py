@@ -14,8 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pvlambert._forks import cached_property
+from pvlambert.engine import chunked
 from pvlambert.engine.arrays import Floats, Inputs, compact
 from pvlambert.engine.blocks import Box, Shape, block_shape, boxes, cut, whole
+from pvlambert.engine.deferred import any_deferred
 from pvlambert.engine.job import SLOT, Job, Sink
 from pvlambert.engine.memory import require_memory
 from pvlambert.engine.pipeline import Pipeline, explained
@@ -216,7 +218,31 @@ class Reduction:
 
     def __call__(self, inputs: Inputs, shape: Shape) -> list[Floats]:
         """Reduce a whole grid here. A result has length 1 along axes on which it does not vary."""
+        if any_deferred(inputs) and any_deferred(inputs := self._read(inputs)):
+            return self._in_all(chunked.added_up(self._in_groups, self._starts, inputs, shape))
         return self.compute(Work.over(shape, self.states, inputs))
+
+    def by_dask_chunk(self, inputs: Inputs, shape: Shape) -> list[Any]:
+        """Return the totals of Dask's inputs as its arrays. The last axis may stay in chunks."""
+        used, count = self._read(inputs), len(self.wanted)
+        return self._in_all(chunked.added_lazily(self._in_groups, self._starts, used, shape, count))
+
+    @property
+    def _starts(self) -> Sequence[int]:
+        return (0,) if self.groups is None else self.groups
+
+    def _in_groups(self, groups: Sequence[int]) -> "Reduction":
+        assert self.axes == 1
+        assert all(statistic.kind in ("total", "points") for statistic in self.wanted)  # they add
+        return replace(self, groups=groups)
+
+    def _in_all(self, by_group: list[Any]) -> list[Any]:
+        return [totals[..., 0] for totals in by_group] if self.groups is None else by_group
+
+    def _read(self, inputs: Inputs) -> Inputs:
+        """Leave out the inputs that no stage reads, so that they stay where they are stored."""
+        used = self._program().inputs
+        return {name: value for name, value in inputs.items() if name in used}
 
     def compute(self, work: Work, client: Any = None) -> list[Floats]:
         """Reduce the grid of some work, a box at a time, here or on a Dask client."""

@@ -37,26 +37,27 @@ progress: ContextVar[Callable[[float], None]] = ContextVar("progress", default=l
 def compute(work: Work, tails: Sequence[Shape], consumed: int = 0, chunks: Any = None) -> list[Any]:
     """Return the function's arrays: now, or as Dask arrays if an input is one or `chunks` is given.
 
-    Each has the grid's axes but the last `consumed`, and then those of its tail.
+    Each has the grid's axes but the last `consumed`, and then those of its tail. A function that
+    consumes axes may get deferred inputs unread, for its reductions to read a chunk at a time.
     """
     if chunks is None and not any(map(is_lazy, work.inputs.values())):
-        return _by_chunk(work, tails, consumed) if any_deferred(work.inputs) else list(work())
+        if not any_deferred(work.inputs):
+            return list(work())
+        return list(work.function(work.inputs, work.shape)) if consumed else _by_chunk(work, tails)
     from pvlambert.engine import lazy
 
     return lazy.compute(work, tails, consumed, chunks)
 
 
-def _by_chunk(work: Work, tails: Sequence[Shape], consumed: int) -> list[Any]:
-    """Fill the results from work whose inputs are read a chunk at a time."""
-    kept = work.shape[: len(work.shape) - consumed]
-    chunks = stored_chunks(work.inputs, work.shape)[: len(kept)]
-    cuts = [box + work.box[len(kept) :] for box in chunk_boxes(chunks)]
-    require_memory((*kept, sum(map(math.prod, tails))), 1)
-    results = [np.empty(kept + tail) for tail in tails]
-    with stream(work, cuts, reading_client(work)) as parts:
-        for box, arrays in zip(cuts, parts, strict=True):
+def _by_chunk(work: Work, tails: Sequence[Shape]) -> list[Any]:
+    """Fill the results of pointwise work, whose inputs are read a chunk at a time."""
+    chunks = stored_chunks(work.inputs, work.shape)
+    require_memory(work.shape, sum(map(math.prod, tails)))
+    results = [np.empty(work.shape + tail) for tail in tails]
+    with stream(work, chunk_boxes(chunks), reading_client(work)) as parts:
+        for box, arrays in zip(chunk_boxes(chunks), parts, strict=True):
             for result, array in zip(results, arrays, strict=True):
-                result[box[: len(kept)]] = array
+                result[box] = array
     return results
 
 
