@@ -94,7 +94,9 @@ def each(forms):
 def test_each_sample_holds_the_hours_that_it_was_made_from(saved, name):
     values = [row[1:] for row in HOURS]
     expected = [(g, air, wind) for g, _, _, air, wind in values] if "plain" in name else values
-    assert_array_equal(pl.read_weather(saved(WEATHER[name])).data.dropna(), expected)
+    columns = {"wind_speed (10 m)": "Wind Speed"} if name == "nsrdb.csv" else None
+    data = pl.read_weather(saved(WEATHER[name]), columns=columns).data
+    assert_array_equal(data.drop(columns="albedo", errors="ignore").dropna(), expected)
 
 
 @each(ANY_TABLE | ANY_CASE | CLOSINGS)
@@ -159,7 +161,7 @@ def test_other_spellings_of_dates_and_headers(saved, name, pattern, replacement)
 
 @pytest.mark.parametrize(
     ("name", "old", "new"),
-    [("nsrdb.csv", "Wind Speed", "Wind Speed (km/h)"), ("tmy3.csv", "(m/s)", "(km/h)")],
+    [("nsrdb.csv", "Wind Speed", "Wind Speed 10m (km/h)"), ("tmy3.csv", "(m/s)", "(km/h)")],
 )
 def test_a_unit_in_a_standard_format_is_heeded(saved, name, old, new):
     wind = pl.read_weather(saved(WEATHER[name].replace(old, new))).data["wind_speed"].dropna()

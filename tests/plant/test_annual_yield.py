@@ -60,7 +60,12 @@ def test_reference_cases(case, request):
         path = pvlib_data(case["file"])
     else:
         path = request.getfixturevalue("data_folder") / "weather" / case["file"]
-    result = pl.annual_yield(MODULE, path, tilt=CASES["tilt"], azimuth=CASES["azimuth"])
+    # The reference takes the NSRDB's wind as it is, and not from 2 m.
+    columns = {"wind_speed (10 m)": "Wind Speed"} if case["format"] == "NSRDB" else None
+    weather = pl.read_weather(path, columns=columns)
+    result = pl.annual_yield(
+        MODULE, weather, tilt=CASES["tilt"], azimuth=CASES["azimuth"], albedo=0.2
+    )
     assert result.energy == pytest.approx(case["energy_kwh"], rel=1e-9)
     assert result.insolation == pytest.approx(case["poa_kwh_m2"], rel=1e-9)
     assert (result.hours, result.missing_hours) == (8760, 0)

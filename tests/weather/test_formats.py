@@ -18,6 +18,7 @@ PVLIB_DATA = Path(pvlib.__file__).parent / "data"
 CASES = json.loads((paths.CASES / "yield.json").read_text())["cases"]
 COLUMNS = ["ghi", "dni", "dhi", "temp_air", "wind_speed"]
 read_once = cache(read_weather)
+TO_TEN_METRES = {"NSRDB": pvlib.atmosphere.windspeed_powerlaw(1, 2, 10, exponent=1 / 7)}
 
 
 @pytest.fixture(params=CASES, ids=lambda case: case["format"])
@@ -73,7 +74,8 @@ def test_reference_cases(case):
     assert weather.typical_year == ("energy_kwh_own_years" in case)
     site = [case[name] for name in ("latitude", "longitude", "altitude")]
     assert [weather.latitude, weather.longitude, weather.altitude] == pytest.approx(site, rel=1e-15)
-    assert list(data) == COLUMNS
+    assert list(data)[:5] == COLUMNS
+    data = data.assign(wind_speed=data["wind_speed"] / TO_TEN_METRES.get(case["format"], 1))
     assert_array_equal(weather.hours, np.full(case["rows"], case["step_hours"]))
     assert data.index[0].isoformat() == case["first_sun_time"]
     assert set(data.index[1:] - data.index[:-1]) == {pd.Timedelta(hours=case["step_hours"])}
@@ -93,7 +95,10 @@ def test_values_are_those_that_pvlib_reads(case):
             "NSRDB": pvlib.iotools.read_nsrdb_psm4,
         }.get(case["format"], pvlib.iotools.read_pvgis_tmy)
         peer = reader(case["path"])[0][COLUMNS]
-    assert_array_equal(read_once(case["path"]).data, peer)
+    data = read_once(case["path"]).data
+    assert_array_equal(data[COLUMNS[:4]], peer.iloc[:, :4])
+    wind = peer.iloc[:, 4] * TO_TEN_METRES.get(case["format"], 1)
+    assert_allclose(data["wind_speed"], wind, rtol=1e-15)
 
 
 def test_the_components_close_best_at_the_sun_time(case):
@@ -133,13 +138,15 @@ def test_a_file_cut_inside_a_line_names_it(read, name):
 def test_missing_value_codes_of_tmy3_and_tmy2(read):
     lines = start_of("723170TYA.CSV", 20)
     cells = lines[13].split(",")
-    cells[4] = cells[31] = "-9900"
+    cells[4] = cells[7] = cells[31] = "-9900"
     lines[13] = ",".join(cells)
-    assert read(lines).data.iloc[11].isna().tolist() == [True, False, False, True, False]
+    assert read(lines).data.iloc[11].isna().tolist() == [True, True, False, True, False]
     lines = start_of("12839.tm2", 20)
     record = lines[12]
-    lines[12] = f"{record[:23]}9999{record[27:67]}9999{record[71:95]}999{record[98:]}"
-    assert read(lines).data.iloc[11].isna().tolist() == [False, True, False, True, True]
+    lines[12] = (
+        f"{record[:17]}9999{record[21:23]}9999{record[27:67]}9999{record[71:95]}999{record[98:]}"
+    )
+    assert read(lines).data.iloc[11].isna().tolist() == [True, True, False, True, True]
 
 
 def test_missing_value_codes_of_epw(read):
@@ -147,7 +154,8 @@ def test_missing_value_codes_of_epw(read):
     rows[10] = (2021, 6, 1, 11, 60, 9999, 99.9, 999)
     rows[11] = (2021, 6, 1, 12, 60, 999, 15, 2)
     data = read(epw(rows)).data
-    assert data.iloc[10].isna().tolist() == [True, False, False, True, True]
+    assert data.iloc[10].isna().tolist() == [False, False, False, True, True]
+    assert 5 < data["ghi"].iloc[10] < 12  # from the other two
     assert data["ghi"].iloc[11] == 999
 
 

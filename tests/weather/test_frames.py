@@ -1,7 +1,6 @@
 """One site's weather from a DataFrame: pvlib's readers, monitoring logs, and the clock."""
 
 import pickle
-import re
 from functools import cache
 from pathlib import Path
 
@@ -34,9 +33,11 @@ def log(*clocks, **columns):
     return pd.DataFrame({"poa_global": light, "temp_cell": 25.0} | columns, index)
 
 
-def same_as_the_file(data, path, label):
+def same_as_the_file(data, path, label, **options):
     expected = pl.read_weather(path)
-    weather = from_data(data, expected.latitude, expected.longitude, expected.altitude, label)
+    site = (expected.latitude, expected.longitude, expected.altitude)
+    weather = from_data(data, *site, label, **options)
+    assert from_data(data, *site, **options).data.equals(weather.data)  # the light shows the label
     assert_allclose(weather.data, expected.data, rtol=1e-15)  # a tenth is not exact
     assert list(weather.data) == list(expected.data)
     assert_array_equal(weather.hours, expected.hours)
@@ -57,16 +58,21 @@ def test_pvlibs_tmy2_is_in_tenths():
 
 
 @pytest.mark.parametrize(
-    ("name", "read", "label"),
+    ("name", "read", "label", "wind"),
     [
-        ("NLD_Amsterdam062400_IWEC.epw", iotools.read_epw, "start"),
-        ("test_read_psm3.csv", iotools.read_nsrdb_psm4, "instant"),
-        ("test_read_psm3.csv", lambda path: iotools.read_nsrdb_psm4(path, False), "instant"),
+        ("NLD_Amsterdam062400_IWEC.epw", iotools.read_epw, "start", None),
+        ("test_read_psm3.csv", iotools.read_nsrdb_psm4, "instant", "wind_speed"),
+        (
+            "test_read_psm3.csv",
+            lambda path: iotools.read_nsrdb_psm4(path, False),
+            "instant",
+            "Wind Speed",
+        ),
     ],
 )
-def test_pvlibs_other_readers(data_folder, name, read, label):
-    path = data_folder / "weather" / name
-    weather, expected = same_as_the_file(read(path)[0], path, label)
+def test_pvlibs_other_readers(data_folder, name, read, label, wind):
+    path, columns = data_folder / "weather" / name, wind and {"wind_speed (2 m)": wind}
+    weather, expected = same_as_the_file(read(path)[0], path, label, columns=columns)
     assert (weather.data.index == expected.data.index).all()
 
 
@@ -91,46 +97,6 @@ def test_real_years_with_uneven_times_are_not_a_typical_one():
     weather = from_data(pd.DataFrame({"poa_global": 100.0, "temp_cell": 20.0}, times))
     assert not weather.typical_year
     assert weather.data.index.tolist() == times.tolist()
-
-
-@pytest.mark.parametrize("columns", [["ghi", "dni", "dhi"], ["ghi"]])
-def test_ends_taken_for_instants_warn_and_keep_their_times(columns):
-    data, site = tmy3()
-    with pytest.warns(UserWarning, match='30 minutes before.*label="end"'):
-        weather = from_data(data[[*columns, "temp_air"]], *site)
-    assert set(weather.data.index.minute) == {0}
-
-
-@pytest.mark.parametrize("minutes", [15, -20, 60, -420, 615])
-def test_the_warning_gives_a_shift_that_mends_the_clock(minutes):
-    late = SKY.shift(freq=f"{minutes}min")
-    with pytest.warns(UserWarning, match=f"{abs(minutes)} minutes") as caught:
-        assert from_data(late, *DENVER).data.index.equals(late.index)
-    shift = re.search(r'shift\(freq="(.*)"\)', str(caught[0].message))[1]
-    assert from_data(late.shift(freq=shift), *DENVER) == from_data(SKY, *DENVER)
-
-
-def test_ten_minutes_pass():
-    assert len(from_data(SKY.shift(freq="10min"), *DENVER).data) == len(SKY)
-
-
-def test_summer_time_taken_for_standard_time_warns():
-    data = sky(days(364, start="2021-01-01", tz="America/Denver"))
-    assert from_data(data, *DENVER).hours.tolist() == [1] * len(data)
-    wall = data.tz_localize(None)
-    with pytest.warns(UserWarning, match="changes for summer"):
-        from_data(wall[~wall.index.duplicated()].tz_localize("Etc/GMT+7"), *DENVER)
-
-
-def test_the_wrong_hemisphere_warns():
-    data, (latitude, longitude, _) = tmy3()
-    with pytest.warns(UserWarning, match="sun down.*check the site"):
-        from_data(data, -latitude, longitude, label="end")
-
-
-def test_daily_means_cannot_follow_the_sun():
-    with pytest.warns(UserWarning, match="24 h are too long"):
-        from_data(SKY.resample("D").mean(), *DENVER, label="start")
 
 
 @pytest.mark.parametrize("absent", ["ghi", "dni", "dhi"])
@@ -215,11 +181,6 @@ def test_a_plants_own_sensors_come_before_its_weather_station():
     assert list(weather.data) == ["poa_global", "temp_cell", "wind_speed"]
 
 
-def test_a_column_that_is_not_understood_warns():
-    with pytest.warns(UserWarning, match="wind_speed.*'Wind mast B'.*rename it wind_speed"):
-        from_data(SKY.rename(columns={"wind_speed": "Wind mast B"}), *DENVER)
-
-
 @pytest.mark.parametrize(
     ("text", "quantity", "scale"),
     [
@@ -252,7 +213,7 @@ def test_names_and_units(text, quantity, scale):
 @pytest.mark.parametrize(
     ("data", "site", "message"),
     [
-        (SKY.tz_localize(None), DENVER, r"no time zone.*suggests UTC-7.*tz_localize"),
+        (SKY.tz_localize(None), DENVER, r"no time zone.*suggests UTC-7.*tz="),
         (SKY[["ghi", "temp_air"]].tz_localize(None), DENVER, "no time zone"),
         (SKY, (), "without the site; give latitude="),
         (SKY, (39.75,), "give longitude= too"),
@@ -260,7 +221,7 @@ def test_names_and_units(text, quantity, scale):
         (SKY, (np.nan, 0), "latitude must be"),
         (SKY.assign(temp_air=SKY["temp_air"] + 273.15), DENVER, "looks like kelvin"),
         (SKY.assign(ghi=SKY["ghi"] * 3600), DENVER, "looks like J/m²"),
-        (SKY.assign(ghi=SKY["ghi"] / 1000), DENVER, "kW/m²"),
+        (SKY[["ghi", "temp_air"]] / [1000, 1], DENVER, "kW/m²"),
         (SKY.drop(columns="temp_air"), DENVER, "no values of temperature"),
         (SKY[["dni", "temp_air"]], DENVER, "no values of irradiance"),
         (SKY[:0], DENVER, "no rows"),
@@ -280,7 +241,7 @@ def test_what_cannot_be_used_is_refused_with_the_cause(data, site, message):
     [
         (((SKY, {}),), "not a tuple; pvlib's readers"),
         ((SKY["ghi"],), "not a Series"),
-        ((SKY.reset_index(),), "the index must hold times"),
+        ((SKY.set_index("ghi", append=True),), "the index must hold times alone"),
         ((SKY, [1, 2], [3, 4]), "for many sites"),
     ],
 )

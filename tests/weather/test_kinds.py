@@ -82,10 +82,11 @@ def test_the_sun_shows_an_epw_of_instants(read):
     assert_holds(read(epw(DENVER, -7, records, per_hour=2)), data)
 
 
-def test_a_stated_clock_is_kept_with_a_warning_whose_option_mends_it(read):
+def test_a_stated_clock_is_refused_with_the_option_that_mends_it(read):
     lines = epw(DENVER, 0, rows(MIDDLES, EPW_HOUR))
-    with pytest.warns(UserWarning, match=r"weather: .*420 minutes \(7 h\) after.* tz=-7 applies"):
-        assert read(lines).data.index[0].isoformat() == "2021-06-01T00:30:00+00:00"
+    with pytest.raises(ValueError, match=r"weather: .*420 minutes \(7 h\) after.* give tz=-7$"):
+        read(lines)
+    assert read(lines, check=False).data.index[0].isoformat() == "2021-06-01T00:30:00+00:00"
     assert_holds(read(lines, tz=-7), MIDDLES)
 
 
@@ -156,7 +157,7 @@ SOLARGIS += ["#TEMP - Air temperature at 2 m [deg. C]"]
 KINDS = {
     "SAM, no zone but the local": [
         "Source,Latitude,Longitude,Time Zone,Elevation,Local Time Zone",
-        "NSRDB,39.75,-105,,,-7",
+        "Test,39.75,-105,,,-7",
         *SAM_TABLE,
     ],
     "SAM, short names": [
@@ -233,7 +234,7 @@ def test_the_site_and_the_clock_are_found_above_the_table(read, kind):
 
 def test_days_of_the_year_are_a_typical_year_and_a_legend_gives_its_codes(read):
     data = sky(days(2, start="1990-06-01 00:30")).assign(temp_air=-9.0)
-    data.iloc[12, 0] = -9
+    data.iloc[12, :2] = -9, np.nan
     records = rows(data, "{t.day_of_year};{t:%H:%M};{g};{b};{d};{air};{wind}")
     weather = read([*SOLARGIS, "Day;Time;GHI;DNI;DIF;TEMP;WS", *records])
     assert_holds(weather, data.drop(data.index[12]))
@@ -291,23 +292,26 @@ def test_logs_of_light_in_the_plane(read, kind):
     assert_holds(weather, PLANE[["ghi", "temp_air", "wind_speed"]])
 
 
-def test_the_known_cases(data_folder):
-    folder = data_folder.parent / "cases" / "files"
+@pytest.mark.parametrize("folder", ["files", "more_files"])
+def test_the_known_cases(data_folder, folder):
+    folder = data_folder.parent / "cases" / folder
     if not folder.is_dir():
         pytest.skip(f"no folder of cases at {folder}")
     module = pl.cec_module("Canadian Solar Inc. CS5P-220M")
     cases = json.loads((folder / "expected.json").read_text("utf-8"))
-    cases = {name: case for name, case in cases.items() if case["kind"] == "weather"}
+    cases = {name: case for name, case in cases.items() if "latitude" in case}
     assert cases
     for name, case in cases.items():
-        if case.get("must_warn"):
-            with pytest.warns(UserWarning, match="tz=0 applies"):
+        options = {"tz": 0} if case.get("must_warn") else case.get("options", {})
+        for option in options:
+            with pytest.raises(ValueError, match=f"give {option}="):
                 pl.read_weather(folder / name)
-        weather = pl.read_weather(folder / name, tz=0 if case.get("must_warn") else None)
+        weather = pl.read_weather(folder / name, **options)
         assert weather.data.index[0].isoformat() == case["first_sun_time"], name
         assert (weather.latitude, weather.longitude) == (case["latitude"], case["longitude"]), name
         known = weather.data.dropna()
         assert len(known) == case.get("rows", len(known)), name
         assert np.all(weather.hours == case.get("step_hours", 1)), name
-        energy = pl.annual_yield(module, weather).energy
-        assert energy == pytest.approx(case["energy_kwh"], rel=2e-4), name
+        plain = {} if "poa_global" in known else {"albedo": 0.2}
+        energy = pl.annual_yield(module, weather, **plain).energy
+        assert energy == pytest.approx(case["energy_kwh"], rel=case.get("tolerance", 2e-4)), name

@@ -1,4 +1,4 @@
-"""Each refusal and doubt names an option, and that option settles it."""
+"""Each refusal names an option, and that option settles it."""
 
 import json
 import re
@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pvlambert as pl
 from pvlambert.cli import main
-from pvlambert.tables import dates, long
+from pvlambert.tables import body
 from tests.support.skies import DENVER, days, sky
 
 SITE = dict(zip(("latitude", "longitude", "altitude"), DENVER, strict=True))
@@ -63,7 +63,7 @@ def assert_holds(weather, expected):
         LOG.rename(columns={"temp_air": "Lufttemperatur"}),
         LOG.rename(columns={"wind_speed": "Anemometer [m/s]"}),
         LOG.rename(columns={"wind_speed": "wind_1"}).assign(wind_2=9.0),
-        LOG.assign(POA=5.0),
+        LOG.rename(columns={"poa_global": "POA"}).assign(GTI=5.0),
         LOG.assign(poa_global=LOG["poa_global"] / 1000),
         LOG.assign(poa_global=LOG["poa_global"] * 3600),
         LOG.assign(temp_air=LOG["temp_air"] + 273.15),
@@ -79,10 +79,10 @@ def test_the_column_that_a_message_names_settles_it(saved, table):
     ("later", "option"), [("30min", "label"), ("-30min", "label"), ("2h", "tz"), ("-20min", "tz")]
 )
 @pytest.mark.parametrize("offsets", [True, False])
-def test_the_option_that_a_warning_names_applies_the_shift(saved, later, option, offsets):
+def test_the_option_that_a_refusal_names_applies_the_shift(saved, later, option, offsets):
     table = SKY.shift(freq=later)
     path = saved(table if offsets else table.tz_localize(None))
-    options = SITE if offsets else SITE | {"tz": "Etc/GMT+7"}
+    options = SITE | {"label": "instant"} | ({} if offsets else {"tz": "Etc/GMT+7"})
     mend = first_option(complaint(path, **options))
     assert list(mend) == [option]
     assert_holds(pl.read_weather(path, **options | mend), SKY)
@@ -94,30 +94,6 @@ def test_a_plain_table_of_ghi_needs_a_site_and_a_zone(saved):
     assert re.search("suggests UTC-7.*tz=", complaint(path, **SITE))
     expected = pl.Weather.from_data(SKY[["ghi", "temp_air"]], *DENVER).data
     assert_holds(pl.read_weather(path, **SITE, tz=-7), expected)
-
-
-@pytest.mark.parametrize("fault", ["dead", "level", "kilowatts", "swapped"])
-def test_components_that_contradict_each_other_warn(saved, fault):
-    true = sky(days(10)).rename_axis("time")
-    wrong = {
-        "dead": {"dni": 0.0},
-        "level": {"dni": true.ghi - true.dhi},
-        "kilowatts": {"dni": true.dni / 1000},
-        "swapped": {"dni": true.dhi, "dhi": true.dni},
-    }
-    path = saved(true.assign(**wrong[fault]))
-    assert re.search('misses ghi by.*columns={"dni": None}', complaint(path, **SITE))
-    if fault != "swapped":
-        mended = pl.read_weather(path, **SITE, columns={"dni": None}).data
-        assert mended.dni.sum() == pytest.approx(true.dni.sum(), rel=0.01)
-
-
-@pytest.mark.parametrize("minutes", [10, 30])
-def test_the_energy_of_each_step_does_not_pass_for_irradiance(saved, minutes):
-    true = sky(days(60, f"{minutes}min"))[["ghi", "temp_air"]].rename_axis("time")
-    path = saved(true.assign(ghi=true.ghi * minutes / 60))
-    mended = pl.read_weather(path, **SITE, **first_option(complaint(path, **SITE)))
-    assert_allclose(mended.data.ghi, true.ghi, atol=1e-9)
 
 
 @pytest.mark.parametrize("form", ["%Y-%m-%d %H:%M %Z", "%m/%d/%Y %I:%M:%S %p %Z"])
@@ -210,7 +186,7 @@ DAMAGE = {
 @pytest.mark.parametrize("fault", DAMAGE)
 @pytest.mark.parametrize("block", [200, 2**21])
 def test_a_bad_line_is_named_or_counts_as_missing(saved, monkeypatch, fault, block):
-    monkeypatch.setattr(long, "_BLOCK", block)
+    monkeypatch.setattr(body, "_BLOCK", block)
     lines = LOG.to_csv().split("\n")
     lines[13], missing = DAMAGE[fault]
     path = saved("\n".join([*lines[:5], "# cleaned", "", lines[0], ",,,", *lines[5:]]))
@@ -223,8 +199,7 @@ def test_a_bad_line_is_named_or_counts_as_missing(saved, monkeypatch, fault, blo
 
 @pytest.fixture(params=[1, 2, 4])
 def many_blocks(request, monkeypatch):
-    monkeypatch.setattr(long, "_BLOCK", 100)
-    monkeypatch.setattr(dates, "_ROWS_AT_ONCE", 5)
+    monkeypatch.setattr(body, "_BLOCK", 100)
     pl.set_threads(request.param)
     yield
     pl.set_threads(None)
@@ -252,19 +227,6 @@ def test_threads_read_times_that_grow_longer(saved):
     lines = log.to_csv().split("\n")
     lines[30] = " " * 20 + lines[30]
     assert_holds(pl.read_weather(saved("\n".join(lines))), log)
-
-
-def test_threads_leave_the_warning_filters_as_they_were(saved, monkeypatch):
-    read_csv, path = pd.read_csv, saved(LOG)
-
-    def leaky(*given, **options):  # as when two threads leave `catch_warnings` out of turn
-        warnings.simplefilter("always", ImportWarning)
-        return read_csv(*given, **options)
-
-    monkeypatch.setattr(pd, "read_csv", leaky)
-    before = list(warnings.filters)
-    pl.read_weather(path)
-    assert warnings.filters == before
 
 
 def test_a_wrong_unit_is_no_spike(saved):
@@ -295,12 +257,14 @@ def test_a_command_names_flags_that_work(saved):
 
     table = SKY.shift(freq="30min").tz_localize(None).rename(columns={"temp_air": "Luft [°C]"})
     path = saved(table)
-    flags = shlex.split(re.search('--columns ".*"', run().stderr)[0])
+    flags = shlex.split(re.search('--columns ".*?"', run().stderr)[0])
     assert re.search(
         "--latitude and --longitude;.*--tz Europe/Berlin, or --tz 1", run(*flags).stderr
     )
     flags += ["--latitude", "39.75", "--longitude", "-105", "--altitude", "1600", "--tz", "-7"]
-    assert "--label end applies" in run(*flags).stderr
+    assert "give --label end" in run(*flags, "--label", "start").stderr
+    assert run(*flags, "--label", "start", "--no-check", "--temp-air", "5").exit_code != 0
+    assert run(*flags[2:], "--label", "start", "--no-check", "--temp-air", "5").exit_code == 0
     result = run(*flags, "--label", "end", "--invalid", "nan", "--time-format", "%Y-%m-%d")
     assert "Warning" not in result.stderr
     module = pl.cec_module(name := "Canadian Solar Inc. CS5P-220M")

@@ -34,7 +34,7 @@ def at(*clocks):
         ("Timestamp,POA Irradiance (W/m²),Ambient Temperature [°C]", "temp_air", False),
         (",G_POA,T_amb", "temp_air", False),
         ("time,irradiance,temperature", "temp_cell", True),
-        ("DateTime,GTI,ModuleTemp", "temp_cell", True),
+        ("DateTime,GTI,CellTemp", "temp_cell", False),
     ],
 )
 def test_the_columns_say_which_temperature_it_is(read, header, temperature, assumed):
@@ -176,7 +176,7 @@ def test_a_workbook(tmp_path):
         (["time,poa (lux),temp_air", *at("10:00", "11:00")], "the unit of .*lux"),
         (["time,poa,temperature,wind", "2021-06-01,1,1,1"], "may be the cells' or the air's"),
         (
-            ["time,poa,poa_global,temp_air", "2021-06-01,1,1,1"],
+            ["time,poa,gti,temp_air", "2021-06-01,1,1,1"],
             "more than one column gives poa_global",
         ),
     ],

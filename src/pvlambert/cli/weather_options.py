@@ -24,11 +24,16 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "time_format": {"metavar": "FORMAT", "help": "Of its times, as in '%d/%m/%Y %H:%M'."},
     "label": {
         "type": click.Choice(["instant", "start", "end"]),
-        "help": "What each of its times is to its step.",
+        "help": "What each of its times is to its step. By default its format or its light says.",
     },
     "invalid": {
         "type": click.Choice(["raise", "nan"]),
         "help": "With nan, its impossible values and damaged lines count as missing.",
+    },
+    "temp_air": {"type": float, "help": "A constant air temperature in °C, in place of its own."},
+    "check": {
+        "default": None,
+        "help": "With --no-check, the weather is kept as given even if the sun refutes it.",
     },
 }
 
@@ -53,7 +58,7 @@ def read_weather_with(path: Path, given: dict[str, Any]) -> "Weather":
 
 
 def _flag(name: str) -> str:
-    return f"--{name.replace('_', '-')}"
+    return "--check/--no-check" if name == "check" else f"--{name.replace('_', '-')}"
 
 
 def _pair(text: str) -> tuple[str, str | None]:

@@ -1,188 +1,204 @@
-"""The sun checks a record's clock, on a sample of its steps.
+"""Places the rows in time: by what the format and the user say, and then by the sun."""
 
-With all three components, the right clock is that on which GHI = DHI + DNI cos(zenith) holds best.
-With fewer, it is that on which the least light falls while the sun is too low to give it.
-"""
-
-from collections.abc import Mapping
+from collections.abc import Sequence
+from datetime import tzinfo
 from typing import NamedTuple
 
 import numpy as np
 
-from pvlambert.engine.arrays import Floats
-from pvlambert.weather.sun import SOLAR_CONSTANT, Site, cos_zenith
-from pvlambert.weather.timeline import HALF_STEPS, Indices, Times
+from pvlambert.weather.options import Options
+from pvlambert.weather.sensors import light_fault
+from pvlambert.weather.sunlight import Daylight, Finding, Sample, find_shift, misfits
+from pvlambert.weather.timeline import HALF_STEPS, HOUR, Calendar, Place, Timeline, Times, arrange
+from pvlambert.weather.wording import ask_for_zone, option
 
-LEAST_FAULT = 14.0  # minutes: a quarter of an hour, less the error of finding it
-LONGEST_STEP = 180.0  # minutes
-
-_YEAR = 365.2422 * 86_400
-_FEWEST_STEPS = 6
-_HOURS_OF_PROOF = 72  # of light: a few odd rows prove little
-_HOURS_WITH_A_CLEAR_ONE = 500  # of high sun, in any climate
-_AROUND_THE_CLOCK = np.arange(-720.0, 720.0, 30.0)
-# Multiples of the golden ratio fall evenly over a record, and in step with no day or week.
-_SPREAD = np.sort(np.arange(600) * (5**0.5 - 1) / 2 % 1)
+_LEAST_FAULT = 14.0  # minutes: a quarter of an hour, less the error of finding it
+_LONGEST_STEP = 3 * HOUR
+_MOST_UNEXPLAINED = 0.05  # the share of the light that may fall with the sun too low
 
 
-def sample(count: int) -> Indices:
-    """Return some hundreds of the positions below `count`, in order."""
-    return np.arange(count) if count <= len(_SPREAD) else (_SPREAD * count).astype(np.intp)
+class Clock(NamedTuple):
+    """What a format says of its times."""
+
+    zone: tzinfo | None = None
+    label: str | None = None  # what a time is to its step; with None, the light decides
+    likely: str = "instant"  # the label of horizontal light that cannot decide
+    lag: float = 0.0  # minutes from each step's middle, or instant, to its light
+    slack: float = 0.0  # minutes by which the light may lie from there, if the format does not say
+    other_zone: tuple[tzinfo, float] | None = None  # that it may be in, and the minutes it adds
+    calendar: Calendar = Calendar()
 
 
-def unix_seconds(times: Times) -> Floats:
-    ticks = np.datetime64(1, "s").astype(times.dtype).astype(np.int64)
-    return np.asarray(times.view(np.int64) / ticks)
+def place_times(
+    labels: Times,
+    clock: Clock,
+    samples: Sequence[Sample],
+    options: Options,
+    place: Place,
+    notes: list[str],
+) -> Timeline:
+    """Return the steps of rows whose labels are in UTC. Refuse what the sun refutes at any site."""
+    if options.label:  # what the user states is not open
+        clock = Clock(clock.zone, options.label, calendar=clock.calendar)
+    elif options.zone:
+        clock = clock._replace(other_zone=None)
+    level = any("poa_global" not in sample.light for sample in samples)
+    label = clock.label or (clock.likely if level else "instant")
+    line = arrange(labels, clock.zone, label, place, clock.calendar)
+    moved = clock.lag
+    if samples and options.check and line.step > _LONGEST_STEP:
+        raise ValueError(
+            f"steps of {line.step / HOUR:g} h are too long to follow the sun, and means over them "
+            "give a wrong yield; use weather with steps of 3 h or less"
+        )
+    if samples and options.check and clock.zone:
+        days = [Daylight.of(sample, line).later(moved) for sample in samples]
+        decided, shift = label, 0.0
+        if level and (clock.slack or clock.other_zone):
+            zone, shift = _settle_open_clock(days[0], clock, notes)
+            line, moved = line._replace(zone=zone), moved + shift
+        elif level and clock.label is None:
+            decided = _best_label(days, label)
+            shift = _minutes_between(label, decided, days[0].step)
+        for sample, day in zip(samples, days, strict=True):
+            if fault := _fault(sample, day, shift, line, label, clock):
+                site = f"at latitude {sample.site[0]:g}, longitude {sample.site[1]:g}, "
+                raise ValueError(site + fault if len(samples) > 1 else fault)
+        if decided != label:
+            notes.append(f"No label is given, and the light fits {decided!r}.")
+            line = arrange(labels, clock.zone, decided, place, clock.calendar)
+    notes += line.notes
+    if moved:
+        return line._replace(times=line.times + np.timedelta64(round(moved * 6e7), "us"))
+    return line
 
 
-class Finding(NamedTuple):
-    minutes: float | None = None  # to add to the times; None if the light cannot tell
-    summer: bool = False  # whether the shift differs by an hour from summer to winter
-    unexplained: float = 0.0  # the share of the light that falls with the sun too low
+def zone_advice(sample: Sample, line: Timeline) -> str:
+    """Say how to give a zone to times that have none, and which one the light suggests."""
+    found = find_shift(Daylight.of(sample, line), thorough=True)
+    if found.minutes is None:
+        return ask_for_zone()
+    if found.summer:
+        named = option("tz", "Europe/Berlin")
+        return f"the light suggests a clock with summer time: give its zone by name, as in {named}"
+    # The label is not known either, so the hours may be off by half a step.
+    return f"the light suggests UTC{-found.minutes / 60:+.0f}: give the zone as {option('tz')}"
 
 
-class _Closure(NamedTuple):
-    """The steps that have a beam."""
-
-    seconds: Floats
-    level: Floats  # the beam on level ground
-    normal: Floats
-
-    def misfits(self, site: Site, minutes: Floats) -> Floats:
-        """Return the mean error in cos(zenith) at each shift. A quarter hour adds about 0.03."""
-        up = np.maximum(cos_zenith(self.seconds + 60 * minutes[:, None], site), 0.0)
-        return np.asarray(np.abs(self.level - self.normal * up).sum(axis=1) / self.normal.sum())
-
-    def agrees(self, site: Site) -> bool:
-        earlier, now, later = self.misfits(site, np.array([-24.0, 0.0, 24.0])).tolist()
-        return bool(now <= min(earlier, later, 0.03))
-
-    def shift(self, site: Site) -> float | None:
-        coarse = self.misfits(site, _AROUND_THE_CLOCK)
-        minutes = _AROUND_THE_CLOCK[coarse.argmin()] + np.arange(-20.0, 21.0)
-        fine = self.misfits(site, minutes)
-        best = float(minutes[fine.argmin()])
-        # Over a morning alone, a sensor that reads high would pass for a slow clock.
-        before, after = cos_zenith(self.seconds + 60 * best + np.array([[-60], [60]]), site)
-        if fine.min() > 0.08 or not 0.15 < np.mean(after > before) < 0.85:
-            return None
-        return best if fine.min() < 0.9 * coarse[len(coarse) // 2] else 0.0
+def _minutes_between(label: str, other: str, step: float) -> float:
+    """Return how much later the sun times are with the other label."""
+    return (HALF_STEPS[other] - HALF_STEPS[label]) * step / 2
 
 
-class _Darkness(NamedTuple):
-    """The steps that have light."""
-
-    seconds: Floats
-    light: Floats
-    step: Floats  # minutes
-
-    def misfits(self, site: Site, minutes: Floats) -> Floats:
-        """Return the share of the light beyond what the clearest sky gives, at each shift."""
-        within = minutes[:, None, None] + np.array([[-1 / 3], [0], [1 / 3]]) * self.step
-        up = np.maximum(cos_zenith(self.seconds + 60 * within, site), 0.0).sum(axis=1) / 3
-        most = 5.0 + up * np.minimum(600.0 + 3000.0 * up, 1500.0)  # W/m², with twilight
-        excess = np.maximum(self.light - most, 0.0)
-        return np.asarray(excess.sum(axis=1) / self.light.sum())
-
-    def agrees(self, site: Site) -> bool:
-        return bool(self.misfits(site, np.zeros(1))[0] < 0.001)
-
-    def shift(self, site: Site) -> float | None:
-        coarse = self.misfits(site, _AROUND_THE_CLOCK)
-        minutes = _AROUND_THE_CLOCK[coarse.argmin()] + np.arange(-150.0, 151.0, 5.0)
-        fine = self.misfits(site, minutes)
-        # Many shifts may leave next to no light in the dark: take the middle one.
-        fitting = np.flatnonzero(fine <= 1.2 * fine.min() + 0.003)
-        if fine.min() > 0.02 or fitting[0] == 0 or fitting[-1] == len(fine) - 1:
-            return None
-        best = float(minutes[fitting[[0, -1]]].mean())
-        # Over a few days, clouds at dawn or dusk pass for up to 20 minutes.
-        slight = abs(best) < 25 and np.ptp(self.seconds) < 14 * 86_400
-        return 0.0 if slight or coarse[len(coarse) // 2] < 2 * fine.min() + 0.001 else best
+def _best_label(days: Sequence[Daylight], likely: str) -> str:
+    labels = [likely, *(label for label in HALF_STEPS if label != likely)]
+    shifts = np.array([_minutes_between(likely, label, days[0].step) for label in labels])
+    total = np.sum([misfits(day, shifts) for day in days], axis=0)
+    return labels[total.argmin()] if total.min() < 0.8 * total[0] else likely
 
 
-def check_clock(
-    times: Times, light: Mapping[str, Floats], site: Site, step: float, thorough: bool = False
-) -> Finding:
-    """Compare the light with the sun at times in UTC, which are `step` minutes apart.
-
-    Unless `thorough`, a clock that is right to within about 12 minutes counts as exact.
-    """
-    rows, count = sample(len(times)), len(times)
-    key = "ghi" if "ghi" in light else "dhi"
-    if 2 * np.count_nonzero(np.isnan(light[key][rows])) > len(rows):  # a record of mostly gaps
-        known = np.flatnonzero(~np.isnan(light[key]))
-        rows, count = known[sample(len(known))], len(known)
-    seconds, some = unix_seconds(times[rows]), {name: light[name][rows] for name in light}
-    if len(some) == 3:
-        level = some["ghi"] - some["dhi"]
-        lit = (some["dni"] > 50) & (level == level)
-        closure = _Closure(seconds[lit], level[lit], some["dni"][lit])
-        if (finding := _judge(closure, site, thorough)).minutes is not None:
-            return finding
-    level = some[key]
-    lit = level > 5
-    darkness = _Darkness(seconds[lit], level[lit], np.full(np.count_nonzero(lit), step))
-    finding = _judge(darkness, site, thorough)
-    hours = len(darkness.seconds) * step / 60 * count / len(rows)
-    if finding.minutes is None and hours > _HOURS_OF_PROOF:
-        return Finding(unexplained=float(darkness.misfits(site, np.zeros(1))[0]))
-    return finding
+def _settle_open_clock(
+    day: Daylight, clock: Clock, notes: list[str]
+) -> tuple[tzinfo | None, float]:
+    """Return the zone and the minutes of shift that the light shows, within what is open."""
+    found = find_shift(day, thorough=True)
+    if found.minutes is None or found.summer:
+        notes.append("The format leaves the clock open, and the light does not settle it.")
+        return clock.zone, 0.0
+    shift, zones = found.minutes, [*filter(None, [clock.other_zone]), (clock.zone, 0.0)]
+    zone, base = min(zones, key=lambda other: abs(shift - other[1]))
+    rest = _rounded(shift - base, day.step / 2, found.error)
+    if abs(rest) <= found.error or abs(rest) > clock.slack:
+        rest = 0.0
+    if abs(shift - base - rest) >= _LEAST_FAULT:
+        return clock.zone, 0.0
+    moved = f", with the sun taken {rest:+g} minutes from each time" if rest else ""
+    notes.append(f"The format leaves the clock open: the light fits {zone}{moved}.")
+    return zone, base + rest
 
 
-def _judge(steps: _Closure | _Darkness, site: Site, thorough: bool) -> Finding:
-    if len(steps.seconds) < _FEWEST_STEPS:
-        return Finding()
-    if not thorough and steps.agrees(site):
-        return Finding(0.0)
-    season = steps.seconds / _YEAR % 1
-    seasons = (season > 0.35) & (season < 0.68), (season > 0.87) | (season < 0.16)
-    if min(map(np.count_nonzero, seasons)) >= 10:
-        july, january = (type(steps)(*(one[part] for one in steps)).shift(site) for part in seasons)
-        if july is not None and january is not None and 40 < abs(july - january) < 80:
-            return Finding(max(july, january), summer=True)
-    return Finding(steps.shift(site))
+def _fault(
+    sample: Sample, day: Daylight, shift: float, line: Timeline, label: str, clock: Clock
+) -> str | None:
+    """Say what the sun refutes, once the times that `label` gave are `shift` minutes later."""
+    found = find_shift(day.later(shift))
+    if found.summer:
+        return (
+            "the light is an hour later in one season than in the other, so the times' zone is "
+            "wrong about summer time; give them with no zone or offset, and their true clock as "
+            f"{option('tz')}: a name if it changes for summer, or else its hours ahead of UTC"
+        )
+    if found.minutes is not None and abs(found.minutes) >= _LEAST_FAULT:
+        # Where no label is known, light anywhere inside its step is sound.
+        inside = abs(shift + found.minutes - _minutes_between(label, "instant", day.step))
+        if clock.label or inside > day.step / 2:
+            total = _rounded(shift + found.minutes, 15, found.error / 2)
+            return _wrong_clock(total, sample, line, label, clock)
+    if found.unexplained > _MOST_UNEXPLAINED:
+        return _wrong_site(found, day.later(shift), sample, line)
+    return light_fault(day.later(shift), sample.headings)
 
 
-class Brightness(NamedTuple):
-    """How the size of the light compares with the sun. NaN where the record is too short."""
+def _wrong_clock(minutes: float, sample: Sample, line: Timeline, label: str, clock: Clock) -> str:
+    amount = f"{abs(minutes):g} minutes"
+    if abs(minutes) >= 60:
+        amount += f" ({abs(minutes) / 60:.3g} h)"
+    cause = f"the light fits the sun {amount} {'after' if minutes > 0 else 'before'} these times"
+    # A longitude with the wrong sign moves noon by 8 minutes for each degree.
+    longitude = (sample.site[1] + 180) % 360 - 180
+    if abs(longitude) > 15 and abs((minutes + 8 * longitude + 720) % 1440 - 720) < 45:
+        cause += f"; east is positive, so the site may be {option('longitude', -longitude)}"
 
-    imbalance: float = np.nan  # the mean miss of GHI = DHI + DNI cos(zenith), as a share of GHI
-    clearest: float = np.nan  # the highest share of the light above the air that GHI reaches
-
-
-def brightness(times: Times, light: Mapping[str, Floats], site: Site, step: float) -> Brightness:
-    """Measure the light on a clock that is right, with arguments as for `check_clock`."""
-    if "ghi" not in light:
-        return Brightness()
-    known = np.flatnonzero(light["ghi"] > 5)
-    hours, rows = len(known) * step / 60, known[sample(len(known))]
-    if hours < _HOURS_OF_PROOF:
-        return Brightness()
-    ghi, up = light["ghi"][rows], np.maximum(cos_zenith(unix_seconds(times[rows]), site), 0.0)
-    imbalance = clearest = np.nan
-    if len(light) == 3:
-        misses = np.abs(ghi - light["dhi"][rows] - light["dni"][rows] * up)
-        imbalance = float(np.nansum(misses) / ghi.sum())
-    if hours * np.mean(high := up > 0.3) > _HOURS_WITH_A_CLEAR_ONE:
-        clearest = float(np.max(ghi[high] / up[high])) / SOLAR_CONSTANT
-    return Brightness(imbalance, clearest)
+    step = 60 * float(line.step / HOUR)
+    # With a lag, the times are not the labels as written, which `label=` describes.
+    other, rest = (label, round(minutes)) if clock.lag else _split_shift(minutes, label, step)
+    ways = [option("label", other)] if other != label else []
+    if rest:
+        ways.append(_zone_option(clock.zone, rest))
+    return f"{cause}; if the site is right, give {' and '.join(ways)}"
 
 
-def rounded(minutes: float, grain: float, error: float) -> float:
-    """Return the nearest multiple of `grain` if that is within the error, else whole minutes."""
-    nearest = round(minutes / grain) * grain
-    return float(nearest if abs(minutes - nearest) <= error else round(minutes))
-
-
-def remedy(minutes: float, label: str, step: float) -> tuple[str | None, int]:
-    """Split a shift into a change of label, if one accounts for it, and the minutes left."""
+def _split_shift(minutes: float, label: str, step: float) -> tuple[str, int]:
+    """Return the label that accounts for most of a shift, and the minutes that are left."""
     rests = {
-        other: minutes - (HALF_STEPS[other] - HALF_STEPS[label]) * step / 2
-        for other in (label, *HALF_STEPS)
+        other: minutes - _minutes_between(label, other, step) for other in (label, *HALF_STEPS)
     }
     for grain in (1440, 60) if label == "instant" else (1440,):
         for other, rest in rests.items():
-            if (whole := rounded(rest, grain, 7)) % grain == 0:
-                return None if other == label else other, int(whole)
-    return None, int(rounded(minutes, 15, 3))
+            if (whole := _rounded(rest, grain, 7)) % grain == 0:
+                return other, int(whole)
+    return label, int(_rounded(minutes, 15, 3))
+
+
+def _zone_option(zone: tzinfo | None, minutes: int) -> str:
+    """Spell the zone in which the same written times are so much later."""
+    offset = zone.utcoffset(None) if zone else None
+    if offset is None:
+        way = "west" if minutes > 0 else "east"
+        return f"the times in a zone that is {abs(minutes) / 60:g} h further {way}"
+    hours = offset.total_seconds() / 3600 - minutes / 60
+    hours += 24 if hours < -12 else -24 if hours > 14 else 0
+    return option("tz", round(hours, 3) + 0.0)
+
+
+def _wrong_site(found: Finding, day: Daylight, sample: Sample, line: Timeline) -> str | None:
+    light = next(iter(day.light.values()))
+    lit_hours = np.count_nonzero(light > 5) * day.weight
+    has_nights = np.count_nonzero(light <= 5) * day.weight >= 4
+    if lit_hours < (8 if has_nights else 72):  # a few odd rows prove little
+        return None
+    cause = f"{found.unexplained:.0%} of the light falls with the sun down or too low to give it"
+    latitude, *rest = sample.site
+    mirrored = Daylight.of(sample._replace(site=(-latitude, rest[0], rest[1])), line)
+    if (
+        abs(find_shift(mirrored).minutes or 0) <= day.step / 2
+        and not find_shift(mirrored).unexplained
+    ):
+        return f"{cause}; north is positive, so the site may be {option('latitude', -latitude)}"
+    return f"{cause}; check the site, the dates, the zone and the light's unit"
+
+
+def _rounded(minutes: float, grain: float, error: float) -> float:
+    """Return the nearest multiple of `grain` if that is within the error, else whole minutes."""
+    nearest = round(minutes / grain) * grain
+    return float(nearest if abs(minutes - nearest) <= error else round(minutes))

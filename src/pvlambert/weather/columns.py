@@ -1,202 +1,274 @@
 """Which columns of a weather table give the light, the temperature and the wind."""
 
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from pvlambert.weather.names import COMPONENTS, Heading, kind_of
-from pvlambert.weather.wording import Wording
+from pvlambert.engine.checks import warn
+from pvlambert.weather.names import (
+    COMPONENTS,
+    PLANE_PARTS,
+    WIND_PARTS,
+    Heading,
+    family_of,
+    kind_of,
+    parse_heading,
+)
+from pvlambert.weather.options import TIME_COLUMNS, Options, refuse_idle
+from pvlambert.weather.wording import columns_option, option
 
-_USUAL_UNITS = {"light": "W/m2", "heat": "C", "speed": "m/s"}
-# The quantities that others give between them.
-_PARTS: dict[str, list[tuple[str, ...]]] = {
-    "poa_global": [
-        ("poa_direct", "poa_diffuse"),
-        ("poa_direct", "poa_sky_diffuse", "poa_ground_diffuse"),
-    ],
-    "dhi": [("ghi", "bhi")],
-    "wind_speed": [("wind_east", "wind_north")],
-}
-Columns = tuple[int, ...]  # one column, or the parts of one quantity
+Chosen = dict[str, Heading]  # by quantity
+
+LEVEL_LIGHT = (*COMPONENTS, "bhi")
+# The sets of quantities that give the light in the plane, and the wind, from the best down.
+_PLANES = (
+    ("poa_global",),
+    ("poa_direct", "poa_diffuse"),
+    ("poa_direct", "poa_sky_diffuse", "poa_ground_diffuse"),
+)
+_WINDS = (("wind_speed",), WIND_PARTS)
+_USUAL_UNITS = {"irradiance": "W/m2", "temperature": "C", "speed": "m/s"}
+_BACK_COOLER = 0.003  # K for each W/m² (King, Boyson and Kratochvil 2004, on an open rack)
 
 
-def combine(name: str, parts: Sequence[Any]) -> Any:
-    """Return a quantity from the arrays of its `Columns`."""
-    if len(parts) == 1:
-        return parts[0]
-    if name == "wind_speed":
-        return np.hypot(*parts)
-    return np.maximum(parts[0] - parts[1], 0) if name == "dhi" else sum(parts[1:], parts[0])
+def choose(
+    headings: Sequence[Heading],
+    options: Options,
+    notes: list[str],
+    *,
+    sited: bool,
+    outdoors: bool = False,
+    has_values: Callable[[int], bool] = lambda _: True,
+) -> Chosen:
+    """Return the headings to read, with their positions.
+
+    `sited` says that there is a site, and `outdoors` that this is known to be weather alone, and
+    no plant's log. Only the columns that could be used are looked at, so no other is refused.
+    """
+    table = _Table(options.applied(headings), options.insisted, has_values, notes)
+    light = _light(table, sited, outdoors)
+    level = light.keys() <= set(LEVEL_LIGHT)
+    wind = table.first_of(_WINDS)
+    heat = {} if options.temp_air is not None else _heat(table, outdoors, level, bool(wind))
+    chosen = light | heat | wind
+    if level:
+        chosen |= table.first_of([("albedo",)])
+
+    for key, name in options.columns.items():
+        if name and key not in TIME_COLUMNS and parse_heading(key).quantity not in chosen:
+            used = ", ".join([*chosen, *([] if heat else [option("temp_air")])])
+            reason = f"the weather comes from {used}" if table.has(key) else "it has no values"
+            refuse_idle(columns_option({key: name}), reason)
+    if light.keys() == {"ghi"}:
+        table.refuse_unread("dhi", chosen)
+        table.refuse_unread("dni", chosen)
+    if not wind and not heat.keys() & {"temp_cell", "temp_module"}:
+        table.refuse_unread("wind_speed", chosen)
+        notes.append("There is no wind speed.")
+    if "temp_air" in heat and not outdoors and (unread := table.unread("temp_cell", chosen)):
+        warn(
+            f"the cells' temperature is modelled from the air's, though {_listed(unread)} may give "
+            f"it: {_advice('temp_cell', unread)}; or else {columns_option({'temp_cell': None})}"
+        )
+    for height in {heading.height for heading in wind.values()} - {None, 10}:
+        notes.append(f"The wind is brought from {height:g} m to 10 m.")
+    return chosen
 
 
-@dataclass
-class Chooser:
-    """Looks only at the columns that it needs, so that no other can refuse a table."""
+def combine(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the columns of a `Weather` from the chosen quantities, as arrays of any kind."""
+    found = dict(values)
+    if "bhi" in found and "ghi" in found:
+        found["dhi"] = np.maximum(found["ghi"] - found.pop("bhi"), 0)
+    elif "bhi" in found:
+        found["ghi"] = found.pop("bhi") + found["dhi"]
+    if parts := [found.pop(name) for name in PLANE_PARTS if name in found]:
+        found["poa_global"] = sum(parts[1:], parts[0])
+    if "wind_east" in found:
+        found["wind_speed"] = np.hypot(found.pop("wind_east"), found.pop("wind_north"))
+    if "temp_module" in found:
+        # Where the light in the plane is not known yet, the horizontal stands in for it.
+        light = next(found[name] for name in ("poa_global", *COMPONENTS) if name in found)
+        found["temp_cell"] = found.pop("temp_module") + _BACK_COOLER * np.fmax(light, 0)
+    order = (*COMPONENTS, "poa_global", "temp_air", "temp_cell", "wind_speed", "albedo")
+    return {name: found[name] for name in order if name in found}
 
-    headings: Sequence[Heading]
-    has_values: Callable[[int], bool]
-    wording: Wording
-    sited: bool  # whether the sun can be found
-    insisted: Collection[str] = ()  # the quantities whose column the user named, or ruled out
-    outdoors: bool = False  # whether this is known to be weather alone, and no plant's log
-    notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
 
-    def __post_init__(self) -> None:
-        self._by_quantity: dict[str, list[int]] = {}
-        for k, heading in enumerate(self.headings):
-            self._by_quantity.setdefault(heading.quantity, []).append(k)
+class _Table:
+    """The headings, by the quantities that they name."""
 
-    def choose(self) -> dict[str, Columns]:
-        """Return the columns by pvlib's names. `notes` and `doubts` then say what was assumed."""
-        chosen = self._light()
-        wind = self._find("wind_speed")
-        chosen |= self._temperature("poa_global" in chosen, bool(wind))
-        if wind:
-            chosen["wind_speed"] = wind
-        wanted = [name for name in ("temp_cell", "wind_speed") if "temp_air" in chosen]
-        wanted += COMPONENTS if "poa_global" not in chosen else ()
-        taken = {column for columns in chosen.values() for column in columns}
-        for name in wanted:
-            unread = name not in chosen and name not in self.insisted
-            if unread and not (name == "temp_cell" and self.outdoors):
-                self._doubt(name, taken)
-        if "temp_air" in chosen and not wind:
-            self.notes.append("There is no wind speed.")
-        return chosen
+    def __init__(
+        self,
+        headings: Sequence[Heading],
+        insisted: set[str],
+        has_values: Callable[[int], bool],
+        notes: list[str],
+    ) -> None:
+        self.headings, self.insisted, self.notes = headings, insisted, notes
+        self._has_values = has_values
+        self._positions: dict[str, list[int]] = {}
+        for k, heading in enumerate(headings):
+            self._positions.setdefault(heading.quantity, []).append(k)
 
-    def _ranked(self, quantity: str) -> list[int]:
-        """Return the columns that name a quantity most plainly."""
-        found = self._by_quantity.get(quantity, [])
-        if len(found) < 2:
-            return found
-        best = min(self.headings[k].rank for k in found)
-        return [k for k in found if self.headings[k].rank == best]
+    def names(self, *quantities: str) -> bool:
+        return not self._positions.keys().isdisjoint(quantities)
 
-    def _column(self, quantity: str) -> int | None:
-        found = [k for k in self._ranked(quantity) if self.has_values(k)]
-        if not found:
+    def asks_for(self, *quantities: str) -> bool:
+        """Tell whether the user named a column for any of these."""
+        return self.names(*self.insisted.intersection(quantities))
+
+    def has(self, key: str) -> bool:
+        return self.find(parse_heading(key).quantity) is not None
+
+    def find(self, quantity: str) -> Heading | None:
+        """Return the column that names a quantity most plainly, if there is just one."""
+        named = self._positions.get(quantity)
+        if not named:
             return None
-        heading, name = self.headings[found[0]], used_as(quantity)
+        best = min(self.headings[k].rank for k in named)
+        found = [k for k in named if self.headings[k].rank == best and self._has_values(k)]
+        if not found or (len(found) > 1 and best > 0):  # several sensors are named later
+            return None
+        heading = self.headings[found[0]]
         if len(found) > 1:
-            if heading.rank > 0:  # several sensors, which `_doubt` or `_lack` will name
-                return None
+            rivals = [self.headings[k] for k in found]
             raise ValueError(
-                f"more than one column gives {name} ({self._listed(found)}); to choose the "
-                f"first, {self.wording.name(name, heading.text)}"
+                f"more than one column gives {quantity} ({_listed(rivals)}); to choose the "
+                f"first, give {columns_option({quantity: heading.text})}"
             )
         if heading.unknown_unit:
+            key = f"{quantity} ({_USUAL_UNITS.get(kind_of(quantity), '%')})"
             raise ValueError(
                 f"the unit of {heading.text!r}, {heading.unknown_unit!r}, is not known here; "
-                + self.wording.unit(name, heading.text, _USUAL_UNITS[kind_of(name)])
+                f"state its true unit, as in {columns_option({key: heading.text})}"
             )
-        return found[0]
+        return Heading(*heading[:-1], found[0])
 
-    def _find(self, quantity: str) -> Columns:
-        if (column := self._column(quantity)) is not None:
-            return (column,)
-        for parts in _PARTS.get(quantity, []):
-            if quantity not in self.insisted and all(map(self._ranked, parts)):
-                columns = tuple(k for k in map(self._column, parts) if k is not None)
-                if len(columns) == len(parts):
-                    return columns
-        return ()
+    def first_of(self, sets: Iterable[Sequence[str]]) -> Chosen:
+        """Return the first set of quantities that is complete."""
+        for names in sets:
+            if all(map(self.names, names)):
+                found = {name: heading for name in names if (heading := self.find(name))}
+                if len(found) == len(names):
+                    return found
+        return {}
 
-    def _sky(self) -> dict[str, Columns]:
-        """Return the components, if there are enough to give the rest."""
-        found = {name: columns for name in COMPONENTS if (columns := self._find(name))}
-        return found if "ghi" in found or len(found) == 2 else {}
-
-    def _light(self) -> dict[str, Columns]:
-        # A temperature of the modules belongs with the light in their plane.
-        logged = not self.outdoors and (self._ranked("temp_cell") or self._ranked("temp_module"))
-        asked = any(name in self.insisted and self._ranked(name) for name in COMPONENTS)
-        plane_asked = "poa_global" in self.insisted and self._ranked("poa_global")
-        if not plane_asked and (asked or (self.sited and not logged)):
-            sky = self._sky()
-            if len(sky) > 1 or (sky and asked):
-                if plane := self._ranked("poa_global"):
-                    self.notes.append(f"The components are used, and not {self._listed(plane)}.")
-                return sky
-        if columns := self._find("poa_global"):
-            if any(map(self._ranked, COMPONENTS)):
-                self.notes.append("The light in the plane is used, and not the horizontal.")
-            return {"poa_global": columns}
-        vague = "poa_global" not in self.insisted and not self.outdoors
-        if (self.sited or not (vague and self._ranked("irradiance"))) and (sky := self._sky()):
-            self._doubt("poa_global", (), understood=True)
-            return sky
-        if vague and (column := self._column("irradiance")) is not None:
-            text = self.headings[column].text
-            remark = f"The column {text!r} is taken as the light in the plane"
-            if self.sited:
-                self.doubts.append(f"{remark}; if it is level, {self.wording.name('ghi', text)}")
-            self.notes.append(f"{remark}.")
-            return {"poa_global": (column,)}
-        names = ("ghi", "poa_global") if self.sited else ("poa_global", "ghi")
-        raise self._lack("irradiance (poa_global, ghi, or both dni and dhi)", names)
-
-    def _temperature(self, in_plane: bool, windy: bool) -> dict[str, Columns]:
-        order = ["temp_cell", "temp_module", "temp_air", "temperature"]
-        if "temp_cell" in self.insisted and self._ranked("temp_cell"):
-            order = order[:1]
-        elif self.outdoors or {"temp_air", "temp_cell"} & set(self.insisted):
-            order = order[2:] + order[:2]
-        for given in order:
-            if (column := self._column(given)) is None:
-                continue
-            text = self.headings[column].text
-            if given == "temp_air" or (given == "temperature" and (self.outdoors or not in_plane)):
-                return {"temp_air": (column,)}
-            if given == "temperature" and windy:
-                raise ValueError(
-                    f"{text!r} may be the cells' or the air's; "
-                    f"{self.wording.name('temp_air', text)}, or temp_cell likewise"
-                )
-            if given != "temp_cell":
-                self.notes.append(f"The column {text!r} is taken as the cell temperature.")
-            return {"temp_cell": (column,)}
-        raise self._lack("temperature", ("temp_air", "temp_cell"))
-
-    def _alike(self, name: str, understood: bool = False) -> list[int]:
+    def unread(self, quantity: str, chosen: Chosen) -> list[Heading]:
+        """Return the columns that are not chosen, and may give a quantity."""
+        if quantity in self.insisted:
+            return []
+        taken = {heading.position for heading in chosen.values()}
         return [
-            k
+            heading
             for k, heading in enumerate(self.headings)
-            if used_as(heading.quantity) == name or (name in heading.resembles and not understood)
+            if k not in taken
+            and (
+                quantity in heading.resembles
+                or (family_of(heading.quantity) == quantity and self._has_values(k))
+            )
         ]
 
-    def _doubt(self, name: str, taken: Collection[int], understood: bool = False) -> None:
-        alike = (k for k in self._alike(name, understood) if k not in taken)
-        if found := [k for k in alike if not self.headings[k].quantity or self.has_values(k)]:
-            self.doubts.append(
-                f"no column is read as {name}, though {self._listed(found)} may be: to use "
-                f"{'it' if len(found) == 1 else 'the first'}, "
-                f"{self.wording.name(name, self.headings[found[0]].text)}; "
-                f"or else {self.wording.omit(name)}"
+    def refuse_unread(self, quantity: str, chosen: Chosen) -> None:
+        if unread := self.unread(quantity, chosen):
+            raise ValueError(
+                f"no column is read as {quantity}, though {_listed(unread)} may be: "
+                f"{_advice(quantity, unread)}; or to do without, {columns_option({quantity: None})}"
             )
 
-    def _lack(self, what: str, names: tuple[str, str]) -> ValueError:
-        for name in names:
-            found = self._alike(name)
-            if found := [k for k in found if not self.headings[k].quantity or self.has_values(k)]:
-                text = self.headings[found[0]].text
+    def lack(self, what: str, quantities: Sequence[str], advice: str) -> ValueError:
+        for quantity in quantities:
+            if unread := self.unread(quantity, {}):
                 return ValueError(
-                    f"no one column clearly gives the {what}, though {self._listed(found)} may; "
-                    f"if {text!r} is {name}, {self.wording.name(name, text)}"
+                    f"no one column clearly gives the {what}, though {_listed(unread)} may; "
+                    + _advice(quantity, unread)
                 )
-        return ValueError(
-            f"there are no values of {what} among {self._listed(range(len(self.headings)))}; "
-            + self.wording.name(names[0], None)
-        )
-
-    def _listed(self, columns: Sequence[int]) -> str:
-        shown = ", ".join(repr(self.headings[k].text[:60]) for k in columns[:12])
-        return shown + ", ..." * (len(columns) > 12) or "no columns"
+        return ValueError(f"there are no values of {what} among {_listed(self.headings)}; {advice}")
 
 
-def used_as(quantity: str) -> str:
-    """Return the quantity that a heading's would be taken for."""
-    aliases = {"temp_module": "temp_cell", "temperature": "temp_air", "irradiance": "poa_global"}
-    return aliases.get(quantity, quantity)
+def _sky(table: _Table) -> Chosen:
+    """Return the horizontal light, if there is enough of it to give all three components."""
+    found = {name: heading for name in COMPONENTS if (heading := table.find(name))}
+    if "bhi" in table.insisted and found.keys() >= {"ghi", "dhi"}:
+        del found["ghi" if "dhi" in table.insisted else "dhi"]
+    if ("ghi" in found) != ("dhi" in found):
+        found |= table.first_of([("bhi",)])
+    return found if "ghi" in found or len(found) > 1 else {}
+
+
+def _light(table: _Table, sited: bool, outdoors: bool) -> Chosen:
+    plane_names = ("poa_global", *PLANE_PARTS)
+    # A temperature of the modules belongs with the light in their plane.
+    is_log = not outdoors and table.names("temp_cell", "temp_module")
+    sky_asked = table.asks_for(*LEVEL_LIGHT)
+    if not table.asks_for(*plane_names) and (sky_asked or (sited and not is_log)):
+        sky = _sky(table)
+        if len(sky) > 1 or (sky and sky_asked):
+            if table.names(*plane_names):
+                table.notes.append("The horizontal light is used, and not that in the plane.")
+            return sky
+    if plane := table.first_of(_PLANES):
+        if table.names(*COMPONENTS):
+            table.notes.append("The light in the plane is used, and not the horizontal.")
+        return plane
+    # Light of unclear kind can only be used in the plane, if there is no site to find the sun for.
+    if not sited and (unclear := table.find("irradiance")):
+        table.notes.append(f"The column {unclear.text!r} is taken as the light in the plane.")
+        return {"poa_global": unclear._replace(quantity="poa_global")}
+    if sky := _sky(table):
+        return sky
+    what = "irradiance (poa_global, ghi, or both dni and dhi)"
+    raise table.lack(what, ("poa_global", "ghi"), f"name its column with {option('columns')}")
+
+
+def _heat(table: _Table, outdoors: bool, level: bool, windy: bool) -> Chosen:
+    modules, air = ["temp_cell", "temp_module"], ["temp_air", "temperature"]
+    air_first = (outdoors or "temp_air" in table.insisted) and not table.asks_for(*modules)
+    for quantity in air + modules if air_first else modules + air:
+        if (heading := table.find(quantity)) is None:
+            continue
+        if quantity == "temp_module":
+            table.notes.append(
+                f"The column {heading.text!r} is taken as the module's back, which is 3 K cooler "
+                "than its cells in full sun."
+            )
+        if quantity != "temperature":
+            return {quantity: heading}
+        if outdoors or level:
+            return {"temp_air": heading._replace(quantity="temp_air")}
+        if windy:
+            raise ValueError(
+                f"{heading.text!r} may be the cells' or the air's; {_advice('temp_air', [heading])}"
+            )
+        table.notes.append(f"The column {heading.text!r} is taken as the cell temperature.")
+        return {"temp_cell": heading._replace(quantity="temp_cell")}
+    advice = f"for a constant air temperature in °C, give {option('temp_air')}"
+    raise table.lack("temperature", ("temp_air", "temp_cell"), advice)
+
+
+_IN_THE_PLANE = {"poa_global": "in the modules' plane", "ghi": "horizontal"}
+_ON_THE_MODULE = {"temp_module": "a module's back", "temp_cell": "the cells'"}
+# What a column that resembles a quantity may be. Only the user can tell these apart.
+_READINGS = {
+    "poa_global": _IN_THE_PLANE,
+    "ghi": dict(reversed(_IN_THE_PLANE.items())),
+    "dni": {"dni": "on a plane that faces the sun", "bhi": "horizontal"},
+    "dhi": {"dhi": "horizontal"},
+    "temp_air": {"temp_air": "the air's"} | _ON_THE_MODULE,
+    "temp_cell": _ON_THE_MODULE,
+    "wind_speed": {"wind_speed": "the wind's speed"},
+}
+
+
+def _advice(quantity: str, candidates: Sequence[Heading]) -> str:
+    text = candidates[0].text
+    ways = (
+        f"{meaning}, give {columns_option({key: text})}"
+        for key, meaning in _READINGS[quantity].items()
+    )
+    return f"if {text!r} is " + "; if it is ".join(ways)
+
+
+def _listed(headings: Sequence[Heading]) -> str:
+    shown = [repr(heading.text[:60]) for heading in headings[:12]]
+    return ", ".join([*shown, "..."] if len(headings) > 12 else shown) or "no columns"

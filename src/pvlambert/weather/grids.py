@@ -1,22 +1,27 @@
 """The weather of many sites from a Dataset, whose arrays are neither copied nor read through."""
 
-from collections.abc import Callable, Collection, Hashable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Hashable
+from datetime import UTC
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pvlambert.engine.checks import warn
-from pvlambert.quantities import QUANTITIES, printed_unit
-from pvlambert.weather.checks import check_site, extremes, impossible, refuse_kilowatts
-from pvlambert.weather.clock import sample
-from pvlambert.weather.columns import Chooser, combine
-from pvlambert.weather.frames import from_frame, named_heading
-from pvlambert.weather.names import JOULES, KELVIN, Heading, Unit
+from pvlambert.quantities import QUANTITIES, attributes, printed_unit
+from pvlambert.tables.units import JOULES, KELVIN, Unit
+from pvlambert.weather.checks import check_site, extremes, impossible, limits, refuse_kilowatts
+from pvlambert.weather.clock import Clock, place_times
+from pvlambert.weather.columns import choose, combine
+from pvlambert.weather.names import Heading, parse_heading
+from pvlambert.weather.options import Options
+from pvlambert.weather.route import settle
+from pvlambert.weather.source import Source
 from pvlambert.weather.sun import in_utc
-from pvlambert.weather.timeline import HOUR, Calendar, Timeline, arrange
-from pvlambert.weather.wording import Wording
+from pvlambert.weather.sunlight import spread
+from pvlambert.weather.timeline import HOUR, Place, Timeline
+from pvlambert.weather.units import convert
+from pvlambert.weather.zones import in_utc as from_zone
 
 _SITE_NAMES = {
     "latitude": ("latitude", "lat"),
@@ -25,68 +30,62 @@ _SITE_NAMES = {
 }
 
 
-class _GridWording(Wording):
-    def name(self, quantity: str, column: str | None) -> str:
-        return f"rename it {quantity}" if column else f"add a variable named {quantity}"
-
-    def unit(self, quantity: str, column: str, unit: str) -> str:
-        ours = QUANTITIES[quantity].units
-        return f'convert it to {printed_unit(quantity)}, with attrs["units"] = "{ours}"'
-
-
-class Reading(NamedTuple):
-    """How the file reader, whose arrays are its own to change, has a Dataset read."""
-
-    headings: Sequence[Heading]
-    insisted: Collection[str]
-    wording: Wording
-    repair: Callable[[str, xr.Variable, Heading, float], xr.Variable]  # given a step's hours
-
-
-def from_dataset(
-    data: xr.Dataset, site: Sequence[Any], label: str, reading: Reading | None = None
-) -> dict[str, Any]:
-    """Return the fields of a `Weather`."""
+def from_dataset(data: xr.Dataset, options: Options, format: str = "Dataset") -> dict[str, Any]:
+    """Return the fields of a `Weather`. Only a file's arrays are ours to convert."""
     data = with_time(data)
-    index = data.indexes["time"]
-    headings = list(reading.headings if reading else variable_headings(data))
-    wording = reading.wording if reading else _GridWording(lambda k: f"step {k} ({index[k]})")
-    place = [_site_value(data, name, value) for name, value in zip(_SITE_NAMES, site, strict=True)]
+    index, headings = data.indexes["time"], variable_headings(data)
+    variables = [data.variables[name] for name in data.data_vars]
+    sites = zip(_SITE_NAMES, options.site, strict=True)
+    place = [_site_value(data, name, value) for name, value in sites]
     sited = place[0] is not None or place[1] is not None
-    chooser = Chooser(headings, lambda _: True, wording, sited, reading.insisted if reading else ())
-    chosen = chooser.choose()
-    _check_place(place, needed="poa_global" not in chosen)
-    line = arrange(in_utc(index), None, label, wording.place, Calendar())
+    # A reanalysis sums its light over the step that ends at each time.
+    summed = any(one.unit == JOULES and one.quantity == "ghi" for one in headings)
+    clock = Clock(UTC, "end" if summed else None)
+
+    def step(row: int) -> str:
+        return f"step {row} ({index[row]})"
+
+    is_one_site = all(one.dims == ("time",) and one.chunks is None for one in variables)
+    if is_one_site and not any(isinstance(value, xr.DataArray) for value in place):
+        source = Source(
+            format=format,
+            headings=headings,
+            column=lambda k: np.asarray(variables[k].values, np.float64),
+            place=step,
+            times=in_utc(index),
+            clock=clock,
+            site=(place[0], place[1], place[2]),
+            index=index,
+        )
+        return settle(source, options)
+
+    notes: list[str] = []
+    chosen = choose(headings, options, notes, sited=sited)
+    _check_place(place, needed=not any(name.startswith("poa") for name in chosen))
+    labels = from_zone(in_utc(index), None, UTC, options, options.label or "instant", step)[0]
+    line = place_times(labels, clock, [], options, step, notes)
     polar = sited and max(map(abs, extremes(np.asarray(place[0])))) > 60
     hours, sunny = float(line.step / HOUR), line.hours.sum() > (24 * 200 if polar else 21)
-    variables, used = [data.variables[name] for name in data.data_vars], {}
-    for name, columns in chosen.items():
-        for k in columns:
-            heading = headings[k]
-            if variables[k].dtype.kind not in "fiu":
-                raise TypeError(f"{heading.text} must hold numbers, not {variables[k].dtype}")
-            if reading:
-                variables[k] = reading.repair(name, variables[k], heading, hours)
-                heading = heading._replace(unit=None)
-            _check_variable(name, variables[k], heading, hours, sunny, wording)
-        used[name] = combine(name, [variables[k] for k in columns])
+    given: dict[str, Any] = {}
+    for name, heading in chosen.items():
+        variable = variables[heading.position]
+        if variable.dtype.kind not in "fiu":
+            raise TypeError(f"{heading.text} must hold numbers, not {variable.dtype}")
+        if format != "Dataset":
+            variable = _converted(variable, heading, hours, options.lenient)
+            heading = heading._replace(unit=None)
+        _check_variable(name, variable, heading, hours, sunny)
+        given[name] = variable
+    if options.temp_air is not None:
+        given["temp_air"] = xr.Variable((), options.temp_air)
+    used = combine(given)
     if not any("time" in variable.dims for variable in used.values()):
         raise ValueError(f'none of {", ".join(used)} has the dimension "time"')
-    for doubt in chooser.doubts:
-        warn(doubt)
 
     place[2] = 0.0 if sited and place[2] is None else place[2]
     arrays = [*used.values(), *(value for value in place if isinstance(value, xr.DataArray))]
     dims = {dim for array in arrays for dim in array.dims}
-    if dims == {"time"} and all(variable.chunks is None for variable in used.values()):
-        frame = pd.DataFrame({name: variable.values[()] for name, variable in used.items()}, index)
-        fields = from_frame(frame if index.tz else frame.tz_localize("UTC"), place, label)
-        return fields | {
-            "_given_index": index,
-            "notes": tuple(dict.fromkeys([*chooser.notes, *fields["notes"]])),
-        }
-
-    _check_repeats(used, line, wording)
+    _check_repeats(used, line, step)
     grid = xr.Dataset(used, _coordinates(data, dims - {"time"}))
     if line.rows is not None:
         grid = grid.isel(time=np.maximum(line.rows, 0))
@@ -95,11 +94,12 @@ def from_dataset(
             timed = (name for name, variable in used.items() if "time" in variable.dims)
             grid = grid.assign({name: grid[name].where(known) for name in timed})
     return {
+        "format": format,
         "data": grid.assign_coords(time=line.times),
         "hours": line.hours,
         **dict(zip(_SITE_NAMES, place if sited else [None] * 3, strict=True)),
         "typical_year": line.typical,
-        "notes": (*chooser.notes, *line.notes),
+        "notes": tuple(notes),
         "_given_index": index,
         "_given_rows": line.rows,
     }
@@ -125,14 +125,14 @@ def with_time(data: xr.Dataset) -> xr.Dataset:
 def variable_headings(data: xr.Dataset) -> list[Heading]:
     units = (str(data.variables[name].attrs.get("units", "")) for name in data.data_vars)
     return [
-        named_heading(str(name), unit) for name, unit in zip(data.data_vars, units, strict=True)
+        parse_heading(str(name), unit) for name, unit in zip(data.data_vars, units, strict=True)
     ]
 
 
 def some_values(variable: xr.Variable) -> Any:
     """Return values from all hours of the day, at a few of the sites."""
     picks: dict[Hashable, Any] = {
-        dim: sample(size)[:: 1 + min(size, 600) // 150]
+        dim: spread(size)[:: 1 + min(size, 600) // 150]
         if dim == "time"
         else slice(size // 4, None, max(1, size // 2))
         for dim, size in variable.sizes.items()
@@ -140,26 +140,39 @@ def some_values(variable: xr.Variable) -> Any:
     return variable.isel(picks).values
 
 
+def _converted(variable: Any, heading: Heading, hours: float, lenient: bool) -> Any:
+    unit = heading.unit
+    most = extremes(some_values(variable))[1] if unit in (KELVIN, JOULES) else np.nan
+    if unit and not needs_converting(unit, hours, most):
+        heading = heading._replace(unit=None)
+    variable = convert(variable, heading, hours)
+    if lenient:
+        low, high = limits(heading.quantity)
+        variable = variable.where((variable >= low) & (variable <= high))
+    variable = variable.copy(deep=False)
+    variable.attrs = attributes(heading.quantity) if heading.quantity in QUANTITIES else {}
+    return variable
+
+
 def _check_variable(
-    name: str, variable: xr.Variable, heading: Heading, hours: float, sunny: bool, words: Wording
+    name: str, variable: xr.Variable, heading: Heading, hours: float, sunny: bool
 ) -> None:
     """Refuse a unit that is not ours. A `sunny` record has a day with the sun well up."""
     if not variable.size:
         raise ValueError(f"{heading.text} is empty: its sizes are {dict(variable.sizes)}")
     values = None if variable.chunks is not None else some_values(variable)
     least, most = (np.nan, np.nan) if values is None else extremes(values)
-    valid, unit = QUANTITIES[name].valid, heading.unit
+    (low, high), unit = limits(name), heading.unit
     if unit and needs_converting(unit, hours, most):
         spelled = {KELVIN: "kelvin", JOULES: "J/m²"}.get(unit, variable.attrs.get("units"))
         raise ValueError(
             f"{heading.text} is in {spelled or 'another unit'}, by its name or units attribute; "
-            + words.unit(name, heading.text, "")
+            f'convert it to {printed_unit(name)}, with attrs["units"] = "{QUANTITIES[name].units}"'
         )
-    signed = heading.quantity in ("wind_east", "wind_north")
-    if not signed and (least < valid.low or most > valid.high):
-        raise ValueError(impossible(name, most if most > valid.high else least))
+    if least < low or most > high:
+        raise ValueError(impossible(name, most if most > high else least))
     if name in ("ghi", "poa_global") and values is not None and sunny:
-        refuse_kilowatts(name, values, heading, words)
+        refuse_kilowatts(values, heading)
 
 
 def needs_converting(unit: Unit, hours: float, most: float) -> bool:
@@ -171,13 +184,13 @@ def needs_converting(unit: Unit, hours: float, most: float) -> bool:
     return unit.differs(hours) and not converted
 
 
-def _check_repeats(used: dict[str, xr.Variable], line: Timeline, wording: Wording) -> None:
+def _check_repeats(used: dict[str, xr.Variable], line: Timeline, place: Place) -> None:
     for variable in used.values() if len(line.repeats) else ():
         if "time" in variable.dims:
             first, again = (variable.isel(time=rows) for rows in line.repeats.T)
             if variable.chunks is not None or not np.array_equal(first, again, equal_nan=True):
                 raise ValueError(
-                    f"{wording.place(line.repeats[0, 1])} repeats an earlier time; keep one of "
+                    f"{place(line.repeats[0, 1])} repeats an earlier time; keep one of "
                     'them, as data.drop_duplicates("time") does'
                 )
 

@@ -1,34 +1,27 @@
-"""What the name of a weather column says: its quantity, and its unit."""
+"""What the name of a weather column says: its quantity, its unit, and the height of a wind."""
 
+import math
 import re
 import unicodedata
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from pvlambert.tables.units import Unit, parse_unit
 
 COMPONENTS = ("ghi", "dni", "dhi")
-USED = (*COMPONENTS, "poa_global", "temp_air", "temp_cell", "wind_speed")
-
-
-class Unit(NamedTuple):
-    """A value times `scale`, plus `offset`, is in W/m², °C or m/s, or else Wh/m² `per_step`."""
-
-    kind: str
-    scale: float = 1.0
-    offset: float = 0.0
-    per_step: bool = False
-
-    def differs(self, hours: float) -> bool:
-        """Tell whether values in steps of so many hours need converting."""
-        return bool(self.offset or self.scale != (hours if self.per_step else 1))
-
-    def convert(self, values: Any, hours: float) -> Any:
-        if self.scale == 0.1:  # no float is a tenth, but the quotient is as if written in decimals
-            return values / 10 / (hours if self.per_step else 1)
-        return values * (self.scale / hours if self.per_step else self.scale) + self.offset
-
-
-KELVIN = Unit("heat", 1.0, -273.15)
-JOULES = Unit("light", 1 / 3600, per_step=True)
+PLANE_PARTS = ("poa_direct", "poa_diffuse", "poa_sky_diffuse", "poa_ground_diffuse")
+WIND_PARTS = ("wind_east", "wind_north")
+KNOWN = (
+    *(*COMPONENTS, "bhi", "poa_global", *PLANE_PARTS),
+    *("temp_air", "temp_cell", "temp_module", "wind_speed", *WIND_PARTS, "albedo"),
+)
+# The column of a `Weather` that another quantity gives, or helps to give.
+_FAMILIES = {
+    **dict.fromkeys((*PLANE_PARTS, "irradiance"), "poa_global"),
+    **dict.fromkeys(WIND_PARTS, "wind_speed"),
+    "temp_module": "temp_cell",
+    "temperature": "temp_air",
+}
 
 
 class Heading(NamedTuple):
@@ -36,34 +29,22 @@ class Heading(NamedTuple):
 
     text: str
     quantity: str = ""
-    rank: int = 0
+    rank: float = 0
     unit: Unit | None = None
     unknown_unit: str = ""
     resembles: tuple[str, ...] = ()  # what a name that is not understood may mean
+    height: float | None = None  # of a wind above the ground [m]
+    position: int = -1  # among the columns, once it is chosen
 
 
-# Each pattern matches a text's letters and digits run together, in lower case.
-_LIGHT_UNIT = re.compile(r"([kmu]?)(w|watts?|whr?|j)(?:per)?(?:sq)?([cm]?)m2?")
-_DEGREES = "(?:deg|degrees?|o)?"
-_UNITS = {
-    "suns?": Unit("light", 1000.0),
-    "%suns?": Unit("light", 10.0),
-    f"{_DEGREES}(?:c|celsius|centigrade)": Unit("heat"),
-    f"{_DEGREES}(?:k|kelvin)": KELVIN,
-    f"{_DEGREES}(?:f|fahrenheit)": Unit("heat", 5 / 9, -160 / 9),
-    "ms1?|msec|mps|met(?:er|re)s?persecond": Unit("speed"),
-    "kmhr?1?|kmph|kph": Unit("speed", 1 / 3.6),
-    "mph|mih": Unit("speed", 0.44704),
-    "knots?|kn|kts?": Unit("speed", 1852 / 3600),
-}
-_TO_LATIN = str.maketrans("μвмскт", "uwmck ")
-
+# Each pattern matches a name's letters and digits run together, in lower case.
 _TEMP = "(?:t|temp|temperature)"
 _RAYS = "(?:solar)?(?:irr|irrad|irradiance|irradiation|radiation|rad)"
 _LIGHT = f"(?:g|e|{_RAYS})"
 _LEVEL = "(?:horizontal|horiz|hor)"
 _PLANE = "(?:poa|planeofarray|inplane|tilted|inclined|effective)"
 _AIR = "air|amb|ambient|ambientair|drybulb|outdoor|outside"
+_MODEL_HEIGHT = "(?:2m|10m?|50m|100m?)"
 
 
 def _either_way(word: str, noun: str) -> str:
@@ -91,45 +72,55 @@ _NAMES = {
     "temp_air": _either_way(_AIR, _TEMP)  # SAM knows one name with a letter missing
     + f"|ta|t2m|tas|ambient|airtemerature|tdry|drybulb|airtc|2m{_TEMP}|{_TEMP}2m",
     "temperature": _TEMP,
-    "wind_speed": "wind(?:speed|spd|velocity|vel)?|wspd|ws|ws10m|sfcwind|si10",
-    "wind_east": "u10m?|10mucomponentofwind",
-    "wind_north": "v10m?|10mvcomponentofwind",
+    "wind_speed": "wind(?:speed|spd|velocity|vel)?|wspd|ws|sfcwind|si10",
+    "wind_east": f"windeast|u{_MODEL_HEIGHT}|{_MODEL_HEIGHT}ucomponentofwind",
+    "wind_north": f"windnorth|v{_MODEL_HEIGHT}|{_MODEL_HEIGHT}vcomponentofwind",
+    "albedo": "(?:surface|ground)?albedo|alb|allskysrfalb",
 }
 _QUANTITY = re.compile("|".join(f"(?P<{name}>{pattern})" for name, pattern in _NAMES.items()))
+# Exact names that one source gives a meaning, and that would be unclear if spelled otherwise.
+_OWN_NAMES = {"SOLAR_RADIATION": "ghi", "direct_radiation": "bhi"}  # NOAA's CRN; Open-Meteo
 # Words that tell one sensor from another, and not what it measures.
-_SENSOR = re.compile(r"avg|ave|average|mean|measured|sensor|pyranometer|psp|cmp?\d+|at|\d+m?|m")
+_SENSOR = re.compile(
+    r"avg|ave|average|mean|measured|sensor|pyranometer|psp|cmp?\d+|at|\d+m?|m|met(?:er|re)s"
+)
 # Words of a statistic or of another quantity, such as the wind's direction or the dew point.
 _OTHER = re.compile(
-    r"std|stdev|sd|min|max|peak|gust|flag|source|uncert|quality|qc|status|type|count|accumulated"
+    r"std|stdev|sd|min|max|peak|gusts?|flag|source|uncert|quality|qc|status|type|count|accumulated"
     r"|direction|dir|chill|dew|wet|clear|clearsky|cs|extra|rear|reflected|illum|sum"
 )
 _RESEMBLANCES = {
-    "wind_speed": "wind(?!ow|ing)|wspd|anemo",
+    "wind_speed": "wind(?!ow|ing|dir|deg|ang|bear|gust|chill|pow|richt)|wspd|anemo",
     "temp_cell": "(?=.*(?:te?mp|^t))(?=.*(?:mod|cell|panel|pv))",
     "temp_air": "te?mp|^t.?$",
-    "dni": "dire[ckt]t|beam|dni",
-    "dhi": "diff|difus|dhi",
+    "dni": "dire[ck]t(?!ion)|beam|dni",
+    "dhi": "diff?us|diffh|dhi",
     "ghi": "ghi|glob|horiz|irr|radiat|solar|pyr",
     "poa_global": "poa|gti|tilt|plane|irr|radiat|solar|pyr",
 }
+_BY_UNIT = {
+    "irradiance": ["ghi", "poa_global"],
+    "temperature": ["temp_air"],
+    "speed": ["wind_speed"],
+}
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+# "2 m" is a height, unless it goes on as the unit "m/s".
+_HEIGHT = re.compile(r"(?i)(\d+(?:\.\d+)?)[ _]?m(?:et(?:er|re)s?)?(?![a-z/]|[ _]s(?:ec|[^a-z]|$))")
 _LONGEST = 300  # characters
 
 
+def family_of(quantity: str) -> str:
+    return _FAMILIES.get(quantity, quantity)
+
+
 def kind_of(quantity: str) -> str:
-    return {"temp": "heat", "wind": "speed"}.get(quantity[:4], "light")
+    """Return what a quantity's unit measures."""
+    kinds = {"temp": "temperature", "wind": "speed", "albe": "other"}
+    return kinds.get(quantity[:4], "irradiance")
 
 
-def parse_unit(text: str) -> Unit | None:
-    """Return the unit of light, temperature or speed that a text spells, in any case."""
-    spelled = unicodedata.normalize("NFKC", text[:_LONGEST]).lower().translate(_TO_LATIN)
-    key = re.sub("[^a-z0-9%]", "", spelled.replace("milli", "m").replace("micro", "u"))
-    if match := _LIGHT_UNIT.fullmatch(key):
-        prefix, symbol, length = match.groups()
-        scale = {"k": 1e3, "": 1.0, "m": 1e6 if symbol == "j" else 1e-3, "u": 1e-6}[prefix]
-        scale *= {"": 1.0, "c": 1e4, "m": 1e6}[length] / (3600 if symbol == "j" else 1)
-        return Unit("light", scale, per_step=symbol in ("wh", "whr", "j"))
-    return next((unit for names, unit in _UNITS.items() if re.fullmatch(names, key)), None)
+def weather_unit(text: str) -> Unit | None:
+    return parse_unit(text, *_BY_UNIT)
 
 
 @lru_cache(1024)
@@ -141,9 +132,10 @@ def parse_heading(text: str, unit_text: str = "") -> Heading:
     name = unicodedata.normalize("NFKC", text) if len(text) <= _LONGEST else ""
     name = re.sub(r"(?i)^(g[bdr]?) ?\(([hni])\)", r"\1\2", name)  # PVGIS writes Gb(n)
     asides = [aside for aside in (*_BRACKETS.findall(name), unit_text) if aside.strip("()[]- ")]
-    unit = next(filter(None, map(parse_unit, asides)), None)
-    remarks = [aside for aside in asides if not parse_unit(aside)]
-    words = _words(_BRACKETS.sub(" ", name))
+    unit = next(filter(None, map(weather_unit, asides)), None)
+    remarks = [aside for aside in asides if not weather_unit(aside)]
+    bare = _BRACKETS.sub(" ", name).strip()
+    words = _words(_OWN_NAMES.get(bare, bare))
     if not unit:
         words, unit = _split_unit(words)
     remarked = _words(" ".join(remarks))
@@ -160,9 +152,14 @@ def parse_heading(text: str, unit_text: str = "") -> Heading:
             unknown = remarks[-1] if not unit and len(remarks[-1]) > 1 else ""
     if not quantity:
         return Heading(text, unit=unit, resembles=_resemblances("".join(words + remarked), unit))
+    if quantity == "albedo" and not unit:
+        return Heading(text, quantity, rank, Unit("other", 0.01) if "%" in asides else None)
     if unit and unit.kind != kind_of(quantity):
         return Heading(text, quantity, rank + 3, None, asides[0] if asides else text)
-    return Heading(text, quantity, rank, unit, unknown)
+    if kind_of(quantity) == "speed" and (height := _height(name)):
+        nearness = 1 + abs(math.log(height / 10)) / 100  # of several heights, 10 m is the best
+        return Heading(text, quantity, nearness, unit, unknown, height=height)
+    return Heading(text, quantity, -1 if text in KNOWN else rank, unit, unknown)
 
 
 def _words(text: str) -> list[str]:
@@ -172,26 +169,29 @@ def _words(text: str) -> list[str]:
 def _split_unit(words: list[str]) -> tuple[list[str], Unit | None]:
     end = len(words) - (words[-1:] in (["avg"], ["mean"]))
     for start in range(max(1, end - 4), end):
-        if unit := parse_unit("".join(words[start:end])):
+        if unit := weather_unit("".join(words[start:end])):
             return words[: start - (words[start - 1] == "in")], unit
     return words, None
 
 
 def _meaning(words: list[str]) -> tuple[str, int]:
-    """Return the quantity and rank: 0 for a bare name, 1 for wind at 10 m, 2 for one sensor's."""
-    key = "".join(words)
-    if match := _QUANTITY.fullmatch(key):
+    """Return the quantity and its rank: 0 for a bare name, and 2 for one sensor's."""
+    if match := _QUANTITY.fullmatch("".join(words)):
         return str(match.lastgroup), 0
     bare = "".join(word for word in words if not _SENSOR.fullmatch(word))
     match = _QUANTITY.fullmatch(re.sub(r"\d+m?$", "", bare))
     if not match or match.lastgroup in ("irradiance", "temperature"):
         return "", 0
-    return str(match.lastgroup), 1 if "10m" in key else 2
+    return str(match.lastgroup), 2
+
+
+def _height(name: str) -> float | None:
+    match = _HEIGHT.search(name) or re.match(r"(?i)[uv](\d+)", name)
+    return float(match[1]) if match and 0 < float(match[1]) <= 300 else None
 
 
 def _resemblances(key: str, unit: Unit | None) -> tuple[str, ...]:
     alike = [name for name, pattern in _RESEMBLANCES.items() if re.search(pattern, key)]
     if unit:
-        by_unit = {"light": ["ghi", "poa_global"], "heat": ["temp_air"], "speed": ["wind_speed"]}
-        alike = [name for name in alike if kind_of(name) == unit.kind] or by_unit[unit.kind]
+        alike = [name for name in alike if kind_of(name) == unit.kind] or _BY_UNIT[unit.kind]
     return tuple(alike)

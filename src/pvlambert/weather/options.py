@@ -1,40 +1,37 @@
-"""The options of `read_weather`, and the words in which a message names them."""
+"""The options that `read_weather` and `Weather.from_data` share."""
 
-import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from datetime import UTC, timedelta, timezone, tzinfo
+from dataclasses import dataclass, field
+from datetime import tzinfo
 from numbers import Real
-from typing import Any
-from zoneinfo import ZoneInfo
+from typing import Any, NoReturn
 
+from pvlambert.quantities import QUANTITIES
 from pvlambert.tables.text import plain
-from pvlambert.weather.columns import used_as
-from pvlambert.weather.names import USED, Heading, kind_of, parse_heading
-from pvlambert.weather.timeline import check_label
-from pvlambert.weather.wording import Wording, column_option, option
+from pvlambert.weather.names import KNOWN, Heading, family_of, kind_of, parse_heading
+from pvlambert.weather.timeline import HALF_STEPS
+from pvlambert.weather.wording import option
+from pvlambert.weather.zones import is_offset, parse_zone
 
 TIME_COLUMNS = ("time", "date", "year", "month", "day", "hour", "minute")
-
-_OFFSET = re.compile(
-    r"\(?(?:utc|gmt|ut)?\s*(?P<sign>[-+]?)\s*"
-    r"(?:(?P<hours>\d\d?):?(?P<minutes>[0-5]\d)|(?P<decimal>\d\d?(?:[.,]\d*)?))\s*h?(?:\).*)?"
-)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    columns: Mapping[str, str | None]
-    site: tuple[Any, Any, Any]
-    zone: tzinfo | None
-    zone_is_offset: bool  # and so overrides even the offsets that the times carry
-    time_format: str | None
-    label: str | None
-    lenient: bool
+    columns: Mapping[str, str | None] = field(default_factory=dict)
+    site: tuple[Any, Any, Any] = (None, None, None)
+    zone: tzinfo | None = None
+    zone_is_offset: bool = False  # and so overrides even the offsets that the times carry
+    time_format: str | None = None
+    label: str | None = None
+    lenient: bool = False  # whether bad values become NaN, and are not refused
+    temp_air: float | None = None
+    check: bool = True
 
     @property
     def insisted(self) -> set[str]:
-        return {used_as(parse_heading(key).quantity) for key in self.columns} - {""}
+        """The quantities whose column the user named, or ruled out."""
+        return {parse_heading(key).quantity for key in self.columns if key not in TIME_COLUMNS}
 
     def position(self, texts: Sequence[str], key: str) -> int | None:
         """Return the column that the user gave for a key, if any."""
@@ -48,17 +45,35 @@ class Options:
 
     def applied(self, headings: Sequence[Heading]) -> list[Heading]:
         """Return the headings with the columns that the user named, and without their rivals."""
-        texts, insisted = [heading.text for heading in headings], self.insisted
+        if not self.columns:
+            return list(headings)
+        insisted = self.insisted
+        replaced = insisted | set(map(family_of, insisted))
         changed = [
-            Heading(one.text) if used_as(one.quantity) in insisted else one for one in headings
+            Heading(one.text)
+            if one.quantity in replaced or family_of(one.quantity) in insisted
+            else one
+            for one in headings
         ]
         for key in self.columns.keys() - TIME_COLUMNS:
-            if (k := self.position(texts, key)) is not None:
-                wanted, own = parse_heading(key), headings[k].unit
-                fits = own and own.kind == kind_of(wanted.quantity)
-                unit = wanted.unit or (own if fits else None)
-                changed[k] = Heading(texts[k], used_as(wanted.quantity), -1, unit)
+            if (k := self.position([one.text for one in headings], key)) is not None:
+                wanted, own = parse_heading(key), headings[k]
+                fits = own.unit and own.unit.kind == kind_of(wanted.quantity)
+                unit = wanted.unit or (own.unit if fits else None)
+                height = wanted.height or own.height
+                changed[k] = Heading(own.text, wanted.quantity, -2, unit, height=height)
         return changed
+
+    def refuse_ways_to_read_times(self, reason: str) -> None:
+        """Refuse the options that say where the times are and how they are written."""
+        if self.time_format:
+            refuse_idle(option("time_format"), reason)
+        for key in self.columns.keys() & TIME_COLUMNS:
+            refuse_idle(f"the key {key!r} of {option('columns')}", reason)
+
+
+def refuse_idle(what: str, reason: str) -> NoReturn:
+    raise ValueError(f"{what} can have no effect, as {reason}; leave it out")
 
 
 def loosely(name: str) -> str:
@@ -66,30 +81,22 @@ def loosely(name: str) -> str:
 
 
 def checked_options(
+    *,
     columns: Mapping[str, str | None] | None,
     site: tuple[Any, Any, Any],
     tz: object,
     time_format: str | None,
     label: str | None,
     invalid: str,
+    temp_air: float | None,
+    check: bool,
 ) -> Options:
-    if columns is not None and not isinstance(columns, Mapping):
-        raise TypeError(f'columns must be a dict, as in {{"poa_global": "Irr 3"}}, not {columns!r}')
-    for key, name in (columns or {}).items():
-        heading = parse_heading(str(key))
-        if key not in TIME_COLUMNS and (
-            used_as(heading.quantity) not in USED or heading.unknown_unit
-        ):
-            raise ValueError(
-                f"the keys of {option('columns')} are {', '.join(USED)}, each perhaps with a unit "
-                f"in brackets, and {', '.join(TIME_COLUMNS)}; {key!r} is none of them"
-            )
-        if not isinstance(name, str | None):
-            raise TypeError(f"columns must give a name or None for {key}, not {name!r}")
-    if label is not None:
-        check_label(label)
+    if label not in (None, *HALF_STEPS):
+        raise ValueError(f'label must be "instant", "start" or "end", not {label!r}')
     if invalid not in ("raise", "nan"):
         raise ValueError(f'invalid must be "raise" or "nan", not {invalid!r}')
+    if check not in (True, False):
+        raise TypeError(f"check must be True or False, not {check!r}")
     if not isinstance(time_format, str | None):
         raise TypeError(f'time_format must be a text such as "%d/%m/%Y %H:%M", not {time_format!r}')
     zone = None if tz is None else parse_zone(tz)
@@ -98,70 +105,46 @@ def checked_options(
             f'tz must be a zone such as "Europe/Berlin", or hours ahead of UTC, not {tz!r}'
         )
     return Options(
-        columns=dict(columns or {}),
+        columns={} if columns is None else _checked_columns(columns),
         site=site,
         zone=zone,
-        zone_is_offset=isinstance(tz, Real) or bool(_OFFSET.fullmatch(str(tz).strip().lower())),
+        zone_is_offset=tz is not None and is_offset(tz),
         time_format=time_format,
         label=label,
         lenient=invalid == "nan",
+        temp_air=None if temp_air is None else _checked_temperature(temp_air),
+        check=bool(check),
     )
 
 
-def parse_zone(given: object) -> tzinfo | None:
-    """Return the zone of a name, of hours ahead of UTC, or of a text such as "UTC+05:30"."""
-    given = getattr(given, "zone", None) or given  # pytz's zones follow rules of their own
-    if isinstance(given, tzinfo):
-        return given
-    text = f"{given:.6f}" if isinstance(given, float) else str(given).strip()[:80]
-    if re.fullmatch(r"(?i)utc|gmt|ut|z|universal time.*", text):
-        return UTC
-    if match := _OFFSET.fullmatch(text.lower()):
-        hours = float((match["hours"] or match["decimal"]).replace(",", "."))
-        minutes = round(60 * hours) + int(match["minutes"] or 0)
-        sign = -1 if match["sign"] == "-" else 1
-        return timezone(timedelta(minutes=sign * minutes)) if minutes <= 15 * 60 else None
-    try:
-        return ZoneInfo(text)
-    except (ValueError, LookupError, OSError):
-        return None
+def _checked_columns(columns: Mapping[str, str | None]) -> dict[str, str | None]:
+    if not isinstance(columns, Mapping):
+        raise TypeError(f'columns must be a dict, as in {{"poa_global": "Irr 3"}}, not {columns!r}')
+    checked = {}
+    for key, name in columns.items():
+        if key in ("irradiance", "temperature"):
+            key = family_of(key)
+        heading = parse_heading(str(key))
+        if key not in TIME_COLUMNS and (heading.quantity not in KNOWN or heading.unknown_unit):
+            raise ValueError(
+                f"the keys of {option('columns')} are {', '.join(KNOWN)}, each perhaps with a "
+                f"unit in brackets, and {', '.join(TIME_COLUMNS)}; {key!r} is none of them"
+            )
+        if not isinstance(name, str | None):
+            raise TypeError(f"columns must give a name or None for {key}, not {name!r}")
+        if name is not None and name in checked.values():
+            raise ValueError(f"{option('columns')} gives {name!r} for two quantities")
+        checked[key] = name
+    return checked
 
 
-def leniency(what: str = "it") -> str:
-    return f"{option('invalid', 'nan')} takes {what} as missing"
-
-
-@dataclass(frozen=True)
-class FileWording(Wording):
-    zone_in_use: tzinfo | None = None
-    labelled: bool = True  # whether the times are the file's labels, which `label=` describes
-
-    def spikes(self) -> str:
-        return leniency()
-
-    def repeats(self) -> str:
-        return leniency("both")
-
-    def zone(self) -> str:
-        named, fixed = option("tz", "Europe/Berlin"), option("tz", 1)
-        return f"give the zone, as in {named}, or {fixed} for a fixed UTC+1"
-
-    def name(self, quantity: str, column: str | None) -> str:
-        return f"give {column_option(quantity, column or 'NAME')}"
-
-    def omit(self, quantity: str) -> str:
-        return column_option(quantity, None)
-
-    def unit(self, quantity: str, column: str, unit: str) -> str:
-        return f"to state its unit, {self.name(f'{quantity} ({unit})', column)}"
-
-    def shift(self, minutes: float, label: str, step: float) -> str:
-        return super().shift(minutes, label, step) if self.labelled else self.later(round(minutes))
-
-    def later(self, minutes: int) -> str:
-        offset = self.zone_in_use.utcoffset(None) if self.zone_in_use else None
-        if offset is None:
-            way = "west" if minutes > 0 else "east"
-            return f"a {option('tz')} that is {abs(minutes) / 60:g} h further {way}"
-        hours = offset.total_seconds() / 3600 - minutes / 60
-        return option("tz", round(hours + 24 * (hours < -12) - 24 * (hours > 14), 3) + 0.0)
+def _checked_temperature(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(
+            f"temp_air must be one number, not {value!r:.60}; a temperature that varies is a "
+            "column of the data"
+        )
+    valid = QUANTITIES["temp_air"].valid
+    if not valid.low <= float(value) <= valid.high:
+        raise ValueError(f"temp_air must be {valid.wording}, but is {value}")
+    return float(value)

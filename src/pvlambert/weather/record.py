@@ -1,14 +1,18 @@
 """The weather of one site or of a grid, from a file or from data in memory."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import tzinfo
 from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import ArrayLike
 
 from pvlambert.engine.arrays import Floats, is_pandas
 from pvlambert.engine.records import Record
-from pvlambert.weather.frames import from_frame
-from pvlambert.weather.timeline import Indices, check_label
+from pvlambert.weather.frames import read_arrow, read_frame
+from pvlambert.weather.options import checked_options
+from pvlambert.weather.route import settle
+from pvlambert.weather.timeline import Indices
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,9 +29,9 @@ class Weather(Record):
     ----------
     data : pandas.DataFrame or xarray.Dataset
         By sun time: the instant at which to take the sun's position for the step. It has ``ghi``,
-        ``dni`` and ``dhi``, or ``poa_global`` [W/m²]; ``temp_air`` or ``temp_cell`` [°C]; and
-        ``wind_speed`` [m/s] if that was given. A grid is a Dataset whose ``time`` is in UTC, and
-        has only those of the three components that were given.
+        ``dni`` and ``dhi``, or ``poa_global`` [W/m²]; ``temp_air`` or ``temp_cell`` [°C]; and, if
+        they were given, ``wind_speed`` at 10 m [m/s] and ``albedo``. A grid is a Dataset whose
+        ``time`` is in UTC, and has only those of the three components that were given.
     hours : numpy.ndarray
         The length of each step. [h]
     latitude, longitude : float, xarray.DataArray or None
@@ -35,8 +39,7 @@ class Weather(Record):
     altitude : float, xarray.DataArray or None
         Above sea level. [m]
     format : str
-        "TMY3", "TMY2", "EPW", "NSRDB", "SAM CSV", "PVGIS CSV", "PVGIS EPW", "PVGIS JSON",
-        "plain CSV", "netCDF", "Zarr", "DataFrame" or "Dataset".
+        Such as "TMY3", "EPW", "NSRDB", "PVGIS CSV", "plain CSV", "netCDF" or "DataFrame".
     typical_year : bool
         Whether it joins months of several years. Its times are then moved to 1990, or to 1992 if
         it has a leap day.
@@ -60,48 +63,66 @@ class Weather(Record):
     @classmethod
     def from_data(
         cls,
-        data: "pd.DataFrame | xr.Dataset",
+        data: Any,
         latitude: ArrayLike | None = None,
         longitude: ArrayLike | None = None,
         altitude: ArrayLike | None = None,
-        label: Literal["instant", "start", "end"] = "instant",
+        label: Literal["instant", "start", "end"] | None = None,
+        *,
+        columns: Mapping[str, str | None] | None = None,
+        tz: str | float | tzinfo | None = None,
+        time_format: str | None = None,
+        invalid: Literal["raise", "nan"] = "raise",
+        temp_air: float | None = None,
+        check: bool = True,
     ) -> "Weather":
-        """Return the weather in a DataFrame, or in a Dataset of any number of sites.
+        """Return the weather in a table, or in a Dataset of any number of sites.
 
-        The times are sorted, gaps become NaN, and a typical year is moved to one year. If one
-        site's light disagrees with its times by 15 minutes or more, a warning gives the shift.
+        The data takes the route of a file: its columns are named and converted, its times are
+        sorted, gaps become NaN, and what the sun refutes is refused.
 
         Parameters
         ----------
-        data : pandas.DataFrame or xarray.Dataset
-            On a time index, or with the dimension ``time`` in UTC. It has ``ghi``, any two of
-            ``ghi``, ``dni`` and ``dhi``, or ``poa_global`` [W/m²]; ``temp_air`` or ``temp_cell``
-            [°C]; and perhaps ``wind_speed`` [m/s]. A grid's arrays are not copied, and Dask
-            arrays stay lazy.
+        data : pandas.DataFrame, xarray.Dataset, polars.DataFrame or pyarrow.Table
+            With times as its index or in a column, or with the dimension ``time`` in UTC. It has
+            ``ghi``, any two of ``ghi``, ``dni`` and ``dhi``, or ``poa_global`` [W/m²];
+            ``temp_air`` or ``temp_cell`` [°C]; and perhaps ``wind_speed`` [m/s] and ``albedo``.
+            A grid's arrays are not copied, and Dask arrays stay lazy.
         latitude, longitude : float or array_like, optional
             By default, a Dataset's coordinates of these names, or ``lat`` and ``lon``. [°]
         altitude : float or array_like, optional
             By default, a Dataset's coordinate of this name, or else 0. [m]
         label : {"instant", "start", "end"}, optional
-            What a time is to its step. pvlib's `read_tmy3` gives ends, and its `read_epw` and
-            `read_tmy2` give starts.
+            What a time is to its step. By default the light decides.
+        columns, tz, time_format, invalid, temp_air, check : optional
+            As for `read_weather`.
 
         Examples
         --------
         >>> import pathlib, pvlib
         >>> path = pathlib.Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
         >>> data, site = pvlib.iotools.read_tmy3(path)
-        >>> weather = Weather.from_data(data, site["latitude"], site["longitude"], label="end")
+        >>> weather = Weather.from_data(data, site["latitude"], site["longitude"])
         >>> weather.typical_year, weather.data.index[0].isoformat()
         (True, '1990-01-01T00:30:00-05:00')
         """
-        check_label(label)
-        site = (latitude, longitude, altitude)
-        if is_pandas(data) and data.ndim == 2:
-            return cls(format="DataFrame", **from_frame(data, site, label))
+        options = checked_options(
+            columns=columns,
+            site=(latitude, longitude, altitude),
+            tz=tz,
+            time_format=time_format,
+            label=label,
+            invalid=invalid,
+            temp_air=temp_air,
+            check=check,
+        )
         if hasattr(type(data), "data_vars"):
             from pvlambert.weather.grids import from_dataset
 
-            return cls(format="Dataset", **from_dataset(data, site, label))
-        hint = "; pvlib's readers return the data first" * isinstance(data, tuple)
+            return cls(**from_dataset(data, options))
+        if is_pandas(data) and data.ndim == 2:
+            return cls(**settle(read_frame(data, options), options))
+        if hasattr(data, "__arrow_c_stream__") and len(getattr(data, "shape", ())) == 2:
+            return cls(**settle(read_arrow(data, options), options))
+        hint = "; pvlib's readers return the data first" if isinstance(data, tuple) else ""
         raise TypeError(f"data must be a DataFrame or a Dataset, not a {type(data).__name__}{hint}")

@@ -89,10 +89,16 @@ def in_utc(times: Any) -> Any:
     return times.asi8.view(f"M8[{times.unit}]")
 
 
+def seconds_of(times: Any) -> Floats:
+    """Return the Unix times of NumPy's times."""
+    seconds: Floats = times.view(np.int64) / _TICKS_A_SECOND[np.datetime_data(times.dtype)[0]]
+    return seconds
+
+
 def unix_seconds(times: Any) -> Floats:
     """Return the times of a pandas index, which are in UTC if it has no zone. NaT gives NaN."""
     ticks = in_utc(times)
-    seconds: Floats = ticks.view(np.int64) / _TICKS_A_SECOND[times.unit]
+    seconds = seconds_of(ticks)
     if times.hasnans:
         seconds[np.isnat(ticks)] = np.nan
     return seconds
@@ -109,12 +115,31 @@ def cos_zenith(seconds: Floats, site: Site) -> Floats:
     return up
 
 
-def components(seconds: Floats, site: Site, light: Mapping[str, Floats]) -> dict[str, Floats]:
-    """Return ghi, dni and dhi, given two of them, or ghi alone, which Erbs' model splits."""
-    found = {name: light[name] for name in COMPONENTS if name in light}
-    if stage := sky.COMPLETIONS.get(tuple(found)):
-        derived = Pipeline((*APPARENT_SUN, stage)).evaluate(
-            _inputs(seconds, site) | found, stage.outputs
-        )
-        found.update(zip(stage.outputs, derived, strict=True))
-    return {name: found[name] for name in COMPONENTS}
+def complete(times: Any, site: Site, light: Mapping[str, Floats]) -> int:
+    """Fill the NaN in ghi, dni and dhi from what else a step has, and count the steps filled.
+
+    Two components give the third, and Erbs' model splits ghi alone. The times are in UTC.
+    """
+    known, filled = {name: ~np.isnan(light[name]) for name in COMPONENTS}, 0
+    if all(one.all() for one in known.values()):
+        return filled
+    for given, stage in sky.COMPLETIONS.items():
+        alike = np.logical_and.reduce([known[name] == (name in given) for name in COMPONENTS])
+        if not (count := int(np.count_nonzero(alike))):
+            continue
+        steps = slice(None) if count == len(alike) else alike
+        inputs = _inputs(seconds_of(times[steps]), site) | {n: light[n][steps] for n in given}
+        derived = Pipeline((*APPARENT_SUN, stage)).evaluate(inputs, stage.outputs)
+        for name, values in zip(stage.outputs, derived, strict=True):
+            light[name][steps] = values
+        filled += count
+    return filled
+
+
+def from_solar_time(times: Any, longitude: float) -> Any:
+    """Return UTC for true solar times, to within a minute."""
+    from pvlib.solarposition import equation_of_time_spencer71
+
+    days = (times - times.astype("datetime64[Y]")) / np.timedelta64(1, "D")
+    minutes = 4 * ((longitude + 180) % 360 - 180) + equation_of_time_spencer71(1 + days)
+    return times - np.rint(minutes * 6e7).astype("timedelta64[us]")

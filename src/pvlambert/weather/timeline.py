@@ -12,10 +12,12 @@ from pvlambert.engine.arrays import Floats
 
 Times = NDArray[np.datetime64]
 Indices = NDArray[np.intp]
+Place = Callable[[int], str]  # names a row in a message, by its position among those given
 Period = tuple[tuple[int, int], tuple[int, int]]  # the month and day of a first and a last day
 
 HOUR = np.timedelta64(3_600_000_000, "us")
 WHOLE_YEAR = ((1, 1), (12, 31))
+NO_PERIOD = ((12, 31), (1, 1))  # for a typical year that may be a part of one
 HALF_STEPS = {"start": 1, "instant": 0, "end": -1}  # from each kind of label to its sun time
 
 _DAY = 24 * HOUR
@@ -45,16 +47,12 @@ class Timeline(NamedTuple):
     rows: Indices | None  # the row of each step, or -1 for a gap; None if each is its own
     repeats: Indices  # pairs of rows with one time, in two columns; the second is left out
     typical: bool
+    zone: tzinfo | None
     notes: list[str]
 
 
-def check_label(label: object) -> None:
-    if not isinstance(label, str) or label not in HALF_STEPS:
-        raise ValueError(f'label must be "instant", "start" or "end", not {label!r}')
-
-
 def arrange(
-    labels: Times, zone: tzinfo | None, label: str, place: Callable[[int], str], stated: Calendar
+    labels: Times, zone: tzinfo | None, label: str, place: Place, stated: Calendar
 ) -> Timeline:
     """Return the steps of rows whose labels are in UTC, or as written if there is no zone."""
     notes = [_LABEL_NOTES[label]] if label in _LABEL_NOTES else []
@@ -63,7 +61,8 @@ def arrange(
     made_up = not 1800 <= labels[0].astype("datetime64[Y]").astype(int) + 1970 < 2200
     if even and not (made_up or stated.typical or stated.period):
         hours, none = np.full(len(labels), step / HOUR), np.empty((0, 2), np.intp)
-        return Timeline(labels + lead if lead else labels, hours, step, None, none, False, notes)
+        times = labels + lead if lead else labels
+        return Timeline(times, hours, step, None, none, False, zone, notes)
 
     ahead = _utc_offset(labels[0], zone)
     times = labels.astype("datetime64[us]", copy=False) + (lead + ahead)
@@ -97,7 +96,7 @@ def arrange(
     if lead:
         times += HALF_STEPS[label] * (lengths - step) // 2
     times -= ahead
-    return Timeline(times, lengths / HOUR, step, rows, repeats, typical, notes)
+    return Timeline(times, lengths / HOUR, step, rows, repeats, typical, zone, notes)
 
 
 def usual_step(labels: Times, stated: np.timedelta64 | None = None) -> np.timedelta64:
@@ -137,7 +136,7 @@ def _folded(times: Times) -> Times:
     """Move times to 1990 with their month, day and clock, or to 1992 if they need a leap day."""
     ticks, day = times.view(np.int64), int(_DAY.astype(np.int64))
     first, last = np.array([ticks.min(), ticks.max()]).view(times.dtype).astype("datetime64[Y]")
-    years = np.arange(first, last + 1)
+    years = np.arange(first, last + np.timedelta64(1, "Y"))
     starts = years.astype(times.dtype).view(np.int64)
     year = np.searchsorted(starts, ticks, side="right") - 1
     leap = np.array([calendar.isleap(1970 + k) for k in years.astype(int).tolist()])[year]
@@ -150,8 +149,8 @@ def _folded(times: Times) -> Times:
         common[spilt] = moved = [tick - day * (tick in taken) for tick in common[spilt].tolist()]
         if np.ptp(since[spilt]) > 0.6 * day or taken.intersection(moved):
             since += day * (~leap & (since >= 59 * day))
-            return np.asarray(np.datetime64("1992", "us") + since)
-    return np.asarray(np.datetime64("1990", "us") + common)
+            return np.asarray(np.datetime64("1992", "us") + since.view("m8[us]"))
+    return np.asarray(np.datetime64("1990", "us") + common.view("m8[us]"))
 
 
 def _is_one_calendar(times: Times, folded: Times, step: np.timedelta64, partial: bool) -> bool:
@@ -232,7 +231,7 @@ def _fill_gaps(
     rows: Indices | None,
     step: np.timedelta64,
     ends: tuple[int, int],
-    place: Callable[[int], str],
+    place: Place,
 ) -> tuple[Times, NDArray[np.timedelta64], Indices | None]:
     """Return the time, length and row of every step.
 

@@ -1,13 +1,10 @@
-"""How a message about weather names a row, and what it tells the user to do."""
+"""How a message about weather spells an option: as in Python, or as a flag of the command."""
 
 import json
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
-
-from pvlambert.weather.clock import remedy
 
 _as_flags = ContextVar("as_flags", default=False)
 
@@ -31,50 +28,21 @@ def option(name: str, value: str | float | None = None) -> str:
     return f"--{name.replace('_', '-')} {value if is_word else typed}".rstrip()
 
 
-def column_option(quantity: str, column: str | None) -> str:
+def columns_option(columns: Mapping[str, str | None]) -> str:
     if _as_flags.get():
-        return option("columns", f"{quantity}={column or ''}")
-    return f"columns={{{_quoted(quantity)}: {column and _quoted(column)}}}"
+        return " ".join(option("columns", f"{key}={name or ''}") for key, name in columns.items())
+    pairs = (f"{_quoted(key)}: {name and _quoted(name)}" for key, name in columns.items())
+    return f"columns={{{', '.join(pairs)}}}"
+
+
+def leniency(what: str = "it") -> str:
+    return f"{option('invalid', 'nan')} takes {what} as missing"
+
+
+def ask_for_zone() -> str:
+    named, fixed = option("tz", "Europe/Berlin"), option("tz", 1)
+    return f"give the zone, as in {named}, or {fixed} for a fixed UTC+1"
 
 
 def _quoted(text: str) -> str:
     return json.dumps(text, ensure_ascii=False)
-
-
-@dataclass(frozen=True)
-class Wording:
-    """The words for `Weather.from_data`. The file reader overrides them with its options."""
-
-    place: Callable[[int], str]  # of a row, by its position among those given
-
-    def spikes(self) -> str:
-        return "set such values to NaN"
-
-    def repeats(self) -> str:
-        return "keep one of them"
-
-    def zone(self) -> str:
-        return 'give the index its zone, as in data.tz_localize("Europe/Berlin") or "UTC"'
-
-    def site(self) -> str:
-        return f"give {option('latitude')} and {option('longitude')}"
-
-    def name(self, quantity: str, column: str | None) -> str:
-        """Say how to have a column read as a quantity."""
-        return f"rename it {quantity}" if column else f"add a column named {quantity}"
-
-    def omit(self, quantity: str) -> str:
-        return "drop it"
-
-    def unit(self, quantity: str, column: str, unit: str) -> str:
-        return f'convert it, or name it "{quantity} ({unit})"'
-
-    def shift(self, minutes: float, label: str, step: float) -> str:
-        """Say how to make the sun times later, for steps of so many minutes."""
-        other, rest = remedy(minutes, label, step)
-        return " and ".join(
-            [option("label", other)] * bool(other) + [self.later(rest)] * bool(rest)
-        )
-
-    def later(self, minutes: int) -> str:
-        return f'data.shift(freq="{minutes}min")'

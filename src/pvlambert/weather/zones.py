@@ -1,63 +1,104 @@
-"""From times as written to UTC, through a zone that may have summer time."""
+"""Time zones, and the way from times as written to UTC."""
 
-from datetime import datetime, timedelta, timezone, tzinfo
+import re
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from pvlambert.tables.dates import NO_OFFSET, NOT_A_TIME, Stamps
-from pvlambert.weather.options import Options, leniency
-from pvlambert.weather.timeline import Times
-from pvlambert.weather.wording import Wording, option
+from pvlambert.weather.timeline import Place, Times
+from pvlambert.weather.wording import ask_for_zone, option
+
+if TYPE_CHECKING:
+    from pvlambert.weather.options import Options
 
 _DAY = np.timedelta64(1, "D")
+_OFFSET = re.compile(
+    r"\(?(?:utc|gmt|ut)?\s*(?P<sign>[-+]?)\s*"
+    r"(?:(?P<hours>\d\d?):?(?P<minutes>[0-5]\d)|(?P<decimal>\d\d?(?:[.,]\d*)?))\s*h?(?:\).*)?"
+)
+
+
+def parse_zone(given: object) -> tzinfo | None:
+    """Return the zone of a name, of hours ahead of UTC, or of a text such as "UTC+05:30"."""
+    given = getattr(given, "zone", None) or given  # pytz's zones follow rules of their own
+    if isinstance(given, tzinfo):
+        return given
+    text = f"{given:.6f}" if isinstance(given, float) else str(given).strip()[:80]
+    if re.fullmatch(r"(?i)utc|gmt|ut|z|universal time.*", text):
+        return UTC
+    if match := _OFFSET.fullmatch(text.lower()):
+        hours = float((match["hours"] or match["decimal"]).replace(",", "."))
+        minutes = round(60 * hours) + int(match["minutes"] or 0)
+        sign = -1 if match["sign"] == "-" else 1
+        return timezone(timedelta(minutes=sign * minutes)) if minutes <= 15 * 60 else None
+    try:
+        return ZoneInfo(text)
+    except (ValueError, LookupError, OSError):
+        return None
+
+
+def is_offset(given: object) -> bool:
+    """Tell whether a zone is given as hours ahead of UTC, and not by its name."""
+    return isinstance(given, Real) or bool(_OFFSET.fullmatch(str(given).strip().lower()))
+
+
+def zone_within(text: str) -> tzinfo | None:
+    """Return the zone that a text such as "Time (UTC+1)" names."""
+    pattern = r"(?i)(?<![a-z])(?:utc|gmt)(?:\s*[-+]\s*\d+(?:[:.]\d+)?)?(?![a-z])"
+    return parse_zone(match[0]) if (match := re.search(pattern, text)) else None
 
 
 def in_utc(
-    stamps: Stamps, stated: tzinfo | None, options: Options, label: str, wording: Wording
+    times: Times, offsets: Any, stated: tzinfo | None, options: "Options", label: str, place: Place
 ) -> tuple[Times, tzinfo | None]:
-    """Return the times in UTC and the zone to show them in; or as written, if there is no zone."""
-    times, known = stamps.times, ~np.isnat(stamps.times)
-    carried = stamps.offsets != NO_OFFSET
-    if carried.any() and not options.zone_is_offset:
-        odd = known & (carried != carried[known.argmax()])
-        if odd.any() and not options.zone:
-            raise ValueError(
-                f"{wording.place(int(odd.argmax()))}: some times have a UTC offset and some have "
-                f"none; if all are on one clock, {wording.zone()}"
-            )
-        if odd.any():  # as in London, where GMT is an offset and BST is not
-            bare = Stamps(np.where(carried, NOT_A_TIME, times), np.full(len(times), NO_OFFSET))
-            local, zone = in_utc(bare, stated, options, label, wording)
-            return np.where(carried, times - stamps.offsets.astype("timedelta64[m]"), local), zone
-        if stamps.offsets.any():
-            times -= stamps.offsets.astype("timedelta64[m]")
-        # The clock that is furthest behind is standard time.
-        return times, options.zone or timezone(
-            timedelta(minutes=int(stamps.offsets[carried].min()))
-        )
-    if carried.any():  # keep the steps even where the offsets change for summer
-        ahead = np.where(carried, stamps.offsets - stamps.offsets[carried].min(), 0)
-        times -= ahead.astype("timedelta64[m]")
-    zone = options.zone or stated
-    if zone is None:
-        return times, None
-    if (offset := zone.utcoffset(None)) is not None:
-        times -= np.timedelta64(offset, "us")
-        return times, zone
+    """Return the times in UTC and the zone to show them in; or as written, if there is no zone.
 
-    known &= (times > np.datetime64("0002")) & (times < np.datetime64("9998"))  # as datetime can
-    offsets = (
-        _offsets(times[known], zone, label == "end") if known.any() else times[known] - times[0]
-    )
+    `offsets` is None, or has the UTC offset that each time carries as a timedelta, or else NaT.
+    """
+    if offsets is None:
+        zone = options.zone or stated
+        return _from_zone(times, zone, options, label, place) if zone else times, zone
+    carried = ~np.isnat(offsets)
+    standard = offsets[carried].min()  # the clock that is furthest behind
+    if options.zone_is_offset:
+        # Take off summer time alone, so that the steps stay even.
+        summer = np.where(carried, offsets, standard) - standard
+        return in_utc(times - summer, None, stated, options, label, place)
+    instants, known = times - offsets, ~np.isnat(times)
+    if (known & ~carried).any():
+        if not options.zone:
+            odd = known & (carried != carried[known.argmax()])
+            raise ValueError(
+                f"{place(int(odd.argmax()))}: some times have a UTC offset and some have none; "
+                f"if all are on one clock, {ask_for_zone()}"
+            )
+        # As in London, where "GMT" is an offset and "BST" is not.
+        bare = np.where(carried, np.datetime64("NaT", "us"), times)
+        local = _from_zone(bare, options.zone, options, label, place)
+        instants = np.where(carried, instants, local)
+    return instants, options.zone or timezone(standard.item())
+
+
+def _from_zone(times: Times, zone: tzinfo, options: "Options", label: str, place: Place) -> Times:
+    if (offset := zone.utcoffset(None)) is not None:
+        return times - np.timedelta64(offset, "us") if offset else times
+    times = times.astype("datetime64[us]")
+    known = (times > np.datetime64("0002")) & (times < np.datetime64("9998"))  # as datetime can
+    if not known.any():
+        return times
+    offsets = _offsets(times[known], zone, label == "end")
     if np.isnat(offsets).any() and not options.lenient:
         row = int(np.flatnonzero(known)[np.isnat(offsets).argmax()])
         skipped = times[row].astype("datetime64[m]")
         raise ValueError(
-            f"{wording.place(row)}: the clocks of {zone} skip {skipped}; for a clock with no "
-            f"summer time, give its hours ahead of UTC as {option('tz')}; or {leniency()}"
+            f"{place(row)}: the clocks of {zone} skip {skipped}; for a clock with no summer time, "
+            f"give its hours ahead of UTC as {option('tz')}"
         )
     times[known] -= offsets
-    return times, zone
+    return times
 
 
 def _offset(time: datetime, zone: tzinfo, fold: int = 0) -> timedelta:

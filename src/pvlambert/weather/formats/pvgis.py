@@ -1,52 +1,42 @@
-"""PVGIS's JSON, which holds the table of its CSV."""
+"""PVGIS's typical years and hourly series, as CSV."""
 
 import re
+from datetime import UTC
 
-from pvlambert.tables.json_text import parse_json
-from pvlambert.tables.long import Table
-from pvlambert.tables.sheets import Row, Sheet
-from pvlambert.weather.formats.headed import read_headed
+from pvlambert.weather.clock import Clock
+from pvlambert.weather.formats.named import read_named
+from pvlambert.weather.formats.page import Page
+from pvlambert.weather.formats.statements import Statements
 from pvlambert.weather.options import Options
 from pvlambert.weather.source import Source
-from pvlambert.weather.statements import Statement, Statements
-
-_MOST_COLUMNS = 30
-_LOCATION = {
-    "latitude": "latitude",
-    "longitude": "longitude",
-    "altitude": "elevation",
-    "light offset": "irradiance_time_offset",
-}
+from pvlambert.weather.timeline import HOUR, WHOLE_YEAR, Calendar
 
 
-class _Records(Sheet):
-    def place(self, row: Row) -> str:
-        return f"record {max(row.line - 1, 1)}"  # the first row holds the names
+def recognises(page: Page) -> bool:
+    packed = any(re.fullmatch(r"\d{8}:\d{4}", cell) for cell in page.data[0].cells)
+    named = "t2m" in page.names and not page.names.isdisjoint(("time", "timeutc"))
+    return (packed or named) and "latitude" in page.stated.found and not page.stated.titled
 
 
-def read_pvgis_json(text: bytes, options: Options) -> Source | None:
-    if not re.match(rb"\s*{", text) and not re.search(rb'"inputs"\s*:\s*{', text[:500]):
-        return None
-    document = parse_json(text.decode())
-    refusal = ValueError("this JSON is not a typical year or an hourly series of PVGIS")
-    try:
-        location, outputs = document["inputs"]["location"], document["outputs"]
-        records = outputs.get("tmy_hourly") or outputs["hourly"]
-        names = list(records[0].keys())[:_MOST_COLUMNS]
-        rows = [
-            Row(number, [str(record.get(name)) for name in names])
-            for number, record in enumerate(records, 2)
-        ]
-        found = {
-            name: Statement("the location", str(location[key]))
-            for name, key in _LOCATION.items()
-            if location.get(key) is not None
-        }
-    except (AttributeError, LookupError, TypeError):
-        raise refusal from None
-    table = Table.of_sheet(_Records([Row(1, names or [""]), *rows]))
-    source = read_headed(table, options, Statements(found))
-    if not source or source.format != "PVGIS CSV":
-        raise refusal
-    source.format = "PVGIS JSON"
+def read(page: Page, options: Options) -> Source:
+    source = read_named(page, options, "PVGIS CSV")
+    in_plane = any(one.quantity.startswith("poa") for one in source.headings)
+    calendar = Calendar(typical=not in_plane, period=WHOLE_YEAR, step=HOUR)
+    source.clock = Clock(UTC, "instant", calendar=calendar)
+    if in_plane:
+        source.notes.append("The irradiance is in the file's own plane.")
+    elif options.label is None:
+        offset = light_offset(page.stated, source.notes)
+        lag, slack = (0.0, 60.0) if offset is None else (60 * offset, 0.0)
+        source.clock = source.clock._replace(lag=lag, slack=slack)
     return source
+
+
+def light_offset(stated: Statements, notes: list[str]) -> float | None:
+    """Return the hours from each label to its irradiance, which files before 2025 do not state."""
+    offset = stated.number("light offset", -1, 1)
+    if offset is None:
+        notes.append("The file states no irradiance time offset.")
+    else:
+        notes.append(f"The sun is taken {offset:+g} h from each label.")
+    return offset

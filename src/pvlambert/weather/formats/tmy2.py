@@ -2,16 +2,20 @@
 
 import re
 
-from pvlambert.tables.blocks import Request
-from pvlambert.tables.long import Body, Table
+from pvlambert.tables.body import Body, Request
 from pvlambert.tables.sheets import Row, Sheet
+from pvlambert.tables.table import Table
 from pvlambert.tables.text import unpadded
-from pvlambert.weather.names import USED, Heading, Unit
-from pvlambert.weather.options import Options, leniency
+from pvlambert.tables.units import Unit
+from pvlambert.weather.clock import Clock
+from pvlambert.weather.formats.page import Page
+from pvlambert.weather.formats.stamps import calendar_times
+from pvlambert.weather.formats.statements import Statements
+from pvlambert.weather.names import Heading
+from pvlambert.weather.options import Options
 from pvlambert.weather.source import Source
-from pvlambert.weather.stamps import calendar_stamps
-from pvlambert.weather.statements import Statement, Statements
 from pvlambert.weather.timeline import HOUR, WHOLE_YEAR, Calendar
+from pvlambert.weather.wording import leniency
 
 _HEADER = re.compile(
     r"\d{5}\s.*\s(?P<zone>[-+]?\d+)\s+(?P<north>[NS])\s*(\d+)\s+(\d+)"
@@ -19,68 +23,72 @@ _HEADER = re.compile(
     re.IGNORECASE,
 )
 # Character positions in a record, after its leading space.
-_FIELDS = {
-    "year": slice(0, 2),
-    "month": slice(2, 4),
-    "day": slice(4, 6),
-    "hour": slice(6, 8),
+_VALUES = {
     "ghi": slice(16, 20),
     "dni": slice(22, 26),
     "dhi": slice(28, 32),
     "temp_air": slice(66, 70),
     "wind_speed": slice(94, 97),
 }
+_CALENDAR = {"year": slice(0, 2), "month": slice(2, 4), "day": slice(4, 6), "hour": slice(6, 8)}
 _LENGTH = 141
-_TENTHS = {"temp_air": Unit("heat", 0.1), "wind_speed": Unit("speed", 0.1)}
+_TENTHS = {"temp_air": Unit("temperature", 0.1), "wind_speed": Unit("speed", 0.1)}
 
 
-def read_tmy2(text: bytes, options: Options) -> Source | None:
-    lines = text[:20_000].decode(errors="replace").lstrip().split("\n")
-    headers = (_HEADER.fullmatch(unpadded(line)[:200]) for line in lines[:20])
-    if not (match := next(filter(None, headers), None)):
-        return None
-    lines = list(map(unpadded, text.decode().split("\n")))
+def recognises(page: Page) -> bool:
+    return _header(page.text) is not None
+
+
+def read(page: Page, options: Options) -> Source:
+    options.refuse_ways_to_read_times("a TMY2 file's times have fixed places")
+    match, fields = _header(page.text), _VALUES | _CALENDAR
+    assert match is not None
+    lines = list(map(unpadded, page.text.decode().split("\n")))
     first = 1 + next(k for k, start in enumerate(lines) if start.startswith(match[0]))
-    header, rows, damaged = Row(first, list(_FIELDS)), [], 0
+    header, rows = Row(first, list(fields)), []
     for number, record in enumerate(lines[first:], first + 1):
-        if not record or record.startswith("#"):
-            continue
         if len(record) == _LENGTH:
-            rows.append(Row(number, [record[field].strip() for field in _FIELDS.values()]))
-        elif options.lenient:
-            damaged += 1
-        else:
-            fault = "is cut short" if len(record) < _LENGTH else "is too long"
-            raise ValueError(
-                f"line {number} {fault}: it has {len(record)} characters, not {_LENGTH}; "
-                + leniency()
-            )
+            rows.append(Row(number, [record[field].strip() for field in fields.values()]))
+        elif record and not record.startswith("#"):
+            if not options.lenient:
+                fault = "is cut short" if len(record) < _LENGTH else "is too long"
+                raise ValueError(
+                    f"line {number} {fault}: it has {len(record)} characters, not {_LENGTH}; "
+                    + leniency()
+                )
+            rows.append(Row(number, ["0"]))  # for `Body` to count as damaged
     request = Request(
         heading=[header],
-        widths=(len(_FIELDS), len(_FIELDS)),
-        numbers=dict(enumerate(_FIELDS)),
+        widths=(len(fields), len(fields)),
+        numbers=dict(enumerate(fields)),
         lenient=options.lenient,
         advice=leniency(),
     )
     body = Body(Table.of_sheet(Sheet([header, *rows])), request)
-    parts = {name: body.numbers(k) for k, name in enumerate(_FIELDS) if name not in USED}
+    parts = {name: body.numbers(k) for k, name in enumerate(_CALENDAR, len(_VALUES))}
     parts["year"] = parts["year"] + 1900
-    texts = {
-        "latitude": f"{match[3]}°{match[4]}'{match['north']}",
-        "longitude": f"{match[6]}°{match[7]}'{match['east']}",
-        "altitude": match["altitude"],
-        "zone": match["zone"],
-    }
-    stated = Statements({name: Statement(f"line {first}", one) for name, one in texts.items()})
-    headings = [Heading(name, name * (name in USED), unit=_TENTHS.get(name)) for name in _FIELDS]
+    stated = Statements()
+    stated.state(
+        f"line {first}",
+        latitude=f"{match[3]}°{match[4]}'{match['north']}",
+        longitude=f"{match[6]}°{match[7]}'{match['east']}",
+        altitude=match["altitude"],
+        zone=match["zone"],
+    )
+    calendar = Calendar(typical=True, period=WHOLE_YEAR, step=HOUR)
     return Source(
         format="TMY2",
-        body=body,
-        headings=options.applied(headings),
-        stamps=calendar_stamps(body, parts, None, options.lenient),
-        stated=stated,
-        zone=stated.zone(),
-        label="end",
-        calendar=Calendar(typical=True, period=WHOLE_YEAR, step=HOUR),
-        notes=[f"Damaged lines are left out: {damaged}."] * bool(damaged),
+        headings=[Heading(name, name, unit=_TENTHS.get(name)) for name in _VALUES],
+        column=body.numbers,
+        place=body.place,
+        times=calendar_times(body, parts, options.lenient),
+        clock=Clock(stated.zone(), "end", calendar=calendar),
+        site=stated.site(options),
+        outdoors=True,
+        notes=body.notes,
     )
+
+
+def _header(text: bytes) -> re.Match[str] | None:
+    lines = text[:20_000].decode(errors="replace").lstrip().split("\n")[:20]
+    return next(filter(None, (_HEADER.fullmatch(unpadded(line)[:200]) for line in lines)), None)

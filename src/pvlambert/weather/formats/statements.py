@@ -10,7 +10,9 @@ from itertools import pairwise
 from pvlambert.quantities import QUANTITIES
 from pvlambert.tables.numerals import is_missing, is_number
 from pvlambert.tables.sheets import Row, Sheet
-from pvlambert.weather.options import parse_zone
+from pvlambert.weather.options import Options
+from pvlambert.weather.wording import option
+from pvlambert.weather.zones import parse_zone, zone_within
 
 # By priority: a later name serves only where the earlier ones have no value.
 _TAGS = {
@@ -43,6 +45,7 @@ _LABELS = {
 _OF_A_STEP = (
     r"(?:(?<!of)| (?:the |each |every )?(?:averaging |time )?(?:period|interval|hour|step))"
 )
+_SITE = ("latitude", "longitude", "altitude")
 _LONGEST_LINE = 2000
 
 
@@ -64,29 +67,35 @@ class Statements:
     def text(self, name: str) -> str:
         return self.found[name].text if name in self.found else ""
 
-    def number(self, name: str, low: float, high: float, option: str = "") -> float | None:
+    def state(self, place: str, **texts: str) -> None:
+        """Take values from where a format keeps them."""
+        self.found |= {name: Statement(place, text) for name, text in texts.items()}
+
+    def says(self, pattern: str) -> re.Match[str] | None:
+        """Search each line, in any case."""
+        return next(filter(None, (re.search(f"(?i){pattern}", line) for line in self.lines)), None)
+
+    def number(self, name: str, low: float, high: float) -> float | None:
         if name not in self.found:
             return None
-        stated, value = self.found[name], math.nan
-        if match := _ANGLE.match(
-            re.sub(r"(?i)(?<=\d)\s*(?:m|h|ft|meters|metres)\b", " ", stated.text)
-        ):
-            whole, minutes, seconds = (
-                float((x or "0").replace(",", ".")) for x in match.groups()[:3]
-            )
-            value = math.copysign(abs(whole) + minutes / 60 + seconds / 3600, whole)
-            if re.search(r"(?i)(?<![/\w])(?:s|w|south|west)$", match[4] or stated.aside.strip()):
-                value = -abs(value) if match[4] else -value
-            value *= 0.3048 if re.search(r"(?i)(?<![a-z])ft\b", stated.aside + stated.text) else 1
-        if not low <= value <= high:
+        stated = self.found[name]
+        if not low <= (value := _number_in(stated)) <= high:
+            advice = f"; give {option(name)}" if name in _SITE else ""
             raise ValueError(
                 f"{stated.place}: the {name} must be a number from {low:g} to {high:g}, not "
-                f"{stated.text[:40]!r}" + f"; give {option}=" * bool(option)
+                f"{stated.text[:40]!r}{advice}"
             )
         return value
 
-    def site(self, name: str) -> float | None:
-        return self.number(name, *QUANTITIES[name].valid[:2], option=name)
+    def site(self, options: Options) -> tuple[float | None, float | None, float | None]:
+        """Return the parts of the site that the user does not give, if there is a whole site."""
+        given = dict(zip(_SITE, options.site, strict=True))
+        whole = all(name in self.found or given[name] is not None for name in _SITE[:2])
+        latitude, longitude, altitude = (
+            self.number(name, *QUANTITIES[name].valid[:2]) if whole and value is None else None
+            for name, value in given.items()
+        )
+        return latitude, longitude, altitude
 
     def zone(self) -> tzinfo | None:
         if is_number(seconds := self.text("seconds ahead")):
@@ -103,14 +112,23 @@ class Statements:
 
     def legend(self, column: str) -> str:
         """Return what a line that starts with a column's name says of it."""
-        starts = re.compile(rf"[#\s]*{re.escape(column)}(?:\s+-\s|\s*:\s|\s\s)(.*)")
+        starts = re.compile(rf"[#\s]*(?:\d+\. )?{re.escape(column)}(?:\s+-\s|\s*[:.]\s|\s\s)(.*)")
         return next((match[1] for match in map(starts.match, self.lines) if match), "")
 
 
-def zone_within(text: str) -> tzinfo | None:
-    """Return the zone that a text such as "Time (UTC+1)" names."""
-    pattern = r"(?i)(?<![a-z])(?:utc|gmt)(?:\s*[-+]\s*\d+(?:[:.]\d+)?)?(?![a-z])"
-    return parse_zone(match[0]) if (match := re.search(pattern, text)) else None
+def _number_in(stated: Statement) -> float:
+    """Return a number, a height in metres or feet, or an angle such as 39°45'N; or else NaN."""
+    match = _ANGLE.match(re.sub(r"(?i)(?<=\d)\s*(?:m|h|ft|meters?|metres)\b", " ", stated.text))
+    if not match:
+        return math.nan
+    whole, minutes, seconds = (float((x or "0").replace(",", ".")) for x in match.groups()[:3])
+    value = math.copysign(abs(whole) + minutes / 60 + seconds / 3600, whole)
+    if match[4] and match[4].lower() in "sw":
+        return -abs(value)
+    if not match[4] and re.search(r"(?i)(?<![/\w])(?:s|w|south|west)$", stated.aside.strip()):
+        return -value
+    in_feet = re.search(r"(?i)(?<![a-z])ft\b", stated.aside + stated.text)
+    return value * 0.3048 if in_feet else value
 
 
 def label_within(text: str) -> str | None:
