@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from pvlambert.modules.mitroi import MitroiModule
     from pvlambert.modules.pvsyst import PVsystModule
     from pvlambert.modules.suthar import SutharModule
+    from pvlambert.plant.connection import Connection
     from pvlambert.plant.inverters import PVWattsInverter, SandiaInverter
     from pvlambert.plant.rows import Rows
     from pvlambert.special import lambertw, wrightomega
@@ -43,6 +44,7 @@ _HOMES = {
     "MitroiModule": "modules.mitroi",
     "Module": "modules.base",
     "PVWattsInverter": "plant.inverters",
+    "Connection": "plant.connection",
     "Rows": "plant.rows",
     "SandiaInverter": "plant.inverters",
     "PVsystModule": "modules.pvsyst",
@@ -73,6 +75,7 @@ _HOMES = {
 
 __all__ = [
     "CECModule",
+    "Connection",
     "DeSotoModule",
     "DoubleDiode",
     "Limits",

@@ -26,6 +26,8 @@ CELSIUS = Range(math.nextafter(-273.15, 0), _HUGE, "finite and above absolute ze
 _DAYLIGHT = Range(-100.0, 2500.0, "from -100 to 2500 W/m²")  # a pyranometer dips below 0 at night
 _HALF_TURN = Range(0.0, 180.0, "from 0 to 180 degrees")
 _LOSS = Range(0.0, _BELOW_ONE, "a fraction below 1, such as 0.14 for 14%")
+_SMALL_LOSS = Range(0.0, 0.25, "a fraction up to 0.25, such as 0.01 for 1%")
+LOSS_OR_GAIN = Range(-1.0, _BELOW_ONE, "a fraction from -1 to below 1, such as 0.02 for 2%")
 
 
 class Quantity(NamedTuple):
@@ -128,6 +130,15 @@ QUANTITIES = {
     "strings": Quantity("1", "strings in parallel", POSITIVE),
     "soiling": Quantity("1", "soiling", Range(-1.0, 1.0, "a fraction, such as 0.02 for 2%")),
     "losses": Quantity("1", "system losses", _LOSS),
+    "light_factor": Quantity(
+        "1", "light factor", Range(0.0, 10.0, "a factor such as 0.98, up to 10")
+    ),
+    "inverters": Quantity("1", "inverters", POSITIVE),
+    "wiring": Quantity("1", "AC wiring loss", _SMALL_LOSS),
+    "no_load_loss": Quantity("1", "transformer's no-load loss", _SMALL_LOSS),
+    "load_loss": Quantity("1", "transformer's load loss", _SMALL_LOSS),
+    "transformer_rating": Quantity("W", "transformer's rating", POSITIVE),
+    "export_limit": Quantity("W", "export limit", NOT_NEGATIVE_OR_INFINITE),
     # Models of cell temperature
     "a": Quantity("1", "", Range(-10.0, 0.0, "from -10 to 0")),
     "b": Quantity("s/m", "", Range(-1.0, 1.0, "from -1 to 1")),
@@ -158,6 +169,7 @@ QUANTITIES = {
     "v_dc": Quantity("V", "DC voltage"),
     "p_dc": Quantity("W", "DC power"),
     "p_ac": Quantity("W", "AC power"),
+    "p_meter": Quantity("W", "power at the meter"),
     "missing_hours": Quantity("h", "missing hours"),
     "energy": Quantity("kWh", "energy"),
     "specific_yield": Quantity("kWh/kWp", "specific yield"),

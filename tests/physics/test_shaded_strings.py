@@ -10,8 +10,9 @@ import pvlambert as pl
 from pvlambert.circuit import from_module
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.modules.base import module_inputs, module_pipeline
-from pvlambert.plant import array
-from pvlambert.studies.yields.chain import tiers_of
+from pvlambert.physics import stages
+from pvlambert.physics.tiers import LIGHT_BY_LINE
+from pvlambert.plant import tiers
 from tests.support import circuits
 from tests.support.chain import wired
 
@@ -73,17 +74,13 @@ def draw(rng, count):
 
 
 def ours(module, light, layout, half_cut, limits=None, exact=False):
-    rows = pl.Rows(layout=layout, half_cut=half_cut)
-    part = array.wire(
-        1, 1, 0, limits, exact, tiers_of(module, rows, module_pipeline(module).stages)
-    )
-    wiring = {
-        "modules_up": 1.0,
-        "landscape": float(layout == "landscape"),
-        "half_cut": 1.0 * half_cut,
-    }
-    inputs = {**module_inputs(module), **light, **part.values, **part.constants, **wiring}
-    return Pipeline(part.links).evaluate(inputs, ("v_dc", "p_dc"))
+    solver = stages.MAX_POWER_POINT if exact or limits else stages.MAX_POWER
+    points = tiers.working_points(module_pipeline(module).stages, solver, bool(limits), False)
+    wiring = {"landscape": float(layout == "landscape"), "half_cut": 1.0 * half_cut}
+    wiring |= {"modules_up": 1.0, "thin_film": 0.0, "tolerance": tiers.TOLERANCE[exact]}
+    inputs = {**module_inputs(module), **light, **wiring, **(vars(limits) if limits else {})}
+    by_line = LIGHT_BY_LINE.reading(cells_in_series="module.cells_in_series")
+    return Pipeline((by_line, *points)).evaluate(inputs, ("v_mp", "p_mp"))
 
 
 def circuit(module, light, layout, half_cut):

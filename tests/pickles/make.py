@@ -7,12 +7,14 @@ import gzip
 import pickle
 import sys
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pvlib
 import xarray as xr
+from packaging.version import Version
 
 import pvlambert as pl
 from pvlambert.circuit import Bypass, Parallel, Series, from_module
@@ -68,15 +70,20 @@ def labelled():
     catalogue, tilts = pl.cec_modules()[:2], xr.DataArray([10, 40], {"tilt": [10, 40]})
     light = pd.DataFrame([[1000, 500, 200], [800, 800, 800]], ["a", "b"])
     second = replace(pl.SutharModule.example(), gamma_2=2)
+    options = {"missing": "skip"} if Version(pl.__version__) >= Version("0.2") else {}
+    annual_yield = partial(pl.annual_yield, iam=False, **options)
     return {
         "weather": weather,
-        "solvable": [from_module(catalogue[0], x, 25) for x in (light, xr.DataArray(light))],
+        "solvable": [
+            from_module(catalogue[0], x, 25, shunt="brightest")
+            for x in (light, xr.DataArray(light))
+        ],
         "yields": [
-            pl.annual_yield(catalogue[0], weather),
-            pl.annual_yield(catalogue, weather, tilt=tilts, iam=True, cell_temperature="noct"),
-            pl.annual_yield(second, weather, tracker=True, losses=0.1, limits=pl.Limits(p_max=20)),
-            pl.annual_yield(OwnLaw(noct=45), weather, cell_temperature="noct", tilt=[10, 20]),
-            pl.annual_yield(replace(OwnLaw(), gain=pd.Series({"new": 0.008, "old": 0.007})), log),
+            annual_yield(catalogue[0], weather),
+            annual_yield(catalogue, weather, tilt=tilts, iam=True, cell_temperature="noct"),
+            annual_yield(second, weather, tracker=True, losses=0.1, limits=pl.Limits(p_max=20)),
+            annual_yield(OwnLaw(noct=45), weather, cell_temperature="noct", tilt=[10, 20]),
+            annual_yield(replace(OwnLaw(), gain=pd.Series({"new": 0.008, "old": 0.007})), log),
         ],
     }
 

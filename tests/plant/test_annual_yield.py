@@ -1,6 +1,7 @@
 import json
 import pickle
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ MODULES = pl.cec_modules()[::5000]
 PVLIB = 1e-11  # what pvlib's Newton iteration leaves
 SUN = 1e-9  # a total under our fitted sun, which is within 1e-6° of the SPA's
 STEP = {"rtol": 0, "atol": 2e-5}  # W of one step under it: 1e-7 of the rating
+annual_yield = partial(pl.annual_yield, iam=False)  # the judge has no glass
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +65,7 @@ def test_reference_cases(case, request):
     # The reference takes the NSRDB's wind as it is, and not from 2 m.
     columns = {"wind_speed (10 m)": "Wind Speed"} if case["format"] == "NSRDB" else None
     weather = pl.read_weather(path, columns=columns)
-    result = pl.annual_yield(
+    result = annual_yield(
         MODULE, weather, tilt=CASES["tilt"], azimuth=CASES["azimuth"], albedo=0.2
     )
     assert result.energy == pytest.approx(case["energy_kwh"], rel=1e-9)
@@ -73,7 +75,7 @@ def test_reference_cases(case, request):
 
 
 def test_every_figure_agrees_with_pvlib(weather, light, watts):
-    result = pl.annual_yield(MODULE, weather)
+    result = annual_yield(MODULE, weather)
     assert_allclose(result.power(), watts, **STEP)
     assert result.power().index.equals(weather.data.index)
     assert list(result.monthly.index) == list(result.months) == list(range(1, 13))
@@ -86,7 +88,7 @@ def test_every_figure_agrees_with_pvlib(weather, light, watts):
 
 
 def test_a_result_pickles_and_compares(weather):
-    result = pl.annual_yield(MODULES, weather)
+    result = annual_yield(MODULES, weather)
     copy = pickle.loads(pickle.dumps(result))
     assert copy == result != replace(result, missing_hours=1.0)
     assert_array_equal(copy.power(), result.power())
@@ -94,29 +96,29 @@ def test_a_result_pickles_and_compares(weather):
 
 def test_modules_come_first_and_then_orientations(weather, sun):
     tilts, azimuths = np.linspace(0, 90, 10)[:, None], np.linspace(90, 270, 7)
-    result = pl.annual_yield(MODULES, weather, tilt=tilts, azimuth=azimuths, albedo=0.5)
+    result = annual_yield(MODULES, weather, tilt=tilts, azimuth=azimuths, albedo=0.5)
     assert result.monthly.shape == (len(MODULES), 10, 7, 12)
     light = yield_peer.plane(weather, sun, 90, 120, 0.5)["poa_global"]
     expected = yield_peer.power(MODULES[2], light, yield_peer.cells(weather, light))
     assert result.energy[2, 9, 1] == pytest.approx(expected.sum() / 1000, rel=SUN)
     assert_allclose(result.power()[2, 9, 1], expected, **STEP)
-    alone = pl.annual_yield(MODULES[2], weather, tilt=90, azimuth=120, albedo=0.5)
+    alone = annual_yield(MODULES[2], weather, tilt=90, azimuth=120, albedo=0.5)
     assert alone.energy == result.energy[2, 9, 1]
 
 
 def test_labelled_orientations(weather):
     tilts = xr.DataArray([20.0, 40.0], {"tilt": [20, 40]})
-    result = pl.annual_yield(MODULES, weather, tilt=tilts)
+    result = annual_yield(MODULES, weather, tilt=tilts)
     assert result.monthly.dims == ("module", "tilt", "month")
     assert result.power().dims == ("module", "tilt", "time")
-    assert_array_equal(result.energy, pl.annual_yield(MODULES, weather, tilt=[20, 40]).energy)
-    roofs = pl.annual_yield(MODULES[0], weather, tilt=pd.Series({"shed": 20, "house": 40}))
+    assert_array_equal(result.energy, annual_yield(MODULES, weather, tilt=[20, 40]).energy)
+    roofs = annual_yield(MODULES[0], weather, tilt=pd.Series({"shed": 20, "house": 40}))
     assert roofs.energy["house"] == result.energy[0, 1]
     assert roofs.monthly.loc["shed", 6] == result.monthly.sel(month=6)[0, 0]
 
 
 def test_an_unknown_module_or_plane_is_nan_and_not_missing_weather(weather):
-    result = pl.annual_yield(replace(MODULE, R_s=[0.5, np.nan]), weather, tilt=[30, np.nan])
+    result = annual_yield(replace(MODULE, R_s=[0.5, np.nan]), weather, tilt=[30, np.nan])
     unknown = np.array([[False, True], [True, True]])
     assert_array_equal(np.isnan(result.energy), unknown)
     assert_array_equal(np.isnan(result.power()).mean(axis=-1), unknown)
@@ -130,9 +132,9 @@ def test_a_tracker_follows_pvlibs_and_loses_no_twilight(weather, sun, tracker):
     angles = np.nan_to_num([surface["surface_tilt"], surface["surface_azimuth"]])
     light = yield_peer.plane(weather, sun, *angles)["poa_global"]
     expected = yield_peer.power(MODULE, light, yield_peer.cells(weather, light)).sum() / 1000
-    result = pl.annual_yield(MODULE, weather, tracker=tracker)
+    result = annual_yield(MODULE, weather, tracker=tracker)
     assert (result.energy, result.missing_hours) == (pytest.approx(expected, rel=SUN), 0)
-    tilted = pl.annual_yield(MODULE, weather, tracker=tracker, tilt=[0, 20]).energy
+    tilted = annual_yield(MODULE, weather, tracker=tracker, tilt=[0, 20]).energy
     assert result.energy == tilted[0] < tilted[1]
 
 
@@ -144,13 +146,13 @@ def test_reflection_takes_light_from_the_cells_but_not_heat(weather, sun, light,
     heat = yield_peer.cells(weather, light)
     if heating:
         heat = pvlib.temperature.ross(light, weather.data.temp_air.to_numpy(), MODULE.noct)
-    result = pl.annual_yield(MODULE, weather, iam=True, cell_temperature=heating)
+    result = annual_yield(MODULE, weather, iam=True, cell_temperature=heating)
     assert_allclose(1000 * result.energy, yield_peer.power(MODULE, effective, heat).sum(), SUN)
     assert result.insolation == pytest.approx(light.sum() / 1000, rel=SUN)
 
 
 def test_losses_come_before_the_inverter(weather, watts):
-    result = pl.annual_yield(MODULE, weather, losses=[0, 0.14], limits=pl.Limits(p_max=150))
+    result = annual_yield(MODULE, weather, losses=[0, 0.14], limits=pl.Limits(p_max=150))
     expected = np.minimum(np.outer([1, 0.86], watts), 150)
     assert_allclose(result.power(), expected, **STEP)
     assert_allclose(result.energy, expected.sum(axis=1) / 1000, rtol=SUN)
@@ -158,7 +160,7 @@ def test_losses_come_before_the_inverter(weather, watts):
 
 
 def test_each_module_is_warmed_by_its_own_noct(weather, light):
-    result = pl.annual_yield(MODULES, weather, cell_temperature="noct")
+    result = annual_yield(MODULES, weather, cell_temperature="noct")
     air = weather.data.temp_air.to_numpy()
     expected = [
         yield_peer.power(MODULES[k], light, pvlib.temperature.ross(light, air, noct))
@@ -168,7 +170,7 @@ def test_each_module_is_warmed_by_its_own_noct(weather, light):
     assert_allclose(result.energy, np.sum(expected, axis=1) / 1000, rtol=SUN)
     nocts = {"noct": [41.0, 52.0, np.nan]}
     own, built_in = (
-        pl.annual_yield(module, weather, cell_temperature="noct").energy
+        annual_yield(module, weather, cell_temperature="noct").energy
         for module in (OwnLaw(**nocts), replace(MODULE, **nocts))
     )
     assert_allclose(own, built_in, rtol=1e-14)
@@ -177,36 +179,36 @@ def test_each_module_is_warmed_by_its_own_noct(weather, light):
 
 def test_another_mount(weather, light):
     heat = yield_peer.cells(weather, light, (-2.81, -0.0455, 0))
-    result = pl.annual_yield(MODULE, weather, cell_temperature="insulated_back_glass_polymer")
+    result = annual_yield(MODULE, weather, cell_temperature="insulated_back_glass_polymer")
     assert_allclose(1000 * result.energy, yield_peer.power(MODULE, light, heat).sum(), SUN)
 
 
 def test_missing_hours_are_left_out_and_reported(weather, light, watts):
     data = weather.data.copy()
     data.loc[data.index.month == 2] = np.nan
-    for row, name in enumerate(("ghi", "dni", "dhi", "temp_air", "wind_speed"), 4020):
+    for row, name in enumerate(("ghi", "dni", "dhi", "temp_air"), 4020):
         data.loc[data.index[row], name] = np.nan
     known = data.notna().all(axis=1)
-    result = pl.annual_yield(MODULE, replace(weather, data=data))
-    assert result.missing_hours == 28 * 24 + 5
-    assert "677 of 8760 hours" in " ".join(result.assumptions)
+    result = annual_yield(MODULE, replace(weather, data=data), missing="skip")
+    assert result.missing_hours == 28 * 24 + 4
+    assert "676 of 8760 hours" in " ".join(result.assumptions)
     assert result.energy == pytest.approx(watts[known].sum() / 1000, rel=SUN)
     assert result.insolation == pytest.approx(light[known].sum() / 1000, rel=SUN)
     assert list(result.monthly.index[result.monthly.isna()]) == [2]
     assert_array_equal(result.power().notna(), known)
     with pytest.raises(ValueError, match="no step of the weather"):
-        pl.annual_yield(MODULE, replace(weather, data=data.assign(dni=np.nan)))
+        annual_yield(MODULE, replace(weather, data=data.assign(dni=np.nan)))
 
 
 def test_a_short_log_is_not_scaled_to_a_year(tmp_path):
     times = pd.date_range("2024-02-29 23:00", periods=8, freq="15min")
     light = np.array([0, -3, 0, 0, 200, 400, 600, 800.0])
-    result = pl.annual_yield(MODULE, plain(tmp_path, times, poa_global=light, temp_cell=30.0))
+    result = annual_yield(MODULE, plain(tmp_path, times, poa_global=light, temp_cell=30.0))
     expected = yield_peer.power(MODULE, light, 30).sum() / 4000
     assert result.monthly.to_dict() == {2: 0, 3: pytest.approx(expected, rel=PVLIB)}
     assert (result.hours, result.insolation) == (2, 0.5)
     assert "2 hours" in " ".join(result.assumptions)
-    windless = pl.annual_yield(MODULE, plain(tmp_path, times, poa_global=light, temp_air=10.0))
+    windless = annual_yield(MODULE, plain(tmp_path, times, poa_global=light, temp_air=10.0))
     heat = pvlib.temperature.sapm_cell(light, 10, 1, -3.56, -0.075, 3)
     assert_allclose(4000 * windless.energy, yield_peer.power(MODULE, light, heat).sum(), PVLIB)
     assert "1 m/s" in " ".join(windless.assumptions)
@@ -215,7 +217,7 @@ def test_a_short_log_is_not_scaled_to_a_year(tmp_path):
 def test_a_record_with_no_light_gives_zeros(weather):
     dark = replace(weather, data=weather.data.assign(ghi=0.0, dni=0.0, dhi=0.0))
     for tracker in (False, True):
-        result = pl.annual_yield(MODULE, dark, tracker=tracker, iam=True)
+        result = annual_yield(MODULE, dark, tracker=tracker, iam=True)
         assert result.energy == result.specific_yield == result.performance_ratio == 0
         assert_array_equal(result.power(), 0)
 
@@ -223,23 +225,18 @@ def test_a_record_with_no_light_gives_zeros(weather):
 def test_options_that_a_measured_plane_cannot_honour(tmp_path):
     times = pd.date_range("2024-06-01", periods=3, freq="h")
     log = plain(tmp_path, times, poa_global=500.0, temp_cell=30.0)
-    for option in ({"tracker": True}, {"iam": True}, {"tilt": [10, 20]}):
-        with pytest.raises(ValueError, match="already in the"):
-            pl.annual_yield(MODULE, log, **option)
+    unused = {"tracker": True, "iam": True, "tilt": 30, "azimuth": 180, "albedo": 0.2}
+    unused |= {"sky": "perez", "rows": pl.Rows(), "horizon": {0: 5, 120: 5, 240: 5}}
+    for name, value in unused.items():
+        with pytest.raises(ValueError, match=f"{name}.* already in the plane"):
+            annual_yield(MODULE, log, **{name: value})
     with pytest.raises(ValueError, match="cells' own temperature"):
-        pl.annual_yield(MODULE, log, cell_temperature="noct")
-    with pytest.warns(UserWarning, match="tilt has no effect"):
-        pl.annual_yield(MODULE, log, tilt=45)
+        annual_yield(MODULE, log, cell_temperature="noct")
 
 
 def test_rows_cut_without_their_hours_are_refused(weather):
     with pytest.raises(ValueError, match="100 rows of data"):
-        pl.annual_yield(MODULE, replace(weather, data=weather.data[:100]))
-
-
-def test_facing_the_pole_is_pointed_out(weather):
-    result = pl.annual_yield(MODULE, replace(weather, latitude=np.float64(-36.1)))
-    assert "away from the equator" in " ".join(result.assumptions)
+        annual_yield(MODULE, replace(weather, data=weather.data[:100]))
 
 
 @pytest.mark.parametrize(
@@ -265,7 +262,7 @@ def test_facing_the_pole_is_pointed_out(weather):
 )
 def test_bad_input_is_named(weather, changes, error, message):
     with pytest.raises(error, match=message):
-        pl.annual_yield(**{"module": MODULE, "weather": weather} | changes)
+        annual_yield(**{"module": MODULE, "weather": weather} | changes)
 
 
 def test_ghanis_table(weather, tmp_path):
@@ -312,7 +309,8 @@ def test_ghanis_table(weather, tmp_path):
 )
 def test_sensitivity_under_every_law(weather, light, module):
     module = replace(module, noct=45.0)
-    table = pl.yield_sensitivity(module, weather, change=0.1, cell_temperature="noct", losses=0.5)
+    options = {"cell_temperature": "noct", "losses": 0.5, "iam": False}
+    table = pl.yield_sensitivity(module, weather, change=0.1, **options)
     lit = light > 0
     device = module.at(light[lit], (weather.data.temp_air.to_numpy() + light / 32)[lit])
     five = [np.asarray(value) for value in vars(device).values()][:5]

@@ -32,7 +32,9 @@ def judge(data=DATA, site=SITE, inverter=SANDIA, module=MODULE, **options):
 
 
 def plant(weather=WEATHER, module=MODULE, **options):
-    return pl.annual_yield(module, weather, **{"inverter": SANDIA, **ARRAY, **options})
+    return pl.annual_yield(
+        module, weather, **{"inverter": SANDIA, "iam": False, **ARRAY, **options}
+    )
 
 
 def made_up_weather(site, year, seed, steps=1200):
@@ -53,7 +55,7 @@ SITES = st.tuples(st.floats(-90, 90), st.floats(-180, 180), st.floats(-400, 5000
 HEATING = [
     None,
     "faiman",
-    "pvsyst",
+    {"model": "pvsyst", "module_efficiency": 0.1},
     {"model": "sapm", "a": -2.98, "b": -0.0471, "deltaT": 1},
     {"model": "faiman", "u0": 20, "u1": 3},
     {"model": "pvsyst", "u_c": 15, "u_v": 2, "module_efficiency": 0.2, "alpha_absorption": 0.8},
@@ -164,9 +166,8 @@ def test_a_pan_files_own_profile_is_used():
     five = {"I_L_ref": 9, "I_o_ref": 1e-10, "R_sh_ref": 400, "R_sh_0": 1600, "R_s": 0.3}
     module = pl.PVsystModule(alpha_sc=0, gamma_ref=1, mu_gamma=0, cells_in_series=60, **five)
     own = plant(module=replace(module, iam_profile=profile), iam="module")
-    assert (
-        own.energy == plant(module=module, iam=dict(profile)).energy < plant(module=module).energy
-    )
+    assert own.energy == plant(module=replace(module, iam_profile=profile), iam=None).energy
+    assert own.energy < plant(module=module, iam=dict(profile)).energy < plant(module=module).energy
     with pytest.raises(ValueError, match="iam_profile"):
         plant(module=module, iam="module")
 
@@ -195,7 +196,7 @@ def test_the_waterfall_is_pvlibs_chain_step_by_step():
     assert_allclose(seen.effective_irradiance, 0.97 * passed, atol=1e-4)
     assert_allclose(seen.temp_cell, chain.cell_heat(poa, DATA), atol=1e-5)
     assert_allclose(seen[["p_dc", "p_ac"]].T, [dc, levels[-1]], atol=1e-3)
-    plain = pl.annual_yield(MODULE, WEATHER)
+    plain = pl.annual_yield(MODULE, WEATHER, iam=False)
     assert list(plain.waterfall().index) == ["nominal", "low_light", "temperature"]
     assert plain.ac is None
     assert "p_ac" not in plain.conditions()
@@ -204,7 +205,7 @@ def test_the_waterfall_is_pvlibs_chain_step_by_step():
 def test_limits_are_the_whole_arrays():
     whole = plant(limits=pl.Limits(v_min=7 * 40, v_max=7 * 47, i_max=4 * 4.2, p_max=28 * 180))
     one = pl.annual_yield(
-        MODULE, WEATHER, limits=pl.Limits(v_min=40, v_max=47, i_max=4.2, p_max=180)
+        MODULE, WEATHER, iam=False, limits=pl.Limits(v_min=40, v_max=47, i_max=4.2, p_max=180)
     )
     assert whole.energy == pytest.approx(28 * one.energy, rel=1e-12)
     assert whole.specific_yield == pytest.approx(one.specific_yield, rel=1e-12)
@@ -229,6 +230,7 @@ def test_values_may_vary_in_time_or_by_month():
         replace(MODULE, R_s=by_month).max_power(800, 25)
 
 
+@pytest.mark.filterwarnings("ignore:an array of 18 W")
 def test_recombination_may_vary_by_month():
     five = {"I_L_ref": 9, "I_o_ref": 1e-9, "R_sh_ref": 400, "R_sh_0": 1600, "R_s": 0.3}
     module = pl.PVsystModule(
@@ -298,26 +300,33 @@ def grid():
 @pytest.mark.parametrize("dropped", [[], ["ghi"], ["dhi"], ["dni"], ["dni", "dhi"]], ids=str)
 def test_each_site_of_a_grid_is_that_site_alone(grid, dropped):
     data = grid.drop_vars(dropped)
-    result = plant(pl.Weather.from_data(data), sky="perez", tilt=[10, 40])
+    result = plant(pl.Weather.from_data(data), sky="perez", tilt=[10, 40], missing="skip")
     assert result.ac.monthly.dims == ("orientation", "lat", "lon", "month")
     gap = 0 if "dhi" in dropped else 10
     assert result.missing_hours.values.tolist() == [[0, gap, 0], [0, 0, 8760]]
     assert result.ac.energy.isnull().sum() == result.energy[:, 1, 2].isnull().sum() == 2
     assert "sites, which the totals leave out" in " ".join(result.assumptions)
+<<<<<<< HEAD
     # This light is another latitude's. One site alone would fill a gap in its components.
     site = data.isel(lat=0, lon=1)
     site = site.where(site.dhi.notnull()) if "dhi" in site else site
     alone = plant(pl.Weather.from_data(site, check=False), sky="perez", tilt=40)
+=======
+    with warnings.catch_warnings(action="ignore"):  # this light is another latitude's
+        alone = plant(
+            pl.Weather.from_data(data.isel(lat=0, lon=1)), sky="perez", tilt=40, missing="skip"
+        )
+>>>>>>> 68af953 (Build a plant from a list of parts, with right defaults, from several roofs to the meter)
     assert_allclose(result.ac.monthly[1, 0, 1], alone.ac.monthly, rtol=1e-12)
 
 
 def test_layout_precision_threads_and_chunks_change_no_bit(grid):
     single = grid.astype(np.float32)
-    expected = plant(pl.Weather.from_data(single.astype(float)))
+    expected = plant(pl.Weather.from_data(single.astype(float)), missing="skip")
     turned = single.transpose("time", ...).copy(deep=True)
     turned = turned.map(lambda x: x.copy(data=np.ascontiguousarray(x)))
     for data in (single, turned, turned.astype(float), turned.chunk(time=3000, lon=2)):
-        result = plant(pl.Weather.from_data(data))
+        result = plant(pl.Weather.from_data(data), missing="skip")
         assert (result.ac.energy.chunks is not None) == bool(data.chunks)
         for name in ("monthly", "insolation", "missing_hours"):
             ours = getattr(result, name).compute(scheduler="sync")
@@ -342,9 +351,7 @@ def test_an_impossible_value_anywhere_in_a_grid_is_named(grid, name, value, caus
     ("options", "message"),
     [
         ({"limits": pl.Limits(v_min=800, v_max=1500)}, "never reaches its limits"),
-        ({"inverter": replace(SANDIA, Mppt_low=100, Mppt_high=340)}, "range of 100 to 340 V"),
-        ({"inverter": replace(SANDIA, Vdcmax=480), "series": [7, 12]}, "in 1 of 2 cases"),
-        ({"tracker": {"backtrack": False, "gcr": 0.4}}, "shades its neighbours"),
+        ({"inverter": pl.PVWattsInverter(pdc0=5e6)}, "seldom starts"),
     ],
 )
 def test_a_doubtful_design_gets_a_warning(options, message):

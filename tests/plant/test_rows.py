@@ -16,9 +16,8 @@ import pvlambert as pl
 from pvlambert.circuit import from_module
 from pvlambert.engine.program import link
 from pvlambert.modules.base import module_pipeline
-from pvlambert.physics import laws
-from pvlambert.plant import array
-from pvlambert.studies.yields.chain import tiers_of
+from pvlambert.physics import laws, stages
+from pvlambert.plant.tiers import working_points
 from tests.physics.test_shaded_strings import LAWS, LAYOUTS, OwnLaw
 from tests.support import chain
 
@@ -28,15 +27,15 @@ SANDIA = replace(RANGED, Mppt_low=None, Mppt_high=None, Vdcmax=None)
 YEAR, SITE = chain.greensboro()
 DATA = YEAR["1990-02-18":"1990-03-10"]
 WEATHER = pl.Weather.from_data(DATA, *SITE)
-ROWS = pl.Rows(gcr=0.55, half_cut=True, bifaciality=0.7)
-TIERED = pl.Rows(gcr=0.55, layout="landscape", modules_up=3, bifaciality=0.7)
+ROWS = pl.Rows(gcr=0.55, width=2.3, half_cut=True, bifaciality=0.7)
+TIERED = replace(ROWS, layout="landscape", half_cut=False, modules_up=3)
 FOLLOWING = {"backtrack": False}
 # pvlib moves each row's edge by 1e-4 of its width, which moves a view factor by up to 3e-5.
 LIGHT, WATTS = 0.02, 0.005  # W/m², and W of one module
 
 
 def plant(module=MODULE, weather=WEATHER, rows=ROWS, **options):
-    options = {"tracker": FOLLOWING, "strings": rows.modules_up} | options
+    options = {"tracker": FOLLOWING, "strings": rows.modules_up, "iam": False} | options
     return pl.annual_yield(module, weather, rows=rows, **options)
 
 
@@ -84,7 +83,7 @@ def judge(rows, data=DATA, module=MODULE, limits=None, **options):
     ],
 )
 def test_a_year_is_that_of_ants_2d_through_the_circuit(layout, half_cut, up, options):
-    rows = pl.Rows(gcr=0.5, layout=layout, half_cut=half_cut, modules_up=up, bifaciality=0.8)
+    rows = replace(ROWS, gcr=0.5, layout=layout, half_cut=half_cut, modules_up=up, bifaciality=0.8)
     lit = (YEAR[["ghi", "dni", "dhi"]] > 0).any(axis=1).to_numpy()
     expected = judge(rows, YEAR[lit], **options)[1].sum(axis=0)
     result = plant(weather=pl.Weather.from_data(YEAR, *SITE), rows=rows, **options)
@@ -102,7 +101,7 @@ def test_a_year_is_that_of_ants_2d_through_the_circuit(layout, half_cut, up, opt
     st.floats(-90, 90),
 )
 def test_the_light_of_any_rows_is_that_of_ants_2d(gcr, height, motion, azimuth, sky, latitude):
-    rows = pl.Rows(gcr=gcr, width=2, height=2 * height, bifaciality=0.9)
+    rows = pl.Rows(gcr=gcr, width=2, height=2 * height, half_cut=False, bifaciality=0.9)
     options = (
         {"tilt": motion, "tracker": False} if isinstance(motion, float) else {"tracker": motion}
     )
@@ -110,10 +109,10 @@ def test_the_light_of_any_rows_is_that_of_ants_2d(gcr, height, motion, azimuth, 
     site, data = (latitude, *SITE[1:]), DATA
     weather = replace(pl.Weather.from_data(data, *SITE), latitude=latitude)
     found = plant(weather=weather, rows=rows, **options).conditions()
-    lines, heat = light(rows, data, site, **options)
+    heat = light(rows, data, site, **options)[1]
     # The two suns differ by 1e-6°, and a bright one on the horizon has a halo of 57 times its sky.
     assert_allclose(found.poa_global, heat, rtol=1e-4, atol=LIGHT)
-    assert_allclose(found.effective_irradiance, lines.mean(axis=1), rtol=1e-4, atol=LIGHT)
+    assert_allclose(found.effective_irradiance, heat, rtol=1e-4, atol=LIGHT)
 
 
 @pytest.mark.parametrize("law", ["recombination", "two diodes", "own", "breakdown", "compiled"])
@@ -148,7 +147,7 @@ def test_some_hours_agree_with_pvmismatch(layout):
             device = pl.DoubleDiode(*five, saturation_current_2=cell.Isat2, nNsVth_2=2 * cell.Vt)
             return device.scaled(series=60)
 
-    rows = pl.Rows(gcr=0.6, layout=layout, bifaciality=0.5)
+    rows = pl.Rows(gcr=0.6, width=2.3, layout=layout, half_cut=False, bifaciality=0.5)
     found = plant(Theirs(cells_in_series=60), rows=rows).power().to_numpy()
     lines = light(rows, cells=60)[0]
     shaded = np.flatnonzero(lines[:, -1] > 1.5 * lines[:, 0] + 50)[::9]
@@ -163,13 +162,13 @@ def test_some_hours_agree_with_pvmismatch(layout):
 def test_soiling_and_the_glass_act_on_the_front_alone():
     front = replace(ROWS, bifaciality=0)
     (lines, heat), sky_and_beam = light(ROWS), light(front, albedo=0.0, iam="martin_ruiz")[0]
-    rear, ground = heat - light(front)[1], light(front)[1] - light(front, albedo=0.0)[1]
+    rear, ground = lines - light(front)[0], light(front)[1] - light(front, albedo=0.0)[1]
     sky = light(front, albedo=0.0, iam={0: 1, 1e-9: 0, 180: 0})[0]
     turn = chain._rotation(chain.sun(DATA.index, SITE), 0, 180, FOLLOWING)
     shares = pvlib.iam.martin_ruiz_diffuse(abs(turn), c2=None)
     shares = (shares["sky"], shares["ground"]) if isinstance(shares, dict) else shares
     passed = sky_and_beam - sky * (1 - shares[0][:, None]) + (ground * shares[1])[:, None]
-    lines = 0.9 * passed + rear[:, None]
+    lines = 0.9 * passed + rear
     found = plant(iam=True, soiling=0.1).conditions()
     assert_allclose(found.effective_irradiance, lines.mean(axis=1), atol=LIGHT)
     assert_allclose(found.temp_cell, chain.cell_heat(heat, DATA), atol=1e-3)
@@ -196,19 +195,24 @@ def test_each_tier_has_its_share_of_the_limits_and_an_input_of_the_inverter(rows
     assert_allclose(simple, pvlib.inverter.pvwatts_multi(watts, 6000), atol=42 * WATTS)
 
 
-def test_one_tier_that_leaves_the_inverters_range_gets_a_warning():
-    volts, watts = judge(TIERED)
-    running = 14 * watts.sum(axis=0) > RANGED.Pso
-    hours = (running & ((7 * volts < 250) & (watts > 0)).any(axis=0)).sum()
-    with pytest.warns(UserWarning, match=f"leaves the inverter's range.* for {hours} hours"):
-        plant(rows=TIERED, series=7, strings=6, inverter=replace(SANDIA, Mppt_low=250))
+def test_each_tier_is_held_within_the_inverters_window():
+    volts, watts = judge(TIERED, limits=pl.Limits(v_min=250 / 7))
+    result = plant(rows=TIERED, series=7, strings=6, inverter=replace(SANDIA, Mppt_low=250))
+    assert np.isclose(volts, 250 / 7).any()
+    assert_allclose(result.power(), 14 * watts.sum(axis=0), atol=42 * WATTS)
+
+
+def test_strings_need_not_divide_evenly_among_tiers():
+    uneven, even = plant(rows=TIERED, strings=[4, 3]).energy
+    assert uneven == pytest.approx(even * 4 / 3, rel=1e-14)
 
 
 def test_the_waterfall_is_the_judges_step_by_step():
     options = {"iam": "ashrae", "sky": "perez"}
     front, position = replace(TIERED, bifaciality=0), chain.sun(DATA.index, SITE)
     (glazed, on_front), heat = light(front, **options), light(TIERED, **options)[1]
-    lines, temperature = 0.95 * glazed + (heat - on_front)[:, None], chain.cell_heat(heat, DATA)
+    rear = light(TIERED, **options)[0] - glazed
+    lines, temperature = 0.95 * glazed + rear, chain.cell_heat(heat, DATA)
     mean, per_light = lines.mean(axis=1), MODULE.max_power(1000, 25) / 1000
     open_plane = chain.plane(DATA, position, 0, tracker=FOLLOWING, sky="perez")[0]
     levels = {
@@ -236,7 +240,7 @@ def test_the_waterfall_is_the_judges_step_by_step():
 @pytest.mark.parametrize("options", [{"tracker": False}, {"tracker": FOLLOWING}])
 def test_distant_rows_are_no_rows(sky, options):
     weather = pl.Weather.from_data(YEAR, *SITE)
-    alone = pl.annual_yield(MODULE, weather, sky=sky, **options).energy
+    alone = pl.annual_yield(MODULE, weather, sky=sky, iam=False, **options).energy
     apart = plant(weather=weather, rows=pl.Rows(gcr=[1e-3, 1e-6, 1e-300]), sky=sky, **options)
     assert_allclose(apart.energy, alone, rtol=1e-3)
 
@@ -249,13 +253,11 @@ def test_backtracking_leaves_no_shade_while_the_sun_is_up():
     assert (plant(rows=rows).waterfall().sel(step="mismatch") < 0).all()
 
 
-def test_rows_turn_the_gain_of_not_backtracking_into_a_loss():
+def test_not_backtracking_is_a_loss_that_only_rows_can_count():
     weather, both = pl.Weather.from_data(YEAR, *SITE), {"backtrack": [True, False], "gcr": 0.4}
-    with pytest.warns(UserWarning, match="shades its neighbours"):
-        backtracking, following = pl.annual_yield(MODULE, weather, tracker=both).energy
-    with pytest.warns(UserWarning, match="shades its neighbours"):
-        pl.annual_yield(MODULE, weather, tracker={"backtrack": [True, False]})
-    assert following > 1.03 * backtracking
+    for tracker in (both, {"backtrack": [True, False]}, {"backtrack": False, "gcr": 0.4}):
+        with pytest.raises(ValueError, match="shades its neighbours"):
+            pl.annual_yield(MODULE, weather, tracker=tracker)
     backtracking, following = pl.annual_yield(MODULE, weather, tracker=both, rows=pl.Rows()).energy
     assert following < 0.95 * backtracking
 
@@ -334,7 +336,7 @@ def test_an_unknown_number_gives_an_unknown_yield(name, tracker):
 def test_a_gap_in_the_weather_is_left_out(rows):
     data, options = DATA.copy(), {"rows": rows, "series": 7, "strings": 3, "inverter": SANDIA}
     data.iloc[[8, 200], [1, 3]] = np.nan
-    result = plant(weather=pl.Weather.from_data(data, *SITE), **options)
+    result = plant(weather=pl.Weather.from_data(data, *SITE), missing="skip", **options)
     expected = plant(**options).ac.power().to_numpy(copy=True)
     expected[[8, 200]] = np.nan
     assert_array_equal(result.ac.power(), expected)
@@ -342,8 +344,8 @@ def test_a_gap_in_the_weather_is_left_out(rows):
 
 
 def test_a_law_at_three_lights_runs_its_steps_of_temperature_once():
-    part = array.wire(1, 1, 0, None, False, tiers_of(MODULE, ROWS, module_pipeline(MODULE).stages))
-    functions = [step.stage.function for step in link(part.links, ("p_dc",)).steps]
+    links = working_points(module_pipeline(MODULE).stages, stages.MAX_POWER, False, False)
+    functions = [step.stage.function for step in link(links, ("p_mp",)).steps]
     assert (functions.count(laws.desoto_light), functions.count(laws.desoto_heat)) == (3, 1)
 
 
@@ -367,16 +369,21 @@ def test_a_sensitivity_study_takes_rows():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"rows": pl.Rows(height=0.9)}, "touch the ground: at a max_angle of 60°.* 0.9 m high"),
+        (
+            {"rows": pl.Rows(width=2.3, height=0.9)},
+            "touch the ground: at a max_angle of 60°.* 0.9 m high",
+        ),
         ({"rows": pl.Rows(width=[2, 6]), "tracker": False}, "touch.*tilt of 30°, a width of 6 m"),
-        ({"rows": pl.Rows(height=1.1), "tracker": {"max_angle": 180}}, "touch the ground"),
+        (
+            {"rows": pl.Rows(width=2.3, height=1.1), "tracker": {"max_angle": 180}},
+            "touch the ground",
+        ),
         ({"rows": pl.Rows(height=1500)}, "give both in metres"),
-        ({"module": replace(MODULE, cells_in_series=[96, 116])}, "multiple of 6, but is 116"),
+        ({"module": replace(MODULE, cells_in_series=[96, 116])}, "116 cells .* multiple of 6"),
         ({"module": replace(MODULE, cells_in_series=None)}, "need the module's cells_in_series"),
         ({"module": pl.Tandem(top=MODULE, bottom=MODULE)}, "rows take no Tandem"),
         ({"tilt": 10}, "axis must be level too, but its tilt is 10°"),
         ({"tracker": {"gcr": 0.4}}, "gcr of 0.4 differs from the rows' of 0.55"),
-        ({"rows": TIERED, "strings": [3, 4]}, "multiple of modules_up, but they are 4 and 3"),
     ],
 )
 def test_rows_that_cannot_be_built_are_refused(options, message):

@@ -113,5 +113,10 @@ def test_times_that_give_no_steps_are_refused(times, cause):
 
 
 def test_a_choice_of_rows_is_summed():
-    for chosen in (YEAR > 0, YEAR > 500, YEAR.index.day_of_week >= 5, YEAR.index.month.isin([1, 7])):
+    for chosen in (
+        YEAR > 0,
+        YEAR > 500,
+        YEAR.index.day_of_week >= 5,
+        YEAR.index.month.isin([1, 7]),
+    ):
         assert kwh(YEAR[chosen]) == pytest.approx(kwh(YEAR.to_numpy()[chosen]))

@@ -153,8 +153,8 @@ def row_light(
     """Return the light on each of `cells_up` lines of cells, upward, and the light that heats them.
 
     ANTS-2D with its defaults, on level ground. `height` is that of the row's middle, in row widths.
-    Diffuse and rear light are the row's mean; the beam, with the circumsolar light, reaches the
-    unshaded share of each cell.
+    Diffuse light is the row's mean; the beam, with the circumsolar light, reaches the unshaded
+    share of each cell, on whichever face it falls.
     """
     if tracker:
         options = (tracker if isinstance(tracker, dict) else {}) | {"gcr": gcr}
@@ -182,12 +182,13 @@ def row_light(
         position["solar_zenith"],
         position["solar_azimuth"],
     )
-    shade, rear = seen["shaded_fraction_front"], bifaciality * seen["poa_back"]
-    beam = seen["poa_front_direct"] / np.where(shade < 1, 1 - shade, 1.0) * _beam_share(iam, aoi)
-    sunlit = 1 - np.clip(cells_up * shade[:, None] - np.arange(cells_up), 0, 1)
-    return beam[:, None] * sunlit + (seen["poa_front_diffuse"] + rear)[:, None], seen[
-        "poa_front"
-    ] + rear
+    lines = seen["poa_front_diffuse"][:, None] + bifaciality * seen["poa_back_diffuse"][:, None]
+    for face, worth in (("front", _beam_share(iam, aoi)), ("back", bifaciality)):
+        shade = seen[f"shaded_fraction_{face}"]
+        beam = worth * seen[f"poa_{face}_direct"] / np.where(shade < 1, 1 - shade, 1.0)
+        sunlit = 1 - np.clip(cells_up * shade[:, None] - np.arange(cells_up), 0, 1)
+        lines = lines + beam[:, None] * sunlit
+    return lines, seen["poa_front"] + bifaciality * seen["poa_back"]
 
 
 def wired(lines, cells_in_series, layout, half_cut):

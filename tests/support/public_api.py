@@ -16,7 +16,7 @@ from pvlambert.devices.results import KeyPoints, MaxPowerPoint, Points, Temperat
 from pvlambert.files.curves.extraction import MeasuredCurve
 from pvlambert.modules.catalogue import Catalogue
 from pvlambert.plant.inverters import InverterCatalogue
-from pvlambert.studies.annual import ACYield, Yield
+from pvlambert.studies.yields.results import ACYield, Yield
 from pvlambert.weather.record import Weather
 
 # Users never import or build these, but public functions return them.

@@ -182,7 +182,6 @@ def _solve(
     from pvlambert.engine.memory import require_memory
     from pvlambert.studies.annual import annual_yield
     from pvlambert.studies.storing import store_whole
-    from pvlambert.studies.yields.tables import yield_dataset
 
     way_out = f"Take fewer values of {' or '.join(cases)} at a time."
     require_memory(tuple(cases.values()), _VALUES_A_CASE, way_out)
@@ -193,7 +192,7 @@ def _solve(
 
     @cache
     def solve() -> "xr.Dataset":
-        dataset = yield_dataset(annual_yield(module, weather, **labelled), module, weather)
+        dataset = annual_yield(module, weather, **labelled).to_dataset()
         loaded: xr.Dataset = computed(dataset, client)
         if cases:
             require_a_yield(loaded)

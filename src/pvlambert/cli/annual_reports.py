@@ -13,7 +13,7 @@ from pvlambert.cli.output import figure_file, print_json, print_line, print_note
 from pvlambert.files.inert import write_table
 from pvlambert.plot import yields
 from pvlambert.plot.style import heading
-from pvlambert.studies.annual import Yield
+from pvlambert.studies.yields.results import Yield
 from pvlambert.studies.yields.tables import totals_of, waterfall_table
 
 # A column's name in CSV and JSON, its heading on the screen, and its format there.

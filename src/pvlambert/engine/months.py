@@ -28,5 +28,8 @@ class ByMonth(dict[int, float]):
     def __hash__(self) -> int:  # type: ignore[override]
         return hash(frozenset(self.items()))
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)  # so that no pickle names this class
+
     def __array__(self, *_: Any, **__: Any) -> NoReturn:
         raise TypeError("it is by month, which only annual_yield takes")

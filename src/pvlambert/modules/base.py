@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pvlambert._pickles import remnant
+from pvlambert._pickles import former_names
 from pvlambert.devices import gradients
 from pvlambert.devices.diodes import Diode, DoubleDiode, SingleDiode
 from pvlambert.devices.results import KeyPoints, TemperatureCoefficients
@@ -108,6 +108,9 @@ class Module(Record):
         for part in state if isinstance(state, tuple) else (state,):  # the second is of slots
             for name, value in (part or {}).items():
                 object.__setattr__(self, name, value)
+        for field in law_fields(self):
+            if type(value := getattr(self, field.name, None)) is dict:
+                object.__setattr__(self, field.name, _by_month(self, field, value))
 
     def __post_init__(self) -> None:
         checked = checked_fields(self)
@@ -120,8 +123,8 @@ class Module(Record):
             name, value = field.name, getattr(self, field.name)
             if (value is None and field.default is None) or type(value) is Symbol:
                 continue
-            if isinstance(value, Mapping) and (name in checked or isinstance(field.default, Real)):
-                value = ByMonth(name, value, QUANTITIES[name].valid if name in checked else ANY)
+            if isinstance(value, Mapping):
+                value = _by_month(self, field, value)
             elif name in checked:
                 value = value if type(value) is int else as_values(name, value)
                 checks.check_range(name, value)
@@ -385,6 +388,13 @@ def _fields_of(law: tuple[Stage, ...]) -> frozenset[str]:
     return frozenset([*_SHARED_FIELDS, *read.intersection(QUANTITIES).difference(CONDITIONS)])
 
 
+def _by_month(module: Module, field: Field[Any], values: Mapping[Any, Any]) -> Mapping[Any, Any]:
+    """Take a dict in place of a number as that number by month. Any other dict stays as it is."""
+    if field.name in checked_fields(module):
+        return ByMonth(field.name, values, QUANTITIES[field.name].valid)
+    return ByMonth(field.name, values, ANY) if isinstance(field.default, Real) else values
+
+
 def _list_as_array(value: Any) -> Any:
     if isinstance(value, list):
         with suppress(ValueError):  # ragged
@@ -500,4 +510,4 @@ def _short_call(
     return Pipeline((plausible, *links)).bind(inputs, outputs, low=low, high=high)
 
 
-_call_own_law = remnant(__name__, "_call_own_law")  # named by the yields that version 0.1 pickled
+__getattr__ = former_names(__name__)

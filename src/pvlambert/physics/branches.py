@@ -39,7 +39,7 @@ class Wiring(NamedTuple):
     lines: Real
     dim_lines: Real  # below the one at the edge
     twin: Real  # the string in parallel: 1 if that is lit, -1 if it is dim, and 0 for none
-    landscape: Real  # if so, a bypass diode spans each two of six lines
+    has_diodes: Real  # if so, a bypass diode spans each two of six lines
 
 
 class Bounds(NamedTuple):
@@ -89,7 +89,7 @@ def branch_of(k: int, lit: Device, dim: Device, edge: Device, w: Wiring) -> tupl
     third that of the edge's too.
     """
     bypassed = floor(0.5 * w.dim_lines) + (k - 1) if k else 0 * w.lines
-    exists = ((w.landscape > 0) & (bypassed > 0) & (bypassed < 3)) | (k == 0)
+    exists = ((w.has_diodes > 0) & (bypassed > 0) & (bypassed < 3)) | (k == 0)
     working, per_line = w.lines - 2 * bypassed, reciprocal(w.lines)
     dims = at_least(w.dim_lines - 2 * bypassed, 0.0)
     weakest = at_least(dims, 1.0) if k < 2 else working

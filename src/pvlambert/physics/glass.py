@@ -15,6 +15,7 @@ from pvlambert.simd.stage import Stage
 
 _INDEX, _ABSORPTION = 1.526, 4.0 * 0.002  # of refraction; extinction times thickness
 _ANGULAR_LOSS = 0.16
+WEDGE_TERMS = 12
 
 
 @inline
@@ -62,6 +63,24 @@ def martin_ruiz_diffuse(sin_tilt: Real, cos_tilt: Real) -> tuple[Real, Real]:
 
 
 @inline
+def marion_diffuse(sin_tilt: Real, cos_tilt: Real, wedge_table: Real) -> tuple[Real, Real]:
+    """Return the shares of an even sky's light and of the ground's (Marion 2017).
+
+    The horizon cuts the plane's view into two wedges. The table has the share for the whole view,
+    and then a polynomial for that of the narrower wedge, in the tangent of half its angle.
+    """
+    table, cos = floats_at(int(max_lanes(wedge_table))), abs(cos_tilt)
+    per_wide = reciprocal(1 + cos)
+    tangent = abs(sin_tilt) * per_wide
+    narrow = 0 * tangent
+    for k in range(1, 1 + WEDGE_TERMS):
+        narrow = narrow * tangent + table[k]
+    wide = (2 * table[0] - narrow * (1 - cos)) * per_wide
+    faces_up = cos_tilt >= 0
+    return where(faces_up, wide, narrow), where(faces_up, narrow, wide)
+
+
+@inline
 def interpolated(cos_aoi: Real, iam_table: Real) -> Real:
     """The table has a count of straight pieces, then each one's first angle, value and slope."""
     angle = arctangent(sqrt(at_least(1 - cos_aoi * cos_aoi, 0.0)), cos_aoi)
@@ -84,13 +103,8 @@ def through_glass(
     return poa_beam * beam_share + (poa_sky * sky_share + poa_ground * ground_share)
 
 
-@inline
-def soiled(transmitted: Real, soiling: Real) -> Real:
-    return transmitted - transmitted * soiling
-
-
 BEAM_MODELS = {f.__name__: Stage(f, ("beam_share",)) for f in (physical, ashrae, martin_ruiz)}
 INTERPOLATED = Stage(interpolated, ("beam_share",))
-DIFFUSE = Stage(martin_ruiz_diffuse, ("sky_share", "ground_share"))
-THROUGH_GLASS = Stage(through_glass, ("transmitted",))
-SOILED = Stage(soiled, ("irradiance",))
+MARTIN_RUIZ_DIFFUSE = Stage(martin_ruiz_diffuse, ("sky_share", "ground_share"))
+MARION_DIFFUSE = Stage(marion_diffuse, ("sky_share", "ground_share"))
+THROUGH_GLASS = Stage(through_glass, ("irradiance",))

@@ -57,16 +57,10 @@ def noct_sam(
 
 
 @inline
-def _efficiency(rating: Real, area: Real) -> Real:
-    return rating / (1000 * area)
-
-
-@inline
 def _warmed(temp_air: Real, poa_global: Real, warming: Real) -> Real:
     return temp_air + poa_global * warming
 
 
 MODELS = {f.__name__: Stage(f, ("warming",)) for f in (sapm, faiman, pvsyst, noct_sam)}
 MODELS["noct"] = Stage(ross, ("warming",))
-RATED_EFFICIENCY = Stage(_efficiency, ("module_efficiency",))
 WARMED = Stage(_warmed, ("temperature",))

@@ -91,6 +91,7 @@ def sine_and_cosine(angle: str) -> Stage:
 FIXED = (sine_and_cosine("tilt"), sine_and_cosine("azimuth"), Stage(incidence, ("cos_aoi",)))
 TRACKER = (
     *FIXED[:2],
+    Stage(_sin_cos, ("sin_axis", "cos_axis"), (("angle", "tilt"),)),
     sine_and_cosine("max_angle"),
     Stage(track, ("cos_aoi", "sin_tilt", "cos_tilt", "sin_rotation", "cos_rotation")),
 )

@@ -74,73 +74,83 @@ def sunlit_ground(
 
 
 @inline
-def beam_on_rows(direct: Real, cos_aoi: Real, up: Real, pitch: Real) -> tuple[Real, Real, Real]:
-    """Return the beam on the front's sunlit cells, its shaded share, and the rear's mean beam."""
+def beam_on_rows(direct: Real, cos_aoi: Real, up: Real, pitch: Real) -> tuple[Real, ...]:
+    """Return the beam on the sunlit cells, of the front and of the rear, of which one is zero.
+
+    Then come the shaded share of that face, and the cosine of the sun's angle to it.
+    """
     caught, passing = abs(cos_aoi), pitch * at_least(up, 0.0)
-    shaded = (cos_aoi - passing > _SLIVER) & (up > 0)
+    shaded = (caught - passing > _SLIVER) & (up > 0)
     shade = where(shaded, 1 - passing * reciprocal(caught), 0.0)
-    beam = direct * where(up > 0, at_least(cos_aoi, 0.0), 0.0)
-    return beam, shade, direct * at_most(at_least(-cos_aoi, 0.0), passing)
+    beam = direct * where(up > 0, caught, 0.0)
+    behind = cos_aoi < 0
+    return where(behind, 0.0, beam), where(behind, beam, 0.0), shade, caught
 
 
 @inline
-def on_front(
+def on_face(
     beam: Real,
     shade: Real,
     diffuse: Real,
     ghi: Real,
     albedo: Real,
-    front_sky: Real,
-    front_ground: Real,
-    front_sunlit: Real,
+    sky: Real,
+    ground: Real,
+    sunlit: Real,
 ) -> tuple[Real, Real, Real, Real]:
-    """Return the front's mean light from the sun, the sky and the ground, and their sum."""
-    beam, sky = beam * (1 - shade), diffuse * front_sky
-    ground = albedo * ((ghi - diffuse) * front_sunlit + diffuse * front_ground)
-    return beam, sky, ground, beam + (sky + ground)
+    """Return one face's mean light from the sun, the sky and the ground, and their sum.
 
-
-@inline
-def on_rear(
-    rear_beam: Real,
-    diffuse: Real,
-    ghi: Real,
-    albedo: Real,
-    rear_sky: Real,
-    rear_ground: Real,
-    rear_sunlit: Real,
-    bifaciality: Real,
-) -> Real:
-    """Return the rear's mean light, as the front light that it is worth."""
-    ground = albedo * ((ghi - diffuse) * rear_sunlit + diffuse * rear_ground)
-    return bifaciality * (rear_beam + diffuse * rear_sky + ground)
+    The last three arguments are its views of the sky, of the sky as the ground reflects it, and
+    of the sunlit ground.
+    """
+    from_sun, from_sky = beam * (1 - shade), diffuse * sky
+    from_ground = albedo * ((ghi - diffuse) * sunlit + diffuse * ground)
+    return from_sun, from_sky, from_ground, from_sun + (from_sky + from_ground)
 
 
 @inline
 def in_cells(
     beam: Real,
-    shade: Real,
-    poa_sky: Real,
-    poa_ground: Real,
-    rear: Real,
+    sky: Real,
+    ground: Real,
     beam_share: Real,
     sky_share: Real,
     ground_share: Real,
-    soiling: Real,
-) -> tuple[Real, Real, Real]:
-    """Return the light in a shaded cell, what the sun adds to that, and the row's mean."""
-    clean = 1 - soiling
-    dim = (poa_sky * sky_share + poa_ground * ground_share) * clean + rear
-    sun = beam * beam_share * clean
-    return dim, sun, dim + sun * (1 - shade)
+    worth: Real,
+    dim_light: Real,
+    sun_light: Real,
+) -> tuple[Real, Real]:
+    """Add one face's light to that in a shaded cell, and to what the sun adds to a lit one."""
+    diffuse = sky * sky_share + ground * ground_share
+    return dim_light + diffuse * worth, sun_light + beam * beam_share * worth
+
+
+@inline
+def row_means(
+    dim_light: Real,
+    sun_light: Real,
+    shade: Real,
+    poa_global: Real,
+    rear_global: Real,
+    bifaciality: Real,
+) -> tuple[Real, Real]:
+    """Return the mean light in the cells, and the front's plus what the rear's is worth."""
+    return dim_light + sun_light * (1 - shade), poa_global + bifaciality * rear_global
+
+
+def _on(face: str, light: str) -> Stage:
+    views = {name: f"{face}_{name}" for name in ("sky", "ground", "sunlit")}
+    outputs = tuple(f"{light}_{name}" for name in ("beam", "sky", "ground", "global"))
+    return Stage(on_face, outputs).reading(beam=f"{face}_sun", **views)
 
 
 SUN_AND_SKY = Stage(sun_and_sky, ("direct", "diffuse"))
 BEFORE_PLANE, BEFORE_TRACKER = (Stage(f, ("forward",)) for f in (before_plane, before_tracker))
-ON_BOTH_SIDES = (
+ON_BOTH_FACES = (
     Stage(sunlit_ground, ("front_sunlit", "rear_sunlit")),
-    Stage(beam_on_rows, ("beam", "shade", "rear_beam")),
-    Stage(on_front, ("poa_beam", "poa_sky", "poa_ground", "poa_front")),
-    Stage(on_rear, ("rear",)),
+    Stage(beam_on_rows, ("front_sun", "rear_sun", "shade", "cos_aoi")),
+    _on("front", "poa"),
+    _on("rear", "back"),
 )
-IN_CELLS = Stage(in_cells, ("dim_light", "sun_light", "irradiance"))
+IN_CELLS = Stage(in_cells, ("dim_light", "sun_light"))
+ROW_MEANS = Stage(row_means, ("irradiance", "poa_global")).reading(rear_global="back_global")

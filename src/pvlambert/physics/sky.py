@@ -66,6 +66,24 @@ def is_impossible(
 
 
 @inline
+def known_wind(wind_speed: Real, usual: Real) -> Real:
+    return where(wind_speed == wind_speed, wind_speed, usual)
+
+
+@inline
+def known_albedo(albedo: Real, usual: Real) -> Real:
+    """Files write 0, 1 or a code where they have no albedo."""
+    return where((albedo > 0) & (albedo < 1), albedo, usual)
+
+
+@inline
+def is_day(up: Real, missing: Real) -> tuple[Real, Real]:
+    """Return 1 where the sun is up, and 1 where such a step is missing."""
+    day = where(up > 0, 1.0, 0.0)
+    return day, day * missing
+
+
+@inline
 def global_light(dni: Real, dhi: Real, up: Real) -> Real:
     return at_least(dhi + dni * at_least(up, 0.0), 0.0)
 
@@ -119,6 +137,11 @@ def perez(dni: Real, dhi: Real, up: Real, zenith: Real, per_extra: Real) -> tupl
 
 DAYLIGHT = Stage(daylight, ("lit", "missing"))
 IS_IMPOSSIBLE = Stage(is_impossible, ())
+KNOWN_WIND = Stage(known_wind, ("wind_speed",), (("usual", "usual_wind"),))
+KNOWN_ALBEDO = Stage(
+    known_albedo, ("albedo",), (("albedo", "own_albedo"), ("usual", "usual_albedo"))
+)
+IS_DAY = Stage(is_day, ("day", "missing_day"))
 # By the components that are given, the stage that gives the others.
 COMPLETIONS = {
     ("dni", "dhi"): Stage(global_light, ("ghi",)),

@@ -33,6 +33,16 @@ def _product(left: Real, right: Real) -> Real:
 
 
 @inline
+def _add_product(total: Real, left: Real, right: Real) -> Real:
+    return total + left * right
+
+
+@inline
+def _less_share(whole: Real, share: Real) -> Real:
+    return whole - whole * share
+
+
+@inline
 def _current(d: Device, voltage: Real) -> tuple[Real, Mask]:
     current, _, left = solver.quick_current(d, voltage)
     return current, left
@@ -72,6 +82,14 @@ def total(left: str, right: str, output: str) -> Stage:
 
 def product(left: str, right: str, output: str) -> Stage:
     return Stage(_product, (output,), (("left", left), ("right", right)))
+
+
+def add_product(total: str, left: str, right: str, output: str) -> Stage:
+    return Stage(_add_product, (output,), (("total", total), ("left", left), ("right", right)))
+
+
+def less_share(whole: str, share: str, output: str) -> Stage:
+    return Stage(_less_share, (output,), (("whole", whole), ("share", share)))
 
 
 def _solver(quick: Callable[..., Any], finish: Callable[..., Any], *outputs: str) -> Stage:

@@ -5,8 +5,9 @@ The edge crosses one tier. Those below it are evenly dim, and those above evenly
 
 from pvlambert.physics.angles import floor
 from pvlambert.simd.compiler import inline
+from pvlambert.simd.elementary import NAN
 from pvlambert.simd.floats import quotient, reciprocal
-from pvlambert.simd.lanes import Real, at_least, where
+from pvlambert.simd.lanes import Mask, Real, at_least, where
 from pvlambert.simd.stage import Stage
 
 COLUMNS = 6  # of cells, along a module's length
@@ -23,12 +24,16 @@ def light_by_line(
     modules_up: Real,
     landscape: Real,
     half_cut: Real,
+    thin_film: Real,
 ) -> tuple[Real, ...]:
     """Return 1 if the light is uneven; that of a lit cell and of one at the edge; and the count of
-    dim tiers. Then come the `lines`, `dim_lines` and `twin` of the string that the edge crosses.
+    dim tiers. Then comes the `Wiring` of the string of cells that the edge crosses.
     """
-    lines = where(landscape > 0, float(COLUMNS), cells_in_series / COLUMNS)
-    strings = where(landscape > 0, 1.0, 1 + half_cut)  # one above the other in a module
+    across, film = landscape > 0, thin_film > 0
+    wafers = where(across, float(COLUMNS), cells_in_series / COLUMNS)
+    # A thin film's strips run along its long side, so in portrait each has the same light.
+    lines = where(film, where(across, cells_in_series, 1.0), wafers)
+    strings = where(across | film, 1.0, 1 + half_cut)  # one above the other in a module
     least = _UNSEEN * at_least(dim_light, 0.0)
     dark = sun_light * (1 - shade) <= least
     sun_light = where(dark, 0.0, sun_light)
@@ -42,7 +47,18 @@ def light_by_line(
     twin = (strings - 1) * where(string > tier * strings, -1.0, 1.0)
     lit, edge = dim_light + sun_light + 0 * covered, dim_light + sun_light * sunlit
     shaded = where((covered > 0) & (lit > 0), 1.0, 0.0)
-    return shaded, lit, edge, tier, lines, below - string * lines, twin
+    has_diodes = where(film, 0.0, landscape)
+    return shaded, lit, edge, tier, lines, below - string * lines, twin, has_diodes
+
+
+@inline
+def is_shaded_blindly(shaded: Real, unknown_layout: Real) -> Mask:
+    return (shaded > 0) & (unknown_layout > 0)
+
+
+@inline
+def unless_shaded_blindly(shaded: Real, unknown_layout: Real, lit_light: Real) -> Real:
+    return where(is_shaded_blindly(shaded, unknown_layout), NAN, lit_light)
 
 
 @inline
@@ -70,23 +86,11 @@ def joined(
     return dim * dim_v + edge * edge_v + lit * lit_v, quotient(total, modules_up), dim, edge, lit
 
 
-@inline
-def blend(
-    dim_value: Real,
-    edge_value: Real,
-    lit_value: Real,
-    dim_share: Real,
-    edge_share: Real,
-    lit_share: Real,
-) -> Real:
-    """Weigh a value of each kind of tier by its power, as pvlib's `sandia_multi` does."""
-    return dim_share * dim_value + edge_share * edge_value + lit_share * lit_value
-
-
 KINDS = ("dim", "edge", "lit")
 LIGHT_BY_LINE = Stage(
     light_by_line,
-    ("shaded", "lit_light", "edge_light", "dim_tiers", "lines", "dim_lines", "twin"),
+    ("shaded", "lit_light", "edge_light", "dim_tiers", "lines", "dim_lines", "twin", "has_diodes"),
 )
 JOINED = Stage(joined, ("v_mp", "p_mp", "dim_share", "edge_share", "lit_share"))
-BLEND = Stage(blend, ("blend",))
+IS_SHADED_BLINDLY = Stage(is_shaded_blindly, ())
+UNLESS_SHADED_BLINDLY = Stage(unless_shaded_blindly, ("lit_light",))

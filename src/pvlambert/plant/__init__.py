@@ -1,1 +1,1 @@
-"""What an annual yield is given: weather, a mounting, rows and an inverter."""
+"""A plant as an ordered list of parts, from the weather to the meter. `layout` has the list."""

@@ -1,9 +1,7 @@
 """Inverters, with pvlib's models and names. Every field broadcasts with the module."""
 
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,11 +10,7 @@ from pvlambert.engine import checks
 from pvlambert.engine.align import check_together
 from pvlambert.engine.arrays import Values, as_floats, as_values
 from pvlambert.engine.listing import Listing
-from pvlambert.engine.program import Alias, Link
 from pvlambert.engine.records import Record
-from pvlambert.physics import inverter as stages
-from pvlambert.plant.parts import Part, span
-from pvlambert.plant.tiers import by_tier
 
 
 class Derating(dict[float, float]):
@@ -42,6 +36,9 @@ class Derating(dict[float, float]):
     def __hash__(self) -> int:  # type: ignore[override]
         return hash(tuple(self.items()))
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)  # so that no pickle names this class
+
 
 class Inverter(Record):
     """What the models share."""
@@ -55,6 +52,13 @@ class Inverter(Record):
         check_together(self._values())
         if self.derate is not None:
             object.__setattr__(self, "derate", Derating(self.derate))
+        else:  # the class has the default, and `vars(inverter)` can then go to pvlib
+            vars(self).pop("derate", None)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if self.derate is not None:
+            vars(self)["derate"] = Derating(self.derate)
 
     def _values(self) -> dict[str, Values]:
         record: Any = self
@@ -81,7 +85,7 @@ class SandiaInverter(Inverter):
     Pnt : array_like
         What it draws while it is off. [W]
     Mppt_low, Mppt_high, Vdcmax : array_like, optional
-        Its range of voltage. A yield warns if the array works outside that. [V]
+        Its window of voltage, within which it holds the array. None lifts a bound. [V]
     derate : dict, optional
         The share of `Paco` that is left, by air temperature in °C, such as
         ``{45: 1, 50: 0.9, 60: 0.36}``. It is straight between the points, and level beyond them.
@@ -140,32 +144,3 @@ class InverterCatalogue(Listing, SandiaInverter):
     """
 
     _entry, _noun = SandiaInverter, "inverter"
-
-
-def conversion(inverter: Any, tiered: bool = False) -> Part:
-    """Return the stages from the DC point to `above_night`, and to `outside` if it has a range.
-
-    If the array is `tiered`, each tier of its rows is an input with a voltage of its own.
-    """
-    if inverter is None:
-        return Part()
-    if not isinstance(inverter, SandiaInverter | PVWattsInverter):
-        raise TypeError(
-            f"inverter must be a SandiaInverter or a PVWattsInverter, not "
-            f"{type(inverter).__name__}; cec_inverter finds one by name"
-        )
-    values = inverter._values()
-    if isinstance(inverter, PVWattsInverter):
-        links: tuple[Link, ...] = (stages.PVWATTS, Alias("clipped", "above_night"))
-        return Part(links, values, {"Pnt": 0.0}, partial(_describe, "PVWatts", "pdc0", values))
-    unbounded = {"Mppt_low": 0.0, "Mppt_high": math.inf, "Vdcmax": math.inf}
-    links = (stages.SANDIA_CURVE, stages.SANDIA_LIMITS, stages.OUTSIDE_RANGE)
-    if tiered:
-        links = (*by_tier(stages.SANDIA_CURVE), stages.SANDIA_LIMITS)
-        links += (*by_tier(stages.OUTSIDE_RANGE), stages.ANY_OUTSIDE)
-    constants = {name: bound for name, bound in unbounded.items() if name not in values}
-    return Part(links, values, constants, partial(_describe, "Sandia", "Paco", values))
-
-
-def _describe(model: str, rating: str, values: dict[str, Any]) -> Iterator[str]:
-    yield f"AC energy: the {model} inverter model, with {rating} {span(values[rating], ' W')}."

@@ -1,6 +1,6 @@
 """A weather's steps as the inputs of a chain: its values, its sun, and its months."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import timezone
 from functools import partial
 from itertools import pairwise
@@ -14,8 +14,8 @@ from pvlambert.engine.arrays import BARE, as_floats
 from pvlambert.engine.frame import Axis, Frame, Framed, framed, holds_times, same_labels
 from pvlambert.engine.months import ByMonth
 from pvlambert.engine.program import Guard, Link
-from pvlambert.physics import sky, sun
-from pvlambert.plant.parts import Part, span
+from pvlambert.physics import sky, stages, sun
+from pvlambert.plant.parts import ABSENT, ZERO, Part, span
 from pvlambert.quantities import QUANTITIES
 from pvlambert.weather.checks import impossible
 from pvlambert.weather.record import Weather
@@ -64,10 +64,8 @@ class Steps:
             ("poa_global",) if self.in_plane else tuple(n for n in COMPONENTS if n in self.names)
         )
         zoned = self.is_grid or self.times.tz is not None
-        if not (
-            self.in_plane
-            or (zoned and weather.latitude is not None and weather.longitude is not None)
-        ):
+        self.has_site = zoned and weather.latitude is not None and weather.longitude is not None
+        if not (self.in_plane or self.has_site):
             raise ValueError(
                 "weather with GHI, DNI and DHI needs a latitude, longitude and time zone"
             )
@@ -83,35 +81,51 @@ class Steps:
         wind = self.column("wind_speed")
         return bool(len(wind) and (wind[0] == wind[0] or not np.isnan(wind).all()))
 
-    def daylight(self, heat: str, windy: bool) -> Part:
-        """Return the stages that find the lit steps, given the weather that the models need."""
-        names = [*self.light, heat, *["wind_speed"] * (windy and self.has_wind)]
-        values = {name: self.column(name) for name in names} | {"hours": self.hours}
+    def daylight(self, wanted: Iterable[str]) -> Part:
+        """Give `lit` and `missing`, from the light and the other columns that the parts read.
+
+        A step with no wind or albedo is not missing, since each has a usual value.
+        """
+        wanted = [name for name in dict.fromkeys(wanted) if name != "wind_speed" or self.has_wind]
+        heat, *more_heat = [name for name in wanted if name.startswith("temp_")]
+        values = {name: self.column(name) for name in (*self.light, *wanted) if name != "albedo"}
         read = dict(zip(("light", "light_2", "light_3"), self.light * 3, strict=False), heat=heat)
-        links: list[Link] = [sky.DAYLIGHT.reading(**read)]
-        constants = {} if "wind_speed" in values else {"wind_speed": ASSUMED_WIND}
+        links: list[Link] = [stages.total("others", name, "others") for name in more_heat]
+        links.append(sky.DAYLIGHT.reading(**read, wind_speed=ZERO))
+        constants = {"usual_wind": ASSUMED_WIND}
+        if "wind_speed" not in values:
+            constants["wind_speed"] = ASSUMED_WIND
+        elif self.is_grid or np.isnan(values["wind_speed"]).any():
+            links.append(sky.KNOWN_WIND)
         if self.is_grid:  # nothing has read its values yet
-            links.insert(
-                0, Guard(sky.IS_IMPOSSIBLE.reading(**read), partial(_refuse, tuple(names)))
-            )
+            refuse = partial(_refuse, tuple(values))
+            links.insert(0, Guard(sky.IS_IMPOSSIBLE.reading(**read), refuse))
             light, temperature, wind = (QUANTITIES[n].valid for n in ("ghi", heat, "wind_speed"))
             constants |= {"dimmest": light.low, "brightest": light.high, "windiest": wind.high}
             constants |= {"coldest": temperature.low, "hottest": temperature.high}
         else:
             checks.check_temperature({"temperature": values[heat]})
-        return Part(tuple(links), values, constants, self._describe)
+        if "albedo" in wanted:
+            values["own_albedo"] = self.column("albedo")
+        return Part(
+            tuple(links),
+            weather=values | {"hours": self.hours},
+            constants=constants,
+            columns=(*self.light, heat, *more_heat),
+            describe=self._describe,
+        )
 
     def sunlight(self) -> Part:
-        """Return the stages that give the sun's direction, and all three components of light."""
-        if self.in_plane:
-            return Part()
+        """Give the sun's direction, if there is a site, and all three components of light."""
+        if not self.has_site:
+            return ABSENT
         site = {name: getattr(self.weather, name) for name in SITE}
         site["altitude"] = 0.0 if site["altitude"] is None else site["altitude"]
         seconds, completion = unix_seconds(self.times), sky.COMPLETIONS.get(self.light)
-        if completion is None and self.light != COMPONENTS:
+        if completion is None and not self.in_plane and self.light != COMPONENTS:
             raise ValueError("the weather needs ghi, two of ghi, dni and dhi, or poa_global")
         links = (*sun.APPARENT_SUN, *([completion] if completion else []))
-        return Part(links, {"time": seconds, **site}, sun_inputs(seconds))
+        return Part(links, weather={"time": seconds, **site}, constants=sun_inputs(seconds))
 
     @cached_property
     def calendar(self) -> Calendar:
@@ -200,6 +214,14 @@ class Steps:
                 f"The record is {hours:g} hours ({hours / 24:.4g} days) long, not one year. "
                 "Totals are for the whole record, and are not scaled to a year."
             )
+
+
+def refuse_in_plane(needs: str) -> NoReturn:
+    """Refuse an option that works on the sun and the sky. `needs` names it, as "rows need"."""
+    raise ValueError(
+        f"{needs} GHI, DNI and DHI, but this weather's irradiance is already in the plane of the "
+        "array, so that option has no effect; leave it out"
+    )
 
 
 def _columns(table: Any) -> Any:

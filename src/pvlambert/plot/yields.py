@@ -8,7 +8,7 @@ import numpy as np
 
 from pvlambert.engine.arrays import Floats, is_xarray
 from pvlambert.plot import style
-from pvlambert.studies.annual import Yield
+from pvlambert.studies.yields.results import Yield
 from pvlambert.studies.yields.tables import TOTALS_OF_STEPS, waterfall_table
 
 if TYPE_CHECKING:

@@ -20,7 +20,6 @@ from pvlambert.engine.reductions import Reduction, Statistic
 from pvlambert.engine.runner import compute
 from pvlambert.engine.work import Work
 from pvlambert.modules.base import (
-    PREFIX,
     Module,
     module_inputs,
     module_names,
@@ -28,6 +27,7 @@ from pvlambert.modules.base import (
     module_values,
 )
 from pvlambert.modules.names import LIGHT_FACTORS
+from pvlambert.modules.rating import rating_of
 from pvlambert.physics import sky, stages
 from pvlambert.studies.storing import store_whole
 from pvlambert.studies.time_steps import TimeSteps, steps_of
@@ -173,25 +173,6 @@ def gaps_in(inputs: Inputs, names: Iterable[str]) -> tuple[Link, ...]:
     """Return stages that add the inputs that vary in time to `others`, so that a NaN is a gap."""
     timed = [name for name in names if getattr(inputs[name], "shape", ())[-1:] > (1,)]
     return tuple([stages.total("others", name, "others") for name in timed])
-
-
-def at_start(value: Any) -> Any:
-    """Return an input at its first known step, if it varies in time."""
-    if getattr(value, "shape", ())[-1:] <= (1,):
-        return value
-    return np.take_along_axis(value, np.isnan(value).argmin(axis=-1)[..., None], -1)
-
-
-def rating_of(pipeline: Pipeline, inputs: Inputs) -> Any:
-    """Return each module's power at 1000 W/m² and 25 °C, as it is at the start.
-
-    A tandem's light factor that varies in time is the weather's, so here it is 1.
-    """
-    fields = {name: at_start(value) for name, value in inputs.items() if name.startswith(PREFIX)}
-    for name, value in fields.items():
-        if name.endswith(LIGHT_FACTORS) and value is not inputs[name]:
-            fields[name] = np.ones_like(value)
-    return pipeline.evaluate({**fields, "irradiance": 1000.0, "temperature": 25.0}, ["p_mp"])[0]
 
 
 @dataclass(frozen=True, eq=False)

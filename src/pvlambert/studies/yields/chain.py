@@ -1,208 +1,250 @@
-"""Aligns the arguments of a yield into one frame, and chains their stages."""
+"""Aligns the values of a plant's parts in one frame, and chains their stages."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from pvlambert._pickles import former_names
 from pvlambert.engine import checks
-from pvlambert.engine.align import Group, align_groups, shown
-from pvlambert.engine.arrays import Inputs, is_lazy, is_xarray
+from pvlambert.engine.arrays import Inputs, is_lazy
 from pvlambert.engine.blocks import Shape
-from pvlambert.engine.frame import Axis, Frame, Framed
+from pvlambert.engine.frame import Frame
 from pvlambert.engine.pipeline import Pipeline
-from pvlambert.engine.program import Alias, Link
+from pvlambert.engine.program import ONE, Alias, Link
 from pvlambert.engine.work import Work
-from pvlambert.modules.base import PREFIX, Module, module_inputs, module_names, module_pipeline
+from pvlambert.modules.rating import at_start
 from pvlambert.physics import stages
 from pvlambert.physics.junction import Device
-from pvlambert.plant import array
-from pvlambert.plant.heating import heating
-from pvlambert.plant.inverters import InverterCatalogue, conversion
-from pvlambert.plant.mounting import glazing, mounting
-from pvlambert.plant.parts import Part, differs
-from pvlambert.plant.rows import Rows, both_sides, check_rows
+from pvlambert.plant.layout import Section, in_array, sections_of
+from pvlambert.plant.options import Plant
+from pvlambert.plant.parts import (
+    ZERO,
+    Part,
+    Rule,
+    broken,
+    free_and_written,
+    require,
+    restoring,
+    varies_in_time,
+)
 from pvlambert.plant.steps import Steps
-from pvlambert.plant.tiers import Tiers, repeatable
-from pvlambert.quantities import QUANTITIES
-from pvlambert.studies.integration import gaps_in, rating_of
-from pvlambert.studies.yields.breakdown import breakdown_links
-from pvlambert.tandems.module import Tandem
-from pvlambert.weather.record import Weather
-
-
-@dataclass(frozen=True, eq=False)
-class Arguments:
-    """Those of `annual_yield`. A result keeps them, to compute more when it is asked."""
-
-    module: Module
-    weather: Weather
-    options: Mapping[str, Any]
+from pvlambert.quantities import QUANTITIES, Range
+from pvlambert.studies.yields.alignment import align_plant
 
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """A yield's stages and inputs. Its frame has the axes of modules, planes, sites and time.
+    """A plant's stages and inputs. Its frame has the axes of modules, planes, sites and time.
 
     Attributes
     ----------
-    screen
-        The stages that mark each step as `lit`, dark or `missing`.
-    light, electric
-        Those that follow, up to the effective `irradiance` and `temperature`, and from there on.
-    even
-        Those from the same point to `p_even`: a module's power if its light were even.
-    parts
-        By name, in the order in which they are described.
+    sections
+        The weather's, one for each array, and then the inverters'.
+    timed
+        The options that vary in time. A NaN in one makes that step missing.
     sites
         The axes along which the weather varies, but for time.
     """
 
+    plant: Plant
     steps: Steps
+    sections: Sequence[Section]
     frame: Frame
     inputs: dict[str, Any]
-    screen: tuple[Link, ...]
-    light: tuple[Link, ...]
-    electric: tuple[Link, ...]
-    even: tuple[Link, ...]
-    rating: Pipeline
-    parts: dict[str, Part]
+    timed: tuple[str, ...]
     sites: tuple[int, ...]
 
     @property
-    def pipeline(self) -> Pipeline:
-        return Pipeline((*self.screen, *self.light, *self.electric), keep="lit")
+    def arrays(self) -> Sequence[Section]:
+        return self.sections[1:-1]
+
+    @property
+    def daylight(self) -> Part:
+        return self.sections[0].parts[0]
+
+    @property
+    def is_lazy(self) -> bool:
+        return any(map(is_lazy, self.inputs.values()))
+
+    @property
+    def screen(self) -> tuple[Link, ...]:
+        """The stages that mark each step as `lit`, dark or `missing`."""
+        gaps = [stages.total("others", name, "others") for name in self.timed]
+        return (*gaps, *self.daylight.links)
+
+    def links(self, of_part: Callable[[Part], Sequence[Link]] | None = None) -> tuple[Link, ...]:
+        """Return the stages that follow the `screen`. `of_part` may give others for each part."""
+        links: list[Link] = []
+        for section in self.sections:
+            parts = section.parts[1:] if section is self.sections[0] else section.parts
+            own = [link for part in parts for link in (of_part(part) if of_part else part.links)]
+            links += self._under_prefix(section, own) if section.prefix else own
+        return tuple(links)
+
+    def _under_prefix(self, array: Section, links: Sequence[Link]) -> Iterator[Link]:
+        """Let an array's stages read its own values, and keep what they give, under its prefix."""
+        shared = {ONE, ZERO}
+        for part in (*self.sections[0].parts, *self.sections[-1].parts):
+            shared.update(part.weather, part.designs, part.constants)
+        shared |= free_and_written(link for part in self.sections[0].parts for link in part.links)[
+            1
+        ]
+        free, written = free_and_written(links)
+        own = sorted(n for n in free if n not in shared or array.prefix + n in self.inputs)
+        taken = [Alias(array.prefix + name, name) for name in own]
+        # Light that is in the plane already is the weather's, and no stage writes it.
+        kept = [Alias(name, array.prefix + name) for name in sorted(written | {"poa_global"})]
+        yield from restoring([*taken, *links, *kept], "array")
+
+    def at_night(self, rows: Sequence[str]) -> "Night":
+        onward = tuple([link for part in self.sections[-1].parts[1:] for link in part.links])
+        return Night(Pipeline(onward), tuple(rows))
 
     def work(self, function: Callable[[Inputs, Shape], Sequence[Any]]) -> Work:
-        """Return work for a function that also gets the input `rating`: one module's, in W."""
-        options = (n for key, part in self.parts.items() if key != "weather" for n in part.values)
-        unchecked = [name for name in options if is_lazy(self.inputs[name])]
-        return Work.over(self.frame.shape, _Rated(function, self.rating, unchecked), self.inputs)
+        """Return work for a function, which gets the inputs checked, and with those derived."""
+        lenient = self.plant.invalid == "nan"
+        duties = [_duties_of(section) for section in self.sections]
+        if not lenient and self.is_lazy:  # whatever is known already is refused at once
+            for each in duties:
+                each.refuse_known(self.inputs)
+        return Work.over(self.frame.shape, _Prepared(function, duties, lenient), self.inputs)
+
+
+def build_chain(plant: Plant, named: bool = False) -> Chain:
+    """`named` asks for DataArrays in any case."""
+    steps = Steps(plant.weather)
+    sections = sections_of(plant, steps)
+    frame, inputs, options, sites = align_plant(plant, steps, sections, named)
+    inputs |= {ZERO: 0.0, "others": 0.0}
+    for parts, prefix, _ in sections:
+        for part in parts:
+            inputs |= _prefixed(prefix, part.constants)
+    timed = tuple([name for name in options if varies_in_time(inputs[name])])
+    return Chain(plant, steps, sections, frame, inputs, timed, sites)
+
+
+def _prefixed(prefix: str, values: Inputs) -> Inputs:
+    return {prefix + name: value for name, value in values.items()} if prefix else values
+
+
+class Night(NamedTuple):
+    """Gives some rows of the AC side as they are with no DC power, such as an inverter's draw.
+
+    Dark steps are never solved. So a total is that of the power above this, plus this each hour.
+    """
+
+    pipeline: Pipeline
+    rows: tuple[str, ...]
+
+    def __call__(self, inputs: Inputs) -> Sequence[Any]:
+        if not self.rows:
+            return ()
+        free, _ = free_and_written(self.pipeline.stages)
+        given = {name: inputs.get(name, 0.0) for name in free - {"temp_air"}}
+        steady = {name: at_start(value) for name, value in given.items()}
+        return self.pipeline.evaluate({**steady, "temp_air": 0.0}, self.rows)
+
+    def links(self) -> Iterator[Link]:
+        """Yield the stages that give each row "above night", given the `inputs` for them."""
+        for row in self.rows:
+            yield stages.total(row, f"draw of {row}", f"{row} above night")
+
+    def inputs(self, values: Sequence[Any]) -> Inputs:
+        return {f"draw of {row}": -value for row, value in zip(self.rows, values, strict=True)}
+
+
+class _Duties(NamedTuple):
+    """What one section does with its aligned values before any stage runs."""
+
+    prefix: str
+    name: str
+    ranges: Mapping[str, Range]
+    derivations: Sequence[Callable[[Inputs], Inputs]]
+    rules: Sequence[Rule]
+
+    def __call__(self, inputs: dict[str, Any], lenient: bool) -> None:
+        """Check the values, and add those that are derived. If `lenient`, a bad one becomes NaN."""
+        own = self._own(inputs)
+        changed: dict[str, Any] = {}
+        for name, valid in self.ranges.items():
+            value = own[name]
+            if type(value) is float and valid.low <= value <= valid.high:
+                continue
+            if lenient:
+                outside = (value < valid.low) | (value > valid.high)
+                own[name] = changed[name] = _unknown_at(outside, value)
+            else:
+                checks.check_range(name, _as_given(value), valid)
+        for derive in self.derivations:
+            changed |= (derived := derive(own))
+            own |= derived
+        for rule in self.rules:
+            if lenient and np.any(marked := broken(rule, own)):
+                own[rule.names[0]] = changed[rule.names[0]] = _unknown_at(
+                    marked, own[rule.names[0]]
+                )
+            require(rule, own)
+        inputs |= _prefixed(self.prefix, changed)
+
+    def refuse_known(self, inputs: dict[str, Any]) -> None:
+        own = self._own(inputs)
+        for name, valid in self.ranges.items():
+            checks.check_range(name, _as_given(own[name]), valid)
+        for rule in self.rules:
+            require(rule, own)
+
+    def _own(self, inputs: dict[str, Any]) -> dict[str, Any]:
+        """Return the inputs, with this section's under their plain names."""
+        if not self.prefix:
+            return inputs
+        own = (name for name in inputs if name.startswith(self.prefix))
+        return inputs | {name.removeprefix(self.prefix): inputs[name] for name in own}
+
+
+def _as_given(value: Any) -> Any:
+    """Drop the axes that alignment added, so that a message has the index that the user knows."""
+    return value if type(value) is float else value.squeeze()
+
+
+def _unknown_at(marked: Any, value: Any) -> Any:
+    value = np.where(marked, np.nan, value)
+    return value if value.ndim else float(value)
+
+
+def _duties_of(section: Section) -> _Duties:
+    ranges: dict[str, Range] = {}
+    for part in section.parts:
+        for name in (*part.designs, *part.planes):
+            if name in QUANTITIES:
+                ranges[name] = QUANTITIES[name].valid
+        ranges |= part.ranges
+    derivations = [part.derive for part in section.parts if part.derive]
+    rules = [rule for part in section.parts for rule in part.rules]
+    return _Duties(section.prefix, section.name, ranges, derivations, rules)
 
 
 @dataclass(frozen=True, eq=False)
-class _Rated:
+class _Prepared:
     function: Callable[[Inputs, Shape], Sequence[Any]]
-    rating: Pipeline
-    unchecked: Sequence[str]  # lazy options, which are first seen here
+    duties: Sequence[_Duties]
+    lenient: bool
 
     def __call__(self, inputs: Inputs, shape: Shape) -> Sequence[Any]:
-        for name in filter(QUANTITIES.__contains__, self.unchecked):
-            checks.check_range(name, inputs[name])
-        check_rows(inputs)
         try:
-            return self.function({**inputs, "rating": rating_of(self.rating, inputs)}, shape)
+            return self.function(self.prepare(inputs), shape)
         except checks.InvalidValue as error:  # the message has a device's conditions, not its time
             raise error.at(error.index[:-1]) if error.name in Device._fields else error from None
 
-
-def build_chain(arguments: Arguments, named: bool = False, exact: bool = False) -> Chain:
-    """`named` asks for DataArrays in any case, and `exact` for an exact voltage."""
-    module, options, steps = arguments.module, arguments.options, Steps(arguments.weather)
-    fields = module_inputs(module)
-    own = {name: PREFIX + name for name in ("noct", "area") if PREFIX + name in fields}
-    heat = heating(steps, options["cell_temperature"], own)
-    glass, glass_words = glazing(options["iam"], getattr(module, "iam_profile", None))
-    plane = {name: options[name] for name in ("tilt", "azimuth", "albedo")}
-    rows, law = options["rows"], module_pipeline(module).stages
-    sides = both_sides(rows)
-    tiers = None if rows is None else tiers_of(module, rows, law)
-    parts = {
-        "weather": steps.daylight(heat.column, heat.windy),
-        "sun": steps.sunlight(),
-        "mounting": mounting(steps, plane, options["tracker"], options["sky"], glass_words, rows),
-        "glass": glass,
-        "soiling": array.soil(options["soiling"]),
-        "rows": sides,
-        "heat": heat.part,
-        "array": array.wire(
-            options["series"],
-            options["strings"],
-            options["losses"],
-            options["limits"],
-            exact,
-            tiers,
-        ),
-        "inverter": conversion(options["inverter"], tiers is not None and tiers.several),
-    }
-
-    def values(*names: str) -> dict[str, Any]:
-        return {n: value for name in names for n, value in parts[name].values.items()}
-
-    designs = [fields, values("soiling", "array", "inverter"), values("mounting", "rows", "heat")]
-    designs = [{n: steps.along_time(shown(n), v) for n, v in group.items()} for group in designs]
-    weather = values("weather", "sun")
-    frame, inputs, places = _align(arguments, steps, designs, weather, named)
-    for part in parts.values():
-        inputs |= part.constants
-    check_rows(inputs)
-    gaps, inputs["others"] = gaps_in(inputs, [name for group in designs for name in group]), 0.0
-
-    def links(*names: str) -> tuple[Link, ...]:
-        return tuple([link for name in names for link in parts[name].links])
-
-    def solved(*solvers: Link) -> tuple[Link, ...]:
-        return module_pipeline(module, *solvers).stages  # a tandem puts its own in their place
-
-    wiring, even = links("array", "inverter"), (stages.MAX_POWER, Alias("p_mp", "p_even"))
-    return Chain(
-        steps,
-        frame,
-        inputs,
-        screen=(*gaps, *links("weather")),
-        light=links("sun", "mounting", "glass", "soiling", "rows", "heat"),
-        electric=wiring if tiers else solved(*wiring),
-        even=(*tiers.law, *even) if tiers else solved(*even),
-        rating=Pipeline(solved(stages.MAX_POWER)),
-        parts=parts,
-        sites=tuple(sorted({k for name in weather for k in places[name]} - {len(frame.axes) - 1})),
-    )
+    def prepare(self, inputs: Inputs) -> Inputs:
+        prepared = dict(inputs)
+        for duties in self.duties:
+            try:
+                duties(prepared, self.lenient)
+            except ValueError as error:
+                raise in_array(duties.name, error) from None
+        return prepared
 
 
-def tiers_of(module: Module, rows: Rows, law: Sequence[Link]) -> Tiers:
-    if isinstance(module, Tandem):
-        raise ValueError(
-            "rows take no Tandem, since they solve a shaded module cell by cell and a Tandem "
-            "cannot be cut into cells; leave out rows, or give one of its parts"
-        )
-    if module.cells_in_series is None:
-        raise ValueError(
-            "rows need the module's cells_in_series: use "
-            "dataclasses.replace(module, cells_in_series=60), or --cells 60"
-        )
-    return Tiers(repeatable(law), differs(rows.modules_up, 1.0), partial(breakdown_links, law))
-
-
-def _align(
-    arguments: Arguments, steps: Steps, designs: list[dict[str, Any]], weather: Inputs, named: bool
-) -> Any:
-    (fields, beside, planes), names = designs, module_names(arguments.module)
-    labelled = steps.is_grid or any(
-        is_xarray(value) or (isinstance(value, Framed) and value.frame.style == "xarray")
-        for group in designs
-        for value in group.values()
-    )
-    if isinstance(inverters := arguments.options["inverter"], InverterCatalogue):
-        if named or labelled or names is not None:
-            beside = beside | _by_inverter(inverters, beside)
-        else:  # it lies along the last of the module's axes
-            names = inverters.names
-    return align_groups(
-        Group(fields, "module", names, beside),
-        Group(planes, "site" if labelled and not steps.is_grid else "orientation"),
-        Group(weather, "site", timed=True),
-        named=named,
-    )
-
-
-def _by_inverter(inverters: InverterCatalogue, values: Inputs) -> dict[str, Framed]:
-    """Give the fields of a catalogue of inverters a dimension of their own."""
-    import pandas as pd
-
-    frame = Frame((Axis(len(inverters), "inverter", pd.Index(inverters.names)),), "xarray")
-    listed = (name for name in inverters._values() if type(values[name]) is np.ndarray)
-    return {
-        name: Framed(frame, values[name]) for name in listed if values[name].shape == frame.shape
-    }
+__getattr__ = former_names(__name__)

@@ -7,86 +7,26 @@ from typing import Any
 
 import numpy as np
 
-from pvlambert._pickles import remnant
-from pvlambert.engine import checks
+from pvlambert._pickles import former_names
 from pvlambert.engine.arrays import Floats, Inputs, Values, is_lazy
 from pvlambert.engine.blocks import Shape
 from pvlambert.engine.frame import Axis, Frame
 from pvlambert.engine.memory import require_memory
+from pvlambert.engine.pipeline import Pipeline
 from pvlambert.engine.reductions import Reduction, Statistic
 from pvlambert.engine.runner import compute
+from pvlambert.plant.conversion import has_window
 from pvlambert.quantities import QUANTITIES
-from pvlambert.studies.integration import WAY_OUT, at_start
-from pvlambert.studies.yields.chain import Chain
+from pvlambert.studies.integration import WAY_OUT
+from pvlambert.studies.yields import sizing
+from pvlambert.studies.yields.chain import Chain, Night
+from pvlambert.studies.yields.daytime import Daytime
+from pvlambert.weather import gaps
 
-_RANGE = {"Mppt_low", "Mppt_high", "Vdcmax"}
-
-
-@dataclass(frozen=True, eq=False)
-class Totals:
-    """Called on a box of a chain's inputs, it returns an array for each of `names`.
-
-    Attributes
-    ----------
-    periods
-        Those along the last axis of some results, by the result's name.
-    hours
-        The length of each month of the record.
-    needed
-        For one site, the weather's columns, of which some step must have all.
-    """
-
-    reduction: Reduction
-    periods: Mapping[str, "_Periods"]
-    hours: Floats
-    names: tuple[str, ...]
-    needed: tuple[str, ...]
-
-    def __call__(self, inputs: Inputs, box: Shape) -> list[Floats]:
-        shape = box[:-1]
-        require_memory(shape, len(self.names) * (2 + len(self.hours)) // 2, WAY_OUT)
-        sums = dict(
-            zip((s.name for s in self.reduction.wanted), self.reduction(inputs, box), strict=True)
-        )
-        known = self.hours - sums["missing"]
-        known[known < 1e-9 * self.hours] = 0.0  # rounding
-        if self.needed and known.size and not known.any():
-            raise ValueError(f"no step of the weather has all of {', '.join(self.needed)}")
-        rating = inputs["rating"] * at_start(inputs["series"]) * at_start(inputs["strings"])
-        insolation = sums["insolation"].sum(axis=-1, keepdims=True) / 1000
-        # Zero times these makes an unknown module or plane NaN in a month with no light too.
-        unknown = 0 * (rating + insolation + sums["p_dc"].sum(axis=-1, keepdims=True))
-        watt_hours = {"": sums["p_dc"] + unknown}
-        if "above_night" in sums:
-            watt_hours["ac_"] = sums["above_night"] - abs(at_start(inputs["Pnt"])) * known + unknown
-        found: dict[str, Floats] = {}
-        for name in ("energy", "monthly", "yearly"):
-            add = self.periods[name].sum if name in self.periods else _sum_all
-            per_kilo = np.where(add(known) > 0, 1000, np.nan)  # a period with no known step is NaN
-            found |= {side + name: add(each) / per_kilo for side, each in watt_hours.items()}
-        energy = found["energy"][..., None]
-        specific = _ratio(1000 * energy, rating)
-        found |= {
-            "specific_yield": specific[..., 0],
-            "performance_ratio": _ratio(specific, insolation)[..., 0],
-            "insolation": insolation[..., 0],
-            "missing_hours": sums["missing"].sum(axis=-1),
-        }
-        if "p_max" in inputs:
-            _warn_of_limits(
-                (energy == 0) & (insolation * rating * at_start(inputs["p_max"]) > 0), shape
-            )
-        if "above_night" in sums:
-            _warn_of_size(rating, at_start(inputs["Paco" if "Paco" in inputs else "pdc0"]), shape)
-        if "outside" in sums:
-            _warn_of_range(sums["outside"].sum(axis=-1), inputs, shape)
-        tails = (self.tail(name) for name in self.names)
-        return [
-            _filled(found[name], shape + tail) for name, tail in zip(self.names, tails, strict=True)
-        ]
-
-    def tail(self, name: str) -> tuple[int, ...]:
-        return (len(self.periods[name].labels),) if name in self.periods else ()
+# A result is named by the row of the chain whose power it sums, and by its own name in a `Yield`.
+Key = tuple[str, str]
+MISSING: Key = ("p_dc", "missing_hours")
+_RATIOS = ("specific_yield", "performance_ratio", "insolation")
 
 
 class _Periods:
@@ -106,12 +46,109 @@ class _Periods:
 _periods = lru_cache(maxsize=32)(_Periods)
 
 
-def _sum_all(by_month: Floats) -> Any:
-    return np.add.reduceat(by_month, [0], -1)[..., 0]
+@dataclass(frozen=True, eq=False)
+class Totals:
+    """Called on a box of a chain's inputs, it returns an array for each of `keys`.
 
+    Attributes
+    ----------
+    periods
+        By the name of the result that has them along its last axis. "energy" has one, and drops it.
+    hours
+        The length of each month of the record.
+    needed
+        For one site, the weather's columns, of which some step must have all.
+    arrays
+        Each one's name by its prefix.
+    limited
+        The prefixes of the arrays that were given limits.
+    is_single
+        Whether the result has no axes, so that a design which does not fit is refused.
+    """
 
-def _filled(values: Any, shape: tuple[int, ...]) -> Floats:
-    return np.asarray(values) if values.shape == shape else np.full(shape, values)
+    reduction: Reduction
+    night: Night
+    daytime: Daytime | None
+    periods: Mapping[str, _Periods]
+    hours: Floats
+    keys: tuple[Key, ...]
+    needed: tuple[str, ...]
+    arrays: Mapping[str, str]
+    limited: tuple[str, ...]
+    is_single: bool
+
+    def __call__(self, inputs: Inputs, box: Shape) -> list[Floats]:
+        shape = box[:-1]
+        require_memory(shape, len(self.keys) * (2 + len(self.hours)) // 2, WAY_OUT)
+        if self.night.rows:
+            sizing.check_power(inputs, shape, refuse=self.is_single)
+        nights = self.night(inputs)
+        inputs = {**inputs, **self.night.inputs(nights)}
+        sums = self._sums(inputs, box)
+        if "p_dc_free" in sums:
+            sizing.check_window(inputs, sums, lambda lifted: self._sums(lifted, box), self.arrays)
+        known = self._known_hours(sums["missing"])
+        per_kilo = self._per_kilo(inputs, sums["missing"], known)
+
+        found: dict[Key, Floats] = {MISSING: sums["missing"].sum(axis=-1, keepdims=True)}
+        for prefix in dict.fromkeys([*self.arrays, ""]):  # the whole plant is last
+            row, rating = f"{prefix}p_dc", inputs[f"{prefix}array_rating"]
+            insolation = (
+                sums[f"{prefix}insolation"].sum(axis=-1, keepdims=True) / per_kilo["energy"]
+            )
+            # Zero times these makes an unknown module or plane NaN in a month with no light too.
+            whole = (sums[row] + sums[f"{prefix}insolation"]).sum(axis=-1, keepdims=True)
+            unknown = 0 * (rating + whole)
+            found |= self._energies(row, sums[row] + unknown, per_kilo)
+            specific = _ratio(1000 * found[row, "energy"], rating)
+            ratios = (specific, _ratio(specific, insolation), insolation)
+            found |= {(row, name): value for name, value in zip(_RATIOS, ratios, strict=True)}
+            if prefix in self.limited:
+                idle = (found[row, "energy"] == 0) & (insolation * rating > 0)
+                sizing.warn_of_limits(inputs, prefix, idle, shape)
+        for row, night in zip(self.night.rows, nights, strict=True):
+            watt_hours = sums[f"{row} above night"] + night * known + unknown
+            found |= self._energies(row, watt_hours, per_kilo)
+        return [self._filled(key, found[key], shape) for key in self.keys]
+
+    def _sums(self, inputs: Inputs, box: Shape) -> dict[str, Floats]:
+        names = (statistic.name for statistic in self.reduction.wanted)
+        return dict(zip(names, self.reduction(inputs, box), strict=True))
+
+    def _known_hours(self, missing: Floats) -> Floats:
+        known: Floats = self.hours - missing
+        known[known < 1e-9 * self.hours] = 0.0  # rounding
+        if self.needed and known.size and not known.any():
+            raise ValueError(f"no step of the weather has all of {', '.join(self.needed)}")
+        return known
+
+    def _per_kilo(self, inputs: Inputs, missing: Floats, known: Floats) -> dict[str, Any]:
+        """Return 1000 for each kind of period, and NaN where one lacks too much to have a total."""
+        if not missing.any():
+            return dict.fromkeys(self.periods, 1000.0)
+        unknown = {name: periods.sum(known) == 0 for name, periods in self.periods.items()}
+        # A site with no steps at all, as at sea on a map of the land, needs no look at the sun.
+        if self.daytime and (~unknown["energy"] & (missing > 0)).any():
+            lacking, daytime = self.daytime(inputs)
+            short = {
+                name: gaps.lacks_too_much(periods.sum(lacking), periods.sum(daytime))
+                for name, periods in self.periods.items()
+            }
+            _warn_of_gaps(short, has_steps=~unknown["energy"])
+            unknown = {name: unknown[name] | short[name] for name in unknown}
+        return {name: np.where(marked, np.nan, 1000.0) for name, marked in unknown.items()}
+
+    def _energies(self, row: str, watt_hours: Floats, per_kilo: Inputs) -> dict[Key, Floats]:
+        periods = self.periods.items()
+        return {(row, name): each.sum(watt_hours) / per_kilo[name] for name, each in periods}
+
+    def tail(self, key: Key) -> Shape:
+        return (len(self.periods[key[1]].labels),) if key[1] in ("monthly", "yearly") else ()
+
+    def _filled(self, key: Key, values: Floats, shape: Shape) -> Floats:
+        tail = self.tail(key)
+        values = values if tail else values[..., 0]
+        return values if values.shape == shape + tail else np.full(shape + tail, values)
 
 
 def _ratio(amount: Floats, per: Any) -> Any:
@@ -119,72 +156,72 @@ def _ratio(amount: Floats, per: Any) -> Any:
     return amount / np.where(per == 0, np.inf, per)
 
 
-def _which(marked: Any, shape: tuple[int, ...]) -> str:
-    marked = np.broadcast_to(marked, shape)
-    return f" in {marked.sum():,} of {marked.size:,} cases" if marked.size > 1 else ""
-
-
-def _warn_of_limits(idle: Any, shape: tuple[int, ...]) -> None:
-    if idle.any():
-        checks.warn(
-            f"the array never reaches its limits' window{_which(idle[..., 0], shape)}, so it gives "
-            "no energy; limits are those of the whole array, of series × strings modules"
+def _warn_of_gaps(short: Mapping[str, Any], has_steps: Any) -> None:
+    whole, months = short["energy"] & has_steps, short["monthly"] & has_steps
+    if whole.size > 1 and months.any():
+        count = np.count_nonzero(months.any(axis=-1))
+        gaps.warn_of_gaps(f"the energy of a month or more, in {count:,} of {whole.size:,} cases,")
+    elif months.any():
+        count = np.count_nonzero(months)
+        which = f"{count} months" if count > 1 else "one month"
+        gaps.warn_of_gaps(
+            f"the energy of {which}{', and of the whole record,' if whole.any() else ''}"
         )
+    elif (short["yearly"] & has_steps).any():
+        gaps.warn_of_gaps("the energy of a year")
 
 
-def _warn_of_size(rating: Any, watts: Any, shape: tuple[int, ...]) -> None:
-    unfit = np.asarray((rating > 10 * watts) | ((rating > 0) & (100 * rating < watts)))
-    if unfit.any():
-        rating, watts = (np.broadcast_to(x, unfit.shape)[unfit][0] for x in (rating, watts))
-        checks.warn(
-            f"an array of {rating:,.0f} W feeds an inverter of {watts:,.0f} W"
-            f"{_which(unfit, (*shape, 1))}, so its AC energy means little; check series and "
-            "strings, and give the inverter's power in W"
-        )
+def totals(chain: Chain) -> dict[str, dict[str, Values]]:
+    """Return the labelled totals of each row of power, by their names in a `Yield`."""
+    function = _totals_of(chain)
+    arrays = compute(chain.work(function), [*map(function.tail, function.keys)], consumed=1)
+    frame, found = chain.frame.without_last(), dict[str, dict[str, Values]]()
+    for key, data in zip(function.keys, arrays, strict=True):
+        row, name = key
+        if key == MISSING:
+            value = _missing_hours(chain, data)
+        elif function.tail(key):
+            labels = function.periods[name].labels
+            value = with_axis(frame, labels.name, labels).label(data, "energy", "kWh")
+        else:
+            value = frame.label(data, name, QUANTITIES[name].units)
+        found.setdefault(row, {})[name] = value
+    return found
 
 
-def _warn_of_range(hours: Floats, inputs: Inputs, shape: tuple[int, ...]) -> None:
-    if (hours > 0).any():
-        bounds = inputs["Mppt_low"], np.fmin(inputs["Mppt_high"], inputs["Vdcmax"])
-        window = "" if np.ndim(bounds[0] + bounds[1]) else " of {:g} to {:g} V".format(*bounds)
-        checks.warn(
-            f"the string's voltage leaves the inverter's range{window}{_which(hours > 0, shape)}, "
-            f"for {'up to ' * bool(shape)}{hours.max():,.4g} hours, and the yield counts no loss "
-            "for that; change series, or give limits"
-        )
-
-
-def totals(chain: Chain) -> dict[str, Values]:
-    """Return the labelled totals, by the names of `Yield`, and of its `ac` under "ac_"."""
-    steps, inverter = chain.steps, chain.parts["inverter"].values
-    rows = ["missing", "insolation", "p_dc"]
-    rows += ["above_night"] * bool(inverter) + ["outside"] * bool(_RANGE & inverter.keys())
-    wanted = tuple([Statistic(row, "total", "hours") for row in rows])
+def _totals_of(chain: Chain) -> Totals:
+    plant, steps = chain.plant, chain.steps
+    arrays = {section.prefix: section.name for section in chain.arrays}
+    prefixes = [*dict.fromkeys(["", *arrays])]
+    is_single = len(chain.frame.axes) == 1 and plant.invalid == "raise"
+    night = chain.at_night(plant.ac_rows)
+    rows = ["missing", *(prefix + row for prefix in prefixes for row in ("insolation", "p_dc"))]
+    rows += [f"{row} above night" for row in night.rows]
+    if is_single and has_window(plant.inverter):
+        rows += [f"{prefix}p_dc_free" for prefix in arrays]
     starts, years, months = steps.calendar
-    periods = {"monthly": _periods("month", months), "yearly": _periods("year", years)}
-    names = ["energy", *periods]
-    names += [f"ac_{name}" for name in names] * bool(inverter)
-    periods |= {f"ac_{name}": each for name, each in periods.items()}
-    names += ["specific_yield", "performance_ratio", "insolation", "missing_hours"]
-    columns = [name for name in chain.parts["weather"].values if name != "hours"]
-    function = Totals(
-        Reduction(chain.pipeline, wanted, groups=starts),
+    periods = {
+        "energy": _periods("record", (0,) * len(months)),
+        "monthly": _periods("month", months),
+        "yearly": _periods("year", years),
+    }
+    keys = [(f"{prefix}p_dc", name) for prefix in prefixes for name in (*periods, *_RATIOS)]
+    keys += [(row, name) for row in night.rows for name in periods]
+    pipeline = Pipeline((*chain.screen, *chain.links(), *night.links()), keep="lit")
+    wanted = tuple([Statistic(row, "total", "hours") for row in rows])
+    limited = (p for p, name in arrays.items() if plant.arrays[name].limits is not None)
+    return Totals(
+        Reduction(pipeline, wanted, groups=starts),
+        night,
+        Daytime.of(chain),
         periods,
         steps.hours_by_month(),
-        tuple(names),
-        () if steps.is_grid else tuple(columns),
+        (*keys, MISSING),
+        () if steps.is_grid else chain.daylight.columns,
+        arrays,
+        tuple(limited),
+        is_single,
     )
-    arrays = compute(chain.work(function), [*map(function.tail, names)], consumed=1)
-    found, frame = dict(zip(names, arrays, strict=True)), chain.frame.without_last()
-    missing = _missing_hours(chain, found.pop("missing_hours"), columns)
-    labelled = {name: _label(frame, name, data, periods.get(name)) for name, data in found.items()}
-    return labelled | {"missing_hours": missing}
-
-
-def _label(frame: Frame, name: str, data: Any, last: _Periods | None) -> Values:
-    name = name if name in QUANTITIES else "energy"
-    frame = with_axis(frame, last.labels.name, last.labels) if last else frame
-    return frame.label(data, name, QUANTITIES[name].units)
 
 
 def with_axis(frame: Frame, dim: str, labels: Any) -> Frame:
@@ -198,10 +235,10 @@ def with_axis(frame: Frame, dim: str, labels: Any) -> Frame:
     return frame.then(Axis(len(labels), dim, labels))
 
 
-def _missing_hours(chain: Chain, hours: Any, columns: list[str]) -> Values:
+def _missing_hours(chain: Chain, hours: Any) -> Values:
     """Return each site's, which is the most of any design there."""
     if not chain.steps.is_grid and (is_lazy(hours) or not hours.size):  # known with no solving
-        absent = np.isnan(sum(chain.inputs[name] for name in columns)).ravel()
+        absent = np.isnan(sum(chain.inputs[name] for name in chain.daylight.columns)).ravel()
         return float(chain.steps.weather.hours[absent].sum())
     if not chain.steps.is_grid:
         return float(hours.max())
@@ -209,4 +246,4 @@ def _missing_hours(chain: Chain, hours: Any, columns: list[str]) -> Values:
     return chain.frame.taking(*chain.sites).label(hours, "missing_hours", "h")
 
 
-_warm_first = remnant(__name__, "_warm_first")  # named by the yields that version 0.1 pickled
+__getattr__ = former_names(__name__)

@@ -1,107 +1,112 @@
 """Where a yield's energy goes: the change at each step of the chain, from the nameplate down."""
 
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from pvlambert.engine.arrays import Floats, Inputs, Values, is_lazy
+from pvlambert.engine.arrays import Floats, Inputs, Values
 from pvlambert.engine.blocks import Shape
 from pvlambert.engine.pipeline import Pipeline
-from pvlambert.engine.program import Alias
+from pvlambert.engine.program import Link
 from pvlambert.engine.reductions import Reduction, Statistic
 from pvlambert.engine.runner import compute
 from pvlambert.physics import plane, stages
-from pvlambert.plant.parts import differs
-from pvlambert.studies.integration import at_start
-from pvlambert.studies.yields.chain import Arguments, Chain, build_chain
+from pvlambert.plant.layout import Section
+from pvlambert.plant.options import Plant
+from pvlambert.plant.parts import LIGHT, Level, Part
+from pvlambert.studies.yields.chain import Night, build_chain
+from pvlambert.studies.yields.daytime import Daytime
 from pvlambert.studies.yields.totals import with_axis
+from pvlambert.weather import gaps
 
-_COUNT = stages.product("series", "strings", "modules")
-
-
-def _levels(chain: Chain) -> dict[str, str]:
-    """Return, for each step that applies, the row of the chain that holds what is left after it."""
-    parts, inputs = chain.parts, chain.inputs
-    inverter, rows = parts["inverter"].values, bool(parts["rows"].values)
-    steps = {
-        "nominal": ("insolation", True),
-        "row_shade": ("poa_front", rows),
-        "glass": ("transmitted", not isinstance(parts["glass"].links[0], Alias)),
-        "soiling": ("soiled" if rows else "irradiance", bool(parts["soiling"].values)),
-        "rear": ("irradiance", rows and differs(inputs["bifaciality"], 0.0)),
-        "low_light": ("p_even" if rows else "p_free", True),  # with the cells at 25 °C
-        "temperature": ("p_even" if rows else "p_free", True),
-        "mismatch": ("p_free", rows),
-        "limits": ("p_mp", "p_max" in inputs),
-        "losses": ("p_dc", differs(inputs["losses"], 0.0)),
-        "inverter": ("unclipped", bool(inverter)),
-        "clipping": ("clipped", bool(inverter)),
-        "night": ("above_night", "Pnt" in inverter),
-    }
-    return {step: row for step, (row, applies) in steps.items() if applies}
+Steps = Sequence[tuple[str, str]]  # each step, and the row of the watts that are left after it
 
 
-_LIGHT = ("insolation", "poa_front", "transmitted", "soiled", "irradiance")
-_ONE_MODULE = ("p_even", "p_free", "p_mp")
+def waterfall(plant: Plant, array: str | None = None) -> Values:
+    """Return a Series by step for one case, and a DataArray for many. `array` picks one array."""
+    chain = build_chain(plant)
+    if len(chain.frame.axes) > 1 or chain.is_lazy:
+        chain = build_chain(plant, named=True)
+    arrays = [section for section in chain.arrays if array in (None, section.name)]
+    onward = [level for part in chain.sections[-1].parts for level in part.levels if array is None]
+    night = chain.at_night([level.row for level in onward])
+    dc = [[(v.step, s.prefix + _row(v)) for part in s.parts for v in part.levels] for s in arrays]
+    ac = [(level.step, f"{level.row} above night") for level in onward]
+    rows = ["missing", *(row for steps in (*dc, ac) for _, row in steps)]
+    pipeline = Pipeline((*chain.screen, *chain.links(_with_levels), *night.links()), keep="lit")
+    order = [*_in_order(arrays), *(step for step, _ in ac)]
+    reduction = Reduction(pipeline, tuple(Statistic(row, "total", "hours") for row in rows))
+    changes = _Changes(reduction, night, Daytime.of(chain), dc, ac, order, chain.steps.length)
+    (energy,) = compute(chain.work(changes), [(len(order),)], consumed=1)
+    return with_axis(chain.frame.without_last(), "step", order).label(energy, "energy", "kWh")
+
+
+def _row(level: Level) -> str:
+    return f"watts of {level.row} by {level.scale} after {level.step}".replace(".", "·")
+
+
+def _with_levels(part: Part) -> list[Link]:
+    return [*part.probes(), *part.links, *(link for v in part.levels for link in _in_watts(v))]
+
+
+def _in_watts(level: Level) -> Iterator[Link]:
+    row = level.row
+    if level.scale == LIGHT:  # light counts only where it is positive
+        yield plane.INSOLATION.reading(poa_global=row).writing(row := "positive_light")
+    yield stages.product(row, level.scale, _row(level))
+
+
+def _in_order(arrays: Sequence[Section]) -> list[str]:
+    """Return the steps of all the arrays, each once, and each after those that lead to it."""
+    order: list[str] = []
+    for section in arrays:
+        following = len(order)
+        for step in reversed(dict.fromkeys(v.step for part in section.parts for v in part.levels)):
+            if step not in order:
+                order.insert(following, step)
+            following = min(following, order.index(step))
+    return order
 
 
 @dataclass(frozen=True, eq=False)
 class _Changes:
     """Called on a box of a chain's inputs, it returns the kWh of each step on a last axis."""
 
-    levels: dict[str, str]
-    actual: Reduction
-    at_25: Reduction
+    reduction: Reduction
+    night: Night
+    daytime: Daytime | None
+    dc: Sequence[Steps]  # for each array
+    ac: Steps
+    order: Sequence[str]
     hours: float
 
     def __call__(self, inputs: Inputs, box: Shape) -> list[Floats]:
-        missing, *sums = self.actual(inputs, box)
-        left = dict(zip(self.levels, sums, strict=True))
-        (left["low_light"],) = self.at_25({**inputs, "reference": 25.0}, box)
-        known = np.where(missing < (1 - 1e-9) * self.hours, self.hours - missing, np.nan)
-        for step in (step for step, row in self.levels.items() if row in _LIGHT):
-            left[step] = left[step] * _one(inputs["rating"]) / 1000
-        if "night" in left:
-            left["night"] = left["night"] - abs(_one(at_start(inputs["Pnt"]))) * known
-        levels = [np.broadcast_to(level + 0 * known, box[:-1]) for level in left.values()]
-        return [np.diff(np.stack(levels, axis=-1), prepend=0.0) / 1000]
+        nights = self.night(inputs)
+        missing, *sums = self.reduction({**inputs, **self.night.inputs(nights)}, box)
+        left = dict(zip((s.name for s in self.reduction.wanted[1:]), sums, strict=True))
+        known = self._known_hours(inputs, missing)
+        for (_, row), night in zip(self.ac, nights, strict=True):
+            left[row] = left[row] + (night[..., 0] if np.ndim(night) else night) * known
+        changes = {step: np.zeros(box[:-1]) + 0 * known for step in self.order}
+        dc = sum(_add_changes(changes, steps, left, 0.0) for steps in self.dc)
+        _add_changes(changes, self.ac, left, dc)
+        return [np.stack([*changes.values()], axis=-1) / 1000]
+
+    def _known_hours(self, inputs: Inputs, missing: Floats) -> Floats:
+        """Return NaN where the record lacks too much to have a total."""
+        unknown = missing >= (1 - 1e-9) * self.hours
+        if self.daytime and missing.any():
+            lacking, daytime = (hours.sum(axis=-1) for hours in self.daytime(inputs))
+            unknown = unknown | gaps.lacks_too_much(lacking, daytime)
+        return np.where(unknown, np.nan, self.hours - missing)
 
 
-def _one(value: Any) -> Any:
-    """Drop the time axis of a value that has one step."""
-    return value[..., 0] if np.ndim(value) else value
-
-
-def _whole_array(chain: Chain, links: Any, rows: list[str]) -> Reduction:
-    """Return the sums of some rows for the whole array. Light counts only where it is positive."""
-    scaled, wanted = [_COUNT], []
-    for row in rows:
-        if row in _LIGHT:
-            scaled.append(plane.INSOLATION.reading(poa_global=row).writing(f"all.{row}"))
-        if row in _LIGHT + _ONE_MODULE:
-            source = f"all.{row}" if row in _LIGHT else row
-            scaled.append(stages.product(source, "modules", f"all.{row}"))
-        wanted.append(
-            Statistic(f"all.{row}" if row in _LIGHT + _ONE_MODULE else row, "total", "hours")
-        )
-    return Reduction(
-        Pipeline((*chain.screen, *chain.light, *links, *scaled), keep="lit"), tuple(wanted)
-    )
-
-
-def waterfall(arguments: Arguments) -> Values:
-    """Return a Series by step for one case, and a DataArray for many."""
-    chain = build_chain(arguments)
-    if len(chain.frame.axes) > 1 or any(map(is_lazy, chain.inputs.values())):
-        chain = build_chain(arguments, named=True)
-    levels = _levels(chain)
-    electric = (*(chain.even if "mismatch" in levels else ()), *chain.electric)
-    changes = _Changes(
-        levels,
-        _whole_array(chain, electric, ["missing", *levels.values()]),
-        _whole_array(chain, (Alias("reference", "temperature"), *chain.even), ["p_even"]),
-        chain.steps.length,
-    )
-    (energy,) = compute(chain.work(changes), [(len(levels),)], consumed=1)
-    return with_axis(chain.frame.without_last(), "step", [*levels]).label(energy, "energy", "kWh")
+def _add_changes(
+    changes: dict[str, Floats], steps: Steps, left: Mapping[str, Floats], before: Values
+) -> Values:
+    """Book each step's change under its name, and return what is left at the end."""
+    for step, row in steps:
+        changes[step] = changes[step] + (left[row] - before)
+        before = left[row]
+    return before

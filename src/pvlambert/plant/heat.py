@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator, Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from pvlambert.engine.arrays import as_floats, is_lazy
-from pvlambert.engine.program import Alias, Link
+from pvlambert.engine.arrays import Inputs
+from pvlambert.engine.program import Alias
+from pvlambert.modules.base import PREFIX
 from pvlambert.physics import heat
-from pvlambert.plant.parts import Part, checked, span
+from pvlambert.plant.options import Array, Plant
+from pvlambert.plant.parts import Part, Rule, is_fractional, numbers, span
 from pvlambert.plant.steps import ASSUMED_WIND, Steps
 
 # The a, b and deltaT of King, Boyson and Kratochvil (2004). The first is the default.
@@ -25,7 +27,7 @@ _MODELS: dict[str, tuple[str, dict[str, float | None]]] = {
     "faiman": ("Faiman", {"u0": 25.0, "u1": 6.84}),
     "pvsyst": (
         "PVsyst",
-        {"u_c": 29.0, "u_v": 0.0, "module_efficiency": 0.1, "alpha_absorption": 0.9},
+        {"u_c": 29.0, "u_v": 0.0, "module_efficiency": None, "alpha_absorption": 0.9},
     ),
     "noct_sam": (
         "SAM's NOCT model",
@@ -41,16 +43,20 @@ _MODELS: dict[str, tuple[str, dict[str, float | None]]] = {
 }
 
 
-class Heating(NamedTuple):
-    """The stages that give the cells' `temperature`, and the weather that they need."""
-
-    part: Part
-    column: str = "temp_air"
-    windy: bool = True
+_PVSYST_EFFICIENCY = 0.1  # pvlib's default, for a module of unknown area
 
 
-def heating(steps: Steps, choice: Any, fields: Mapping[str, str]) -> Heating:
-    """`fields` has the pipeline's names for the module's `noct` and `area`, if it has those."""
+_STOREYS = Rule(("array_height",), is_fractional, "array_height must be 1 or 2 storeys, not {0:g}")
+_MEASURED = Part(
+    (Alias("temp_cell", "temperature"),),
+    columns=("temp_cell",),
+    describe=lambda: ["Cell temperature: the file's."],
+)
+
+
+def cell_temperature(array: Array, plant: Plant, steps: Steps) -> Part:
+    """Give the cells' `temperature`."""
+    choice = array.cell_temperature
     if "temp_cell" in steps.names:
         if choice is not None:
             _parse(choice)
@@ -58,27 +64,41 @@ def heating(steps: Steps, choice: Any, fields: Mapping[str, str]) -> Heating:
                 f"the cell temperature {choice!r} starts from the air's, but this weather has the "
                 "cells' own temperature"
             )
-        part = Part((Alias("temp_cell", "temperature"),), describe=_describe_measured)
-        return Heating(part, "temp_cell", windy=False)
+        return _MEASURED
     choice = next(iter(MOUNTS)) if choice is None else choice
     model, given = _parse(choice)
     parameters = {**_MODELS[model][1], **given}
-    values = checked({name: value for name, value in parameters.items() if value is not None})
-    height = values.get("array_height", 1.0)
-    if not is_lazy(height) and np.any(as_floats("array_height", height) % 1 > 0):
-        raise ValueError("array_height must be 1 or 2 storeys")
-    links: list[Link] = []
-    if "noct" in parameters.keys() - values.keys():
-        if "noct" not in fields:
-            raise ValueError("cell temperature from NOCT needs a module with a noct; this has none")
-        links.append(Alias(fields["noct"], "noct"))
-    if "module_efficiency" in parameters.keys() - values.keys():
-        if "area" not in fields:
-            raise ValueError("noct_sam needs a module with an area, or a module_efficiency")
-        links.append(heat.RATED_EFFICIENCY.reading(area=fields["area"]))
-    describe = partial(_describe, steps, choice, model, values)
-    part = Part((*links, heat.MODELS[model], heat.WARMED), values, {}, describe)
-    return Heating(part, windy=model != "noct")
+    values = numbers(**{name: value for name, value in parameters.items() if value is not None})
+    from_module = tuple(name for name in parameters if name not in values)
+    return Part(
+        (heat.MODELS[model], heat.WARMED),
+        planes=values,
+        columns=("temp_air",) if model == "noct" else ("temp_air", "wind_speed"),
+        derive=partial(_from_module, model, from_module) if from_module else None,
+        rules=(_STOREYS,) if "array_height" in given else (),
+        describe=partial(_describe, steps.has_wind, choice, model, values),
+    )
+
+
+def _from_module(model: str, names: tuple[str, ...], inputs: Inputs) -> Inputs:
+    """Return the parameters that were left to the module."""
+    found = {"noct": inputs.get(f"{PREFIX}noct"), "module_efficiency": None}
+    if "module_efficiency" in names and f"{PREFIX}area" in inputs:
+        found["module_efficiency"] = inputs["rating"] / (1000 * inputs[f"{PREFIX}area"])
+    if model == "pvsyst" and "module_efficiency" in names:
+        known = ~np.isnan(inputs.get(f"{PREFIX}area", np.nan))
+        own = found["module_efficiency"] if known.any() else np.nan
+        found["module_efficiency"] = (
+            own if known.all() else np.where(known, own, _PVSYST_EFFICIENCY)
+        )
+    lacking = {
+        "noct": "cell temperature from NOCT needs a module with a noct; this has none",
+        "module_efficiency": "noct_sam needs a module with an area, or a module_efficiency",
+    }
+    for name in names:
+        if found.get(name) is None:
+            raise ValueError(lacking.get(name, f"the cell temperature's {name} must be a number"))
+    return {name: found[name] for name in names}
 
 
 def _parse(choice: Any) -> tuple[str, dict[str, Any]]:
@@ -100,15 +120,11 @@ def _parse(choice: Any) -> tuple[str, dict[str, Any]]:
     return model, given
 
 
-def _describe_measured() -> Iterator[str]:
-    yield "Cell temperature: the file's."
-
-
-def _describe(steps: Steps, choice: Any, model: str, values: Mapping[str, Any]) -> Iterator[str]:
+def _describe(has_wind: bool, choice: Any, model: str, values: Mapping[str, Any]) -> Iterator[str]:
     if model == "noct" and not values:
         yield "Cell temperature: from each module's NOCT (Ross), whatever the wind."
         return
-    wind = "" if steps.has_wind or model == "noct" else f", in a wind of {ASSUMED_WIND:g} m/s"
+    wind = "" if has_wind or model == "noct" else f", in a wind of {ASSUMED_WIND:g} m/s"
     named = isinstance(choice, str) and choice in MOUNTS
     detail = choice if named else "with " + ", ".join(f"{n} {span(v)}" for n, v in values.items())
     yield f"Cell temperature: {_MODELS[model][0]} {detail}{wind}."

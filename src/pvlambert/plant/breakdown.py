@@ -37,8 +37,9 @@ def _amend(limited: bool, inputs: Inputs) -> Inputs:
     shape = broadcast_shape(inputs) or (1,)
     values = {name: np.broadcast_to(value, shape) for name, value in inputs.items()}
     found = {name: values[name].copy() for name in ("v_mp", "p_mp")}
-    for twinned in (False, True):
-        if (chosen := wanted & ((values["twin"] != 0) == twinned)).any():
+    for twinned, has_diodes in ((False, False), (True, False), (False, True)):
+        alike = ((values["twin"] != 0) == twinned) & ((values["has_diodes"] > 0) == has_diodes)
+        if (chosen := wanted & alike).any():
             cases = {name: value[chosen] for name, value in values.items()}
             limits = Limits(**{name: cases[name] for name in _LIMITS}) if limited else None
             point = _module(cases, twinned).max_power_point(limits=limits)
@@ -59,7 +60,7 @@ def _module(cases: Inputs, twinned: bool) -> Any:
         whole = DoubleDiode(**dict(zip(Device._fields, picked, strict=True)))
         return whole.scaled(series=share, parallel=0.5 if twinned else 1)
 
-    if cases["landscape"][0]:
+    if cases["has_diodes"][0]:
         pairs = (np.sign(np.arange(k, k + 2) - below).astype(int) + 1 for k in (0, 2, 4))
         substrings = (Series(cells(kinds, 1 / lines)) for kinds in pairs)
         return Series([Bypass(part, forward_voltage=FORWARD_VOLTAGE) for part in substrings])
