@@ -65,9 +65,7 @@ def test_reference_cases(case, request):
     # The reference takes the NSRDB's wind as it is, and not from 2 m.
     columns = {"wind_speed (10 m)": "Wind Speed"} if case["format"] == "NSRDB" else None
     weather = pl.read_weather(path, columns=columns)
-    result = annual_yield(
-        MODULE, weather, tilt=CASES["tilt"], azimuth=CASES["azimuth"], albedo=0.2
-    )
+    result = annual_yield(MODULE, weather, tilt=CASES["tilt"], azimuth=CASES["azimuth"], albedo=0.2)
     assert result.energy == pytest.approx(case["energy_kwh"], rel=1e-9)
     assert result.insolation == pytest.approx(case["poa_kwh_m2"], rel=1e-9)
     assert (result.hours, result.missing_hours) == (8760, 0)

@@ -19,7 +19,7 @@ _COMMANDS = {
     "curve": "curve",
     "modules": "modules",
     "inverters": "inverters",
-    "yield": "annual",
+    "yield": "annual.command",
     "fit": "fit",
     "string": "string",
     "benchmark": "benchmark",

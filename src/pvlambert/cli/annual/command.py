@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from pvlambert.cli import options
+from pvlambert.cli.annual.plant import Plant, plant_options
 from pvlambert.cli.output import announce_compiling
-from pvlambert.cli.plant_options import Plant, plant_options
 from pvlambert.cli.ranges import GridCommand, Parsed
 from pvlambert.cli.running import computed, connected, running
 from pvlambert.cli.weather_options import read_weather_with, weather_options
@@ -17,7 +17,7 @@ from pvlambert.cli.weather_options import read_weather_with, weather_options
 if TYPE_CHECKING:
     import xarray as xr
 
-    from pvlambert.cli.annual_reports import Report
+    from pvlambert.cli.annual.reports import Report
     from pvlambert.modules.base import Module
     from pvlambert.weather.record import Weather
 
@@ -109,7 +109,7 @@ def command(**flags: Any) -> None:
         if cases or store:
             dataset = _solve(chosen.module, weather, plant, cases, client, store)
         if cases:
-            from pvlambert.cli.annual_rankings import Ranking
+            from pvlambert.cli.annual.rankings import Ranking
 
             ranking = Ranking(dataset, chosen.module, plant.varied, plant.options)
             report = ranking.report(flags["top"] or 10)
@@ -141,7 +141,7 @@ def _choose_modules(flags: dict[str, Any]) -> options.Chosen:
         if filters:
             raise ValueError(f"--{next(iter(filters)).replace('_', '-')} needs --module all")
     elif filters or flags["rows"]:
-        from pvlambert.cli.annual_rankings import select
+        from pvlambert.cli.annual.rankings import select
 
         modules = select(chosen.module, **filters, in_rows=flags["rows"])
         name = f"{len(modules):,} of {len(chosen.module):,} modules"
@@ -178,7 +178,7 @@ def _solve(
 ) -> "xr.Dataset":
     import xarray as xr
 
-    from pvlambert.cli.annual_rankings import require_a_yield
+    from pvlambert.cli.annual.rankings import require_a_yield
     from pvlambert.engine.memory import require_memory
     from pvlambert.studies.annual import annual_yield
     from pvlambert.studies.storing import store_whole
@@ -207,7 +207,7 @@ def _one_case(
     module: "Module", weather: "Weather", plant: Plant, flags: dict[str, Any]
 ) -> "Report":
     import pvlambert as pl
-    from pvlambert.cli import annual_reports as reports
+    from pvlambert.cli.annual import reports
     from pvlambert.files.inert import write_table
 
     if flags["sensitivity"]:

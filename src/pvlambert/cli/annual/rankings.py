@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pvlambert.cli.annual_reports import Report, keyed, scope
+from pvlambert.cli.annual.reports import Report, keyed, scope
 from pvlambert.cli.listings import matching
 from pvlambert.modules.base import Module
 from pvlambert.modules.catalogue import Catalogue
