@@ -5,6 +5,7 @@ from pvlambert.plot.circuits import dissipation, peaks
 from pvlambert.plot.curves import curve
 from pvlambert.plot.fits import fit
 from pvlambert.plot.grids import sweep
+from pvlambert.plot.operations import trend
 from pvlambert.plot.yields import monthly_yield, sensitivity, waterfall
 
 __all__ = [
@@ -16,5 +17,6 @@ __all__ = [
     "scores",
     "sensitivity",
     "sweep",
+    "trend",
     "waterfall",
 ]
