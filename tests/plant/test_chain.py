@@ -306,17 +306,10 @@ def test_each_site_of_a_grid_is_that_site_alone(grid, dropped):
     assert result.missing_hours.values.tolist() == [[0, gap, 0], [0, 0, 8760]]
     assert result.ac.energy.isnull().sum() == result.energy[:, 1, 2].isnull().sum() == 2
     assert "sites, which the totals leave out" in " ".join(result.assumptions)
-<<<<<<< HEAD
     # This light is another latitude's. One site alone would fill a gap in its components.
     site = data.isel(lat=0, lon=1)
     site = site.where(site.dhi.notnull()) if "dhi" in site else site
-    alone = plant(pl.Weather.from_data(site, check=False), sky="perez", tilt=40)
-=======
-    with warnings.catch_warnings(action="ignore"):  # this light is another latitude's
-        alone = plant(
-            pl.Weather.from_data(data.isel(lat=0, lon=1)), sky="perez", tilt=40, missing="skip"
-        )
->>>>>>> 68af953 (Build a plant from a list of parts, with right defaults, from several roofs to the meter)
+    alone = plant(pl.Weather.from_data(site, check=False), sky="perez", tilt=40, missing="skip")
     assert_allclose(result.ac.monthly[1, 0, 1], alone.ac.monthly, rtol=1e-12)
 
 
