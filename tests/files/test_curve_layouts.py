@@ -289,3 +289,64 @@ def test_damage_gives_finite_curves_or_one_clear_error(write, tmp_path, lines):
             assert all(np.isfinite([curve.voltage, curve.current]).all() for curve in curves)
             read += 1
     assert 0 < read < len(copies)
+
+
+def conditions(path):
+    return [(curve.irradiance, curve.temperature) for curve in read_curves(path)]
+
+
+TITLES = "Curve,Voc (V),Irradiance (W/m2),Temperature (C)"
+SIDE_BY_SIDE = ["V,a (A),dark (A),b (A)", *rows(VOLTAGE, CURRENT, SICK["dark"], CURRENT / 2)]
+ONE_UNDER_ANOTHER = [
+    "curve,V,I",
+    *rows("a", VOLTAGE, CURRENT),
+    *rows("dark", VOLTAGE, SICK["dark"]),
+    *rows("b", VOLTAGE, CURRENT / 2),
+]
+NONE = (None, None)
+
+
+@pytest.mark.parametrize("points", [SIDE_BY_SIDE, ONE_UNDER_ANOTHER], ids=["wide", "long"])
+@pytest.mark.parametrize("place", ["above", "on another sheet"])
+@pytest.mark.parametrize(
+    ("summary", "expected"),
+    [
+        ([TITLES, "a,0.6,1000,31"], [(1000, 31), NONE, NONE]),
+        ([TITLES, "b,0.6,500,28", "a,0.6,1000,31"], [(1000, 31), NONE, (500, 28)]),
+        ([TITLES, "a,0.6,1000,31", "dark,,,22", "b,0.6,,28"], [(1000, 31), (None, 22), (None, 28)]),
+        ([TITLES, "x,0.6,1000,31", "y,0.6,1000,31"], [(1000, 31), NONE, (1000, 31)]),
+        (["Parameter,b,a", "G (W/m2),500,1000", "T (C),28,31"], [(1000, 31), NONE, (500, 28)]),
+        (["G (W/m2),1000", "T (C),31"], [(1000, 31), (None, 31), (1000, 31)]),
+    ],
+)
+def test_a_curve_never_takes_the_conditions_of_another(
+    write, workbook, points, place, summary, expected
+):
+    if place == "above":
+        path = write(*summary, "", *points)
+    else:
+        path = workbook(summary=[x.split(",") for x in summary], iv=[x.split(",") for x in points])
+    assert conditions(path) == expected
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_summary_of_the_lit_table_is_not_the_dark_ones(write, workbook, step):
+    summary = [TITLES, "1,0.6,1000,31"]
+    tables = [["V,I", *rows(VOLTAGE, current)] for current in (CURRENT, SICK["dark"])][::step]
+    sheets = zip(("summary", "first", "second"), (summary, *tables), strict=True)
+    book = workbook(**{name: [line.split(",") for line in lines] for name, lines in sheets})
+    for path in (write(*summary, *tables[0], *tables[1]), book):
+        assert conditions(path) == [(1000, 31), NONE][::step]
+
+
+def test_each_table_keeps_a_summary_of_its_own(write):
+    lit = [TITLES, "x,0.6,1000,31", "V,I", *rows(VOLTAGE, CURRENT)]
+    dark = [TITLES, "y,0,0,22", "V,I", *rows(VOLTAGE, SICK["dark"])]
+    assert conditions(write(*lit, *dark)) == [(1000, 31), (0, 22)]
+
+
+def test_the_dark_curve_of_a_pixel_has_its_area_but_not_its_light(write):
+    summary = ["Pixel,Area (cm2),G (W/m2),T (C)", "a,2,1000,31"]
+    path = write(*summary, "V,a_light (A),a_dark (A)", *rows(VOLTAGE, CURRENT, SICK["dark"]))
+    assert conditions(path) == [(1000, 31), NONE]
+    assert [curve.area for curve in read_curves(path)] == [2e-4] * 2

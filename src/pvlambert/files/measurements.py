@@ -5,6 +5,7 @@ from typing import Literal
 
 from pvlambert.files.curves.columns import Options
 from pvlambert.files.curves.extraction import Trace, traces_of
+from pvlambert.files.curves.lists import find_lists
 from pvlambert.files.modules.datasheets import Datasheets, datasheets_of, has_datasheets
 from pvlambert.files.modules.key_points import holds_a_curve
 from pvlambert.files.modules.matrices import Matrix, has_matrix, matrix_of
@@ -15,8 +16,8 @@ Kind = Literal["curves", "a matrix", "datasheets"]
 
 
 def kind_of(sheets: list[Sheet]) -> Kind:
-    if holds_a_curve(sheets):  # whose key points only summarise it
-        return "curves"
+    if holds_a_curve(sheets) or any(map(find_lists, sheets)):
+        return "curves"  # whose key points only summarise them
     if has_matrix(sheets):
         return "a matrix"
     return "datasheets" if has_datasheets(sheets) else "curves"

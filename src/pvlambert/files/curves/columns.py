@@ -10,6 +10,10 @@ from pvlambert.tables.labels import Label, parse_label
 from pvlambert.tables.units import Unit, parse_unit
 
 Column = str | int
+IDENTIFIERS = (
+    *("curve", "sweep", "scan", "direction", "run", "cycle", "trace", "id", "name", "label"),
+    *("sample", "device", "module", "cell", "pixel", "channel", "string", "time", "timestamp"),
+)
 ELECTRICAL = ("voltage", "current", "density")
 
 # Words that mark a setting, a summary or a second instrument, and not the sweep.
@@ -19,9 +23,9 @@ _ASIDE = re.compile(
     r"|err|error|std|stdev|sigma|uncertainty|pmax|pmpp?"
 )
 _NAMES = {
-    "voltage": re.compile(r"volt(?:age|s)?\d*|bias|potential|spannung|tensi[oó]ne?|voltaje"),
+    "voltage": re.compile(r"volt(?:ages?|s)?\d*|bias|potential|spannung|tensi[oó]ne?|voltaje"),
     "density": re.compile(r"density|stromdichte"),
-    "current": re.compile(r"curr(?:ent)?\d*|amps?|strom(?:stärke)?|courant|intensité|corri?ente"),
+    "current": re.compile(r"curr(?:ents?)?\d*|amps?|strom(?:stärke)?|courant|intensité|corri?ente"),
 }
 SCAN = re.compile(r"fwd?|for|forward|rev?|rv|reverse|bwd?|backward|up|down|light|dark")
 _SYMBOLS = {"v": "voltage", "u": "voltage", "i": "current", "j": "density"}

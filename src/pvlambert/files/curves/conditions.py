@@ -1,8 +1,10 @@
 """The irradiance, temperature and area of each curve, from the facts nearest to it."""
 
+import math
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +21,7 @@ from pvlambert.files.curves.metadata import (
     facts_in_text,
     is_unlabelled,
 )
+from pvlambert.files.curves.rosters import Seat
 from pvlambert.tables.labels import Label, parse_label
 from pvlambert.tables.numerals import is_number
 from pvlambert.tables.sheets import Row, Sheet
@@ -33,6 +36,8 @@ _ELSEWHERE = re.compile(r"amb\w*|air|room|lamp|noct|nominal|tolerance|umgebung\w
 _NO_READING = ("sensor", "channel", "mode", "control", "type", "id", "number", "offset")
 _STC = (Fact(parse_label("G (W/m2)"), (1000.0,)), Fact(parse_label("T (C)"), (25.0,)))
 _ROWS_OVER_A_HEADER = 20
+_LEAST_BARE_LIGHT = 150.0  # a bare 100 is as likely to be mW/cm² as W/m², and a bare 1 to be suns
+_DIMMEST = 5.0  # W/m²: a sensor may read this much beside a dark curve
 _MOST_OUTPUT = 450.0  # W/m²: a power density above this is the light's, and not the cell's
 _ALIKE = {"irradiance": (0.005, 0.0), "temperature": (0.0, 0.5), "area": (0.005, 0.0)}  # share, K
 # For each condition: the words that can only mean it, and a unit to suggest.
@@ -58,8 +63,8 @@ def irradiance_of(label: Label, value: float) -> float | None:
     if label.key in ("sun", "suns") and label.kind in (None, "other"):
         return value * (10 if "%" in label.text else 1000)
     if label.unit is None:
-        # A bare 100 is as likely to be mW/cm² as W/m², and a bare 1 to be suns.
-        return value if label.key == "irradiance" and not label.remark and value > 150 else None
+        is_bare = label.key == "irradiance" and not label.remark
+        return value if is_bare and value > _LEAST_BARE_LIGHT else None
     if label.kind != "irradiance" or value < -50:  # beyond a sensor's offset: a code for no value
         return None
     named = _is_named(label, _LIGHT, "g", "e", "pin", "geff", "eeff") or is_unlabelled(label)
@@ -86,7 +91,7 @@ READINGS = {"irradiance": irradiance_of, "temperature": temperature_of, "area": 
 
 
 def facts_of_blocks(sheet: Sheet, blocks: list[Block], opening: list[Fact]) -> Iterator[Facts]:
-    """Yield each table's own facts. A line between two tables may belong to either."""
+    """Return each table's own facts. A line between two tables may belong to either."""
     closing = facts_in(blocks[-1].below, sheet)
     # A label that follows the last table, and does not precede the first, follows every table.
     following = {fact.label.key for fact in closing} - {fact.label.key for fact in opening}
@@ -95,21 +100,34 @@ def facts_of_blocks(sheet: Sheet, blocks: list[Block], opening: list[Fact]) -> I
         return not (opening or following) or fact.label.key in following
 
     gaps = [opening, *(facts_in(block.above, sheet) for block in blocks[1:]), closing]
+    found = []
     for block, (above, below) in zip(blocks, pairwise(gaps), strict=True):
         above = above if above is opening else [fact for fact in above if not follows(fact)]
         below = below if below is closing else [fact for fact in below if follows(fact)]
-        yield Facts(above + below + facts_beside(block))
+        found.append(above + below + facts_beside(block))
+    # Where every table has a summary of one entry, each is that table's own.
+    if len(found) > 1 and all(any(len(fact.names) == 1 for fact in facts) for facts in found):
+        found = [[fact._replace(names=()) for fact in facts] for facts in found]
+    return map(Facts, found)
 
 
-# Tells whether a curve has a photocurrent, or with True, whether any curve of its table has.
-Light = Callable[[bool], bool]
+class Subject(NamedTuple):
+    """A curve whose conditions are sought."""
+
+    position: int  # of its pair of columns
+    rows: list[Row]
+    in_sheet: Seat
+    in_file: Seat
+    is_lit: Callable[[], bool]
+    table_is_lit: Callable[[], bool]  # whether any curve of its table has a photocurrent
 
 
 class Conditions:
     """Finds the conditions of the curves in one table, in the nearest place that gives each."""
 
-    def __init__(self, block: Block, own: Facts, further: Sequence[Facts]) -> None:
-        self.own, self._block, self._further = own, block, further
+    def __init__(self, block: Block, own: Facts, opening: Facts, elsewhere: Facts) -> None:
+        """`opening` stands above the sheet's first table, and `elsewhere` on other sheets."""
+        self.own, self._block, self._opening, self._elsewhere = own, block, opening, elsewhere
         self.columns = _condition_columns(block)
         # One value for each pixel, where "a_forward" and "a_reverse" share theirs.
         names = (block.labels[current].words for _, current in block.pairs)
@@ -119,39 +137,47 @@ class Conditions:
         self._has_raw = not all(_is_corrected(block.labels[k]) for _, k in block.pairs)
 
     def of(
-        self, names: Sequence[str], position: int, rows: list[Row], light: Light, doubts: list[str]
+        self, names: Sequence[str], curve: Subject, doubts: list[str]
     ) -> dict[str, float | None]:
-        """Return conditions of the pair of columns at `position`, over some of its rows."""
-        label = self._block.labels[self._block.pairs[position][1]]
-        near = [_in_heading(label, self._block.sheet.mark), self._in_columns(position, rows)]
-        shared = [self.own, self._over_columns(position), *self._further]
+        """Return some conditions of a curve."""
+        label = self._block.labels[self._block.pairs[curve.position][1]]
+        heading = _in_heading(label, self._block.sheet.mark)
+        near = [heading, self._in_columns(curve.position, curve.rows)]
+        shared = [self.own, self._over_columns(curve.position), self._opening, self._elsewhere]
         found: dict[str, float | None] = {}
         for name in names:
             # A corrected curve beside a raw one is not at the conditions that were measured.
             if self._has_raw and _is_corrected(label) and name != "area":
-                found[name], _ = self._value(name, position, near[:1], [], light)
+                found[name], _ = self._value(name, curve, [heading], [])
                 continue
-            found[name], doubt = self._value(name, position, near, shared, light)
+            found[name], doubt = self._value(name, curve, near, shared)
             if found[name] is None and (doubt := doubt or self._not_understood(name, shared)):
                 doubts.append(f"the {name} is left unknown, since {doubt}")
         return found
 
     def _value(
-        self, name: str, position: int, near: list[Facts], shared: list[Facts], light: Light
+        self, name: str, curve: Subject, near: list[Facts], shared: list[Facts]
     ) -> tuple[float | None, str]:
         """Return a condition, or else None and any reason why the file's is not taken."""
         doubt, is_disputed = "", False
         for source in (*near, *shared):
-            if is_disputed and source in self._further:  # which may be of another table
+            if is_disputed and source in (self._opening, self._elsewhere):  # maybe another table's
                 break
             values: dict[float, str] = {}
             for fact in source.accepted(READINGS[name]):
-                text, value = fact.label.text or name, self._own_value(fact.values, position)
-                is_for_all = source in shared and len(fact.values) == 1
+                text, value = fact.label.text or name, self._own_value(name, fact, source, curve)
+                is_for_all = source in shared and fact.is_uniform
+                is_lit = curve.table_is_lit if is_for_all else curve.is_lit
+                may_be_anothers = source in shared or (source in near[1:] and len(self._stems) > 1)
                 if value is None:
                     doubt, is_disputed = f"{text!r} has values that match no curves", True
-                elif name == "irradiance" and value <= 0 and light(is_for_all):  # never filled in
+                elif math.isnan(value):
+                    continue
+                elif name == "irradiance" and value <= 0 and is_lit():  # never filled in
                     doubt = f"{text!r} is {value:g}, and yet there is a photocurrent"
+                elif name == "irradiance" and value > _DIMMEST and may_be_anothers:
+                    if not curve.in_file.is_dark_among_lit:
+                        values[value] = text
                 elif name == "temperature" and value == 0 and is_for_all and not fact.label.unit:
                     doubt = f"{text!r} is 0 with no unit, as when it was never filled in"
                 else:
@@ -164,14 +190,28 @@ class Conditions:
                 is_disputed = True
         return None, doubt
 
-    def _own_value(self, values: tuple[float, ...], position: int) -> float | None:
-        if len(values) == 1:
+    def _own_value(self, name: str, fact: Fact, source: Facts, curve: Subject) -> float | None:
+        """Return a curve's value: NaN if the fact is of other curves, and None if that is open."""
+        values = fact.values
+        # The light and the heat change from curve to curve, but the device stays.
+        if (len(values) == 1 and not fact.names) or (name == "area" and fact.is_uniform):
             return values[0]
-        if len(values) == len(self._stems):
-            return values[position]
-        if len(values) == len(self._pixels):
-            return values[self._pixels[self._stems[position]]]
-        return None
+        seat = curve.in_file if source is self._elsewhere else curve.in_sheet
+        if fact.names and (entries := seat.roster.entries(fact.names)):
+            entry = entries[seat.number]
+            return math.nan if entry is None else values[entry]
+        lists_all = len(values) == len(seat.roster.names)
+        if source is self._elsewhere:  # whose order tells nothing
+            is_left_out = seat.is_dark_among_lit and not lists_all
+            return values[0] if fact.is_uniform and not is_left_out else math.nan
+        is_of_this_table = lists_all or (source is self.own and len(values) > 1)
+        if len(values) == len(self._stems) and is_of_this_table:
+            return values[curve.position]
+        if seat.is_dark_among_lit and not lists_all:
+            return math.nan
+        if len(values) == len(self._pixels) and is_of_this_table:
+            return values[self._pixels[self._stems[curve.position]]]
+        return values[0] if fact.is_uniform else None
 
     def _not_understood(self, name: str, sources: list[Facts]) -> str:
         """Name a column or a fact that looks like a condition, but gave none."""
@@ -264,4 +304,15 @@ def _condition_columns(block: Block) -> dict[int, Label]:
             )
             in_watts = label.unit is None and irradiance_of(label, brightest) == brightest
             columns[column] = label._replace(unit=Unit("irradiance")) if in_watts else label
-    return columns
+    return columns | _bare_symbols(block)
+
+
+def _bare_symbols(block: Block) -> dict[int, Label]:
+    """Return columns named just G and T. Either alone may be something else, such as a time."""
+    columns = {label.text: k for k, label in enumerate(block.labels) if not label.unit}
+    if not columns.keys() >= {"G", "T"}:
+        return {}
+    light, heat = (block.sheet.numbers_among(block.rows, columns[name], name) for name in "GT")
+    if light.max(initial=0) <= _LEAST_BARE_LIGHT or (np.diff(heat) > 0).all():
+        return {}
+    return {columns["G"]: parse_label("G (W/m2)"), columns["T"]: parse_label("temperature")}

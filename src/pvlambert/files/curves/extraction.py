@@ -5,28 +5,26 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
-from itertools import islice, starmap
+from itertools import groupby, islice, starmap
 from typing import NamedTuple
 
 import numpy as np
 
+from pvlambert._forks import cached_property
 from pvlambert.engine.records import Record
 from pvlambert.files.curves import scales, signs, sweeps
 from pvlambert.files.curves.blocks import Block
-from pvlambert.files.curves.columns import Options, quantity
-from pvlambert.files.curves.conditions import Conditions, facts_of_blocks
+from pvlambert.files.curves.columns import IDENTIFIERS, Options, quantity
+from pvlambert.files.curves.conditions import Conditions, Subject, facts_of_blocks
 from pvlambert.files.curves.layouts import find_blocks
 from pvlambert.files.curves.metadata import Facts, facts_in
 from pvlambert.files.curves.points import points_of
+from pvlambert.files.curves.rosters import Roster, Seat
 from pvlambert.files.curves.sweeps import FEWEST_POINTS, is_swept
 from pvlambert.tables.labels import Label
 from pvlambert.tables.sheets import Floats, Row, Sheet
 from pvlambert.tables.text import naming
 
-_IDENTIFIERS = (
-    *("curve", "sweep", "scan", "direction", "run", "cycle", "trace", "id", "name", "label"),
-    *("sample", "device", "module", "cell", "pixel", "channel", "string", "time", "timestamp"),
-)
 _MOST_IDENTIFIERS = 20
 _ROWS_OF_NOTES = 200  # on a sheet with no curve
 _UNIT_OR_NAME = re.compile(r"[a-z][ _][^\W_]{1,40}[ _]([MUNP]A)$")  # "Current sample MA"
@@ -68,7 +66,7 @@ class Trace(NamedTuple):
     doubts: list[str]
 
 
-@dataclass
+@dataclass(eq=False)
 class _Sweep:
     """The points of one pair of columns, over some rows, on their way to a `Trace`."""
 
@@ -87,9 +85,12 @@ class _Sweep:
         voltage, current = self.block.pairs[self.position]
         return self.block.labels[voltage], self.block.labels[current]
 
-    @property
     def is_lit(self) -> bool:
         return signs.is_lit(self.voltage, self.current)
+
+    @cached_property
+    def is_dark(self) -> bool:
+        return not self.is_lit() and not signs.has_photocurrent(self.voltage, self.current)
 
 
 def traces_of(sheets: list[Sheet], options: Options) -> list[Trace]:
@@ -103,8 +104,7 @@ def traces_of(sheets: list[Sheet], options: Options) -> list[Trace]:
         if any(blocks for _, blocks in found):
             break
     notes = [facts_in(sheet.rows[:_ROWS_OF_NOTES], sheet) for sheet, blocks in found if not blocks]
-    # Which curves a list of values belongs to cannot be told from another sheet.
-    elsewhere = Facts(fact for facts in notes for fact in facts if len(set(fact.values)) == 1)
+    elsewhere = Facts(fact for facts in notes for fact in facts)
     found = [(sheet, blocks) for sheet, blocks in found if blocks]
     tables: list[list[_Sweep]] = []
     left_out: list[str] = []
@@ -118,7 +118,16 @@ def traces_of(sheets: list[Sheet], options: Options) -> list[Trace]:
     every[0].doubts += [f"{cause}, so it is left out" for cause in left_out]
     _settle_signs(every, options)
     _number_namesakes(every)
-    return [trace for table in tables for trace in _traces(table)]
+    in_file, in_sheet = _seats(every), {}
+    for _, of_a_sheet in groupby(every, lambda sweep: sweep.block.sheet.name):
+        in_sheet |= _seats(list(of_a_sheet))
+    return [trace for table in tables for trace in _traces(table, in_sheet, in_file)]
+
+
+def _seats(some: list[_Sweep]) -> dict[_Sweep, Seat]:
+    dark = [len(some) > 1 and sweep.is_dark for sweep in some]
+    roster = Roster([sweep.name for sweep in some], dark)
+    return {sweep: Seat(roster, k) for k, sweep in enumerate(some)}
 
 
 def _tables(
@@ -131,13 +140,13 @@ def _tables(
 ) -> Iterator[list[_Sweep]]:
     """Yield the sweeps of each table, in V and A."""
     opening = facts_in(blocks[0].above, sheet)
-    further = [Facts(opening), elsewhere]
+    further = Facts(opening), elsewhere
     tables = list(zip(blocks, facts_of_blocks(sheet, blocks, opening), strict=True))
     if len(tables) > 1:  # a log at one voltage may follow the sweep
         tables = [table for table in tables if _table_sweeps(table[0])] or tables
     for number, (block, own) in enumerate(tables, 1):
         name = _joined(sheet_name, block.name or f"table {number}" * (len(tables) > 1))
-        table = list(_sweeps(block, Conditions(block, own, further), options, name, left_out))
+        table = list(_sweeps(block, Conditions(block, own, *further), options, name, left_out))
         _convert(table, options)
         yield table
 
@@ -155,7 +164,7 @@ def _sweeps(
 ) -> Iterator[_Sweep]:
     labels = block.labels
     used = {column for pair in block.pairs for column in pair}
-    named = [k for k, label in enumerate(labels) if label.has(*_IDENTIFIERS) and k not in used]
+    named = [k for k, label in enumerate(labels) if label.has(*IDENTIFIERS) and k not in used]
     passed_over = [] if options.current_column is not None else _swept_references(block, options)
     for position, pair in enumerate(block.pairs):
         doubts = passed_over[:1]
@@ -200,17 +209,16 @@ def _is_unnamed(sweep: _Sweep, options: Options) -> bool:
     return not sweep.labels[0].text and options.voltage_column is options.current_column is None
 
 
-def _traces(table: list[_Sweep]) -> Iterator[Trace]:
-    any_is_lit = cache(lambda: any(sweep.is_lit for sweep in table))
+def _traces(
+    table: list[_Sweep], in_sheet: dict[_Sweep, Seat], in_file: dict[_Sweep, Seat]
+) -> Iterator[Trace]:
+    any_is_lit = cache(lambda: any(sweep.is_lit() for sweep in table))
     for sweep in table:
-
-        def light(of_all: bool, sweep: _Sweep = sweep) -> bool:
-            return any_is_lit() if of_all else sweep.is_lit
-
         curves = []
         for scan, cut in ({"": slice(None)} | sweeps.scans(sweep.voltage)).items():
-            names, rows = ("irradiance", "temperature"), sweep.rows[cut]
-            found = sweep.conditions.of(names, sweep.position, rows, light, sweep.doubts)
+            seats = in_sheet[sweep], in_file[sweep]
+            subject = Subject(sweep.position, sweep.rows[cut], *seats, sweep.is_lit, any_is_lit)
+            found = sweep.conditions.of(("irradiance", "temperature"), subject, sweep.doubts)
             curves.append(
                 MeasuredCurve(
                     voltage=sweep.voltage[cut],
@@ -250,10 +258,12 @@ def _convert(table: list[_Sweep], options: Options) -> None:
         if not sweep.labels[1].unit:
             brightest[kind] = max(brightest.get(kind, 0.0), float(abs(at_zero)))
     small_units = any(map(_has_small_unit, table[0].block.labels)) if table else False
-    for sweep in table:
-        (volts, amps), doubts = sweep.labels, sweep.doubts
-        place = sweep.position, sweep.rows, lambda _: False, doubts
-        sweep.area = options.area or sweep.conditions.of(["area"], *place)["area"]
+    # Which curves are lit is not known until their signs are, and does not bear on an area.
+    roster = Roster([sweep.name for sweep in table], [False] * len(table))
+    for number, sweep in enumerate(table):
+        (volts, amps), doubts, seat = sweep.labels, sweep.doubts, Seat(roster, number)
+        subject = Subject(sweep.position, sweep.rows, seat, seat, lambda: False, lambda: False)
+        sweep.area = options.area or sweep.conditions.of(["area"], subject, doubts)["area"]
         clues = scales.Clues(options, sweep.conditions.own, sweep.area, small_units, doubts)
         sweep.voltage = scales.in_volts(sweep.voltage, volts, clues)
         short_circuit = brightest.get(quantity(amps), 0.0)

@@ -18,6 +18,7 @@ from pvlambert.files.curves.headers import (
     realigned,
     with_units,
 )
+from pvlambert.files.curves.lists import listed_blocks
 from pvlambert.files.curves.roles import is_product, numbers_or_nan
 from pvlambert.files.curves.sweeps import FEWEST_POINTS, goes_on, is_swept
 from pvlambert.tables.labels import Label, column_labels, parse_label
@@ -32,6 +33,8 @@ _MOST_BESIDE = 50  # columns beside a row of currents that may give its conditio
 
 def find_blocks(sheet: Sheet, options: Options, named_only: bool) -> list[Block]:
     """Return a sheet's tables. With `named_only`, numbers with no name of a sweep are none."""
+    if listed := listed_blocks(sheet, options):
+        return listed
     numeric = numeric_rows(sheet.rows)
     sheet = realigned(sheet, numeric)
     rows = sheet.rows

@@ -8,9 +8,9 @@ from itertools import count, pairwise, takewhile
 from typing import NamedTuple
 
 from pvlambert.files.curves.blocks import Block
-from pvlambert.files.curves.columns import quantity
+from pvlambert.files.curves.columns import IDENTIFIERS, is_aside, quantity
 from pvlambert.tables.labels import Label, parse_label
-from pvlambert.tables.numerals import NUMBER, is_number, parse_number
+from pvlambert.tables.numerals import NUMBER, is_missing, is_number, parse_number
 from pvlambert.tables.sheets import Row, Sheet
 from pvlambert.tables.units import parse_unit
 
@@ -36,6 +36,11 @@ _FILLERS = frozenset({"measured", "tested", "taken", "sweep", "curve", "at", "an
 class Fact(NamedTuple):
     label: Label
     values: tuple[float, ...]  # one, or one for each curve or pixel
+    names: tuple[str, ...] = ()  # in a summary, what it lists each value under, which may be ""
+
+    @property
+    def is_uniform(self) -> bool:
+        return len(set(self.values)) == 1
 
 
 Reading = Callable[[Label, float], float | None]
@@ -51,9 +56,11 @@ class Facts:
     def accepted(self, reading: Reading) -> list[Fact]:
         """Return the facts that `reading` accepts, converted. Labelled ones outrank the others."""
         if reading not in self._found:
-            found = [Fact(f.label, x) for f in self.facts if (x := _accepted(f, reading))]
+            found = [fact for given in self.facts if (fact := _accepted(given, reading)).values]
             found = [fact for fact in found if not is_unlabelled(fact.label)] or found
-            self._found[reading] = list({fact.values: fact for fact in found}.values())
+            self._found[reading] = list(
+                {(fact.values, fact.names): fact for fact in found}.values()
+            )
         return self._found[reading]
 
     def read(self, reading: Reading) -> tuple[float, ...]:
@@ -66,22 +73,26 @@ def is_unlabelled(label: Label) -> bool:
     return _FILLERS.issuperset(label.words) and bool(label.words or not label.text)
 
 
-def _accepted(fact: Fact, reading: Reading) -> tuple[float, ...]:
-    read = (reading(fact.label, raw) for raw in fact.values)
+def _accepted(fact: Fact, reading: Reading) -> Fact:
+    read = [reading(fact.label, raw) for raw in fact.values]
     # To 12 digits, so that 303 K is 29.85 °C and two units can agree.
     values = tuple(float(f"{value:.12g}") for value in read if value is not None)
-    return values[:1] if len(set(values)) == 1 else values
+    names = (name for name, value in zip(fact.names, read, strict=False) if value is not None)
+    return Fact(fact.label, values, tuple(names))
 
 
 def facts_in(rows: Sequence[Row], sheet: Sheet) -> list[Fact]:
     """Return the labelled numbers in lines outside a table."""
     facts: list[Fact] = []
+    names: tuple[str, ...] = ()
     for k, row in enumerate(rows):
-        below = takewhile(partial(_heads_a_table, row), rows[k + 1 : k + _ROWS_BESIDE])
-        columns = zip(row.cells, *(entry.cells for entry in below), strict=False)
-        for cells in takewhile(lambda cells: cells[1:], columns):  # a value for each row
-            facts += facts_in_cells(list(cells), sheet.mark)
+        below = list(takewhile(partial(_heads_a_table, row), rows[k + 1 : k + _ROWS_BESIDE]))
+        facts += _facts_under(row, below, sheet.mark)
         found = list(facts_in_cells(_whole_cells(row, sheet.delimiter), sheet.mark))
+        if not any(map(is_number, row.cells)):
+            names = tuple(row.cells[1 : row.width])  # of a summary with a column for each curve
+        elif len(names) > 1 and row.width == 1 + len(names):
+            found = [_named(fact, names) for fact in found]
         # In "STC: 1000 W/m2, 25 C", the second number belongs to the first one's label.
         is_loose = found and is_unlabelled(found[0].label)
         facts += [fact for fact in found if is_loose or not is_unlabelled(fact.label)]
@@ -90,6 +101,25 @@ def facts_in(rows: Sequence[Row], sheet: Sheet) -> list[Fact]:
             for number, unit in _AREA_IN_SENTENCE.findall(" ".join(row.cells)[:_LONGEST_TEXT]):
                 facts += _fact(f"area ({unit})", [number], "", sheet.mark)
     return facts
+
+
+def _facts_under(header: Row, entries: list[Row], mark: str | None) -> Iterator[Fact]:
+    """Read a table of settings, or a summary with a row for each curve."""
+    if not entries:
+        return
+    labels = list(map(parse_label, header.cells))
+    naming = [k for k, label in enumerate(labels) if label.has(*IDENTIFIERS) and not label.unit]
+    naming += [k for k, cell in enumerate(entries[0].cells) if cell and not is_number(cell)]
+    is_summary = bool(naming) or len(entries) > 1 or any(map(is_aside, labels))
+    for column, title in enumerate(header.cells):
+        filled = [entry for entry in entries if is_number(entry.cell(column))]
+        names = tuple(entry.cell(naming[0]) if naming else "" for entry in filled)
+        for fact in facts_in_cells([title, *(entry.cells[column] for entry in filled)], mark):
+            yield _named(fact, names) if is_summary else fact
+
+
+def _named(fact: Fact, names: tuple[str, ...]) -> Fact:
+    return fact._replace(names=names) if len(names) == len(fact.values) else fact
 
 
 def _names_an_area(label: Label) -> bool:
@@ -148,9 +178,13 @@ def _is_second_half(before: str, cell: str) -> bool:
 
 
 def _heads_a_table(row: Row, below: Row) -> bool:
-    if row.width != below.width or any(map(is_number, row.cells)):
+    if below.width > row.width or any(map(is_number, row.cells)):
         return False
-    return sum(map(is_number, below.cells)) > 1 or is_number(below.cells[0])
+    if below.width == row.width and is_number(below.cells[0]):
+        return True
+    # An entry may lack values, as a dark curve lacks its results.
+    is_whole = len(below.cells) >= row.width > 1
+    return is_whole and sum(is_number(x) or is_missing(x) for x in below.cells[: row.width]) > 1
 
 
 def facts_in_cells(cells: list[str], mark: str | None) -> Iterator[Fact]:

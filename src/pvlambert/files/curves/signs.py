@@ -76,6 +76,12 @@ def is_lit(voltage: Floats, current: Floats) -> bool:
     )
 
 
+def has_photocurrent(voltage: Floats, current: Floats) -> bool:
+    """Tell whether a curve gives current at 0 V, as even a shunted device does in the light."""
+    order = np.argsort(voltage)
+    return bool(np.interp(0.0, voltage[order], current[order]) > 0.02 * np.abs(current).max())
+
+
 def _plainly_rises(voltage: Floats, current: Floats) -> bool:
     ordered = current[np.argsort(voltage, kind="stable")]
     return bool(np.ptp(current)) and not _is_level(current) and trend(ordered) > 0.5
