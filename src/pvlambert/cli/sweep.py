@@ -92,7 +92,8 @@ def _check_ranges(combinations: int, typed: dict[str, Any]) -> None:
     "--reduce",
     metavar="NAMES",
     callback=_parse_names,
-    help="Keep only these statistics of each output: any of max, min, mean, sum and std.",
+    help="Keep only these statistics of each output: any of max, min, mean, sum, std, "
+    "and percentiles such as q10 and q99.9.",
 )
 @click.option(
     "--over",
@@ -183,7 +184,7 @@ def _reduce(statistics: "Statistics", client: Any, out: Path | None) -> "xr.Data
     from pvlambert.studies.storing import store_whole
     from pvlambert.studies.sweeps import reduced
 
-    arrays = len(statistics.reduction.wanted)
+    arrays = statistics.arrays
     require_memory(statistics.shape, 3 * arrays, "Reduce over more dimensions, or fewer outputs.")
     solve = cache(lambda: reduced(statistics, client))
     with running("Solving"):

@@ -131,12 +131,6 @@ class Reduced(NamedTuple):
         columns |= {str(n): np.atleast_1d(v.values)[places] for n, v in self.dataset.items()}
         return {name: values.tolist() for name, values in columns.items()}
 
-    def _kinds(self) -> list[str]:
-        from pvlambert.studies.sweeps.statistics import CELL_METHODS
-
-        kinds = (statistic.kind for statistic in self.statistics.reduction.wanted)
-        return [kind for kind in dict.fromkeys(kinds) if kind in CELL_METHODS]
-
     def _units(self) -> dict[str, Any]:
         names = (*self.statistics.kept, *map(str, self.dataset))
         return {name: self.dataset[name].attrs.get("units") for name in names}
@@ -147,7 +141,7 @@ class Reduced(NamedTuple):
         columns, count = self._columns(_PRINTED_ROWS), math.prod(self.statistics.shape)
         units = {name: printed(unit or "") for name, unit in self._units().items()}
         over = ", ".join(self.statistics.over) or "no dimension"
-        title = f"The {', '.join(self._kinds())} over {over}"
+        title = f"The {', '.join(self.statistics.kinds)} over {over}"
         if count == 1:
             rows = [(name, units[name], values[0]) for name, values in columns.items()]
             output.print_table(title, ["name", "unit", "value"], rows)
@@ -164,5 +158,5 @@ class Reduced(NamedTuple):
             columns = self._columns(_JSON_ROWS)
             cells = zip(*columns.values(), strict=True)
             rows = [dict(zip(columns, row, strict=True)) for row in cells]
-        asked = {"reduce": self._kinds(), "over": self.statistics.over}
+        asked = {"reduce": self.statistics.kinds, "over": self.statistics.over}
         return asked | {"reduced": rows, "units": self._units()}

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _PLACE = {"voltage": 0, "irradiance": 2, "temperature": 3, "module": 4}  # any other is 1
-_USUAL = re.compile(r"(p_mp|current)(_(max|min|mean|sum|std))?")
+_USUAL = re.compile(r"(p_mp|current)(_(max|min|mean|sum|std|q[\d.]+))?")
 
 
 def sweep(

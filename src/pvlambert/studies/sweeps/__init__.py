@@ -49,10 +49,11 @@ def sweep(
         By default `i_sc` [A], `v_oc` [V], `i_mp` [A], `v_mp` [V], `p_mp` [W], `fill_factor` and,
         where the area is known, `efficiency` as a fraction. With a `voltage`, they are `current`
         [A] and `power` [W].
-    reduce : {"max", "min", "mean", "sum", "std"} or list of those, optional
-        Reduce each output without storing the points, leaving NaN out. A list takes one pass, and
-        gives variables such as ``p_mp_mean``. An extreme comes with the coordinates where it
-        first occurs, in variables such as ``R_s_at_max_p_mp``.
+    reduce : {"max", "min", "mean", "sum", "std", "q10", ...} or list of those, optional
+        Reduce each output without storing the points, leaving NaN out. A list gives variables such
+        as ``p_mp_mean``. An extreme comes with the coordinates where it first occurs, in
+        variables such as ``R_s_at_max_p_mp``. "q10" or "q99.9" is that percentile, as
+        `numpy.nanquantile` gives it: with weights, by its method "inverted_cdf".
     over : list of str, optional
         The dimensions to reduce; all of them by default.
     chunks : "auto", int or dict, optional
@@ -62,7 +63,7 @@ def sweep(
         all, and return it opened from there. The work runs on the current ``distributed``
         client, if there is one.
     weights : array_like or xarray.DataArray, optional
-        For the mean, sum and standard deviation. A plain array lies along the dimensions of
+        For every statistic but the extremes. A plain array lies along the dimensions of
         `over`, in that order. [1]
     invalid : {"raise", "nan"}, optional
         With "nan", a point whose parameters are out of range is NaN, and a warning counts them.
@@ -149,7 +150,7 @@ def store(
     )
     if statistics:
         statistics = dataclasses.replace(statistics, grid=grid)
-        values = math.prod(statistics.shape) * len(statistics.reduction.wanted)
+        values = math.prod(statistics.shape) * statistics.arrays
         store_whole(lambda: reduced(statistics, client), path, values)
         return
     blank = [np.broadcast_to(np.nan, grid.shape)] * len(solver.outputs)

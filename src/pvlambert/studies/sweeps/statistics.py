@@ -1,8 +1,10 @@
 """A sweep's statistics over some of its dimensions, and the coordinates of its extremes."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,12 +15,14 @@ from pvlambert.engine.align import Group, align_groups
 from pvlambert.engine.arrays import Inputs, as_floats, is_lazy, is_xarray
 from pvlambert.engine.blocks import Shape
 from pvlambert.engine.frame import Axis, Frame, Framed, framed
+from pvlambert.engine.memory import require_memory
 from pvlambert.engine.program import ONE
 from pvlambert.engine.reductions import Reduction, Statistic
 from pvlambert.engine.work import Work
 from pvlambert.quantities import attributes
 from pvlambert.studies.sweeps.grid import Column, Grid
 from pvlambert.studies.sweeps.outputs import Solver
+from pvlambert.studies.sweeps.percentiles import Percentiles, share_of
 
 # Each statistic, by its name in the CF conventions.
 CELL_METHODS = {"max": "maximum", "min": "minimum", "mean": "mean", "sum": "sum"}
@@ -30,11 +34,15 @@ EXTREMES = ("max", "min")
 class Statistics:
     """The reduction of a sweep, whose work has the `kept` dimensions first and then those `over`.
 
-    With `suffixed`, a result is named for its output and its statistic.
+    `kinds` are the statistics that were asked for, such as "mean" and "q10". With `suffixed`, a
+    result is named for its output and its statistic.
     """
 
     grid: Grid
+    outputs: tuple[str, ...]
+    kinds: tuple[str, ...]
     reduction: Reduction
+    percentiles: Percentiles
     work: Work
     kept: tuple[str, ...]
     over: tuple[str, ...]
@@ -44,8 +52,26 @@ class Statistics:
     def shape(self) -> tuple[int, ...]:
         return self.work.shape[: len(self.kept)]
 
+    @property
+    def arrays(self) -> int:
+        """The number of results, each of that shape."""
+        return len(self.reduction.wanted) + math.prod(self.percentiles.tail)
+
     def compute(self, client: Any = None, chunks: Any = None) -> dict[tuple[str, str], Any]:
         """Return an array for each output and kind of statistic: with `chunks`, a lazy one."""
+        results = self._folded(client, chunks) if self.reduction.wanted else {}
+        if self.percentiles.shares:
+            if chunks is None:
+                require_memory(self.shape, 2 * self.arrays, "Reduce over more dimensions.")
+                found = self.percentiles.compute(self.work, client)
+            else:
+                found = self.percentiles.lazily(self.work, chunks)
+            kinds = [kind for kind in self.kinds if kind not in CELL_METHODS]
+            for (j, name), (k, kind) in product(enumerate(self.outputs), enumerate(kinds)):
+                results[name, kind] = found[..., j, k].copy()
+        return results
+
+    def _folded(self, client: Any, chunks: Any) -> dict[tuple[str, str], Any]:
         if chunks is None:
             found = self.reduction.compute(self.work, client)
             found = [a if a.shape == self.shape else np.broadcast_to(a, self.shape) for a in found]
@@ -57,12 +83,11 @@ class Statistics:
     def variables(self, results: dict[tuple[str, str], Any]) -> dict[str, Column]:
         """Name the results, and find the coordinates of each extreme."""
         variables = {}
-        for (name, kind), values in results.items():
-            if kind not in CELL_METHODS:
-                continue
-            notes = attributes(name)
+        for name, kind in product(self.outputs, self.kinds):
+            values, notes = results[name, kind], attributes(name)
             if self.over:
-                notes["cell_methods"] = f"{': '.join(self.over)}: {CELL_METHODS[kind]}"
+                method = CELL_METHODS.get(kind, f"percentile ({kind[1:]})")
+                notes["cell_methods"] = f"{': '.join(self.over)}: {method}"
             variables[f"{name}_{kind}" if self.suffixed else name] = Column(
                 self.kept, values, notes
             )
@@ -123,10 +148,14 @@ def plan_statistics(
 ) -> Statistics:
     """Check what is asked. `also` names further kinds of `Statistic`, which get no variable."""
     kinds: list[Any] = list(reduce) if isinstance(reduce, list | tuple) else [reduce]
-    if not kinds or not all(isinstance(kind, str) and kind in CELL_METHODS for kind in kinds):
+    if not kinds or not all(
+        kind in tuple(CELL_METHODS) or share_of(kind) is not None for kind in kinds
+    ):
         raise ValueError(
-            f'reduce must be "max", "min", "mean", "sum", "std" or a list of those, not {reduce!r}'
+            'reduce must be "max", "min", "mean", "sum", "std", a percentile from "q0" to "q100", '
+            f"or a list of those, not {reduce!r}"
         )
+    kinds = list(dict.fromkeys(kinds))
     chosen = grid.dims if over is None else (over,) if isinstance(over, str) else tuple(over)
     grid.require_dimensions(chosen, "reduce over")
     kept = tuple(dim for dim in grid.dims if dim not in chosen)
@@ -134,15 +163,27 @@ def plan_statistics(
     work, weight = solver.on(grid), ONE
     if weights is not None:
         if set(kinds) <= set(EXTREMES):
-            raise ValueError('weights need reduce="mean", "sum" or "std"')
+            raise ValueError('weights need reduce="mean", "sum", "std" or a percentile')
         weight = "weights"
         aligned = _weights(grid, tuple(dict.fromkeys(chosen)), weights)
         work = replace(work, inputs={**work.inputs, weight: aligned})
-    every = dict.fromkeys([*kinds, *(f"arg{kind}" for kind in kinds if kind in EXTREMES), *also])
+    folds = [kind for kind in kinds if kind in CELL_METHODS]
+    every = dict.fromkeys([*folds, *(f"arg{kind}" for kind in kinds if kind in EXTREMES), *also])
     wanted = tuple(Statistic(name, kind, weight) for name in solver.outputs for kind in every)
     work = work.transposed(tuple(map(grid.dims.index, kept + over)))
     reduction = Reduction(solver.pipeline, wanted, len(over))
-    return Statistics(grid, reduction, work, kept, over, not isinstance(reduce, str))
+    shares = tuple(share for share in map(share_of, kinds) if share is not None)
+    return Statistics(
+        grid=grid,
+        outputs=solver.outputs,
+        kinds=tuple(kinds),
+        reduction=reduction,
+        percentiles=Percentiles(solver, shares, len(over)),
+        work=work,
+        kept=kept,
+        over=over,
+        suffixed=not isinstance(reduce, str),
+    )
 
 
 def _weights(grid: Grid, over: tuple[str, ...], weights: Any) -> Any:
