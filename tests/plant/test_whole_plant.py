@@ -85,7 +85,7 @@ def test_each_array_is_what_it_would_be_alone():
 def test_like_inverters_share_every_array():
     volts, watts = dc_by_pvlib(series=7, strings=4)
     assert_same_power(plant(**BLOCK).ac, 2 * pvlib.inverter.sandia(volts, watts, vars(SANDIA)))
-    micro = pl.cec_inverter("Enphase Energy Inc : IQ7X-96-x-US [240V]")
+    micro = replace(pl.cec_inverter("Enphase Energy Inc : IQ7X-96-x-US [240V]"), Mppt_low=25)
     eight, one = plant(strings=8, inverters=8, inverter=micro), plant(inverter=micro)
     assert eight.ac.energy == approx(8 * one.ac.energy, rel=1e-13)
 
@@ -147,7 +147,7 @@ SHARES = st.floats(0, 0.2)
     st.fixed_dictionaries(
         {},
         optional={
-            "arrays": st.just(ROOFS),
+            "arrays": st.just({"east": {"azimuth": 90}, "west": ROOFS["west"] | {"strings": 1}}),
             "tracker": st.just(True),
             "rows": st.just(pl.Rows(bifaciality=0.6)),
             "horizon": st.just({0: 0, 100: 20, 200: 5}),

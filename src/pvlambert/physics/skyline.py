@@ -12,7 +12,7 @@ from pvlambert.physics.angles import floor
 from pvlambert.simd.addresses import look_up
 from pvlambert.simd.compiler import inline
 from pvlambert.simd.floats import reciprocal
-from pvlambert.simd.lanes import Real, at_least, at_most, copysign, where
+from pvlambert.simd.lanes import Real, at_least, at_most, copysign, sqrt, where
 from pvlambert.simd.stage import Stage
 
 BEARINGS, PATCHES = 2048, 288
@@ -58,23 +58,25 @@ def hidden_sky(
 ) -> Real:
     """Return the view factor to the hidden sky, from a plane that is turned about that axis.
 
-    In rows, no more light comes from a patch than passes between them, `pitch` widths apart.
+    In rows, no more light comes from a patch than passes between them, `pitch` widths apart. The
+    result is in proportion to the length of (sin_turn, cos_turn), which need not be 1.
     """
     east = cos_turn * sin_tilt * sin_azimuth + sin_turn * cos_azimuth
     north = cos_turn * sin_tilt * cos_azimuth - sin_turn * sin_azimuth
     up = cos_turn * cos_tilt
+    passing = pitch * sqrt(sin_turn * sin_turn + cos_turn * cos_turn)
     hidden = 0 * (east + skyline_start)
     for k in range(BEARINGS + 1, BEARINGS + 1 + 3 * PATCHES, 3):
         start = skyline_start + k
         rise = look_up(skyline, start + 2)
         facing = east * look_up(skyline, start) + north * look_up(skyline, start + 1) + up * rise
-        hidden += at_most(at_least(facing, 0.0), pitch * rise)
+        hidden += at_most(at_least(facing, 0.0), passing * rise)
     return hidden
 
 
 @inline
 def hidden_from_tracker(sin_rotation: Real, cos_rotation: Real, left: Left, right: Right) -> Real:
-    """Interpolate `hidden_sky`, which is in proportion to the length of (sin_turn, cos_turn)."""
+    """Interpolate `hidden_sky` between its values at the turns (lean, 1 - lean)."""
     length = abs(sin_rotation) + at_least(cos_rotation, 0.0)
     lean, to_left = abs(sin_rotation) * reciprocal(length), sin_rotation < 0
     hidden = last = right[0]

@@ -20,7 +20,7 @@ from pvlambert.plant import (
     sky,
 )
 from pvlambert.plant.options import Plant
-from pvlambert.plant.parts import ABSENT, Part
+from pvlambert.plant.parts import Part
 from pvlambert.plant.steps import Steps
 
 SKY = (sky.light_factor, sky.diffuse_light)
@@ -56,7 +56,7 @@ def sections_of(plant: Plant, steps: Steps) -> list[Section]:
             parts = [build(array, plant, steps) for build in ARRAY]
         except (TypeError, ValueError) as error:
             raise in_array(name, error) from None
-        arrays.append(Section([part for part in parts if part is not ABSENT], prefix, name))
+        arrays.append(Section(parts, prefix, name))
     onward = Section([joining.summed(plant), *(build(plant, steps) for build in AC)])
     columns = [name for s in (*arrays, onward) for part in s.parts for name in part.columns]
     weather = [steps.daylight(columns), steps.sunlight(), *(build(plant, steps) for build in SKY)]

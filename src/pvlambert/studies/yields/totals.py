@@ -85,7 +85,7 @@ class Totals:
         nights = self.night(inputs)
         inputs = {**inputs, **self.night.inputs(nights)}
         sums = self._sums(inputs, box)
-        if "p_dc_free" in sums:
+        if f"{next(iter(self.arrays))}p_dc_free" in sums:
             sizing.check_window(inputs, sums, lambda lifted: self._sums(lifted, box), self.arrays)
         known = self._known_hours(sums["missing"])
         per_kilo = self._per_kilo(inputs, sums["missing"], known)

@@ -58,15 +58,9 @@ def _in_watts(level: Level) -> Iterator[Link]:
 
 
 def _in_order(arrays: Sequence[Section]) -> list[str]:
-    """Return the steps of all the arrays, each once, and each after those that lead to it."""
-    order: list[str] = []
-    for section in arrays:
-        following = len(order)
-        for step in reversed(dict.fromkeys(v.step for part in section.parts for v in part.levels)):
-            if step not in order:
-                order.insert(following, step)
-            following = min(following, order.index(step))
-    return order
+    """Return the steps of all the arrays, each once, in the order of their parts."""
+    alike = zip(*(section.parts for section in arrays), strict=True)
+    return [*dict.fromkeys(v.step for parts in alike for part in parts for v in part.levels)]
 
 
 @dataclass(frozen=True, eq=False)
