@@ -1,54 +1,24 @@
 """Every benchmark times us beside a peer, in the same run, and reports the ratio."""
 
-import gc
-import time
-import timeit
 from functools import partial
 
 import numpy as np
 import pytest
 
 import pvlambert as pl
-from benchmarks.publish import Results, publish
+from benchmarks import timing
+from benchmarks.publish import HEADINGS, Race, Results, publish
+from benchmarks.timing import best_time as best_time
+from benchmarks.timing import best_times as best_times
 from pvlambert.simd.lanes import LANES
 
 NAMES = ("photocurrent", "saturation_current", "resistance_series", "resistance_shunt", "nNsVth")
 CEC_FIELDS = ("alpha_sc", "a_ref", "I_L_ref", "I_o_ref", "R_sh_ref", "R_s", "Adjust")
 COUNT = 1_000_000
 BATCHES = (4096, 16_384, 65_536, COUNT)
-SECTIONS = [
-    "plants",
-    "rows",
-    "sweeps",
-    "energy",
-    "solver",
-    "peers",
-    "calls",
-    "laws",
-    "fits",
-    "circuits",
-    "files",
-    "start",
-    "regimes",
-    "bounds",
-]
 TOO_SLOW = "slower than its limit"
 
 _RESULTS = Results()
-
-
-def best_times(calls, rounds):
-    """Return each call's best time. They take turns, so that a noisy spell hits them alike."""
-    times = np.empty((1 + rounds, len(calls)))
-    for turn in np.ndindex(times.shape):
-        start = time.perf_counter()
-        calls[turn[1]]()
-        times[turn] = time.perf_counter() - start
-    return times.min(axis=0)
-
-
-def best_time(call, rounds):
-    return best_times([call], rounds)[0]
 
 
 def in_batches(function, arguments, name="", sizes=BATCHES):
@@ -76,7 +46,7 @@ def one_thread():
 
 
 def _section(node):
-    return node.path.stem.removeprefix("test_").capitalize()
+    return node.path.stem.removeprefix("test_")
 
 
 def _case(name):
@@ -93,34 +63,19 @@ def _job(node):
 
 @pytest.fixture
 def tabulate(request):
-    """Add a row, given by column title, to this file's section of the results."""
+    """Add a row, given by column title, to the results that the run prints."""
     return lambda row: _RESULTS.add(_section(request.node), row)
 
 
 @pytest.fixture
-def report(request, tabulate):
-    """Add a result in words."""
-    return lambda text: tabulate({"job": _job(request.node), "result": " ".join(text.split())})
+def report(request):
+    """Add a result in words. With `publish` it goes into the manual, less any "(limit ...)"."""
 
+    def add(text, *, publish=False):
+        words = " ".join(text.split())
+        _RESULTS.add_report(_section(request.node), _job(request.node), words, publish)
 
-def _plan(call, rounds):
-    """Return the rounds for a call, more if it is short, and its repeats in each."""
-    seconds = best_time(call, 0)
-    seconds = best_time(call, 2) if seconds < 0.02 else seconds
-    repeats = max(1, int(2e-4 / seconds))  # too long for the clock's own cost to count
-    return max(rounds, min(200, int(0.1 / seconds / repeats))), repeats, seconds
-
-
-def _time(call, rounds):
-    rounds, repeats, first = _plan(call, rounds)
-    return min(first, min(timeit.repeat(call, gc.enable, number=repeats, repeat=rounds)) / repeats)
-
-
-def _fastest(ways, rounds):
-    """Return the name and the time an item of the quickest of some (call, items) pairs."""
-    each = {name: _time(call, rounds) / items for name, (call, items) in ways.items()}
-    name = min(each, key=each.get)
-    return name, each[name]
+    return add
 
 
 def _ways(given, count):
@@ -129,35 +84,28 @@ def _ways(given, count):
 
 @pytest.fixture
 def race(request, benchmark):
-    """Time `ours` with pytest-benchmark, and hold its ratio to the fastest of `peers` to a floor.
+    """Time `ours` and the fastest of `peers` by turns, and hold their ratio to a floor.
 
     `peers` is a dict of calls by name. A call does `count` items, unless it is a pair of the call
     and its own count. `ours` may be such a dict too, of batch sizes, and then the best is timed.
-    `floor` is the least ratio, for AVX-512 and for AVX2. `chart` labels a bar of the chart.
+    `floor` is the least ratio, for AVX-512 and for AVX2. There are at most `rounds` rounds, and
+    otherwise at least `peer_rounds`, however slow the peer. With `publish` the result goes into
+    the manual, as it does with `chart`, which labels a bar of the chart.
     """
 
-    def run(ours, peers, count=1, *, floor, rounds=15, peer_rounds=2, chart=None):
-        ways = _ways(ours if isinstance(ours, dict) else {"": ours}, count)
-        # Each side is timed before and after the other, so that a noisy spell hits both or neither.
-        first = _fastest(_ways(peers, count), peer_rounds)
-        case, before = _fastest(ways, max(1, rounds // 2))
-        peer, theirs = _fastest(_ways({first[0]: peers[first[0]]}, count), peer_rounds)
-        theirs, (call, items) = min(theirs, first[1]), ways[case]
-        mine = min(before, timed(benchmark, call, rounds) / items)
-        benchmark.extra_info.update(items=items, peer=peer, peer_time=theirs, ratio=theirs / mine)
-        job = f"{_job(request.node)}, {case}" if case else _job(request.node)
+    def run(ours, peers, count=1, *, floor, rounds=15, peer_rounds=3, chart=None, publish=False):
+        case, our_way = timing.fastest(_ways(ours if isinstance(ours, dict) else {"": ours}, count))
+        peer, their_way = timing.fastest(_ways(peers, count))
         least = floor_here(floor)
-        _RESULTS.add_race(_section(request.node), job, mine, peer, theirs, least, chart)
+        mine, theirs = timing.race(our_way, their_way, benchmark, (peer_rounds, rounds), least)
+        benchmark.extra_info.update(
+            items=our_way[1], peer=peer, peer_time=theirs, ratio=theirs / mine
+        )
+        result = Race(_job(request.node), case, mine, peer, theirs, least, chart)
+        _RESULTS.add_race(_section(request.node), result, publish or bool(chart))
         assert theirs / mine >= least, TOO_SLOW
 
     return run
-
-
-def timed(benchmark, call, rounds):
-    """Return a call's best time, as pytest-benchmark measures and records it."""
-    rounds, repeats, _ = _plan(call, rounds)
-    benchmark.pedantic(call, rounds=rounds, iterations=repeats)
-    return benchmark.stats.stats.min
 
 
 def floor_here(pair):
@@ -192,10 +140,19 @@ def voltage(points):
 
 def pytest_addoption(parser):
     parser.addoption("--publish", action="store_true", help="write the results into docs/")
+    parser.addoption("--long", action="store_true", help="add the benchmarks that take minutes")
 
 
-def pytest_collection_modifyitems(items):
-    items.sort(key=lambda item: SECTIONS.index(_section(item).lower()))
+def pytest_configure(config):
+    config.addinivalue_line("markers", "long: a benchmark that runs only with --long")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("long", False):
+        config.hook.pytest_deselected(items=[x for x in items if x.get_closest_marker("long")])
+        items[:] = [item for item in items if not item.get_closest_marker("long")]
+    places = {section: place for place, section in enumerate(HEADINGS)}
+    items.sort(key=lambda item: places.get(_section(item), len(places)))
 
 
 def pytest_terminal_summary(terminalreporter, exitstatus, config):
@@ -209,5 +166,7 @@ def pytest_terminal_summary(terminalreporter, exitstatus, config):
         and not config.getoption("maxfail")
         and all(TOO_SLOW in fault.longreprtext for fault in faults)
     )
-    if config.getoption("publish") and finished:
+    if config.getoption("publish", False) and finished:
         publish(_RESULTS, config.rootpath / "docs")
+    elif config.getoption("publish", False):
+        terminalreporter.line("Nothing is published, since a benchmark broke or was not run.")

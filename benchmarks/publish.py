@@ -7,6 +7,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
+from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
@@ -15,33 +16,90 @@ from pvlambert.simd.lanes import LANES
 
 MARK = "<!-- `nox -s benchmarks` writes the rest of this page. -->"
 PACKAGES = ("numba", "numpy", "scipy", "pvlib", "NREL-PySAM", "pvmismatch")
-RACE_COLUMNS = ("job", "our time an item", "peer", "its time", "times as fast", "floor")
+# The job that each file of benchmarks belongs to, in the order of the run and of the page.
+HEADINGS = {
+    "plants": "Yield",
+    "rows": "Yield",
+    "energy": "Energy",
+    "sweeps": "Sweeps",
+    "solver": "The solver",
+    "peers": "The solver",
+    "calls": "The solver",
+    "laws": "Laws and tandems",
+    "fits": "Fits",
+    "operation": "Fits",
+    "circuits": "Shaded strings",
+    "files": "Files",
+    "start": "Starting",
+}
+_PAGE_COLUMNS = ("job", "pvlambert", "the fastest peer", "times as fast")
+_LIMIT = re.compile(r" \((?:limit|floor)[^)]*\)")
+_BATCH = re.compile(r", [\d,]+ at a time")
+
+
+class Race(NamedTuple):
+    """The seconds that an item takes on each side."""
+
+    job: str
+    case: str  # our best batch size, if we had a choice
+    ours: float
+    peer: str
+    theirs: float
+    floor: float
+    chart: str | None
 
 
 @dataclass
 class Results:
-    """Rows by section and column titles, and the races that the chart shows."""
+    """Every row, by section and column titles; the manual's rows, by heading; the chart's bars."""
 
     tables: dict = field(default_factory=lambda: defaultdict(lambda: defaultdict(list)))
+    published: dict = field(default_factory=lambda: defaultdict(list))
     charted: list = field(default_factory=list)
 
     def add(self, section, row):
         self.tables[section][tuple(row)].append(tuple(row.values()))
 
-    def add_race(self, section, job, ours, peer, theirs, floor, chart):
-        cells = (job, duration(ours), peer, duration(theirs), rounded(theirs / ours))
-        self.add(section, dict(zip(RACE_COLUMNS, (*cells, f"{floor:.3g}"), strict=True)))
-        if chart:
-            self.charted.append((theirs / ours, chart))
+    def add_report(self, section, job, text, published):
+        self.add(section, {"job": job, "result": text})
+        if published:
+            self._publish(section, job, _LIMIT.sub("", text), "", "")
+
+    def add_race(self, section, race, published):
+        ours, theirs, ratio = duration(race.ours), duration(race.theirs), race.theirs / race.ours
+        row = {"job": f"{race.job}, {race.case}" if race.case else race.job, "ours": ours}
+        row |= {"peer": race.peer, "theirs": theirs, "times as fast": rounded(ratio)}
+        self.add(
+            section, row | {"floor": f"{race.floor:.3g}", "over it": f"{ratio / race.floor:.2f}"}
+        )
+        if published:
+            peer = f"{theirs}: {_BATCH.sub('', race.peer)}"
+            self._publish(section, race.job, ours, peer, rounded(ratio))
+        if race.chart:
+            self.charted.append((ratio, race.chart))
+
+    def _publish(self, section, *cells):
+        self.published[HEADINGS.get(section, section.capitalize())].append(cells)
 
     def markdown(self):
+        """Return every result, with its floor."""
         parts = []
         for section, tables in self.tables.items():
-            parts.append(f"### {section}")
-            for columns, rows in tables.items():
-                lines = (columns, ["---"] * len(columns), *rows)
-                parts.append("\n".join(f"| {' | '.join(line)} |" for line in lines))
+            parts += [f"### {section}", *(table(*each) for each in tables.items())]
         return "\n\n".join(parts)
+
+    def page(self):
+        """Return one table for each job. One with no race has no columns for a peer."""
+        parts = []
+        for heading, rows in self.published.items():
+            width = len(_PAGE_COLUMNS) if any(row[-1] for row in rows) else 2
+            parts += [f"### {heading}", table(_PAGE_COLUMNS[:width], (row[:width] for row in rows))]
+        return "\n\n".join(parts)
+
+
+def table(columns, rows):
+    lines = (columns, ["---"] * len(columns), *rows)
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
 def rounded(value):
@@ -75,7 +133,7 @@ def chart(races, path):
     ax.margins(y=0.02)
     ax.spines[["top", "right"]].set_visible(False)
     figure.suptitle(cpu(), fontsize="medium")
-    figure.savefig(path, dpi=100)
+    figure.savefig(path, dpi=150)
 
 
 def publish(results, docs):
@@ -88,5 +146,5 @@ def publish(results, docs):
     )
     chart(results.charted, docs / "images" / "speed.png")
     picture = "![Times as fast as each peer](images/speed.png)"
-    parts = (method + MARK, machine, picture, results.markdown())
+    parts = (method + MARK, machine, picture, results.page())
     page.write_text("\n\n".join(parts) + "\n", encoding="utf-8")

@@ -1,7 +1,9 @@
 """Each kernel beside its bound: its exponentials, logarithms and divisions, and its memory.
 
 The bound prices each of those at this CPU's vector rate for a full-precision result. The strict
-bound prices each at the rate of the cheaper form that the kernel really uses.
+bound prices each at the rate of the cheaper form that the kernel really uses. Neither
+counts the multiply-adds between them, nor for `energy` the module's law, the check and the sum. So
+`energy`, with no memory traffic to hide behind, is furthest from its bound.
 """
 
 from functools import partial

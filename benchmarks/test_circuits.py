@@ -5,7 +5,6 @@ cells; we build a new circuit in each call.
 """
 
 import dataclasses
-import os
 import tracemalloc
 
 import numpy as np
@@ -14,6 +13,7 @@ from pvmismatch import pvcell
 
 import pvlambert as pl
 from benchmarks.conftest import best_time
+from benchmarks.timing import gain_from_threads
 from pvlambert.circuit import Parallel, Series, from_module
 from tests.support.circuits import like_pvmismatch, pvmismatch_string, set_suns
 
@@ -59,7 +59,9 @@ def theirs(suns):
 @pytest.mark.parametrize("shade", [few_levels, scattered_levels, all_different])
 def test_one_string(race, shade):
     suns = shade(1)[0]
-    race(lambda: ours(suns), theirs(suns), floor=(FLOORS[shade][0],) * 2, rounds=50)
+    race(
+        lambda: ours(suns), theirs(suns), floor=(FLOORS[shade][0],) * 2, publish=shade is few_levels
+    )
 
 
 @pytest.mark.parametrize("shade", [few_levels, scattered_levels, all_different])
@@ -71,8 +73,6 @@ def test_batch_of_strings(race, shade):
         theirs(suns[0]),
         cases,
         floor=(FLOORS[shade][1],) * 2,
-        rounds=6,
-        peer_rounds=5,
         chart=label,
     )
 
@@ -95,8 +95,7 @@ def test_year_from_module(race, half_cut):
         theirs(suns[0]),
         len(suns),
         floor=(19, 13) if half_cut else (220, 180),
-        rounds=3,
-        peer_rounds=5,
+        publish=True,
     )
 
 
@@ -120,10 +119,8 @@ def test_growth(report, shade):
 
 
 def test_threads(report):
-    circuit = like_pvmismatch(all_different(200), CELL)
-    alone = best_time(circuit.max_power, 2)
-    pl.set_threads(None)
-    report(f"{alone / best_time(circuit.max_power, 2):.2f}x on {os.cpu_count()} CPUs")
+    circuit = like_pvmismatch(all_different(48), CELL)
+    report(f"{gain_from_threads(circuit.max_power):.2f}x on two threads")
 
 
 def test_memory_of_a_year(report):

@@ -13,7 +13,7 @@ from benchmarks.conftest import best_time
 from pvlambert.modules.catalogue import pvlib_data
 from tests.support import yield_peer
 
-SAMPLE = 96  # modules or sites that pvlib is given
+SAMPLE = 32  # modules or sites that pvlib is given
 PEER, BATCHES = "pvlib, daylight, Newton, {} at a time", (1, 4, 16)
 
 
@@ -47,7 +47,7 @@ def race_catalogue(race, ours, light, heat, from_noct=False, **options):
     peer = partial(by_pvlib, sample, light, heat, from_noct)
     np.testing.assert_allclose(ours(sample), peer(4), rtol=1e-11)
     peers = {PEER.format(n): (partial(peer, n), SAMPLE * steps) for n in BATCHES}
-    race(partial(ours, catalogue), peers, len(catalogue) * steps, rounds=3, **options)
+    race(partial(ours, catalogue), peers, len(catalogue) * steps, **options)
 
 
 def test_energy_of_the_catalogue(race, year):
@@ -72,6 +72,7 @@ def test_ranking_by_noct_with_months(race, weather, year):
         weather.data.temp_air.to_numpy(),
         from_noct=True,
         floor=(42, 25),
+        publish=True,
     )
 
 
@@ -85,13 +86,13 @@ def test_energy_of_one_module_at_1000_sites(race, year):
             yield_peer.power(module, light[k : k + batch], heat[k : k + batch]).sum(axis=-1)
 
     peers = {PEER.format(n): (partial(peer, n), SAMPLE * steps) for n in BATCHES}
-    race(lambda: pl.energy(module, light, heat), peers, 1000 * steps, floor=(30, 19))
+    race(lambda: pl.energy(module, light, heat), peers, 1000 * steps, floor=(30, 19), publish=True)
 
 
 def test_catalogue_year_on_all_threads(report, year):
     """A year of the catalogue, on all threads."""
     pl.set_threads(None)
-    report(f"{best_time(partial(pl.energy, pl.cec_modules(), *year), 3):8.2f} s")
+    report(f"{best_time(partial(pl.energy, pl.cec_modules(), *year), 3):8.2f} s", publish=True)
 
 
 MEMORY = """

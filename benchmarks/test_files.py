@@ -139,7 +139,6 @@ def test_read_a_tmy3_file(race):
         {"pvlib's `read_tmy3`": lambda: pvlib.iotools.read_tmy3(TMY3)},
         8760,
         floor=(1, 1),
-        peer_rounds=7,
         chart="Reading a TMY3 file: pvlib",
     )
 
@@ -158,13 +157,13 @@ def test_read_an_epw_file(race, tmp_path):
         head.replace("1/12, 1/13", "1/1,12/31") + "".join(rows)
     )
     peers = {"pvlib's `read_epw`": lambda: pvlib.iotools.read_epw(path)}
-    race(lambda: pl.read_weather(path), peers, 8760, floor=(1, 1), peer_rounds=7)
+    race(lambda: pl.read_weather(path), peers, 8760, floor=(1, 1), publish=True)
 
 
 @pytest.fixture(scope="module", params=["ISO_times", "Unix_times", "decimal_commas"])
 def long_log(request, tmp_path_factory):
-    """Twenty years at five minutes: the file, its rows, and pandas' best ways to read it."""
-    times = pd.date_range("2001", "2021", freq="5min", inclusive="left", unit="s")
+    """Four years at five minutes: the file, its rows, and pandas' best ways to read it."""
+    times = pd.date_range("2017", "2021", freq="5min", inclusive="left", unit="s")
     rng, names = np.random.default_rng(0), PLAIN.strip().split(",")
     values = (rng.random((len(times), 3)) * [1000, 30, 9]).round(1)
     form, style = {
@@ -185,15 +184,15 @@ def long_log(request, tmp_path_factory):
 
 @pytest.mark.parametrize("threads", [1, None], ids=["one_thread", "all_threads"])
 def test_read_a_long_log(race, long_log, threads):
-    """A row of 20 years at 5 minutes."""
+    """A row of 4 years at 5 minutes."""
     path, count, peers = long_log
     pl.set_threads(threads)
     with pd.option_context("mode.max_threads", threads):  # pandas reads on threads too
-        race(lambda: pl.read_weather(path), peers, count, floor=(0.34, 0.34), rounds=4)
+        race(lambda: pl.read_weather(path), peers, count, floor=(0.34, 0.34), publish=threads == 1)
 
 
 def test_memory_of_a_long_log(report, long_log):
-    """Memory for 20 years at 5 minutes."""
+    """Memory for 4 years at 5 minutes."""
     path, size = long_log[0], long_log[0].stat().st_size
     pl.set_threads(None)
     tracemalloc.start()

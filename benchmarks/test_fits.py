@@ -23,7 +23,7 @@ def curves():
     return measured.noisy_curves(10_000, 2e-3)
 
 
-def scipy_peers(devices, voltage, current, count=100):
+def scipy_peers(devices, voltage, current, count=25):
     """SciPy is given the true parameters to start from."""
     some = list(zip(voltage[:count], current, measured.parameters(devices), strict=False))
     return {
@@ -38,20 +38,30 @@ def scipy_peers(devices, voltage, current, count=100):
 def test_fit_curves_of_100_points(race, curves):
     _, voltage, current = curves
     peers = scipy_peers(*curves)
-    race(lambda: pl.fit.curve(voltage, current), peers, len(voltage), floor=(150, 140), rounds=7)
+    race(
+        lambda: pl.fit.curve(voltage, current),
+        peers,
+        len(voltage),
+        floor=(150, 140),
+        chart="Curve fits: SciPy over pvlib",
+    )
 
 
 def test_fit_curves_on_all_threads(race, curves):
     _, voltage, current = curves
     pl.set_threads(None)
     peers = scipy_peers(*curves)
-    race(lambda: pl.fit.curve(voltage, current), peers, len(voltage), floor=(150, 140), rounds=7)
+    race(lambda: pl.fit.curve(voltage, current), peers, len(voltage), floor=(150, 140))
 
 
 def test_fit_curves_one_call_each(race, curves):
     some = list(zip(curves[1][:100], curves[2], strict=False))
     race(
-        lambda: [pl.fit.curve(*curve) for curve in some], scipy_peers(*curves), 100, floor=(18, 18)
+        lambda: [pl.fit.curve(*curve) for curve in some],
+        scipy_peers(*curves),
+        100,
+        floor=(18, 18),
+        publish=True,
     )
 
 
@@ -68,7 +78,7 @@ def test_fit_curves_inside_bounds(race, curves, model, count):
     def bounded():
         return pl.fit.curve(*points, **options, bounds=bounds)
 
-    race(bounded, peers, count, floor=(0.5, 0.5), rounds=7, peer_rounds=4)
+    race(bounded, peers, count, floor=(0.5, 0.5))
 
 
 def test_fit_key_points(race, curves):
@@ -92,7 +102,7 @@ def test_fit_a_folder_of_3000_files(race, tmp_path):
         CliRunner().invoke(main, ["fit", str(folder), "--out", str(results)])
 
     peers = {"read_csv and least_squares, from the truth": (by_pandas_and_scipy, 100)}
-    race(command, peers, 3000, floor=(1.5, 1.5), rounds=1)
+    race(command, peers, 3000, floor=(1.5, 1.5), rounds=1, publish=True)
     assert pd.read_csv(results).converged.sum() == 3000
 
 
@@ -110,7 +120,7 @@ def test_fit_every_datasheet(race, report):
                 solved.add(k)
 
     peers = {"fit_desoto": (by_pvlib, len(some))}
-    race(lambda: pl.fit.datasheet(**sheets), peers, 21_535, floor=(380, 300))
+    race(lambda: pl.fit.datasheet(**sheets), peers, 21_535, floor=(380, 300), publish=True)
     start = time.perf_counter()
     pl.fit.datasheet(**sheets)
     seconds = time.perf_counter() - start
@@ -118,6 +128,7 @@ def test_fit_every_datasheet(race, report):
     assert seconds < 1, TOO_SLOW
 
 
+@pytest.mark.long
 def test_fit_quality_on_1000_noisy_curves(report):
     devices, voltage, current = measured.noisy_curves(1000, np.geomspace(1e-4, 1e-2, 1000))
     worst = measured.ratios_to_scipy(devices, voltage, current).max()
@@ -128,6 +139,7 @@ def test_fit_quality_on_1000_noisy_curves(report):
     assert all(0.92 < share < 0.98 for share in shares.values())
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("model", "count"), [("single", 400), ("double", 100)])
 def test_fit_quality_inside_random_bounds(report, model, count):
     worst = measured.bounded_ratios_to_scipy(model, count).max()

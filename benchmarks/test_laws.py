@@ -51,7 +51,13 @@ def test_a_compiled_law(race, conditions, job):
     module, run = Compiled(**vars(MITROI)), JOBS[job]
     np.testing.assert_allclose(module.max_power(*conditions), MITROI.max_power(*conditions), 1e-12)
     peers = {"the built-in law": lambda: run(MITROI, *conditions)}
-    race(lambda: run(module, *conditions), peers, COUNT, floor=(1 / 1.5, 1 / 1.5), peer_rounds=7)
+    race(
+        lambda: run(module, *conditions),
+        peers,
+        COUNT,
+        floor=(1 / 1.5, 1 / 1.5),
+        publish=job == "maximum_power",
+    )
 
 
 @pytest.mark.parametrize("count", [1, 8760], ids=["one_point", "8760_points"])
@@ -65,13 +71,14 @@ def test_a_small_call_of_a_compiled_law(race, conditions, count):
 
     floor = 1 / 5 if count > 1 else 1 / 120
     peers = {"the built-in law": calls(MITROI)}
-    race(calls(module), peers, 20 * count, floor=(floor, floor), peer_rounds=7)
+    race(calls(module), peers, 20 * count, floor=(floor, floor))
 
 
 def test_a_compiled_law_beside_its_numpy_self(race, conditions):
+    """A compiled law, beside the same law in NumPy."""
     module, peer = Compiled(**vars(MITROI)), InNumPy(**vars(MITROI))
     peers = {"the law in NumPy": lambda: peer.max_power(*conditions)}
-    race(lambda: module.max_power(*conditions), peers, COUNT, floor=(1.5, 1.3), peer_rounds=5)
+    race(lambda: module.max_power(*conditions), peers, COUNT, floor=(1.5, 1.3), publish=True)
 
 
 @pytest.mark.parametrize("spread", [0.1, 1.0], ids=["matched_within_10%", "any_mismatch"])
@@ -80,7 +87,13 @@ def test_maximum_power_of_a_tandem(race, conditions, spread):
     light = 1 + spread * np.random.default_rng(1).uniform(-1, 1, COUNT)
     tandem = pl.Tandem(top=replace(MITROI, gamma_ref=1.8), bottom=MITROI, top_light=light)
     peers = {"a single junction": lambda: MITROI.max_power(*conditions)}
-    race(lambda: tandem.max_power(*conditions), peers, COUNT, floor=(1 / 8, 1 / 8), peer_rounds=7)
+    race(
+        lambda: tandem.max_power(*conditions),
+        peers,
+        COUNT,
+        floor=(1 / 8, 1 / 8),
+        publish=spread < 1,
+    )
 
 
 @pytest.mark.parametrize("method", ["max_power", "key_points"])
@@ -90,7 +103,7 @@ def test_a_tandem_beside_series(race, conditions, method):
     few = [values[:20_000] for values in conditions]
     peers = {"`Series`": (lambda: getattr(tandem.at(*few), method)(), 20_000)}
     floor = (30, 25) if method == "max_power" else (12, 10)
-    race(lambda: getattr(tandem, method)(*conditions), peers, COUNT, floor=floor, rounds=5)
+    race(lambda: getattr(tandem, method)(*conditions), peers, COUNT, floor=floor)
 
 
 def test_gradient_of_a_module(race, conditions):
@@ -105,7 +118,7 @@ def test_gradient_of_a_module(race, conditions):
             MITROI.max_power(g + sign, t), MITROI.max_power(g, t + sign)
 
     peers = {"central differences of `max_power`": differences}
-    race(lambda: MITROI.gradient("p_mp", g, t), peers, COUNT, floor=(2, 2), rounds=5)
+    race(lambda: MITROI.gradient("p_mp", g, t), peers, COUNT, floor=(2, 2), publish=True)
 
 
 @pytest.mark.parametrize("over", ["R_s", "irradiance", None], ids=["draws", "first_axis", "all"])
@@ -119,5 +132,4 @@ def test_mean_and_std(race, conditions, over):
         peers,
         200 * len(draws),
         floor=(1 / 1.3, 1 / 1.3),
-        peer_rounds=7,
     )

@@ -63,7 +63,7 @@ def test_newton_jit(race, five, points):
 
     np.testing.assert_allclose(newton.max_power(*five), points.p_mp, rtol=1e-12)
     peers = {NEWTON: lambda: newton.max_power(*five)}
-    race(lambda: loop(*five), peers, COUNT, floor=(1.3, 1.3), rounds=6)
+    race(lambda: loop(*five), peers, COUNT, floor=(1.3, 1.3))
 
 
 def test_sam_time_series(race, real_points):

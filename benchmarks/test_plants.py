@@ -14,7 +14,8 @@ from PySAM import Pvwattsv8
 
 import pvlambert as pl
 from benchmarks import sam
-from benchmarks.conftest import TOO_SLOW, best_time
+from benchmarks.conftest import TOO_SLOW
+from benchmarks.timing import gain_from_threads
 from tests.support import chain
 
 DATA, SITE = chain.greensboro()
@@ -74,17 +75,13 @@ def test_1000_sites(race, sites):
     expected = by_pvlib(first.to_dataframe().tz_localize("UTC"), place)[1].sum() / 1000
     assert float(ours().ac.energy[0]) == pytest.approx(expected, rel=1e-7)
     label = "Weather to AC, 1,000 sites: pvlib"
-    race(ours, pvlib_on(DATA), sites.ghi.size, floor=(200, 100), rounds=7, chart=label)
+    race(ours, pvlib_on(DATA), sites.ghi.size, floor=(200, 100), chart=label)
 
 
 def test_two_threads(report, sites):
     """Those sites on two threads."""
-    times = {1: [], 2: []}
-    for count in [1, 2] * 30:
-        pl.set_threads(count)
-        times[count].append(best_time(lambda: plant(pl.Weather.from_data(sites)), 1))
-    gain = min(times[1]) / min(times[2])
-    report(f"{gain:.2f} times the speed of one (floor 1.7)")
+    gain = gain_from_threads(lambda: plant(pl.Weather.from_data(sites)))
+    report(f"{gain:.2f} times the speed of one (floor 1.7)", publish=True)
     assert gain >= 1.7, TOO_SLOW
 
 
@@ -99,7 +96,7 @@ def test_a_year_of_minutes(race):
     minutes = DATA.resample("min").interpolate()
     ours = partial(plant, pl.Weather.from_data(minutes, *SITE))
     label = "Weather to AC, a year of minutes: pvlib"
-    race(ours, pvlib_on(minutes), len(minutes), floor=(100, 50), peer_rounds=1, chart=label)
+    race(ours, pvlib_on(minutes), len(minutes), floor=(100, 50), chart=label)
 
 
 def test_10000_orientations(race):
@@ -109,7 +106,7 @@ def test_10000_orientations(race):
     sun = chain.sun(DATA.index[(DATA[["ghi", "dni", "dhi"]] > 0).any(axis=1)], SITE)
     peers = {f"{PEER}, given the sun": (partial(by_pvlib, DATA, SITE, position=sun), len(DATA))}
     label = "Weather to AC, 10,000 orientations: pvlib"
-    race(ours, peers, 10_000 * len(DATA), floor=(100, 50), rounds=12, chart=label)
+    race(ours, peers, 10_000 * len(DATA), floor=(100, 50), chart=label)
 
 
 def model_chain(location, dc_model):
@@ -132,7 +129,13 @@ def model_chain(location, dc_model):
 def test_beside_a_model_chain(race):
     """A year at one site, for a user of `ModelChain`."""
     peers = {"pvlib's `ModelChain`": model_chain(pvlib.location.Location, "cec")}
-    race(partial(plant, pl.Weather.from_data(DATA, *SITE)), peers, len(DATA), floor=(70, 55))
+    race(
+        partial(plant, pl.Weather.from_data(DATA, *SITE)),
+        peers,
+        len(DATA),
+        floor=(70, 55),
+        publish=True,
+    )
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -157,7 +160,11 @@ def test_beside_pvwatts(race):
     model.value("solar_resource_data", sam.sam_model(roof).value("solar_resource_data"))
     model.SystemDesign.assign({"array_type": 1, "tilt": roof["tilt"], "azimuth": roof["azimuth"]})
     race(
-        partial(sam.ours, roof), {"SAM's C++ `Pvwattsv8`": model.execute}, len(DATA), floor=(13, 11)
+        partial(sam.ours, roof),
+        {"SAM's C++ `Pvwattsv8`": model.execute},
+        len(DATA),
+        floor=(13, 11),
+        publish=True,
     )
 
 
@@ -200,16 +207,19 @@ def store_many_sites(path, count, chunk):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
-def test_100000_sites(report, tmp_path):
-    """`pvlambert yield` on a year at 100,000 sites, from Zarr to Zarr."""
-    store_many_sites(tmp_path / "weather.zarr", 100_000, 250)
+@pytest.mark.parametrize(
+    "count", [8000, pytest.param(100_000, marks=pytest.mark.long)], ids="{:,} sites".format
+)
+def test_many_sites(report, tmp_path, count):
+    """`pvlambert yield` on a year, from Zarr to Zarr."""
+    store_many_sites(tmp_path / "weather.zarr", count, 250)
     options = "--weather weather.zarr --sky perez --inverter pvwatts,pdc0=220 --out yield.zarr"
     command = [sys.executable, "-c", ZARR_TO_ZARR, "yield", *options.split()]
     start = time.perf_counter()
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     seconds, peak = time.perf_counter() - start, 1024 * int(done.stdout.split()[-1])
-    report(f"{seconds:.0f} s, and {peak / 1e6:,.0f} MB at the peak (limit 2 GB)")
+    report(f"{seconds:.0f} s, and {peak / 1e6:,.0f} MB at the peak (limit 2 GB)", publish=True)
     stored = xr.open_zarr(tmp_path / "yield.zarr", consolidated=False)
-    assert int((stored.energy > 0).sum()) == 100_000
+    assert int((stored.energy > 0).sum()) == count
     assert not stored.missing_hours.any()
     assert peak < 2e9

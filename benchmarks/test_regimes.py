@@ -31,7 +31,7 @@ def calls(name):
 @pytest.mark.parametrize("name", [name for name in regimes.REGIMES if name != "cec"])
 def test_cost_of_a_regime(tabulate, name):
     here, real = calls(name), calls("cec")
-    costs = {call: np.divide(*best_times([here[call], real[call]], 25)) for call in here}
+    costs = {call: np.divide(*best_times([here[call], real[call]], 8)) for call in here}
     limit = 2 if name in EVERYDAY else 20
     shown = {call: f"{cost:.1f}" for call, cost in costs.items()}
     tabulate({"times the cost of `cec`": f"`{name}`", **shown, "limit": str(limit)})

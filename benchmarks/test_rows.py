@@ -57,13 +57,13 @@ def test_a_year(race, light_alone):
     """A year in rows."""
     label = "A year in rows, to AC: pvlib's light alone"
     ours = partial(tracker, rows=ROWS)
-    race(ours, light_alone, len(DATA), floor=(40, 20), rounds=500, chart=label)
+    race(ours, light_alone, len(DATA), floor=(40, 20), chart=label)
 
 
 def test_200_coverages(race, light_alone):
     """A search of 200 coverages."""
     rows = replace(ROWS, gcr=np.linspace(0.2, 0.6, 200))
-    race(partial(tracker, rows=rows), light_alone, 200 * len(DATA), floor=(150, 75), rounds=7)
+    race(partial(tracker, rows=rows), light_alone, 200 * len(DATA), floor=(150, 75), publish=True)
 
 
 def test_beside_pvsamv1(race):

@@ -12,8 +12,9 @@ from pvlib.ivtools.utils import _lambertw_pvlib
 
 import pvlambert as pl
 from benchmarks.conftest import BATCHES, CEC_FIELDS, COUNT, best_time, in_batches
+from benchmarks.timing import gain_from_threads
 
-BRACKETING = ("newton", "brentq", "chandrupatla")
+BRACKETING = ("newton", "chandrupatla")  # brentq is a Python loop, and a hundred times as slow
 ALL_METHODS = ("lambertw", *BRACKETING)
 
 
@@ -39,10 +40,12 @@ def test_key_points(race, five):
     """`key_points`."""
     ours = on_a_new_device(pl.SingleDiode.key_points, five)
     peers = by_pvlib(pvsystem.singlediode, five, ALL_METHODS)
-    race(ours, peers, floor=(85, 50), peer_rounds=1, chart="Key points: pvlib")
+    race(ours, peers, floor=(85, 50), chart="Key points: pvlib")
 
 
-@pytest.mark.parametrize("size", [8760, COUNT], ids=["a_year", "a_million_points"])
+@pytest.mark.parametrize(
+    "size", [8760, pytest.param(COUNT, marks=pytest.mark.long)], ids=["a_year", "a_million_points"]
+)
 def test_key_points_in_one_call(race, five, size):
     """`key_points` in one call on both sides."""
     ours = on_a_new_device(pl.SingleDiode.key_points, five, sizes=[size])
@@ -50,14 +53,13 @@ def test_key_points_in_one_call(race, five, size):
         ours,
         by_pvlib(pvsystem.singlediode, five, ALL_METHODS, [size]),
         floor=(90, 50),
-        peer_rounds=1,
     )
 
 
 def test_max_power_point(race, five):
     """`max_power_point`."""
     ours = on_a_new_device(pl.SingleDiode.max_power_point, five)
-    race(ours, by_pvlib(pvsystem.max_power_point, five, BRACKETING), floor=(65, 38), peer_rounds=1)
+    race(ours, by_pvlib(pvsystem.max_power_point, five, BRACKETING), floor=(65, 38), publish=True)
 
 
 def test_module_max_power(race, real_points):
@@ -76,7 +78,7 @@ def test_module_max_power(race, real_points):
         for size in BATCHES
     }
     peers = in_batches(peer, values, "pvlib's `calcparams_cec`, then newton")
-    race(ours, peers, floor=(50, 32), peer_rounds=1)
+    race(ours, peers, floor=(50, 32), publish=True)
 
 
 def test_current(race, five, voltage):
@@ -90,7 +92,12 @@ def test_voltage(race, five, points):
     """`voltage`."""
     current = points.i_sc * np.random.default_rng(0).random(COUNT)
     ours = on_a_new_device(pl.SingleDiode.voltage, five, current)
-    race(ours, by_pvlib(pvsystem.v_from_i, [current, *five], ALL_METHODS), floor=(8.5, 5))
+    race(
+        ours,
+        by_pvlib(pvsystem.v_from_i, [current, *five], ALL_METHODS),
+        floor=(8.5, 5),
+        publish=True,
+    )
 
 
 @pytest.mark.parametrize("peer", ["SciPy", "pvlib"])
@@ -169,11 +176,7 @@ def test_two_threads(report, real_points, five, call):
         "device": pl.SingleDiode(*five).key_points,
         "new_device": lambda: pl.SingleDiode(*five).key_points(),
     }[call]
-    times = {1: [], 2: []}
-    for count in [1, 2] * 20:
-        pl.set_threads(count)
-        times[count].append(best_time(solve, 3))
-    report(f"{min(times[1]) / min(times[2]):8.2f}x  the speed of one thread")
+    report(f"{gain_from_threads(solve):8.2f}x  the speed of one thread")
 
 
 def test_ten_times_the_points(report, five):

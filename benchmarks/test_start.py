@@ -1,10 +1,8 @@
 """How long the first answer takes, from an empty cache and from a full one."""
 
-import io
 import os
 import subprocess
 import sys
-import tarfile
 import time
 from pathlib import Path
 
@@ -14,14 +12,18 @@ import pytest
 import pvlambert as pl
 from benchmarks.conftest import TOO_SLOW, best_times
 
-FIRST_RELEASE = "615e7aa"  # it left compiling and caching to Numba
 JOBS = {
     "sweep": ["sweep"],
-    "string": ["string"],
-    "fit": ["fit", "flash.csv", "--cells", "60", "--temperature", "25"],
     "yield": ["yield"],
+    "fit": ["fit", "flash.csv", "--cells", "60", "--temperature", "25"],
+    "string": ["string"],
 }
+# The most that each may take from an empty cache, in times the yardstick.
+LIMITS = {"sweep": 10, "yield": 16, "fit": 16, "string": 17}
+# This tells how quickly the machine starts Python and compiles, and has none of our code.
+YARDSTICK = "import newton, numpy; newton.max_power(*numpy.ones((5, 1)))"
 ONE_CALL = "import pvlambert as pl; pl.SingleDiode(5, 1e-9, 0.3, 300, 2).key_points()"
+SOURCES = os.pathsep.join(map(str, [Path(pl.__file__).parents[1], Path(__file__).parent]))
 
 
 @pytest.fixture(autouse=True)
@@ -33,10 +35,10 @@ def measured_curve(tmp_path):
 
 @pytest.fixture
 def run(tmp_path):
-    """Run Python with a cache of the given name. Return its time in seconds, and its stderr."""
+    """Run Python with this test's own cache. Return its time in seconds, and its stderr."""
 
-    def timed(cache, *arguments, source=Path(pl.__file__).parents[1]):
-        environment = {"NUMBA_CACHE_DIR": str(tmp_path / cache), "PYTHONPATH": str(source)}
+    def timed(*arguments):
+        environment = {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONPATH": SOURCES}
         start = time.perf_counter()
         done = subprocess.run(
             [sys.executable, *arguments],
@@ -51,46 +53,32 @@ def run(tmp_path):
     return timed
 
 
-@pytest.fixture(scope="module")
-def first_release(tmp_path_factory):
-    command, root = ["git", "archive", FIRST_RELEASE, "src"], Path(__file__).parents[1]
-    archive = subprocess.run(command, cwd=root, capture_output=True)
-    if archive.returncode:
-        pytest.skip("needs the repository's history")
-    folder = tmp_path_factory.mktemp("release")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(folder, filter="data")
-    subprocess.run([sys.executable, "-m", "compileall", "-q", folder], check=True)
-    return folder / "src"
-
-
-@pytest.mark.parametrize("job", JOBS)
-def test_first_run(run, report, first_release, job):
+@pytest.mark.parametrize("job", [*list(JOBS)[:3], pytest.param("string", marks=pytest.mark.long)])
+def test_first_run(run, report, job):
     """A command from an empty cache."""
-    ours, said = run("ours", "-m", "pvlambert", *JOBS[job])
-    peer, limit = ("sweep", 1.0) if job == "yield" else (job, 0.6)  # ours compiles far more
-    theirs = run("theirs", "-m", "pvlambert", *JOBS[peer], source=first_release)[0]
-    ours = min(ours, run("again", "-m", "pvlambert", *JOBS[job])[0])
-    warm, said_again = run("ours", "-m", "pvlambert", *JOBS[job])
-    report(
-        f"{ours:.1f} s, and {warm:.1f} s after that. The first release's {peer} takes "
-        f"{theirs:.1f} s (ratio {ours / theirs:.2f}, limit {limit})"
-    )
+    before = run("-c", YARDSTICK)[0]
+    cold, said = run("-m", "pvlambert", *JOBS[job])
+    ratio = cold / max(before, run("-c", YARDSTICK)[0])
+    warm, said_again = run("-m", "pvlambert", *JOBS[job])
+    limit = f"(limit {LIMITS[job]} yardsticks; it took {ratio:.1f})"
+    report(f"{cold:.1f} s {limit}, and {warm:.1f} s after that", publish=True)
     assert (said.count("Compiling"), said_again.count("Compiling")) == (1, 0)
-    assert ours <= limit * theirs, TOO_SLOW
+    assert ratio <= LIMITS[job], TOO_SLOW
 
 
+@pytest.mark.long
 def test_compile(run, report):
     """`pvlambert compile`, after which no command compiles."""
-    seconds = run("all", "-m", "pvlambert", "compile")[0]
-    report(f"{seconds:.0f} s on {os.cpu_count()} CPUs")
+    seconds = run("-m", "pvlambert", "compile")[0]
+    report(f"{seconds:.0f} s on {os.cpu_count()} CPUs", publish=True)
     for job in (*JOBS.values(), ["curve"], ["sweep", "--module", "all"]):
-        assert "Compiling" not in run("all", "-m", "pvlambert", *job)[1]
+        assert "Compiling" not in run("-m", "pvlambert", *job)[1]
 
 
-def test_one_call(run, report):
+def test_one_call(report):
     """A new process that finds one set of key points, with a full cache."""
-    scripts = (ONE_CALL, "import numba")
-    ours, least = best_times([lambda s=s: run("ours", "-c", s) for s in scripts], 5)
-    report(f"{ours:.2f} s, of which {least:.2f} s is Python importing Numba (limit twice that)")
+    commands = ([sys.executable, "-c", script] for script in (ONE_CALL, "import numba"))
+    ours, least = best_times([lambda c=c: subprocess.run(c, check=True) for c in commands], 5)
+    text = f"{ours:.2f} s, of which {least:.2f} s is Python importing Numba (limit twice that)"
+    report(text, publish=True)
     assert ours <= 2 * least, TOO_SLOW

@@ -23,6 +23,7 @@ main(sys.argv[1:], standalone_mode=False)
 print(re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())[1], file=sys.stderr)
 """
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+in_millions = "{:,} million points".format
 
 
 def command(*arguments, launch=("-m", "pvlambert")):
@@ -63,7 +64,6 @@ def test_sweep_of_a_million_points(race):
         peers,
         1_000_000,
         floor=(55, 34),
-        rounds=100,
         chart="A sweep of a million points: pvlib",
     )
 
@@ -78,38 +78,47 @@ def test_command_help(report):
 def test_command_sweep_cached(report):
     """`pvlambert sweep`."""
     seconds = best_time(lambda: command("sweep"), 3)
-    report(f"{seconds:8.2f} s  (limit 2 s)")
+    report(f"{seconds:8.2f} s  (limit 2 s)", publish=True)
     assert seconds < 2, TOO_SLOW
 
 
 def test_command_sweep_all_modules(report):
     """`pvlambert sweep --module all`."""
-    report(f"{best_time(lambda: command('sweep', '--module', 'all'), 2):8.2f} s")
+    report(f"{best_time(lambda: command('sweep', '--module', 'all'), 1):8.2f} s", publish=True)
 
 
 @linux_only
-def test_summary_of_1e9_points(report):
-    """The command's summary of a billion points."""
-    points, seconds, peak = measure("--vary", "R_s=0.1:0.5:1000")
-    report(f"{seconds:8.2f} s, and {peak / 1e6:,.0f} MB at the peak (limit 500 MB)")
-    assert points == 10**9
+@pytest.mark.parametrize(
+    "millions", [100, pytest.param(1000, marks=pytest.mark.long)], ids=in_millions
+)
+def test_summary(report, millions):
+    """The command's summary."""
+    points, seconds, peak = measure("--vary", f"R_s=0.1:0.5:{millions}")
+    report(f"{seconds:8.2f} s, and {peak / 1e6:,.0f} MB at the peak (limit 500 MB)", publish=True)
+    assert points == millions * 10**6
     assert peak < 500e6
 
 
 @linux_only
-def test_zarr_of_2e8_points(report, tmp_path):
-    """200 million points written to Zarr."""
+@pytest.mark.parametrize(
+    "millions", [20, pytest.param(200, marks=pytest.mark.long)], ids=in_millions
+)
+def test_zarr(report, tmp_path, millions):
+    """The command, writing to Zarr."""
     pytest.importorskip("zarr")
-    if shutil.disk_usage(tmp_path).free < 12e9:
-        pytest.skip("needs 12 GB of free disk")
+    if shutil.disk_usage(tmp_path).free < 60e6 * millions:
+        pytest.skip("needs 60 bytes of free disk for each point")
     try:
-        points, seconds, peak = measure("--vary", "R_s=0.1:0.5:200", "--out", tmp_path / "a.zarr")
+        points, seconds, peak = measure(
+            "--vary", f"R_s=0.1:0.5:{millions}", "--out", tmp_path / "a.zarr"
+        )
         size = sum(path.stat().st_size for path in tmp_path.rglob("*"))
     finally:
         shutil.rmtree(tmp_path)
     report(
-        f"{seconds:8.2f} s, {peak / 1e6:,.0f} MB at the peak (limit 2 GB), "
-        f"{size / 1e9:.1f} GB on disk"
+        f"{seconds:8.2f} s, {peak / 1e6:,.0f} MB at the peak (limit 800 MB), "
+        f"{size / 1e9:.1f} GB on disk",
+        publish=True,
     )
-    assert points == 2 * 10**8
-    assert peak < 2e9
+    assert points == millions * 10**6
+    assert peak < 800e6  # the smaller sweep's outputs alone are 960 MB
