@@ -114,10 +114,3 @@ def test_new_pickles_name_only_public_classes():
     copy = Recorder(io.BytesIO(pickle.dumps(things))).load()[0]
     assert named <= set(re.findall(r"\w+", (paths.ROOT / "tests/public_api.txt").read_text()))
     assert copy.waterfall().equals(result.waterfall())
-
-
-def test_the_error_for_an_unknown_module():
-    old = pickle.loads(b"cpvlambert.modules.catalogue\nUnknownModule\n(Vno module\nVnote\ntR.")
-    assert str(old) == "no module note"
-    with pytest.raises(type(old), match="no module is named"):
-        pl.cec_modules()["no such name"]

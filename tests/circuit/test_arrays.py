@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pvlambert as pl
 from pvlambert.circuit import Bypass, Parallel, Series
-from tests.circuit.test_circuits import cell
+from tests.support.circuits import cell
 
 LIGHT = np.random.default_rng(0).choice([9.0, 9.0, 6.0, 2.0, 0.0], (5, 2, 3, 4))
 LIGHT[3] = 9.0

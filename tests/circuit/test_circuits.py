@@ -11,13 +11,10 @@ import pvlambert as pl
 from pvlambert.benchmark import regimes
 from pvlambert.circuit import Bypass, Parallel, Series
 from tests.support import circuits, paths
+from tests.support.circuits import cell
 
 CASES = json.loads((paths.CASES / "strings.json").read_text())
 SEEDS = [*((seed, 2) for seed in range(60)), *((seed, 3) for seed in range(20))]
-
-
-def cell(light=9.0, shunt=20.0, **extras):
-    return pl.SingleDiode(light, 1e-10, 0.005, shunt, 0.027, **extras)
 
 
 def jain_cell(light):

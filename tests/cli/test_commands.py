@@ -14,7 +14,7 @@ from pvlib import pvsystem
 import pvlambert as pl
 from pvlambert.cli import main
 from pvlambert.studies import storing
-from tests.modules.test_catalogue import LIBRARY
+from tests.support.modules import LIBRARY
 
 CS5P = "Canadian Solar Inc. CS5P-220M"
 
@@ -123,6 +123,7 @@ def test_bad_input_exits_2_with_a_message_and_keeps_the_old_file(tmp_path, argum
 
 
 def test_a_warning_is_one_line():
-    result = run("curve", "--temperature", "300")
+    sheet = "--i-sc 9.3 --v-oc 38.3 --i-mp 8.7 --v-mp 31.3 --alpha-sc 0.02 --beta-voc -0.12"
+    result = run("fit", *sheet.split())
     assert result.exit_code == 0
-    assert "Warning: a temperature of 300" in result.stderr
+    assert "Warning: alpha_sc is 0.22%" in result.stderr

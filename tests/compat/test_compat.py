@@ -8,7 +8,7 @@ from pvlib.modelchain import ModelChain
 
 from pvlambert import compat
 from pvlambert.benchmark import oracle
-from tests.modules.test_modules import DESOTO, PVSYST
+from tests.support.modules import DESOTO, PVSYST
 
 FUNCTIONS = [
     name for name in compat.__all__ if name not in ("dc_model", "get_solarposition", "Location")

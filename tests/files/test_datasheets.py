@@ -3,9 +3,11 @@
 import numpy as np
 import openpyxl
 import pytest
+from click.testing import CliRunner
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pvlambert as pl
+from pvlambert.cli import main
 from pvlambert.files.measurements import Measurements
 from pvlambert.modules.catalogue import pvlib_data
 from tests.support.measured import catalogue_sheets
@@ -177,3 +179,25 @@ def test_a_twin_in_another_unit_is_passed_over(write):
 def test_a_coefficient_that_is_not_understood_warns(write):
     with pytest.warns(UserWarning, match="'Derating .%/K.' is not understood; name it"):
         read_datasheets(write(PLAIN[0].replace("gamma_pmp", "Derating (%/K)"), *PLAIN[1:]))
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells"),
+    [
+        ("Length (mm),Width (mm),Bifaciality (%)", "2278,1134,70"),
+        ("width,length_m,Bifacial factor", "1.134,2.278,0.7"),
+        ("Dimensions,Weight,Bifaciality", "2278 x 1134 x 35 mm,28,70±5%"),
+    ],
+)
+def test_a_table_tells_how_its_modules_are_built(write, tmp_path, headings, cells):
+    path = write(
+        f"name,i_sc,v_oc,i_mp,v_mp,alpha_sc,beta_voc,cells,Technology,Bifacial,{headings}",
+        f"halves,13.9,49.5,13.0,41.6,0.006,-0.14,144,Mono PERC,1,{cells}",
+        "strips,2.5,218,2.3,181,0.001,-0.61,264,CdTe,1,,,",
+        "shingles,9.5,44,9.0,36,0.004,-0.13,340,Mono,0,,,",
+    )
+    CliRunner().invoke(main, ["fit", str(path), "--out", str(tmp_path / "m.json")])
+    halves, strips, shingles = pl.load_module(tmp_path / "m.json")
+    assert (halves.length, halves.width, halves.bifaciality) == pytest.approx((2.278, 1.134, 0.7))
+    assert (halves.cells_in_series, halves.half_cut) == (72, True)
+    assert (strips.thin_film, strips.bifaciality, shingles.unknown_layout) == (True, None, True)

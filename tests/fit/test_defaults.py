@@ -85,3 +85,19 @@ def test_a_coefficient_given_as_a_fraction_is_refused(name, fraction):
         curve = MODULE.at(1000, 55).curve(points=50)
         with pytest.raises(ValueError, match=message):
             pl.fit.curve(curve.voltage, curve.current, **HOT | {name: fraction})
+
+
+@pytest.mark.filterwarnings("ignore:.*step or kink")
+def test_a_shaded_curve_gives_no_module():
+    curve = pl.circuit.from_module(MODULE, [1000, 1000, 600], 55).curve(points=100)
+    with pytest.raises(ValueError, match=r"steps .* no module"):
+        pl.fit.curve(curve.voltage, curve.current, **HOT)
+
+
+def test_a_row_of_a_matrix_that_contradicts_itself_is_left_out():
+    table = {"irradiance": [200, 600, 1000] * 2, "temperature": [25] * 3 + [60] * 3}
+    table |= vars(MODULE.key_points(**table))
+    table["p_mp"] = table["p_mp"] * [1, 1, 1.2, 1, 1, 1]
+    with pytest.warns(UserWarning, match="left out"):
+        fitted = pl.fit.matrix(table, cells_in_series=72, model="desoto").module
+    assert fitted.max_power(1000, 25) == pytest.approx(MODULE.max_power(1000, 25), rel=1e-6)

@@ -6,15 +6,9 @@ import pytest
 from pvlib import pvsystem
 
 import pvlambert as pl
+from tests.support.modules import LIBRARY
 
 FIELDS = ("alpha_sc", "a_ref", "I_L_ref", "I_o_ref", "R_sh_ref", "R_s", "Adjust")
-LIBRARY = """\
-Name,Manufacturer,Technology,STC,A_c,N_s,alpha_sc,T_NOCT,a_ref,I_L_ref,I_o_ref,R_s,R_sh_ref,Adjust
-Units,,,,m2,,A/K,C,V,A,A,Ohm,Ohm,%
-[0],lib_manufacturer,cec_material,,cec_area,cec_n_s,cec_alpha_sc,,,,,,,
-"Sunny, Inc. S-400",Sunny,Mono-c-Si,400,1.9,72,0.004,45,1.8,10.4,2e-11,0.25,500,7.5
-Sunny S-410,Sunny,Mono-c-Si,410,0,72,0.004,45,1.8,10.6,2e-11,0.24,550,7
-"""
 
 
 @pytest.fixture(scope="module")

@@ -4,8 +4,8 @@ import math
 import pickle
 import subprocess
 import sys
-from dataclasses import asdict, dataclass, field, replace
-from functools import cached_property, wraps
+from dataclasses import asdict, dataclass, replace
+from functools import wraps
 
 import numpy as np
 import pandas as pd
@@ -16,50 +16,17 @@ from scipy import special
 import pvlambert as pl
 from pvlambert.modules.base import module_pipeline
 from pvlambert.simd.stage import Stage
-from tests.modules.test_modules import DESOTO, IRRADIANCE, MODULES, TEMPERATURE, five
 from tests.support.cluster import cluster  # noqa: F401
-
-
-def thermal(temperature):
-    return 8.617333262e-5 * (temperature + 273.15)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Perovskite(pl.Module):
-    gap: float = 1.68
-    R_s: float = 0.01
-    shunt: tuple = (40.0, 3.0)
-    second_diode: bool = False
-
-    def at(self, irradiance, temperature):
-        width = 1.4 * thermal(temperature)
-        dark = 3e8 * np.exp(-self.gap / width)
-        leak = lambda g: self.shunt[0] * (1 + self.shunt[1] * np.exp(-g / 200))  # noqa: E731
-        light = np.where(irradiance > 800, 4 + (irradiance - 800) / 210, irradiance / 200)
-        five = light, dark, self.R_s, leak(irradiance), width
-        if self.second_diode:
-            return pl.DoubleDiode(*five, saturation_current_2=dark**0.7, nNsVth_2=1.5 * width)
-        return pl.SingleDiode(*five)
-
-
-@pl.compiled
-class Compiled(Perovskite):
-    pass
-
-
-def law(function, decorate=pl.compiled):
-    """Return a module whose photocurrent is a function of it and the conditions."""
-
-    @decorate
-    @dataclass(frozen=True, kw_only=True)
-    class Law(pl.Module):
-        k: float = 2.0
-
-        def at(self, irradiance, temperature):
-            return pl.SingleDiode(function(self, irradiance, temperature), 1e-9, 0.3, 300.0, 2.0)
-
-    return Law()
-
+from tests.support.laws import (
+    Caches,
+    Compiled,
+    Perovskite,
+    SetsAField,
+    SetsAnAttribute,
+    law,
+    thermal,
+)
+from tests.support.modules import DESOTO, IRRADIANCE, MODULES, TEMPERATURE, five
 
 # Each maps positive numbers to a positive one, and at most triples their relative errors.
 STEPS = [
@@ -173,33 +140,6 @@ def test_a_subclass_with_its_own_at_is_not_mistaken_for_its_parent():
         at = halved(Compiled.at)
 
     assert Dimmed().max_power([800], 25) == Compiled().max_power([400], 25)
-
-
-@dataclass(frozen=True)
-class Doubled(pl.Module):
-    half: float = 0.15
-
-    def at(self, irradiance, temperature):
-        return pl.SingleDiode(irradiance / 200, 1e-9, self.whole, 300.0, 2.0)
-
-
-@pl.compiled
-class SetsAnAttribute(Doubled):
-    def __post_init__(self):
-        super().__post_init__()
-        object.__setattr__(self, "whole", 2 * self.half)
-
-
-@dataclass(frozen=True)
-class SetsAField(SetsAnAttribute):
-    whole: float = field(init=False)
-
-
-@pl.compiled
-class Caches(Doubled):
-    @cached_property
-    def whole(self):
-        return 2 * self.half
 
 
 @pytest.mark.parametrize("kind", [SetsAnAttribute, SetsAField, Caches])

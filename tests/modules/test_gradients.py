@@ -9,7 +9,8 @@ import xarray as xr
 
 import pvlambert as pl
 from pvlambert.modules.base import module_values
-from tests.modules.test_compiled_laws import (
+from tests.support import series_oracle
+from tests.support.laws import (
     Caches,
     Compiled,
     Perovskite,
@@ -17,8 +18,7 @@ from tests.modules.test_compiled_laws import (
     SetsAnAttribute,
     law,
 )
-from tests.modules.test_modules import MITROI, MODULES
-from tests.support import series_oracle
+from tests.support.modules import MITROI, MODULES
 from tests.support.series_oracle import KEYS, mp
 
 K = mp.mpf("1.380649e-23") / mp.mpf("1.602176634e-19")

@@ -153,3 +153,7 @@ def like_pvmismatch(suns, cell):
         return Bypass(Series(cells))
 
     return Series(Series([substring(0, 24), substring(24, 72), substring(72, 96)]))
+
+
+def cell(light=9.0, shunt=20.0, **extras):
+    return pl.SingleDiode(light, 1e-10, 0.005, shunt, 0.027, **extras)

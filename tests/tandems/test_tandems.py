@@ -16,10 +16,10 @@ from pvlambert.benchmark import regimes
 from pvlambert.cli import main
 from pvlambert.modules.catalogue import pvlib_data
 from pvlambert.physics.junction import Device
-from tests.modules.test_compiled_laws import Compiled, Perovskite, law
-from tests.modules.test_modules import IRRADIANCE, MITROI, MODULES, TEMPERATURE
 from tests.support import series_oracle
 from tests.support.cluster import cluster  # noqa: F401
+from tests.support.laws import Compiled, Perovskite, law
+from tests.support.modules import IRRADIANCE, MITROI, MODULES, TEMPERATURE
 
 CEC = pl.cec_module("Canadian Solar Inc. CS5P-220M")
 TANDEM = pl.Tandem(top=CEC, bottom=MITROI, bottom_light=0.62)

@@ -132,7 +132,7 @@ def from_module(
     breakdown = {name: value for name, value in breakdown.items() if value is not None}
     given: dict[str, Values] = {"irradiance": irradiance, "temperature": temperature, **breakdown}
     given = {n: as_values(n, v) for n, v in (given | {"forward_voltage": forward_voltage}).items()}
-    for name, other in (_CONDITIONS[::-1], _CONDITIONS):
+    for name, other in (("temperature", "irradiance"), ("irradiance", "temperature")):
         given[name] = _cells_last(given[name], given[other])
         _check_length(name, given[name], sizes, halves)
     checks.check_range("forward_voltage", given["forward_voltage"], quantities.NOT_NEGATIVE)
@@ -155,7 +155,7 @@ def from_module(
     for size in sorted(set(sizes), reverse=True):
         first, repeats = sizes.index(size), sizes.count(size)
         block = {name: _block(v, sizes, halves, first, repeats) for name, v in parameters.items()}
-        shape = (*batch.shape, repeats, *([2] if half_cut else []), size)
+        shape = (*batch.shape, repeats, 2, size) if half_cut else (*batch.shape, repeats, size)
         block["photocurrent"] = np.broadcast_to(block["photocurrent"], shape)
         reverse = block.pop("reverse_shunt", None)
         run = _changed(cells, block)
@@ -164,7 +164,8 @@ def from_module(
         drop = values["forward_voltage"]
         parts.append(Bypass(part, forward_voltage=drop) if bypass_diodes else part)
     zero = 0.0 if batch.style == "numpy" else batch.label(np.zeros(batch.shape))
-    return ModuleCells([Series(part) for part in parts] if parts[1:] else parts[0], _labels=zero)
+    substrings = parts[0] if len(parts) == 1 else [Series(part) for part in parts]
+    return ModuleCells(substrings, _labels=zero)
 
 
 def _changed(record: T, changes: dict[str, Any]) -> T:
@@ -265,7 +266,7 @@ def _with_cell_axis(given: dict[str, Values], names: Any) -> tuple[Frame, dict[s
     conditions = {name: framed(name, given[name]) for name in _CONDITIONS}
     cells = [c.frame.axes[-1] for c in conditions.values() if c.frame.axes]
     labels = [axis.labels for axis in cells if axis.labels is not None and axis.length > 1]
-    if labels[1:] and len(labels[0]) == len(labels[1]) and not same_labels(*labels):
+    if len(labels) == 2 and len(labels[0]) == len(labels[1]) and not same_labels(*labels):
         raise ValueError(
             "irradiance and temperature have different indexes along the cells; align them first"
         )

@@ -82,7 +82,10 @@ class _Group(Circuit):
 
         groups = [part for part in listed if isinstance(part, _Group)]
         levels = 1 + max((group._levels for group in groups), default=0)
-        turns = [max((group._alternations[k] for group in groups), default=0) for k in (0, 1)]
+        turns = [
+            max((group._alternations[kind] for group in groups), default=0)
+            for kind in (network.SERIES, network.PARALLEL)
+        ]
         if joins or len(wirings) > 1 or np.any(options.get("resistance", False)):
             turns[1 - self._kind] = turns[self._kind] + 1
         if levels > MOST_LEVELS or min(turns) > MOST_ALTERNATIONS:

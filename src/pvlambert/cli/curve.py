@@ -110,7 +110,8 @@ def _draw(
     device = chosen.module.at(lights[:, None], heats)
     curves = device.curve(points=min(points, _DRAWN_POINTS))
     with output.figure_file(path, (11, 4.5)) as figure:
-        heading(figure, chosen.name + f", {drawn:,} of {count:,} curves" * (drawn < count))
+        sample = f", {drawn:,} of {count:,} curves" if drawn < count else ""
+        heading(figure, chosen.name + sample)
         by_condition(curves, device.key_points(), lights, heats, figure.subplots(1, 2))
 
 

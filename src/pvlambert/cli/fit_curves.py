@@ -52,6 +52,9 @@ def from_curves(
             fits.append(fit := fit_together(group, settings))
             if misfit := fit.misfit:
                 advice = "see --plot, and try --voltage-range, --loss cauchy or --model double"
+                # Outliers, which that loss resists, spoil the measured power too.
+                if settings.module_wanted and fit.misses_power and settings.loss != "cauchy":
+                    raise ValueError(f"{fit.given.name}: {misfit}, so no module is saved; {advice}")
                 warnings.warn(f"{fit.given.name}: {misfit}; {advice}", stacklevel=1)
             advance(1)
     if not any(fit.converged for fit in fits):
@@ -195,10 +198,10 @@ def _in_full(fit: FittedCurve, settings: Settings) -> Iterator[Table]:
 
 def _cells(fit: FittedCurve) -> list[Any]:
     """Return each parameter with its error, and the RMSE."""
-    values = [
-        f"{fit.parameters[name]:.4g} ± {error:.1g}{' ?' * (name in fit.undetermined)}"
-        for name, error in fit.stderr.items()
-    ]
+    values = []
+    for name, error in fit.stderr.items():
+        doubt = " ?" if name in fit.undetermined else ""
+        values.append(f"{fit.parameters[name]:.4g} ± {error:.1g}{doubt}")
     return [*values, rounded(fit.rmse)]
 
 
@@ -215,7 +218,7 @@ def _folder_table(rows: list[Row], model: FittedCurve, settings: Settings) -> Ta
     powers = {"fitted": "p_mp (W)"} | ({"stc": "at STC (W)"} if settings.gives_module else {})
     lines = []
     for row in rows:
-        cells = _cells(row.fit) if row.fit else [*"-" * len(model.stderr), None]
+        cells = _cells(row.fit) if row.fit else ["-"] * len(model.stderr) + [None]
         found = row.fit.key_points if row.fit else {}
         cells += [found.get(source, {}).get("p_mp") for source in powers]
         lines.append((row.name, *cells, _joined(_notes(row)) if row.fit else f"Error: {row.error}"))
@@ -239,5 +242,6 @@ def _draw(fits: Sequence[FittedCurve], figure: "Figure") -> None:
     current = [np.concatenate(fit.given.current) for fit in shown]
     labels = style.inert_labels(fit.given.name for fit in shown) if len(fits) > 1 else None
     plot.fit(voltage, current, [fit.device for fit in shown], labels=labels, ax=figure.subplots())
-    count = f"{f'{len(shown)} of ' * (len(shown) < len(fits))}{len(fits):,} fitted curves"
+    sample = f"{len(shown)} of " if len(shown) < len(fits) else ""
+    count = f"{sample}{len(fits):,} fitted curves"
     style.heading(figure, count if labels else fits[0].given.name)

@@ -97,7 +97,7 @@ def _draw_table(modules: Catalogue, figure: "Figure") -> None:
     devices = shown.at(1000, 25)
     peaks, labels = devices.max_power_point(), style.inert_labels(shown.names)
     plot.curve(devices.curve(), labels=labels, maximum=peaks, ax=figure.subplots())
-    sample = f"{len(shown)} of " * (len(shown) < len(modules))
+    sample = f"{len(shown)} of " if len(shown) < len(modules) else ""
     style.heading(figure, f"{sample}{len(modules):,} modules at 1000 W/m² and 25 °C")
 
 

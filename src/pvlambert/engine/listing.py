@@ -44,7 +44,7 @@ class Listing(Record):
         return len(self.names)
 
     def __repr__(self) -> str:
-        note = f". {self._bundled_note}" * bool(self._bundled and self._bundled_note)
+        note = f". {self._bundled_note}" if self._bundled and self._bundled_note else ""
         return f"<Catalogue of {len(self):,} {self._noun}s{note}>"
 
     def __contains__(self, item: object) -> bool:
@@ -100,9 +100,8 @@ class Listing(Record):
         near = [k for k, spelling in enumerate(spellings) if wanted and wanted in spelling][:5]
         near = near or [spellings.index(s) for s in difflib.get_close_matches(wanted, spellings, 5)]
         hint = f" Did you mean {' or '.join(repr(names[k]) for k in near)}?" if near else ""
-        raise UnknownName(
-            f"no {self._noun} is named {name!r}.{hint}", self._bundled_note * self._bundled
-        )
+        note = self._bundled_note if self._bundled else ""
+        raise UnknownName(f"no {self._noun} is named {name!r}.{hint}", note)
 
 
 class UnknownName(KeyError, ValueError):

@@ -183,7 +183,8 @@ class Batch:
             return "the curve"
         first = tuple(map(int, np.unravel_index(marked.argmax(), self.shape)))
         others = int(marked.sum()) - 1
-        return f"the curve{checks.at_index(first)}{f' (and {others:,} more)' * bool(others)}"
+        more = f" (and {others:,} more)" if others else ""
+        return f"the curve{checks.at_index(first)}{more}"
 
     def warn_of_clamps(self) -> None:
         clamped = self.notes[:, points.CLAMPED]

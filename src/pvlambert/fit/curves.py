@@ -23,6 +23,7 @@ from pvlambert.physics.junction import Device
 
 _PARAMETERS = {"single": Device._fields[:5], "double": Device._fields[:7]}
 _OTHER_DIODE_FIRST = [0, 5, 2, 3, 6, 1, 4]
+_MOST_STEPPED_RMSE = 0.01  # of the photocurrent, for a stepped curve to give a module
 _WIDTHS = {"n": 4, "n_2": 6}  # the columns of nNsVth and nNsVth_2, by their diode factors
 
 
@@ -164,14 +165,21 @@ def _fit(
 
 
 def _module(values: Floats, rmse: Floats, conditions: dict[str, Any], batch: Batch) -> DeSotoModule:
-    """Return the module of each fitted curve, with NaN for one that does not pass its peak."""
-    short = ~passes_peak(SingleDiode(*values.T), *batch.voltage_ranges(), rmse) & ~np.isnan(rmse)
-    if short.any():
-        cause = f"{batch.which(short)} {SHORT_OF_PEAK}, so it gives no module"
-        if not batch.shape:
-            raise ValueError(f"{cause}; measure it in light, on both sides of the knee")
-        checks.warn(f"{cause}, only NaN")
-    values = np.where(short[:, None], np.nan, values)
+    """Return the module of each fitted curve, with NaN for one that cannot give a true one."""
+    device = SingleDiode(*values.T)
+    stepped = (batch.notes[:, STEPPED] > 0) & (rmse > _MOST_STEPPED_RMSE * device.photocurrent)
+    short = ~passes_peak(device, *batch.voltage_ranges(), rmse) & ~np.isnan(rmse) & ~stepped
+    faults = [
+        (stepped, "has steps that the fit cannot follow", "in even light"),
+        (short, SHORT_OF_PEAK, "in light, on both sides of the knee"),
+    ]
+    for marked, fault, way in faults:
+        if marked.any():
+            message = f"{batch.which(marked)} {fault}, so it gives no module; measure it {way}"
+            if not batch.shape:
+                raise ValueError(message)
+            checks.warn(message)
+    values = np.where((stepped | short)[:, None], np.nan, values)
     return module_of(_by_name(values, _PARAMETERS["single"], batch), conditions)
 
 

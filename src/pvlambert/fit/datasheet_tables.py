@@ -13,6 +13,8 @@ from pvlambert.engine.arrays import Floats
 from pvlambert.fit.datasheets import datasheet
 from pvlambert.fit.plausibility import coefficient_sizes, is_unusual
 from pvlambert.modules.catalogue import Catalogue
+from pvlambert.modules.description import DESCRIPTION
+from pvlambert.modules.layouts import layout_fields
 
 FITTED_FIELDS = ("I_L_ref", "I_o_ref", "R_s", "R_sh_ref", "a_ref", "alpha_sc", "Adjust", "EgRef")
 REQUIRED = ("i_sc", "v_oc", "i_mp", "v_mp", "alpha_sc", "beta_voc")
@@ -51,11 +53,23 @@ def fit_table(
         raise ValueError(f"no datasheet could be fitted; {names[0]}: {reasons[0]}")
     # A table writes 0 for what it does not know.
     fields |= {n: np.where(columns[n] > 0, columns[n], np.nan) for n in _KEPT if n in columns}
+    fields |= _builds(columns, fields.get("cells_in_series"))
     fitted: dict[str, Any] = {name: values[good] for name, values in fields.items()}
     modules = Catalogue(**fitted, names=np.array(names, dtype=object)[good])
     fields["p_mp"] = np.full(len(names), np.nan)
     fields["p_mp"][good] = modules.max_power(1000, 25)
     return TableFit(status.tolist(), reasons, fields, _doubts(columns, unitless, good), modules)
+
+
+def _builds(columns: Mapping[str, Floats], count: Floats | None) -> dict[str, Floats]:
+    """Return the fields that describe the modules, as stated or as their figures show."""
+    found = {name: columns[name] for name in DESCRIPTION if name in columns}
+    if count is not None:
+        film = columns.get("film", np.zeros(len(count))) == 1
+        shown = layout_fields(count, columns["v_oc"], columns["i_sc"], film)
+        shown["half_cut"] = np.fmax(shown["half_cut"], found.get("half_cut", np.nan))
+        found |= shown
+    return {name: values for name, values in found.items() if not np.isnan(values).all()}
 
 
 def _fit(columns: Mapping[str, Floats]) -> tuple[dict[str, Floats], Any, Any]:
@@ -81,9 +95,11 @@ def _doubts(
     """Note the values that can be fitted, but look like a slip of a unit or a digit."""
     doubts: list[list[str]] = [[] for _ in good]
     for name, size in coefficient_sizes(columns).items():
-        advice = f", if it is in {quantities.printed_unit(name)}; put its unit in its name"
+        advice = ""
+        if name in unitless:
+            advice = f", if it is in {quantities.printed_unit(name)}; put its unit in its name"
         for k in np.flatnonzero(good & is_unusual(name, size)):
-            doubts[k].append(f"{name} is an unusual {size[k]:.2g} %/K{advice * (name in unitless)}")
+            doubts[k].append(f"{name} is an unusual {size[k]:.2g} %/K{advice}")
     with np.errstate(all="ignore"):
         product = columns["i_mp"] * columns["v_mp"]
         disagrees = quantities.power_disagrees(columns.get("p_mp", product), product)

@@ -24,7 +24,6 @@ from pvlambert.modules.desoto import CECModule
 from pvlambert.quantities import printed_unit
 
 _ALPHA_PLAY = 1e-3  # how far alpha_sc may move to meet gamma_pmp, as a share of i_sc per kelvin
-_STATUSES = np.array(["exact", "adjusted", "impossible"])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,7 +120,8 @@ def datasheet(
     ]
     miss = fields.pop("gamma_pmp") - sheets.get("gamma_pmp", np.nan)
     for k in np.flatnonzero(abs(miss) > 1e-9).tolist():
-        reasons[k] += f"{'; ' * bool(reasons[k])}gamma_pmp is missed by {miss[k]:+.2g} %/K"
+        missed = f"gamma_pmp is missed by {miss[k]:+.2g} %/K"
+        reasons[k] = f"{reasons[k]}; {missed}" if reasons[k] else missed
 
     def shaped(flat: NDArray[Any], name: str) -> Any:
         return frame.label(flat.reshape(shape), name)
@@ -133,7 +133,9 @@ def datasheet(
             **{name: shaped(flat, name) for name, flat in fields.items()},
             cells_in_series=given.get("cells_in_series"),
         ),
-        status=shaped(_STATUSES[adjusted + 2 * impossible], "status"),
+        status=shaped(
+            np.select([impossible, adjusted], ["impossible", "adjusted"], "exact"), "status"
+        ),
         reason=shaped(reasons, "reason"),
         **{name: shaped(flat, name) for name, flat in misses.items() if gamma_pmp is not None},
     )
@@ -194,9 +196,10 @@ def _warn_of_units(
         if (suspect := accepted & is_unusual(name, size)).any():
             first, others = suspect.argmax(), int(suspect.sum()) - 1
             index = tuple(map(int, np.unravel_index(first, shape)))
+            more = f" (as for {others:,} more)" if others else ""
             doubts.append(
                 f"{name}{checks.at_index(index)} is {size[first]:.2g}% of its STC value per "
-                f"kelvin, which is unusual{f' (as for {others:,} more)' * bool(others)}; "
+                f"kelvin, which is unusual{more}; "
                 f"check that it is in {printed_unit(name)}"
             )
     if doubts:

@@ -160,13 +160,14 @@ def _checked(table: Any) -> "pd.DataFrame":
     checks.check_order(columns, "i_mp", "i_sc", strict=True)
     checks.check_order(columns, "v_mp", "v_oc", strict=True)
     product = columns["i_mp"] * columns["v_mp"]
-    if quantities.power_disagrees(columns["p_mp"], product).any():
+    if (contradicted := quantities.power_disagrees(columns["p_mp"], product)).any():
         off = abs(columns["p_mp"] / product - 1)
         k = int(np.nanargmax(off))
         message = f"p_mp is {columns['p_mp'][k]:g} at index {k}, but i_mp × v_mp is {product[k]:g}"
         if off[k] > _UNIT_SLIP:
             raise ValueError(f"{message}; give them in W, A and V")
-        checks.warn(message)
+        checks.warn(f"{message}; each such row is left out")
+        columns["p_mp"] = np.where(contradicted, np.nan, columns["p_mp"])
     rows = pd.DataFrame(columns, table.index).dropna()
     light, heat = rows["irradiance"], rows["temperature"]
     if not (len(rows) >= 3 and light.max() >= 1.2 * light.min() and heat.max() >= heat.min() + 5):

@@ -117,6 +117,12 @@ class FittedCurve:
         return self.converged and self.given.lit and "fitted" not in self.key_points
 
     @property
+    def misses_power(self) -> bool:
+        """Whether the fit's maximum power is too far from the measured one for a module."""
+        found = self.key_points
+        return "fitted" in found and plausibility.misses_power(found["fitted"], found["measured"])
+
+    @property
     def misfit(self) -> str:
         """How far the fit lies from its curve, if that is too far and no step explains it."""
         if self.stepped or "fitted" not in self.key_points:
@@ -177,7 +183,8 @@ def _condition(name: str, curves: Sequence[Curve], settings: Settings) -> float 
     values = [value for one in curves if (value := getattr(one, name)) is not None]
     if given is not None or not values:
         return given
-    if max(values) - min(values) > _MOST_DRIFT[name] * (max(values) if name == "irradiance" else 1):
+    allowed = _MOST_DRIFT[name] * max(values) if name == "irradiance" else _MOST_DRIFT[name]
+    if max(values) - min(values) > allowed:
         raise ValueError(
             f"a joint fit is of one device at one {name}, but the curves run from "
             f"{min(values):g} to {max(values):g}"
@@ -197,7 +204,9 @@ def one_by_one(
     parameters = rows({n: getattr(result.device, n) for n in result.stderr} | result.ideality)
     errors, vague = rows(result.stderr), rows(result.undetermined)
     quality = rows({n: getattr(result, n) for n in ("rmse", "points", "converged", "stepped")})
-    modules = rows(module_values(result.module)) if result.module else [None] * len(inputs)
+    modules: list[dict[str, Any] | None] = [None] * len(inputs)
+    if result.module:
+        modules = [None if math.isnan(m["R_s"]) else m for m in rows(module_values(result.module))]
     found = {}
     if measured:
         found = {"measured": measured, "fitted": result.device.key_points()}
@@ -208,8 +217,9 @@ def one_by_one(
     has_peak = passes_peak(result.device, *np.array(ends), result.rmse)
 
     def key_points_of(k: int) -> dict[str, dict[str, float]]:
-        sources = by_source if has_peak[k] else by_source.keys() & {"measured"}
-        return {source: by_source[source][k] for source in sources if inputs[k].lit}
+        known = {"measured": inputs[k].lit, "fitted": inputs[k].lit and has_peak[k]}
+        known["stc"] = modules[k] is not None
+        return {source: values[k] for source, values in by_source.items() if known[source]}
 
     return [
         FittedCurve(
@@ -218,7 +228,7 @@ def one_by_one(
             stderr=errors[k],
             undetermined=[name for name, flag in vague[k].items() if flag],
             key_points=key_points_of(k),
-            module_fields=modules[k] if has_peak[k] else None,
+            module_fields=modules[k],
             **quality[k],
         )
         for k, points in enumerate(inputs)

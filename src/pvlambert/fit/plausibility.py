@@ -61,11 +61,15 @@ def is_unusual(name: str, size: Any) -> Any:
     return (size > 0) & ((size < low) | (size > high))
 
 
+def misses_power(fitted: Mapping[str, float], measured: Mapping[str, float]) -> bool:
+    return abs(fitted["p_mp"] - measured["p_mp"]) > _MOST_POWER_MISS * measured["p_mp"]
+
+
 def misfit(fitted: Mapping[str, float], measured: Mapping[str, float], rmse: float) -> str:
     """Say how far a fit lies from its curve's measured key points, if that is too far."""
     p_mp, i_sc = (measured[name] or np.nan for name in ("p_mp", "i_sc"))
     miss, share = fitted["p_mp"] / p_mp - 1, rmse / i_sc
-    if not (abs(miss) > _MOST_POWER_MISS or share > _MOST_RMSE):
+    if not (misses_power(fitted, measured) or share > _MOST_RMSE):
         return ""
     return (
         f"the fit misses the measured maximum power by {miss:+.1%}, and its RMSE is "

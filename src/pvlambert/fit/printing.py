@@ -17,7 +17,7 @@ def with_errors(
         error = f" ± {_numbers(errors[name], 2)}" if name in errors else ""
         flags, remark = np.asarray(undetermined.get(name, False)), ""
         if flags.any():
-            remark = f" (not determined{f' for {flags.sum():,}' * bool(flags.ndim)})"
+            remark = f" (not determined for {flags.sum():,})" if flags.ndim else " (not determined)"
         yield f"{name}={_numbers(value, 6)}{error} {printed_unit(name)}".rstrip() + remark
 
 

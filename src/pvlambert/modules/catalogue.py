@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from pvlambert.engine.listing import Listing, UnknownName
+from pvlambert.engine.listing import Listing
 from pvlambert.modules.desoto import CECModule
 
 BUNDLED_NOTE = (
@@ -13,8 +13,6 @@ BUNDLED_NOTE = (
     "from the libraries of NREL's System Advisor Model (SAM)"
 )
 _PYTHON_NOTE = f"{BUNDLED_NOTE} and pass its path to cec_modules."
-
-UnknownModule = UnknownName  # as version 0.1 names it, in tracebacks and in pickles
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -45,11 +45,13 @@ def layout_fields(count: Floats, v_oc: Floats, i_sc: Floats, film: Any) -> dict[
 
     `film` marks the thin films. A flag is NaN where the figures do not settle it.
     """
-    volts = v_oc / count
+    with np.errstate(all="ignore"):  # a damaged row
+        volts = v_oc / count
+        # Each of two strings of half cells runs along pairs of columns, so its count is even.
+        even_strings = count % 4 == 0
     strips = is_monolithic(film, i_sc)
     counted_twice = (volts >= _LEAST_HALF_CELL_VOLTS) & (volts < _LEAST_CELL_VOLTS)
-    # Two strings of half cells are each wired as pairs of columns, so each has an even count.
-    halves = counted_twice & (count % 4 == 0) & ~film
+    halves = counted_twice & even_strings & ~film
     whole = (volts >= _LEAST_CELL_VOLTS) & (volts <= _MOST_CELL_VOLTS) & ~film
     unknown = ~(strips | halves | whole) & ~np.isnan(volts)
     return {

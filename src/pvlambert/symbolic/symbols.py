@@ -66,7 +66,8 @@ class Graph:
         return Symbol(self, self.place(value), _is_mask(value))
 
     def refuse(self, construct: str, advice: str = "") -> NoReturn:
-        error = Uncompilable(f"{construct}{_caller()}{'; ' * bool(advice)}{advice}")
+        cause = construct + _caller()
+        error = Uncompilable(f"{cause}; {advice}" if advice else cause)
         self.refusal = self.refusal or error
         raise error
 
@@ -194,7 +195,8 @@ class Symbol:
         if method != "__call__" or options or not known or name not in _UFUNCS:
             how = "" if method == "__call__" else f".{method}"
             given = "".join(f" with {option}=" for option in options if not how)
-            self.graph.refuse(f"{'np.' * hasattr(np, name)}{name}{how}{given}")
+            library = "np." if hasattr(np, name) else ""
+            self.graph.refuse(f"{library}{name}{how}{given}")
         return _UFUNCS[name](self.graph, *operands)
 
     def __array_function__(self, function: Any, _: Any, operands: Any, options: Any) -> Any:

@@ -34,7 +34,7 @@ Point = tuple[float, float]  # x and y
 HIGHEST, EVERY_TURN, LEVEL = 0, 1, 2
 FAILED = -1
 # A pending interval: x, y and steepness at each end, a bound on power, and how far from straight.
-_LEFT, _RIGHT, _CEILING, _BEND, INTERVAL_WIDTH = 0, 3, 6, 7, 8
+_LEFT, _RIGHT, _CEILING, _CURVATURE, INTERVAL_WIDTH = 0, 3, 6, 7, 8
 _X, _Y, _SLOPE, _LEAST, _MOST = range(SCRATCH, SCRATCH + 5 * LANES, LANES)
 _RESOLUTION = 1e-12  # of power: an interval in which it is known this well is not split again
 _SAME_TURN = 1e-6  # between turns this near, power differs by less than that
@@ -47,13 +47,13 @@ def _residual(goal: int, level: float, x: float, y: float, slope: float) -> floa
 
 
 @inline
-def _points(low: float, high: float, share: float, bend: float) -> Real:
+def _points(low: float, high: float, share: float, curvature: float) -> Real:
     """Spread points evenly, or on a nearly straight stretch crowd them at the expected root."""
     lanes, last = lane_numbers(), LANES - 1
     along = lanes * (1 / last)
-    if bend < 0.1 and 0 <= share <= 1:
+    if curvature < 0.1 and 0 <= share <= 1:
         outward = (2 * abs(lanes - 0.5 * last) - 1) * (1 / (last - 1))
-        distance = exp((1 - outward) * log(max(0.1 * bend, 1e-7)))
+        distance = exp((1 - outward) * log(max(0.1 * curvature, 1e-7)))
         along = share + distance * where(lanes < 0.5 * last, -share, 1 - share)
     inner = at_most(low + at_least(along, 0.0) * (high - low), high)
     return where(lanes == 0, low, where(lanes == last, high, inner))
@@ -65,7 +65,7 @@ def _sample(net: Network, root: int, pending: Floats, row: int, goal: int, level
     x1, y1, slope1 = pending[row, _LEFT], pending[row, _LEFT + 1], pending[row, _LEFT + 2]
     x2, y2, slope2 = pending[row, _RIGHT], pending[row, _RIGHT + 1], pending[row, _RIGHT + 2]
     left, right = _residual(goal, level, x1, y1, slope1), _residual(goal, level, x2, y2, slope2)
-    x, lanes = _points(x1, x2, left / (left - right), pending[row, _BEND]), lane_numbers()
+    x, lanes = _points(x1, x2, left / (left - right), pending[row, _CURVATURE]), lane_numbers()
     y, slope, least, most = ask(net, root, int(net.nodes[root, KIND]), FIRST_FRAME, x, x == x)
     # The ends keep their values, so that rounding cannot move a root out of every interval.
     y = at_most(at_least(y, y2), y1)

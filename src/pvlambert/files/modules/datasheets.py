@@ -9,6 +9,7 @@ import numpy as np
 
 from pvlambert.engine.checks import warn
 from pvlambert.files.curves.headers import has_two_numbers
+from pvlambert.files.modules.builds import build_column, read_builds
 from pvlambert.files.modules.key_points import KINDS, key_point_of, without_twins
 from pvlambert.tables.labels import Label, parse_label
 from pvlambert.tables.numerals import decimal_mark, is_missing, is_number, parse_number
@@ -40,7 +41,7 @@ _MOST_LINES = 500  # above the header, or in a table that runs across
 
 @dataclass(frozen=True)
 class Datasheets:
-    """Columns by the names of `fit.datasheet`'s arguments, with `area`, `noct` and `p_mp`."""
+    """Columns by the names of `fit.datasheet`'s arguments, with `p_mp` and any other fields."""
 
     names: list[str]
     columns: dict[str, Floats]
@@ -68,7 +69,7 @@ def _column(text: str) -> str | None:
     label = parse_label(_PER_KELVIN.sub(" ", text[:200]).strip(" ,/_"))
     label = label if label.key else parse_label(text)  # SAM's "A_c" is no unit
     names = (name for name, pattern in _NAMES.items() if re.fullmatch(pattern, label.key))
-    name = next(names, None) if label.key else None
+    name = (next(names, None) or build_column(label)) if label.key else None
     if name or label.has("noct", "nmot") or label.remark.lower() in ("noct", "nmot"):
         return name
     name = key_point_of(label)
@@ -101,7 +102,8 @@ def _find_table(sheet: Sheet) -> tuple[Sheet, int] | None:
 def _merged_across(row: Row, width: int) -> Row:
     """A maker prints a coefficient once, for every module of the series."""
     is_shared = _column(row.cells[0]) not in (*KINDS, "name")
-    if is_shared and sum(map(_has_digit, row.cells[1:])) == 1:
+    is_value = bool if _column(row.cells[0]) in ("technology", "half_cut") else _has_digit
+    if is_shared and sum(map(is_value, row.cells[1:])) == 1:
         return Row(
             row.line, row.cells[: row.width] + [row.cells[row.width - 1]] * (width - row.width)
         )
@@ -166,6 +168,12 @@ def _read(sheet: Sheet, start: int) -> Datasheets:
                 unitless.add(name)
     labelled = names.index("name") if "name" in names else _first_text(rows[0], names)
     labels = [(labelled is not None and row.cell(labelled)) or sheet.place(row) for row in rows]
+    texts = {
+        name: (headings[k], [row.cell(k) for row in rows])
+        for k, name in enumerate(names)
+        if name and name not in columns
+    }
+    columns |= read_builds(texts, labels)
     damaged = np.array(list(map(bool, faults)))
     columns = {name: np.where(damaged, np.nan, values) for name, values in columns.items()}
     return Datasheets(labels, columns, faults, unitless)
