@@ -66,8 +66,18 @@ def test_no_peak_of_a_fine_grid_is_missed(shunt, wiring, breakdown):
         assert np.any((current[step, case] < peaks[case]) & (peaks[case] < current[step + 2, case]))
 
 
-def test_a_pickle_keeps_the_reverse_shunt_of_each_module():
-    modules = from_module(replace(MODULE, R_sh_ref=[6.0, 60.0]), random_light(1)[0], 25)
-    apart = [from_module(replace(MODULE, R_sh_ref=r), random_light(1)[0], 25) for r in (6.0, 60.0)]
+def test_a_series_gives_its_devices_the_reverse_shunt_of_each_case():
+    dark = pl.SingleDiode(0.0, 1e-12, 0.0, np.inf, 0.03)
+    found = pl.circuit.Series([dark, dark], reverse_shunt=[2.0, 5.0]).voltage(1.0)
+    assert_allclose(found, [-4, -10], rtol=1e-10)
+    with pytest.raises(ValueError, match="devices, not circuits"):
+        pl.circuit.Series([pl.circuit.Bypass(dark)], reverse_shunt=2.0)
+
+
+@pytest.mark.parametrize("wiring", [{}, {"half_cut": True}, {"bypass_diodes": 5}])
+def test_a_pickle_keeps_the_reverse_shunt_of_each_module(wiring):
+    light, shunts = random_light(1)[0], [0.8, 6.0]
+    modules = from_module(replace(MODULE, R_sh_ref=shunts), light, 25, **wiring)
+    apart = [from_module(replace(MODULE, R_sh_ref=r), light, 25, **wiring) for r in shunts]
     found = pickle.loads(pickle.dumps(modules)).max_power()
     assert_allclose(found, [module.max_power() for module in apart], rtol=1e-12)

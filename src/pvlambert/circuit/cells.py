@@ -57,21 +57,6 @@ class ModuleCells(Series):
         return super()._kernel_values(**options)
 
 
-@dataclass(frozen=True, kw_only=True)
-class CellString(Series):
-    """Cells in series, which have another shunt in reverse bias."""
-
-    reverse_shunt: Values  # bare, and broadcasts with the cells
-
-    def _wire(self, parts: Any, options: Mapping[str, Values], diode: Wiring | None = None) -> None:
-        super()._wire(parts, options, diode)
-        (cells,), shunt = self._wiring.parts, self.reverse_shunt
-        if np.ndim(shunt):
-            shunt = np.broadcast_to(shunt, cells.frame.shape)
-        cells = cells._replace(values={**cells.values, "reverse_shunt": shunt})
-        vars(self)["_wiring"] = self._wiring._replace(parts=[cells])
-
-
 def from_module(
     module: Module,
     irradiance: ArrayLike,
@@ -148,8 +133,9 @@ def from_module(
     inputs = {name: values[name] for name in (*fields, *_CONDITIONS)}
     cells = _cells(law, inputs, sum(sizes), halves, own_shunt=shunt != "brightest")
     parameters = vars(cells) | {name: values[name] for name in breakdown}
-    if shunt == "reference":
-        parameters["reverse_shunt"] = _reference_shunt(law) * halves / sum(sizes)
+    reverse = _reference_shunt(law) * halves / sum(sizes) if shunt == "reference" else None
+    if half_cut and np.ndim(reverse):
+        reverse = np.expand_dims(reverse, -1)
 
     parts: list[Circuit] = []
     for size in sorted(set(sizes), reverse=True):
@@ -157,9 +143,7 @@ def from_module(
         block = {name: _block(v, sizes, halves, first, repeats) for name, v in parameters.items()}
         shape = (*batch.shape, repeats, 2, size) if half_cut else (*batch.shape, repeats, size)
         block["photocurrent"] = np.broadcast_to(block["photocurrent"], shape)
-        reverse = block.pop("reverse_shunt", None)
-        run = _changed(cells, block)
-        part: Circuit = Series(run) if reverse is None else CellString(run, reverse_shunt=reverse)
+        part: Circuit = Series(_changed(cells, block), reverse_shunt=reverse)
         part = Parallel(part) if half_cut else part
         drop = values["forward_voltage"]
         parts.append(Bypass(part, forward_voltage=drop) if bypass_diodes else part)

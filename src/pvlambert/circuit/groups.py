@@ -50,11 +50,11 @@ class _Group(Circuit):
     _written_parts: int
     _alternations: tuple[int, int]  # inside a series group, and inside a parallel one
 
-    def _not_negative(self, name: str) -> Values:
+    def _checked(self, name: str, valid: quantities.Range = quantities.NOT_NEGATIVE) -> Values:
         value = as_values(name, getattr(self, name))
-        if not (type(value) is float and 0 <= value < math.inf):
+        if not (type(value) is float and valid.low <= value <= valid.high):
             value = computed(value)
-            checks.check_range(name, value, quantities.NOT_NEGATIVE)
+            checks.check_range(name, value, valid)
         object.__setattr__(self, name, value)
         return value
 
@@ -182,6 +182,8 @@ class Series(_Joined):
         Adds a blocking diode with this constant drop. [V]
     blocking_diode : SingleDiode or DoubleDiode, optional
         Adds this blocking diode instead. Its photocurrent must be 0.
+    reverse_shunt : array_like, optional
+        For parts that are devices, the shunt that each has in reverse bias in place of its own. [Ω]
 
     Examples
     --------
@@ -194,18 +196,26 @@ class Series(_Joined):
     resistance: Values = 0.0
     blocking_voltage: Values = None
     blocking_diode: Diode | None = None
+    reverse_shunt: Values = None
 
     _kind = network.SERIES
 
     def __post_init__(self) -> None:
-        options, diode = {"resistance": self._not_negative("resistance")}, None
+        options, diode = {"resistance": self._checked("resistance")}, None
         if self.blocking_voltage is not None and self.blocking_diode is not None:
             raise ValueError("give blocking_voltage or blocking_diode, not both")
         if self.blocking_voltage is not None:
-            options["blocking_voltage"] = self._not_negative("blocking_voltage")
+            options["blocking_voltage"] = self._checked("blocking_voltage")
         if self.blocking_diode is not None:
             diode = _diode_wiring(self.blocking_diode, "blocking_diode")
-        self._wire(self._given_parts(), options, diode)
+        parts = self._given_parts()
+        if self.reverse_shunt is not None:
+            if not all(isinstance(part, Diode) for part in _parts(self)):
+                raise ValueError("reverse_shunt is for parts that are devices, not circuits")
+            options["reverse_shunt"] = self._checked(
+                "reverse_shunt", quantities.POSITIVE_OR_INFINITE
+            )
+        self._wire(parts, options, diode)
 
     def _kernel_values(self, **options: Values) -> dict[str, Values]:
         if "blocking_voltage" in options:
@@ -263,7 +273,7 @@ class Bypass(_Group):
     _kind = network.PARALLEL
 
     def __post_init__(self) -> None:
-        drop = self._not_negative("forward_voltage")
+        drop = self._checked("forward_voltage")
         if self.diode is None:
             self._wire((self.part,), {"forward_voltage": drop})
         elif np.any(drop != Bypass.forward_voltage):

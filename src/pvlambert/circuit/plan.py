@@ -22,7 +22,6 @@ from pvlambert.simd.lanes import LANES
 Indices = NDArray[np.int64]
 
 _DEVICE = {name: Device._field_defaults.get(name, 0.0) for name in Device._fields}
-_DEVICE["reverse_shunt"] = 0.0
 _GROUP = {"resistance": 0.0, "offset": 0.0, "floor": -math.inf}
 _CHUNK = 2**19  # evaluations of a part: some milliseconds of work
 _WAY_OUT = "Solve fewer cases or points at a time."
@@ -86,8 +85,20 @@ class Plan:
             sources,
         )
 
-    def _add(self, wiring: Wiring, axes: Sequence[int], lengths: list[int], depth: int) -> int:
-        """Add the blocks of a part, its own last. Return how many devices they stand for."""
+    def _add(
+        self,
+        wiring: Wiring,
+        axes: Sequence[int],
+        lengths: list[int],
+        depth: int,
+        reverse_shunt: tuple[Any, Sequence[int]] = (0.0, ()),
+    ) -> int:
+        """Add the blocks of a part, its own last. Return how many devices they stand for.
+
+        A cell's `reverse_shunt` is that of its group, and comes with that group's axes.
+        """
+        values = dict(wiring.values)
+        for_cells = values.pop("reverse_shunt", 0.0), axes
         members: list[int] = []
         devices, size = 0, math.prod(lengths)
         for part, places in zip(wiring.parts, wiring.places, strict=True):
@@ -97,15 +108,19 @@ class Plan:
                     [*inner, self._rank + len(lengths)],
                     [*lengths, part.frame.shape[-1]],
                 )
-            devices += self._add(part, inner, repeats, depth + 1)
+            devices += self._add(part, inner, repeats, depth + 1, for_cells)
             members.append(len(self._blocks) - 1)
         first_source = len(self._sources)
-        values = {**(_GROUP if members else _DEVICE), **wiring.values}
-        constants = [*values.values(), *[0.0] * (len(_DEVICE) - len(values))]
-        for column, value in enumerate(values.values()):
-            if type(value) is not float:
-                self._sources.append((column, value, axes))
-                constants[column] = 0.0
+        values = {**(_GROUP if members else _DEVICE), **values}
+        columns = {column: (value, axes) for column, value in enumerate(values.values())}
+        if wiring.kind == network.CELL:
+            columns[network.REVERSE_SHUNT] = reverse_shunt
+        constants = [0.0] * network.KIND
+        for column, (value, along) in columns.items():
+            if type(value) is float:
+                constants[column] = value
+            else:
+                self._sources.append((column, value, along))
         spans = len(self._parts), len(self._parts) + len(members), first_source, len(self._sources)
         self._blocks.append([wiring.kind, self.size, size, *spans, len(lengths), *lengths])
         self._wirings.append(wiring)
