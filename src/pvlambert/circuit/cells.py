@@ -133,7 +133,9 @@ def from_module(
     inputs = {name: values[name] for name in (*fields, *_CONDITIONS)}
     cells = _cells(law, inputs, sum(sizes), halves, own_shunt=shunt != "brightest")
     parameters = vars(cells) | {name: values[name] for name in breakdown}
-    reverse = _reference_shunt(law) * halves / sum(sizes) if shunt == "reference" else None
+    reverse: Values = None
+    if shunt == "reference":
+        reverse = _reference_shunt(law) * halves / sum(sizes)
     if half_cut and np.ndim(reverse):
         reverse = np.expand_dims(reverse, -1)
 

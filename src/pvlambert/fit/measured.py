@@ -213,8 +213,9 @@ def one_by_one(
         if result.module:
             found["stc"] = result.module.key_points(1000, 25)
     by_source = {source: rows(vars(values)) for source, values in found.items()}
-    ends = [[end(np.concatenate(one.voltage)) for one in inputs] for end in (np.min, np.max)]
-    has_peak = passes_peak(result.device, *np.array(ends), result.rmse)
+    voltages = [np.concatenate(one.voltage) for one in inputs]
+    lowest, highest = np.array([(each.min(), each.max()) for each in voltages]).T
+    has_peak = passes_peak(result.device, lowest, highest, result.rmse)
 
     def key_points_of(k: int) -> dict[str, dict[str, float]]:
         known = {"measured": inputs[k].lit, "fitted": inputs[k].lit and has_peak[k]}
