@@ -2,17 +2,18 @@
 
 from collections.abc import Sequence
 from datetime import tzinfo
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
 
 from pvlambert.weather.options import Options
 from pvlambert.weather.sensors import light_fault
-from pvlambert.weather.sunlight import Daylight, Finding, Sample, find_shift, misfits
+from pvlambert.weather.sunlight import Daylight, Finding, Sample, find_shift
 from pvlambert.weather.timeline import HALF_STEPS, HOUR, Calendar, Place, Timeline, Times, arrange
 from pvlambert.weather.wording import ask_for_zone, option
 
-_LEAST_FAULT = 14.0  # minutes: a quarter of an hour, less the error of finding it
+_SOUND_SHIFT = 11.0  # minutes, as of a satellite's scan, to which the error of finding it adds
 _LONGEST_STEP = 3 * HOUR
 _MOST_UNEXPLAINED = 0.05  # the share of the light that may fall with the sun too low
 
@@ -75,7 +76,7 @@ def place_times(
 
 def zone_advice(sample: Sample, line: Timeline) -> str:
     """Say how to give a zone to times that have none, and which one the light suggests."""
-    found = find_shift(Daylight.of(sample, line), thorough=True)
+    found = find_shift(Daylight.of(sample, line), is_open=True, thorough=True)
     if found.minutes is None:
         return ask_for_zone()
     if found.summer:
@@ -91,17 +92,20 @@ def _minutes_between(label: str, other: str, step: float) -> float:
 
 
 def _best_label(days: Sequence[Daylight], likely: str) -> str:
-    labels = [likely, *(label for label in HALF_STEPS if label != likely)]
-    shifts = np.array([_minutes_between(likely, label, days[0].step) for label in labels])
-    total = np.sum([misfits(day, shifts) for day in days], axis=0)
-    return labels[total.argmin()] if total.min() < 0.8 * total[0] else likely
+    """Return the label that is nearest to the light, if it is clearly not the likely one."""
+    findings = (find_shift(day, is_open=True) for day in days)
+    shifts = [found.minutes for found in findings if found.minutes is not None]
+    shift, step = median(shifts or [0.0]), days[0].step
+    misses = {label: abs(shift - _minutes_between(likely, label, step)) for label in HALF_STEPS}
+    best = min(misses, key=misses.__getitem__)
+    return best if misses[best] < step / 4 or abs(shift) > _SOUND_SHIFT else likely
 
 
 def _settle_open_clock(
     day: Daylight, clock: Clock, notes: list[str]
 ) -> tuple[tzinfo | None, float]:
     """Return the zone and the minutes of shift that the light shows, within what is open."""
-    found = find_shift(day, thorough=True)
+    found = find_shift(day, is_open=True, thorough=True)
     if found.minutes is None or found.summer:
         notes.append("The format leaves the clock open, and the light does not settle it.")
         return clock.zone, 0.0
@@ -110,7 +114,7 @@ def _settle_open_clock(
     rest = _rounded(shift - base, day.step / 2, found.error)
     if abs(rest) <= found.error or abs(rest) > clock.slack:
         rest = 0.0
-    if abs(shift - base - rest) >= _LEAST_FAULT:
+    if abs(shift - base - rest) >= _SOUND_SHIFT + found.error:
         return clock.zone, 0.0
     moved = f", with the sun taken {rest:+g} minutes from each time" if rest else ""
     notes.append(f"The format leaves the clock open: the light fits {zone}{moved}.")
@@ -122,17 +126,17 @@ def _fault(
 ) -> str | None:
     """Say what the sun refutes, once the times that `label` gave are `shift` minutes later."""
     found = find_shift(day.later(shift))
-    if found.summer:
+    if found.summer and not clock.slack:
         return (
             "the light is an hour later in one season than in the other, so the times' zone is "
             "wrong about summer time; give them with no zone or offset, and their true clock as "
             f"{option('tz')}: a name if it changes for summer, or else its hours ahead of UTC"
         )
-    if found.minutes is not None and abs(found.minutes) >= _LEAST_FAULT:
+    if found.minutes and not found.summer and abs(found.minutes) >= _SOUND_SHIFT + found.error:
         # Where no label is known, light anywhere inside its step is sound.
         inside = abs(shift + found.minutes - _minutes_between(label, "instant", day.step))
         if clock.label or inside > day.step / 2:
-            total = _rounded(shift + found.minutes, 15, found.error / 2)
+            total = _rounded(_rounded(shift + found.minutes, 30, found.error), 15, found.error / 2)
             return _wrong_clock(total, sample, line, label, clock)
     if found.unexplained > _MOST_UNEXPLAINED:
         return _wrong_site(found, day.later(shift), sample, line)
@@ -188,12 +192,9 @@ def _wrong_site(found: Finding, day: Daylight, sample: Sample, line: Timeline) -
     if lit_hours < (8 if has_nights else 72):  # a few odd rows prove little
         return None
     cause = f"{found.unexplained:.0%} of the light falls with the sun down or too low to give it"
-    latitude, *rest = sample.site
-    mirrored = Daylight.of(sample._replace(site=(-latitude, rest[0], rest[1])), line)
-    if (
-        abs(find_shift(mirrored).minutes or 0) <= day.step / 2
-        and not find_shift(mirrored).unexplained
-    ):
+    latitude, longitude, altitude = sample.site
+    mirrored = find_shift(Daylight.of(sample._replace(site=(-latitude, longitude, altitude)), line))
+    if mirrored.minutes is not None and abs(mirrored.minutes) <= _SOUND_SHIFT + day.step / 2:
         return f"{cause}; north is positive, so the site may be {option('latitude', -latitude)}"
     return f"{cause}; check the site, the dates, the zone and the light's unit"
 

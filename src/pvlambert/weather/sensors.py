@@ -1,6 +1,6 @@
 """The sun checks the size of the light, on a clock that is right: for units and dead sensors."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from pvlambert.weather.wording import columns_option, option
 
 _HIGH_SUN = 0.3  # cos(zenith)
 _NO_LIGHT = 2.0  # W/m², which the darkest storm exceeds under a high sun
+_HOURS_OF_ZEROS = 40  # under a high sun, that a sound record may have
 _MOST_IMBALANCE = 0.15  # sound sensors agree to a few percent
 # In so many hours with the sun this high, light reaches this clearness in any climate. Clearness
 # is the share of the light above the atmosphere, and a clear sky passes 0.6 to 0.8.
@@ -33,7 +34,9 @@ def light_fault(day: Daylight, headings: Mapping[str, Heading]) -> str | None:
         return None
     light = {name: values[high] for name, values in light.items()}
     up, total = up[high], total[high]
-    return _dead(light, up, total, day.weight, headings) or _imbalance(light, up)
+    if dead := _dead(light, up, total, day.weight):
+        return _dead_advice(dead, light.keys(), headings)
+    return _imbalance(light, up)
 
 
 def _too_faint(
@@ -70,43 +73,42 @@ def _unit_advice(clearest: float, hours: float, headings: Mapping[str, Heading])
 
 
 def _dead(
-    light: Mapping[str, Floats],
-    up: Floats,
-    total: Floats,
-    weight: float,
-    headings: Mapping[str, Heading],
-) -> str | None:
-    """Find a component that is nothing at steps where it must be something."""
+    light: Mapping[str, Floats], up: Floats, total: Floats, weight: float
+) -> dict[str, float]:
+    """Return the components that are nothing where they must be something, and how often."""
+    # Satellite records have a day or two of zeros, where images were lost.
+    enough = max(FEWEST_STEPS, 0.02 * len(up), min(_HOURS_OF_ZEROS / weight, 0.3 * len(up)))
     dark = {name: light[name] < _NO_LIGHT for name in ("ghi", "dhi") if name in light}
-    if len(light) > 1:
-        beam = light["dni"] if "dni" in light else light["ghi"] - light["dhi"]
-        no_beam, clear = beam < 5, total > 0.65 * SOLAR_CONSTANT * up
-        # Over snow, an overcast hour can be as bright as a clear one, so a few prove nothing.
-        tracker_stopped = np.count_nonzero(no_beam & clear) > 0.3 * np.count_nonzero(clear)
-        if no_beam.all() and len(up) * weight > 150:
-            dark["beam"] = no_beam
-        elif tracker_stopped:
-            dark["beam"] = no_beam & clear
-        if len(light) == 3:
-            dark["dni"] = no_beam & (light["ghi"] - light["dhi"] > 100)
-    enough = max(FEWEST_STEPS, 0.02 * len(up))
-    dead = [name for name, steps in dark.items() if np.count_nonzero(steps) >= enough]
-    if not dead:
-        return None
-    if dead[-1] == "dni" or dead == ["beam"]:  # with no beam in ghi - dhi either, dhi is wrong too
-        dropped = ["dni"] if dead[-1] == "dni" else [name for name in light if name != "ghi"]
-        dead, dropped = dead[-1:], [*dropped, *dead[:-1]]
-    else:
-        dropped = dead
-    dropped = [name for name in light if name in dropped]
-    left = light.keys() - dropped
-    share = np.count_nonzero(dark[dead[0]]) / len(up)
-    cause = (
-        f"there is no {dead[0]} at {share:.0%} of the steps with a high sun, as when a sensor "
-        "is dead or has another unit"
+    if len(light) == 3:
+        dark["dni"] = (light["dni"] < _NO_LIGHT) & (light["ghi"] - light["dhi"] > 100)
+    counts = {name: np.count_nonzero(steps) for name, steps in dark.items()}
+    dead = {name: count / len(up) for name, count in counts.items() if count >= enough}
+    if dead or len(light) == 1:
+        return dead
+
+    # A tracker that has stopped shows no beam, and all the light as diffuse.
+    no_beam = (light["dni"] if "dni" in light else light["ghi"] - light["dhi"]) < _NO_LIGHT
+    clear = total > 0.65 * SOLAR_CONSTANT * up
+    # Over snow an overcast hour can be as bright as a clear one, so a few prove nothing.
+    under_clear_skies = np.count_nonzero(no_beam & clear) >= max(
+        enough, np.count_nonzero(clear) / 2
     )
-    if ("ghi" in left or len(left) == 2) and headings.keys() >= light.keys():
-        return f"{cause}; to do without, give {columns_option(dict.fromkeys(dropped))}"
+    for_weeks = no_beam.all() and len(up) * weight > 150
+    return {"beam": float(no_beam.mean())} if under_clear_skies or for_weeks else {}
+
+
+def _dead_advice(
+    dead: Mapping[str, float], given: Set[str], headings: Mapping[str, Heading]
+) -> str:
+    name, share = next(iter(dead.items()))
+    cause = (
+        f"there is no {name} at {share:.0%} of the steps with a high sun, as when a sensor is dead "
+        "or has another unit"
+    )
+    left = given & {"ghi"} if name == "beam" else given - dead.keys()
+    if ("ghi" in left or len(left) == 2) and headings.keys() >= given:
+        dropped = dict.fromkeys(sorted(given - left))
+        return f"{cause}; to do without, give {columns_option(dropped)}"
     return f"{cause}; make those values NaN, or leave their rows out"
 
 

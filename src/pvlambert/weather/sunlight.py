@@ -1,7 +1,8 @@
 """A sample of one site's light beside the sun, and the shift of the clock that fits it best.
 
 With all three components, the right clock is that on which GHI = DHI + DNI cos(zenith) holds best.
-With fewer, it is that on which the least light falls while the sun is too low to give it.
+With fewer, a clock is wrong if light falls while the sun is too low to give it, and the right one
+is that on which the light rises and sets with the sun.
 """
 
 from collections.abc import Mapping
@@ -16,6 +17,7 @@ from pvlambert.weather.timeline import HOUR, Indices, Timeline
 
 FEWEST_STEPS = 6  # that can show anything
 
+_TWILIGHT = 5.0  # W/m², which may fall with the sun down
 _DAY = 86_400  # s
 _YEAR = 365.2422 * _DAY
 _RADIANS_A_MINUTE = 2 * np.pi / 1440
@@ -100,71 +102,6 @@ def _rows_and_steps(sample: Sample, line: Timeline) -> tuple[Indices, Indices]:
     return places, steps[found]
 
 
-class Closure:
-    """Judges a clock by the steps that have a beam."""
-
-    def __init__(self, day: Daylight) -> None:
-        level = day.light["ghi"] - day.light["dhi"]
-        self.day = day = day.where((day.light["dni"] > 50) & ~np.isnan(level))
-        self._level, self._normal = day.light["ghi"] - day.light["dhi"], day.light["dni"]
-
-    def misfits(self, minutes: Floats) -> Floats:
-        """Return the mean error in cos(zenith) at each shift. A quarter hour adds about 0.03."""
-        misses = np.abs(self._level - self._normal * self.day.up(minutes))
-        return np.asarray(misses.sum(axis=1) / self._normal.sum())
-
-    def agrees(self) -> bool:
-        earlier, now, later = self.misfits(np.array([-24.0, 0.0, 24.0])).tolist()
-        return bool(now <= min(earlier, later, 0.03))
-
-    def shift(self) -> float | None:
-        coarse = self.misfits(_AROUND_THE_CLOCK)
-        minutes = _AROUND_THE_CLOCK[coarse.argmin()] + np.arange(-20.0, 21.0)
-        fine = self.misfits(minutes)
-        best = float(minutes[fine.argmin()])
-        # Over a morning alone, a sensor that reads high would pass for a slow clock.
-        rising = np.mean(self.day.later(best).terms[2] > 0)
-        if fine.min() > 0.08 or not 0.15 < rising < 0.85:
-            return None
-        return best if fine.min() < 0.9 * coarse[len(coarse) // 2] else 0.0
-
-
-class Darkness:
-    """Judges a clock by the steps that have light."""
-
-    def __init__(self, day: Daylight) -> None:
-        self._name = next(name for name in ("ghi", "poa_global", "dhi") if name in day.light)
-        self.day = day.where(day.light[self._name] > 5)
-
-    def misfits(self, minutes: Floats) -> Floats:
-        """Return the share of the light beyond what the clearest sky gives, at each shift."""
-        light, third = self.day.light[self._name], self.day.step / 3
-        ups = self.day.up(np.concatenate([minutes - third, minutes, minutes + third]))
-        up = ups.reshape(3, len(minutes), -1).sum(axis=0) / 3
-        if self._name == "poa_global":  # a plane may face a low sun
-            most = 25.0 + np.minimum(1e5 * up, 2500.0)
-        else:
-            most = 5.0 + up * np.minimum(600.0 + 3000.0 * up, 1500.0)  # W/m², with twilight
-        return np.asarray(np.maximum(light - most, 0.0).sum(axis=1) / light.sum())
-
-    def agrees(self) -> bool:
-        # Light in the plane is used as it is, so only a gross fault of its clock matters.
-        return bool(self.misfits(np.zeros(1))[0] < (0.05 if self._name == "poa_global" else 0.001))
-
-    def shift(self) -> float | None:
-        coarse = self.misfits(_AROUND_THE_CLOCK)
-        minutes = _AROUND_THE_CLOCK[coarse.argmin()] + np.arange(-150.0, 151.0, 5.0)
-        fine = self.misfits(minutes)
-        # Many shifts may leave next to no light in the dark: take the middle one.
-        fitting = np.flatnonzero(fine <= 1.2 * fine.min() + 0.003)
-        if fine.min() > 0.02 or fitting[0] == 0 or fitting[-1] == len(fine) - 1:
-            return None
-        best = float(minutes[fitting[[0, -1]]].mean())
-        # Over a few days, clouds at dawn or dusk pass for up to 20 minutes.
-        slight = abs(best) < 25 and np.ptp(self.day.seconds) < 14 * _DAY
-        return 0.0 if slight or coarse[len(coarse) // 2] < 2 * fine.min() + 0.001 else best
-
-
 class Finding(NamedTuple):
     minutes: float | None = None  # to add to the times; None if the light cannot tell
     error: float = 0.0  # minutes
@@ -172,36 +109,120 @@ class Finding(NamedTuple):
     unexplained: float = 0.0  # the share of the light that falls with the sun too low
 
 
-def find_shift(day: Daylight, thorough: bool = False) -> Finding:
-    """Unless `thorough`, a clock that is right to within about 12 minutes counts as exact."""
-    for judge_by, error in ((Closure, 3), (Darkness, 12)):
-        if judge_by is Closure and len(day.light) < 3:
+def find_shift(day: Daylight, *, is_open: bool = False, thorough: bool = False) -> Finding:
+    """Return the shift that refutes the clock, or if the clock `is_open`, the one that fits best.
+
+    Unless `thorough`, a clock that is right to within about 12 minutes counts as exact.
+    """
+    for judge in (_Closure, _Twilight) if len(day.light) == 3 else (_Twilight,):
+        whole = judge(day)
+        if whole.count < FEWEST_STEPS:
             continue
-        judge = judge_by(day)
-        if len(judge.day.seconds) < FEWEST_STEPS:
-            continue
-        if not thorough and judge.agrees():
+        if not thorough and whole.agrees(is_open):
             return Finding(0.0)
-        season = judge.day.seconds / _YEAR % 1
-        seasons = (season > 0.35) & (season < 0.68), (season > 0.87) | (season < 0.16)
-        if min(map(np.count_nonzero, seasons)) >= 10:
-            july, january = (judge_by(judge.day.where(part)).shift() for part in seasons)
-            if july is not None and january is not None and 40 < abs(july - january) < 80:
-                return Finding(max(july, january), error, summer=True)
-        if (minutes := judge.shift()) is not None:
-            return Finding(minutes, error)
-        if judge_by is Darkness:
-            return Finding(unexplained=float(judge.misfits(np.zeros(1))[0]))
+        season = day.seconds / _YEAR % 1
+        july = judge(day.where((season > 0.35) & (season < 0.68)))
+        january = judge(day.where((season > 0.87) | (season < 0.16)))
+        if min(july.count, january.count) >= 10:
+            first, second = july.shift(is_open), january.shift(is_open)
+            if first is not None and second is not None and 40 < abs(first - second) < 80:
+                return Finding(max(first, second), whole.ERROR, summer=True)
+        if (minutes := whole.shift(is_open)) is not None:
+            return Finding(minutes, whole.ERROR)
+        if isinstance(whole, _Twilight):
+            return Finding(unexplained=float(whole.excess(np.zeros(1))[0]))
     return Finding()
 
 
-def misfits(day: Daylight, minutes: Floats) -> Floats:
-    """Return how badly each shift fits, on a scale on which a ratio under 0.8 is no chance."""
-    if len(day.light) == 3 and len((closure := Closure(day)).day.seconds) >= FEWEST_STEPS:
-        found = closure.misfits(minutes)
-        rising = np.mean(closure.day.terms[2] > 0)
-        if found.min() < 0.08 and 0.15 < rising < 0.85:
-            return found
-    if len((darkness := Darkness(day)).day.seconds) >= FEWEST_STEPS:
-        return darkness.misfits(minutes) + 0.0005
-    return np.zeros(len(minutes))
+class _Closure:
+    """Judges a clock by the steps that have a beam."""
+
+    ERROR = 3.0  # minutes
+
+    def __init__(self, day: Daylight) -> None:
+        level = day.light["ghi"] - day.light["dhi"]
+        picks = np.flatnonzero((day.light["dni"] > 50) & ~np.isnan(level))
+        self._level, self._normal, self.count = level[picks], day.light["dni"][picks], len(picks)
+        self._day = day._replace(terms=day.terms[:, picks])
+
+    def misfits(self, minutes: Floats) -> Floats:
+        """Return the mean error in cos(zenith) at each shift. A quarter hour adds about 0.03."""
+        misses = np.abs(self._level - self._normal * self._day.up(minutes))
+        return np.asarray(misses.sum(axis=1) / self._normal.sum())
+
+    def agrees(self, is_open: bool) -> bool:
+        probe = min(24.0, self._day.step / 2) if is_open else 24.0
+        earlier, now, later = self.misfits(np.array([-probe, 0.0, probe])).tolist()
+        return bool(now <= min(earlier, later, 0.03))
+
+    def shift(self, is_open: bool) -> float | None:
+        coarse = self.misfits(_AROUND_THE_CLOCK)
+        minutes = _AROUND_THE_CLOCK[coarse.argmin()] + np.arange(-20.0, 21.0)
+        fine = self.misfits(minutes)
+        best = float(minutes[fine.argmin()])
+        # Over a morning alone, a sensor that reads high would pass for a slow clock.
+        rising = np.mean(self._day.later(best).terms[2] > 0)
+        if fine.min() > 0.08 or not 0.15 < rising < 0.85:
+            return None
+        return best if fine.min() < 0.9 * coarse[len(coarse) // 2] else 0.0
+
+
+class _Twilight:
+    """Judges a clock by when the light begins and ends."""
+
+    ERROR = 12.0  # minutes
+
+    def __init__(self, day: Daylight) -> None:
+        name = next(name for name in ("ghi", "poa_global", "dhi") if name in day.light)
+        picks = np.flatnonzero(~np.isnan(day.light[name]))
+        self._light, self._in_plane = np.maximum(day.light[name][picks], 0), name == "poa_global"
+        self._day = day._replace(terms=day.terms[:, picks])
+        self.count = np.count_nonzero(self._light > _TWILIGHT)
+        self._is_short = not self.count or np.ptp(day.seconds) < 10 * _DAY
+        # The excess that a sound record may show. Light in the plane is used as it is, so only a
+        # gross fault of its clock matters.
+        self._slight = 0.05 if self._in_plane else 0.001 if self._is_short else 0.0001
+
+    def excess(self, minutes: Floats) -> Floats:
+        """Return the share of the light beyond what the clearest sky gives, at each shift."""
+        up = self._mean_up(minutes)
+        if self._in_plane:  # which may face a low sun
+            most = 5 * _TWILIGHT + 1e5 * up
+        else:
+            most = _TWILIGHT + up * np.minimum(600.0 + 3000.0 * up, 1500.0)  # W/m²
+        return np.asarray(np.maximum(self._light - most, 0.0).sum(axis=1) / self._light.sum())
+
+    def agrees(self, is_open: bool) -> bool:
+        if is_open and self._misfits(np.array([0.0, -0.5, 0.5]) * self._day.step).argmin() > 0:
+            return False
+        return bool(self.excess(np.zeros(1))[0] < self._slight)
+
+    def shift(self, is_open: bool) -> float | None:
+        coarse = self.excess(_AROUND_THE_CLOCK)
+        minutes = _AROUND_THE_CLOCK[coarse.argmin()] + np.arange(-150.0, 151.0, 10.0)
+        fine = self.excess(minutes)
+        # Many shifts may leave next to no light in the dark, and the true one is among them.
+        fitting = np.flatnonzero(fine <= 1.2 * fine.min() + 0.003)
+        if fine.min() > 0.02 or fitting[0] == 0 or fitting[-1] == len(fine) - 1:
+            return None
+        minutes = np.arange(minutes[fitting[0] - 1], minutes[fitting[-1] + 1], 2.5)
+        best = float(minutes.mean() if self._in_plane else minutes[self._misfits(minutes).argmin()])
+        # A hill or a cloud can only take light away, so nothing but an excess refutes the clock.
+        now, then = self.excess(np.array([0.0, best]))
+        needs_proof = self._is_short or not is_open
+        is_better = 2 * then + self._slight <= now if needs_proof else then <= now
+        # Over a few days, clouds at dawn or dusk pass for up to 20 minutes.
+        return best if is_better and abs(best) >= (20 if self._is_short else 10) else 0.0
+
+    def _misfits(self, minutes: Floats) -> Floats:
+        """Compare the light with an average sky's in ratio, where dawn and dusk tell most."""
+        up = self._mean_up(minutes)
+        average = up * np.minimum(250.0 + 1000.0 * up, 550.0)  # W/m²
+        ratios = (_TWILIGHT + average) / (_TWILIGHT + self._light)
+        return np.asarray(np.minimum(np.abs(np.log(ratios)), 1.5).sum(axis=1))
+
+    def _mean_up(self, minutes: Floats) -> Floats:
+        """Return the mean of cos(zenith) over each step."""
+        third = self._day.step / 3
+        ups = self._day.up(np.concatenate([minutes - third, minutes, minutes + third]))
+        return np.asarray(ups.reshape(3, len(minutes), -1).sum(axis=0) / 3)

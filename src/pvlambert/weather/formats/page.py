@@ -79,7 +79,15 @@ def _header_row(rows: Sequence[Row], options: Options) -> int | None:
     counts = list(map(count_names, rows))
     if max(counts, default=0) >= 2:
         return counts.index(max(counts))
-    dated = (k for k, row in enumerate(rows) if row.width > 2 and any(map(is_date, row.cells[:3])))
-    upwards = reversed(range(next(dated, 0)))
-    wide = takewhile(lambda k: rows[k].width > 2 and is_remark(rows[k]), upwards)
+    dated = (k for k, row in enumerate(rows) if _is_dated_data(row))
+    first = next(dated, 0)
+    upwards = reversed(range(first))
+    wide = takewhile(
+        lambda k: rows[k].width >= min(3, rows[first].width) and is_remark(rows[k]), upwards
+    )
     return min(list(wide)[:2], default=None)  # a row of units may come between
+
+
+def _is_dated_data(row: Row) -> bool:
+    has_values = row.width > 2 or is_number(row.cell(1))
+    return has_values and any(map(is_date, row.cells[:3]))
