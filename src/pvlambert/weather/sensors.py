@@ -24,7 +24,7 @@ _SMALL_UNITS = ("kW/m2", "Wh/m2", "kWh/m2", "MJ/m2", "J/cm2", "mW/cm2")
 def light_fault(day: Daylight, headings: Mapping[str, Heading]) -> str | None:
     """Say what is wrong with the light and how to mend it, if the sun shows anything."""
     up, light = np.maximum(day.terms[0] + day.terms[1], 0.0), day.light
-    total = light.get("ghi", light.get("poa_global", 0 * up))
+    total = light.get("ghi", light.get("poa_global", 0.0))
     if "dni" in light and "dhi" in light:
         total = np.fmax(total, light["dhi"] + light["dni"] * up)
     if fault := _too_faint(day, up, total, headings):
@@ -43,6 +43,8 @@ def _too_faint(
     day: Daylight, up: Floats, total: Floats, headings: Mapping[str, Heading]
 ) -> str | None:
     clearness = total / (SOLAR_CONSTANT * np.maximum(up, 0.1))
+    if np.count_nonzero((clearness > _LEAST_CLEARNESS[-1][2]) & (up > _HIGH_SUN)):
+        return None
     # A plane may face away from the sun, so only the mildest limit holds for it.
     for hours, height, least in _LEAST_CLEARNESS[: 1 if "poa_global" in day.light else None]:
         seen = clearness[(up > height) & ~np.isnan(clearness)]
@@ -119,9 +121,9 @@ def _imbalance(light: Mapping[str, Floats], up: Floats) -> str | None:
     # Two components can only show a part that exceeds the whole.
     misses = np.abs(excess) if len(light) == 3 else np.maximum(excess, 0)
     known = ~np.isnan(misses)
-    if misses[known].sum() <= _MOST_IMBALANCE * light["ghi"][known].sum():
-        return None
     share = misses[known].sum() / max(light["ghi"][known].sum(), 1.0)
+    if share <= _MOST_IMBALANCE:
+        return None
     parts = " + ".join(part for part in ("dhi", "dni cos(zenith)") if part[:3] in light)
     cause = f"{parts} misses ghi by {share:.0%} on average"
     if len(light) == 3:

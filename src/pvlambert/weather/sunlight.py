@@ -13,7 +13,7 @@ import numpy as np
 from pvlambert.engine.arrays import Floats
 from pvlambert.weather.names import Heading
 from pvlambert.weather.sun import Site, cos_zenith, seconds_of
-from pvlambert.weather.timeline import HOUR, Indices, Timeline
+from pvlambert.weather.timeline import HOUR, Indices, Timeline, Times
 
 FEWEST_STEPS = 6  # that can show anything
 
@@ -58,23 +58,21 @@ class Daylight(NamedTuple):
 
     @classmethod
     def of(cls, sample: Sample, line: Timeline) -> "Daylight":
-        rows, steps = _rows_and_steps(sample, line)
-        count = len(line.times) if line.rows is None else np.count_nonzero(line.rows >= 0)
-        picks = spread(len(steps))
-        light = {name: values[rows[picks]] for name, values in sample.light.items()}
-        first = next(iter(light))
-        if 2 * np.count_nonzero(np.isnan(light[first])) > len(picks):  # a record of mostly gaps
-            known = np.flatnonzero(~np.isnan(sample.light[first][rows]))
-            picks, count = known[spread(len(known))], count * len(known) // len(steps)
-            light = {name: values[rows[picks]] for name, values in sample.light.items()}
-        seconds, hours = seconds_of(line.times[steps[picks]]), float(line.step / HOUR)
+        light, times, count = _in_time_order(sample, line)
+        picks, first = spread(len(times)), next(iter(light.values()))
+        if 2 * np.count_nonzero(np.isnan(first[picks])) > len(picks):  # a record of mostly gaps
+            known = np.flatnonzero(~np.isnan(first))
+            picks, count = known[spread(len(known))], count * len(known) // len(times)
+        light = {name: values[picks] for name, values in light.items()}
+        seconds, hours = seconds_of(times[picks]), float(line.step / HOUR)
         terms = _TO_TERMS @ cos_zenith(seconds + _QUARTER_DAYS, sample.site)
         return cls(seconds, light, terms, 60 * hours, hours * count / max(len(picks), 1))
 
     def up(self, minutes: Floats) -> Floats:
         """Return cos(zenith), or 0 at night, in a row for each shift."""
         turn = minutes * _RADIANS_A_MINUTE
-        factors = np.array([np.ones_like(turn), np.cos(turn), np.sin(turn)]).T
+        factors = np.ones((len(turn), 3))
+        factors[:, 1], factors[:, 2] = np.cos(turn), np.sin(turn)
         return np.asarray(np.maximum(factors @ self.terms, 0.0))
 
     def later(self, minutes: float) -> "Daylight":
@@ -90,16 +88,17 @@ class Daylight(NamedTuple):
         return Daylight(self.seconds[picks], light, self.terms[:, picks], self.step, self.weight)
 
 
-def _rows_and_steps(sample: Sample, line: Timeline) -> tuple[Indices, Indices]:
-    """Return the places of the sample's values in its own arrays, and in the timeline."""
+def _in_time_order(sample: Sample, line: Timeline) -> tuple[Mapping[str, Floats], Times, int]:
+    """Return the sample's light and its sun times, and how many rows the whole record has."""
     if line.rows is None:
-        places = np.arange(len(next(iter(sample.light.values()))))
-        return places, places if sample.rows is None else sample.rows
+        times = line.times if sample.rows is None else line.times[sample.rows]
+        return sample.light, times, len(line.times)
     steps = np.flatnonzero(line.rows >= 0)
-    if sample.rows is None:
-        return line.rows[steps], steps
-    _, places, found = np.intersect1d(sample.rows, line.rows[steps], return_indices=True)
-    return places, steps[found]
+    places, count = line.rows[steps], len(steps)
+    if sample.rows is not None:
+        _, places, found = np.intersect1d(sample.rows, places, return_indices=True)
+        steps = steps[found]
+    return {name: values[places] for name, values in sample.light.items()}, line.times[steps], count
 
 
 class Finding(NamedTuple):
@@ -141,9 +140,9 @@ class _Closure:
 
     def __init__(self, day: Daylight) -> None:
         level = day.light["ghi"] - day.light["dhi"]
-        picks = np.flatnonzero((day.light["dni"] > 50) & ~np.isnan(level))
+        (picks,) = ((day.light["dni"] > 50) & ~np.isnan(level)).nonzero()
         self._level, self._normal, self.count = level[picks], day.light["dni"][picks], len(picks)
-        self._day = day._replace(terms=day.terms[:, picks])
+        self._day = day._replace(terms=day.terms.take(picks, axis=1))
 
     def misfits(self, minutes: Floats) -> Floats:
         """Return the mean error in cos(zenith) at each shift. A quarter hour adds about 0.03."""
@@ -195,7 +194,8 @@ class _Twilight:
     def agrees(self, is_open: bool) -> bool:
         if is_open and self._misfits(np.array([0.0, -0.5, 0.5]) * self._day.step).argmin() > 0:
             return False
-        return bool(self.excess(np.zeros(1))[0] < self._slight)
+        earlier, now, later = self.excess(np.array([-24.0, 0.0, 24.0])).tolist()
+        return bool(now < self._slight or now <= min(earlier, later, 0.001))
 
     def shift(self, is_open: bool) -> float | None:
         coarse = self.excess(_AROUND_THE_CLOCK)
