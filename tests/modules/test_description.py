@@ -97,6 +97,30 @@ def test_a_law_of_your_own_may_mean_something_else_by_width(prepare):
     )
 
 
+@pytest.mark.parametrize("prepare", [lambda law: law, pl.compiled])
+def test_such_a_name_may_be_a_required_field_a_property_or_a_constant(prepare):
+    @prepare
+    @dataclass(frozen=True)
+    class Layer(pl.Module):
+        light: float
+        width: float
+        lid = 3.0
+
+        @property
+        def length(self):
+            return 2 * self.width
+
+        def at(self, irradiance, temperature):
+            return pl.SingleDiode(self.light * self.lid, 1e-10, 0.1, 100.0, self.length)
+
+    layer = Layer(2.0, width=np.array([0.5, 1.0]), cells_in_series=3)
+    expected = pl.SingleDiode(6, 1e-10, 0.1, 100, [1, 2]).max_power()
+    assert layer.max_power(1000, 25) == pytest.approx(expected)
+    assert from_module(layer, 1000, 25).max_power() == pytest.approx(expected)
+    with pytest.raises(TypeError):
+        Layer(2.0, 0.5)
+
+
 def test_from_module_takes_the_modules_wiring_unless_told():
     light = np.r_[200.0, np.full(71, 1000.0)]
     bare = replace(HALVED, half_cut=None)

@@ -98,6 +98,7 @@ class Module(Record):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
+        description.release_names(cls)
         live_methods.remember(cls)
 
     def __setstate__(self, state: Any) -> None:

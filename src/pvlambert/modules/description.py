@@ -1,6 +1,8 @@
 """The fields that describe how a module is built. No law reads them, and they make no axes."""
 
-from typing import Any
+import inspect
+from dataclasses import MISSING, Field, field
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -29,12 +31,33 @@ class KeptApart:
         self.name = name
 
     def __get__(self, module: Any, owner: type | None = None) -> Any:
+        if module is not None and self.name in vars(module):
+            return vars(module)[self.name]
         return getattr(module, "_description", {}).get(self.name)
 
     def __set__(self, module: Any, value: Any) -> None:
+        if module.__dataclass_fields__[self.name].compare:  # a subclass's own field of this name
+            vars(module)[self.name] = value
+            return
         # A new dict, since a shallow copy of the module shares the old one.
         known = getattr(module, "_description", {}) | {self.name: value}
         object.__setattr__(module, "_description", known)
+
+
+def release_names(law: type) -> None:
+    """Let a subclass use these names for its own ends, before `dataclass` reads its fields."""
+    if "__dataclass_fields__" in vars(law):  # `slots=True` makes the class a second time
+        return
+    declared = inspect.get_annotations(law)
+    for name in DESCRIPTION:
+        if name in declared:
+            given = vars(law).get(name, MISSING)  # not the inherited default, None
+            own = given if isinstance(given, Field) else field(default=given)
+            if name != next(iter(declared)):  # by position it would come before the law's others
+                own.kw_only = True
+            setattr(law, name, own)
+        elif name in vars(law):  # a property or a constant
+            law.__annotations__[name] = ClassVar
 
 
 def checked(name: str, value: Any) -> Any:

@@ -30,7 +30,7 @@ from pvlambert.plant.parts import (
     varies_in_time,
 )
 from pvlambert.plant.steps import Steps
-from pvlambert.quantities import QUANTITIES, Range
+from pvlambert.quantities import CELSIUS, QUANTITIES, Range
 from pvlambert.studies.yields.alignment import align_plant
 
 
@@ -170,6 +170,8 @@ class _Duties(NamedTuple):
         changed: dict[str, Any] = {}
         for name, valid in self.ranges.items():
             value = own[name]
+            if valid == CELSIUS:  # kelvin is a wrong unit, and never one bad draw
+                checks.check_range(name, _as_given(np.maximum(value, 0.0)), valid)
             if type(value) is float and valid.low <= value <= valid.high:
                 continue
             if lenient:
