@@ -9,44 +9,9 @@ import pytest
 import pvlambert as pl
 from pvlambert.benchmark import oracle, regimes
 from tests.support import paths
+from tests.support.accuracy import KEYS, assert_close, check_against_oracle, device_of
 
 CASES = json.loads((paths.CASES / "solver.json").read_text())
-KEYS = ("i_sc", "v_oc", "i_mp", "v_mp", "p_mp")
-
-
-def device_of(parameters):
-    return (pl.DoubleDiode if "nNsVth_2" in parameters else pl.SingleDiode)(**parameters)
-
-
-def probes(points, seed=0):
-    """Voltages from -100 to 10 v_oc and currents from -1e4 to 11 i_sc, near the knees too."""
-    rng, count = np.random.default_rng(seed), points.v_oc.size
-    v_oc, i_sc = np.where(points.v_oc, points.v_oc, 30), np.where(points.i_sc, points.i_sc, 1)
-    voltage = v_oc * rng.choice([-100, -1, 0.5, 0.9, 1.02, 10], count) * rng.uniform(0.8, 1, count)
-    current = i_sc * rng.choice([-1e4, -1, 0.5, 1, 1.2, 11], count) * rng.uniform(0.8, 1, count)
-    return voltage, current
-
-
-def assert_close(got, expected, tolerance, scale=0.0):
-    if np.isfinite(expected):
-        assert abs(got - expected) <= tolerance * max(abs(expected), scale)
-    else:
-        np.testing.assert_equal(got, expected)
-
-
-def check_against_oracle(parameters, key_bound, current_bound, voltage_bound):
-    device = device_of(parameters)
-    points, power = device.key_points(), device.max_power()
-    voltage, current = probes(points)
-    at_voltage, at_current = device.current(voltage), device.voltage(current)
-    for k in range(voltage.size):
-        exact = oracle.Device(**{name: float(x[k]) for name, x in parameters.items()})
-        truth = exact.key_points()
-        for key in KEYS:
-            assert_close(getattr(points, key)[k], truth[key], key_bound)
-        assert_close(power[k], truth["p_mp"], key_bound)
-        assert_close(at_voltage[k], exact.current(voltage[k]), current_bound, truth["i_sc"])
-        assert_close(at_current[k], exact.voltage(current[k]), voltage_bound, truth["v_oc"])
 
 
 @pytest.mark.parametrize("name", regimes.REGIMES)
@@ -58,6 +23,20 @@ def test_five_parameters_agree_with_the_oracle(name):
 @pytest.mark.parametrize("name", regimes.REGIMES)
 def test_extra_terms_agree_with_the_oracle(name):
     check_against_oracle(regimes.draw_extended(name, 12), 1e-12, 2e-13, 1e-13)
+
+
+@pytest.mark.parametrize("name", regimes.REGIMES)
+def test_the_quick_v_oc_is_the_voltage_at_no_current(name):
+    """Many more devices than the oracle has time for. Each side is within 1e-15 of the truth."""
+    device = device_of(regimes.draw(name, 50_000))
+    np.testing.assert_allclose(device.key_points().v_oc, device.voltage(0.0), rtol=2e-15)
+
+
+@pytest.mark.parametrize("light", [0.0, 9.0])
+@pytest.mark.parametrize("name", regimes.NAMES)
+def test_any_missing_parameter_makes_v_oc_missing(name, light):
+    five = dict(zip(regimes.NAMES, (light, 1e-10, 0.3, 300.0, 1.6), strict=True))
+    assert np.isnan(device_of(five | {name: np.nan}).key_points().v_oc)
 
 
 def test_power_alone_is_exact_on_the_sharp_peak_of_a_large_series_resistance():

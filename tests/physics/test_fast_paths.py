@@ -55,6 +55,7 @@ def estimates(p, q, r):
 def proven(d: Device, share):
     v_oc, _, open_circuit = explicit.voltage(d, 0 * share)
     peak = explicit.ordinary_maximum(d, False)[2] & explicit.ordinary_maximum(d, True)[2]
+    open_circuit &= explicit.open_circuit_voltage(d)[1] | (v_oc < d.nNsVth)
     return where(open_circuit & peak & explicit.current(d, share * v_oc)[2], 1.0, 0.0)
 
 
@@ -99,11 +100,11 @@ def test_hoisting_shortens_the_program_and_changes_no_bit(module, monkeypatch):
     light, heat = np.linspace(-5, 1200, 301)[:, None], np.linspace(-20, 80, 299)
     program = link(module_pipeline(module, *stages.KEY_POINTS).stages, ("p_mp",))
     inputs = module_inputs(module) | {"irradiance": light, "temperature": heat}
-    code = job.Job(program, program.values(inputs), (301, 299)).code
+    code = job.Job(program, program.values(inputs), (301, 299)).plan.code
     gap = program.inputs.get("module.EgRef") or program.inputs["module.Eg0"]
     assert gap not in code.given
     hoisted = asdict(module.key_points(light, heat))
-    monkeypatch.setattr(job, "_WORTH_PLANNING", np.inf)
+    monkeypatch.setattr(job, "_WORTH_REORDERING", np.inf)
     np.testing.assert_equal(asdict(module.key_points(light, heat)), hoisted)
 
 

@@ -2,8 +2,6 @@
 
 import os
 import shutil
-import subprocess
-import sys
 import time
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
@@ -11,15 +9,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from numba import types
 from numba.core import config
 
 import pvlambert
 from pvlambert.simd import backend, cache, compiler
 from pvlambert.simd.fingerprint import Fingerprints, Opaque
+from tests.support.compiling import FLOAT_TO_FLOAT, generated
+from tests.support.processes import run_python
 
 DAY = 24 * 3600
-FLOAT_TO_FLOAT = types.float64(types.float64)
 
 # Every way in which a value can reach compiled code. `entry(1.0)` is the sum of all the numbers.
 PROGRAM = """
@@ -70,11 +68,6 @@ def entry(x):
 TOTAL = 1023.0
 
 
-def generated(source):
-    exec(source, namespace := {})
-    return namespace
-
-
 def compiled(function):
     return compiler.Kernel(function, FLOAT_TO_FLOAT)
 
@@ -91,18 +84,6 @@ def builds(monkeypatch):
     calls, build = [], backend.build
     monkeypatch.setattr(backend, "build", lambda *given: calls.append(1) or build(*given))
     return calls
-
-
-def run_python(script, **environment):
-    done = subprocess.run(
-        [sys.executable, "-W", "error", "-c", script],
-        env=os.environ | {name: str(value) for name, value in environment.items()},
-        capture_output=True,
-        text=True,
-        timeout=300,
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout.split()
 
 
 @pytest.mark.parametrize(
@@ -183,14 +164,15 @@ def filled(tmp_path_factory):
     path = tmp_path_factory.mktemp("cache")
     with ThreadPoolExecutor() as pool:
         runs = pool.map(
-            lambda seed: run_python(SHORT_JOB, NUMBA_CACHE_DIR=path, PYTHONHASHSEED=seed), (1, 2)
+            lambda seed: run_python(SHORT_JOB, NUMBA_CACHE_DIR=path, PYTHONHASHSEED=seed).split(),
+            (1, 2),
         )
         assert all(run[:2] == COLD[:2] for run in runs)
     return path
 
 
 def test_another_process_loads_the_code_without_starting_the_compiler(filled):
-    assert run_python(SHORT_JOB, NUMBA_CACHE_DIR=filled, PYTHONHASHSEED=3) == WARM
+    assert run_python(SHORT_JOB, NUMBA_CACHE_DIR=filled, PYTHONHASHSEED=3).split() == WARM
     assert {path.suffix for path in filled.glob("*/*")} == {".code"}
 
 
@@ -204,7 +186,10 @@ def test_a_read_only_install_uses_the_cache_that_came_with_it(filled, tmp_path):
     check = f"assert pl.__file__.startswith({str(tmp_path)!r})"
     for path in package.rglob("compiled"):
         path.chmod(0o555)
-    assert run_python(refuse + SHORT_JOB + check, PYTHONPATH=tmp_path, NUMBA_CACHE_DIR="") == WARM
+    assert (
+        run_python(refuse + SHORT_JOB + check, PYTHONPATH=tmp_path, NUMBA_CACHE_DIR="").split()
+        == WARM
+    )
 
 
 DAMAGES = {
@@ -252,18 +237,7 @@ def test_a_zipped_package_works(tmp_path):
             archive.write(path, path.relative_to(package.parent))
     script = "import pvlambert as pl; print(pl.jit.wrightomega(1.0), 'zipped' in pl.__file__)"
     found = run_python(script, PYTHONPATH=archive.filename, NUMBA_CACHE_DIR=tmp_path)
-    assert found == ["1.0", "True"]
-
-
-def test_numbas_own_entries_go_from_the_package(tmp_path, monkeypatch):
-    monkeypatch.setattr(config, "CACHE_DIR", "")
-    monkeypatch.setattr(cache, "_PACKAGE", tmp_path)
-    old = tmp_path / "kernels" / "__pycache__"
-    old.mkdir(parents=True)
-    for name in ("stage.nbi", "stage.1.nbc", "stage.pyc"):
-        (old / name).touch()
-    assert cache.write("f", "0" * 32, b"", [__file__])
-    assert [path.name for path in old.iterdir()] == ["stage.pyc"]
+    assert found.split() == ["1.0", "True"]
 
 
 def age(path, days):

@@ -1,7 +1,6 @@
 """Our route through Numba gives what Python gives, and is safe with threads and forks."""
 
 import ctypes
-import os
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
@@ -15,7 +14,8 @@ from numba.core import config
 import pvlambert as pl
 from pvlambert.simd import compiler
 from pvlambert.simd.compiler import Kernel, inline, jitable
-from tests.simd.test_cache import FLOAT_TO_FLOAT, generated, run_python
+from tests.support.compiling import FLOAT_TO_FLOAT, generated
+from tests.support.processes import run_python
 
 TABLE = types.float64[:, ::1]
 
@@ -130,7 +130,6 @@ def test_compiled_code_may_ask_for_more_from_any_thread():
         assert list(pool.map(kernel, range(6))) == [0, 2, 2, 4, 4, 6]
 
 
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_disabling_the_jit_gets_a_clear_message():
     script = """
 import pytest, pvlambert as pl

@@ -12,7 +12,7 @@ from numba.core import config
 from pvlambert.cli import main
 from pvlambert.simd import compiler, inventory, loader, notice
 from pvlambert.simd.fingerprint import Fingerprints
-from tests.simd.test_cache import FLOAT_TO_FLOAT, generated
+from tests.support.compiling import FLOAT_TO_FLOAT, generated
 
 LINE = f"pvlambert: {notice.MESSAGE}\n"
 QUICK = ["pvlambert.physics.laws.fixed_resistances", "pvlambert.jit.wrightomega"]

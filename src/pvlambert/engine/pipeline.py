@@ -7,11 +7,12 @@ from functools import partial
 from typing import Any
 
 from pvlambert.engine.arrays import Floats, Inputs, Values, broadcast_shape
-from pvlambert.engine.job import Alarm, store
+from pvlambert.engine.job import store
 from pvlambert.engine.memory import empty, require_memory
 from pvlambert.engine.program import Link, link
 from pvlambert.engine.runner import apply
 from pvlambert.engine.short import ShortCall
+from pvlambert.engine.walk import Alarm
 from pvlambert.simd.short import MOST_FLOATS
 
 

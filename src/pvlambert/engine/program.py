@@ -1,18 +1,19 @@
-"""Wires stages together by name, and writes them as the driver's code."""
+"""Wires stages together by name, as steps between numbered rows."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, NamedTuple, NoReturn, TypeAlias
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import Any, NamedTuple, NoReturn, TypeAlias, TypeVar
 
 from pvlambert._forks import cached_property
 from pvlambert.engine.arrays import Inputs
 from pvlambert.physics.junction import Device
-from pvlambert.simd import driver
 from pvlambert.simd.stage import Stage
+
+T = TypeVar("T")
+
+# To link a fused loop takes some tenths of a second, once, so short jobs go without.
+FEWEST_TO_FUSE, _BEFORE_FUSING = 2**12, 2**20  # points in a call, and in all such calls
 
 Explain: TypeAlias = Callable[[dict[str, float], tuple[int, ...]], NoReturn]
 
@@ -65,78 +66,6 @@ class Step(NamedTuple):
     late: bool = False  # whether it sees only the points that are kept
 
 
-class Code:
-    """A program as the driver reads it, less the steps that have been run already.
-
-    Attributes
-    ----------
-    steps
-        By their place in `words`.
-    given, results
-        The rows that the driver is given, and those that hold what is wanted.
-    packed
-        For a row of every point, the row that holds the points which are kept.
-    """
-
-    def __init__(self, program: "Program", done: frozenset[int], varying: frozenset[int]) -> None:
-        self.row_count, self.steps, self.packed = (
-            program.row_count,
-            dict[int, Step](),
-            dict[int, int](),
-        )
-        self._words: list[int] = []
-        self._read, self._written = set[int](), set[int]()
-        self._varying, self._selection = set(varying), -1
-        for number, step in enumerate(program.steps):
-            if number not in done:
-                self._add(step)
-            if program.keep in step.writes:
-                self._selection = self._new_row()
-                self._record(driver.SELECT, 0, [program.keep], [self._selection])
-        self.results = [self._kept(row) if program.is_late(row) else row for row in program.wanted]
-        for row in program.weights:
-            self._kept(row)
-        self.given = sorted((self._read | {*self.results, *program.weights}) - self._written)
-        self.words = np.array(self._words, np.int64)
-
-    def _new_row(self) -> int:
-        self.row_count += 1
-        return self.row_count - 1
-
-    def _record(self, kind: int, address: int, reads: Sequence[int], writes: Sequence[int]) -> None:
-        self._words += [kind, address, len(reads), len(writes), *reads, *writes]
-        self._read.update(reads)
-        self._written.update(writes)
-
-    def _kept(self, row: int) -> int:
-        if self._selection < 0 or row not in self._varying:
-            return row
-        if row not in self.packed:
-            self.packed[row] = self._new_row()
-            self._record(driver.PACK, 0, [row, self._selection], [self.packed[row]])
-        return self.packed[row]
-
-    def _add(self, step: Step) -> None:
-        reads, stage = [*map(self._kept, step.reads)], step.stage
-        if self._selection >= 0:
-            self._varying.difference_update(step.writes)  # they are born packed
-        self.steps[len(self._words)] = step._replace(reads=tuple(reads), late=self._selection >= 0)
-        if isinstance(stage, PythonStage):
-            self._record(driver.PYTHON, 0, reads, step.writes)
-        elif stage.fallback is None:
-            self._record(driver.STAGE, stage.address(), reads, step.writes)
-        else:
-            self._record(driver.GUARDED, stage.address(), reads, step.writes)
-            self._record(driver.STAGE, 0, [*reads, *step.writes], step.writes)
-
-    def compile_fallback(self, place: int) -> None:
-        stage, reads, writes, *_ = self.steps[place]
-        assert isinstance(stage, Stage)
-        assert stage.fallback is not None
-        following = place + driver.FIRST_ROW + len(reads) + len(writes)
-        self.words[following + driver.ADDRESS] = stage.fallback.address()
-
-
 class Program:
     """The steps that lead to some wanted names.
 
@@ -177,8 +106,19 @@ class Program:
             self._names.update(zip(stage.outputs, writes, strict=True))
         self.wanted, self.weights = [*map(self._row, wanted)], [*map(self._row, weights)]
         self.keep = self._row(keep) if keep else -1
-        self.code = lru_cache(maxsize=16)(lambda done, varying: Code(self, done, varying))
-        self._spread = lru_cache(maxsize=16)(self._through_steps)
+        self._derived = lru_cache(maxsize=64)(lambda build, *key: build(self, *key))
+        self._points_solved = 0
+
+    def derived(self, build: Callable[..., T], *key: Hashable) -> T:
+        """Return `build(self, *key)`. The latest results are kept, as long as the program is."""
+        return self._derived(build, *key)  # type: ignore[no-any-return]
+
+    def is_worth_fusing(self, points: int) -> bool:
+        """Count a call, and tell whether the program has become costly enough to fuse for it."""
+        if points < FEWEST_TO_FUSE or len(self.steps) < 2:
+            return False
+        self._points_solved += points
+        return self._points_solved >= _BEFORE_FUSING
 
     def _row(self, name: str) -> int:
         if name not in self._names:
@@ -187,14 +127,31 @@ class Program:
         return self._names[name]
 
     @cached_property
+    def _last_early_step(self) -> int | None:
+        return next((k for k, step in enumerate(self.steps) if self.keep in step.writes), None)
+
+    @property
+    def selects(self) -> bool:
+        """Whether some step chooses the points to keep."""
+        return self._last_early_step is not None
+
+    def around_selection(self, done: Container[int] = ()) -> tuple[list[Step], list[Step]]:
+        """Return the steps that see every point, and those after them, less the numbers `done`."""
+        last = len(self.steps) if self._last_early_step is None else self._last_early_step
+        left = [(number, step) for number, step in enumerate(self.steps) if number not in done]
+        return [s for k, s in left if k <= last], [s for k, s in left if k > last]
+
+    @cached_property
     def _early(self) -> set[int]:
         """The rows that are written before the points to keep are chosen."""
-        rows: set[int] = set()
-        for step in self.steps:
-            rows.update(step.writes)
-            if self.keep in step.writes:
-                return rows
-        return set(range(self.row_count))
+        if not self.selects:
+            return set(range(self.row_count))
+        return {row for step in self.around_selection()[0] for row in step.writes}
+
+    def needed_outside(self, group: Sequence[Step]) -> set[int]:
+        """Return the rows that are results, or that steps other than these read."""
+        others = (step for step in self.steps if not any(step is own for own in group))
+        return {*self.wanted, *self.weights, self.keep}.union(*(step.reads for step in others))
 
     def is_late(self, row: int) -> bool:
         """Tell whether a result is of the kept points alone."""
@@ -218,27 +175,8 @@ class Program:
             values[row] = inputs[name] if name in inputs else self.defaults[name]
         return values
 
-    def spans(self, values: Sequence[Any]) -> Sequence[int]:
-        """Return the axes along which each row varies, as bits, with the last axis lowest."""
-        return self._spread(*[_span(value) if type(value) is np.ndarray else 0 for value in values])
-
-    def _through_steps(self, *given: int) -> Sequence[int]:
-        spans = list(given)
-        for step in self.steps:
-            span = joint_span(spans, step.reads)
-            for row in step.writes:
-                spans[row] = span
-        return tuple(spans)
-
 
 ONE = "1"  # the name of that constant, for a reduction with no weights
-
-
-def _span(array: NDArray[Any]) -> int:
-    span = 0
-    for length, stride in zip(array.shape, array.strides, strict=True):
-        span = 2 * span + (length > 1 and stride != 0)
-    return span
 
 
 def joint_span(spans: Sequence[int], rows: Sequence[int]) -> int:

@@ -18,9 +18,10 @@ from pvlambert.engine import chunked
 from pvlambert.engine.arrays import Floats, Inputs, compact
 from pvlambert.engine.blocks import Box, Shape, block_shape, boxes, cut, whole
 from pvlambert.engine.deferred import any_deferred
-from pvlambert.engine.job import SLOT, Job, Sink
+from pvlambert.engine.job import Job
 from pvlambert.engine.memory import require_memory
 from pvlambert.engine.pipeline import Pipeline, explained
+from pvlambert.engine.plan import SLOT, Sink, layouts_of, spans_of
 from pvlambert.engine.program import ONE, Program, link
 from pvlambert.engine.runner import stream
 from pvlambert.engine.work import Work
@@ -142,12 +143,17 @@ class Reduction:
         groups = [*([0] if self.groups is None else self.groups), max(span, 1)]
         edges = [k for at, end in pairwise(groups) for k in range(at, end, SLOT)]
         job = Job(program, program.values(inputs), shape, self.axes)
-        sinks, shapes = [], self._shapes(program, job.spans, kept, self.axes)
+        sinks, shapes = [], self._shapes(program, job.plan.spans, kept, self.axes)
         for (_, fold, _), weight, own in zip(self._folds, program.weights, shapes, strict=True):
-            lengths = (*own[: len(job.repeats)], *kept[len(job.repeats) :], len(edges), STATE)
+            lengths = (
+                *own[: len(job.plan.repeats)],
+                *kept[len(job.plan.repeats) :],
+                len(edges),
+                STATE,
+            )
             sinks.append(Sink(np.full(lengths, np.nan if fold >= MAX else 0.0), fold, weight))
         with explained():
-            job.run(sinks, np.array([*edges, span], np.int64))
+            job.run(sinks, (*edges, span))
         starts = None if len(edges) < len(groups) else [*map(edges.index, groups[:-1])]
         merged = []
         for (states, fold, _), own in zip(sinks, shapes, strict=True):
@@ -187,7 +193,7 @@ class Reduction:
             job.add_up(totals, [*edges, shape[0]])
         starts, found = np.searchsorted(edges, groups), []
         for by_slot, own in zip(
-            totals, self._shapes(program, job.spans, shape[1:], 0), strict=True
+            totals, self._shapes(program, job.plan.spans, shape[1:], 0), strict=True
         ):
             states = np.zeros((STATE, len(groups) - 1, *own))
             for group, slots in enumerate(pairwise(starts)):
@@ -252,7 +258,9 @@ class Reduction:
         if block == kept and len(segments) == 1 and client is None:
             return self.finish(work(), firsts)
         program, tail = self._program(), () if self.groups is None else (len(self.groups),)
-        shapes = self._shapes(program, program.spans(program.values(work.inputs)), kept, self.axes)
+        shapes = self._shapes(
+            program, spans_of(program, layouts_of(program.values(work.inputs))), kept, self.axes
+        )
         own = [shapes[self._folds.index(self._fold_of(s))] + tail for s in self.wanted]
         require_memory((sum(map(math.prod, own)),), 2, _WAY_OUT)
         results = [*map(np.empty, own)]

@@ -1,22 +1,36 @@
 """A pipeline bound to its arguments once, for calls on numbers and arrays of one shape."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from pvlambert.engine.arrays import Floats, Inputs
+from pvlambert.engine.code import Code
 from pvlambert.engine.memory import WORTH_ALIGNING, empty, require_memory
-from pvlambert.engine.program import Program
+from pvlambert.engine.plan import spans_of
+from pvlambert.engine.program import FEWEST_TO_FUSE, Program
 from pvlambert.engine.threads import share_out
 from pvlambert.simd import short
 
 
 class ShortCall:
-    """Takes values in the order of `names`. Other inputs are `constants`, or have defaults."""
+    """Takes values in the order of `names`. Other inputs are `constants`, or have defaults.
 
-    def __init__(self, program: Program, names: Sequence[str], constants: Inputs) -> None:
-        self._code = program.code(frozenset(), frozenset())
+    Given the types that the values will have, its stages are fused for those.
+    """
+
+    def __init__(
+        self, program: Program, names: Sequence[str], constants: Inputs, types: Sequence[type] = ()
+    ) -> None:
+        rows = [program.inputs.get(name, -1) for name in names]
+        arrays = [row for row, kind in zip(rows, types, strict=False) if kind is np.ndarray]
+        rates = spans_of(program, tuple((row, (2,), (8,), 8) for row in arrays if row >= 0))
+        self._program, self._code = program, program.derived(Code, frozenset(), rates, bool(types))
+        self._fused = lru_cache(maxsize=16)(
+            lambda *types: ShortCall(program, names, constants, types)
+        )
         values = program.values({**dict.fromkeys(names, 0.0), **constants})
         self._constants = np.array([value or 0.0 for value in values], np.float64)
         words, self._count = self._code.words, len(program.wanted)
@@ -24,9 +38,7 @@ class ShortCall:
             [
                 *short.TYPES,
                 *(words.ctypes.data, words.size, self._constants.ctypes.data, len(values)),
-                *(len(names), len(program.wanted)),
-                *(program.inputs.get(name, -1) for name in names),
-                *program.wanted,
+                *(len(names), len(program.wanted), *rows, *program.wanted),
             ],
             np.int64,
         )
@@ -49,22 +61,29 @@ class ShortCall:
             return self(values) if self._compiled(answer) else None
         require_memory(like.shape, self._count)
         results = tuple(map(empty, (like.shape,) * self._count))
-        return results if self.fill(values, results, like.size) else None
+        return results if self._solve_all(values, results, like.size) else None
 
     def fill(self, values: tuple[Any, ...], results: tuple[Floats, ...], size: int) -> bool:
         """Write into C-ordered arrays, of the shape of one of the values. Tell if it did."""
-        if size <= short.SHARE:
+        if size < FEWEST_TO_FUSE:
             return self._solve(values, results, 0)
+        answer = self._run(self._address, id(values), 0, 0)[0]
+        if answer < 0:  # declined before any thread is woken, or a bare check that is done
+            return bool(answer == short.SOLVED and not results)
+        return self._solve_all(values, results, size)
+
+    def _solve_all(self, values: tuple[Any, ...], results: tuple[Floats, ...], size: int) -> bool:
+        call = self._fused(*map(type, values)) if self._program.is_worth_fusing(size) else self
+        if size <= short.SHARE:
+            return call._solve(values, results, 0)
         shares = range(0, size, short.SHARE)
         together, declined = 1 if results else 8, list[int]()  # a bare check is quicker
 
         def work(k: int) -> None:
             for start in shares[k * together : (k + 1) * together]:
-                if not declined and not self._solve(values, results, start):
+                if not declined and not call._solve(values, results, start):
                     declined.append(start)
 
-        if self._run(self._address, id(values), 0, 0)[0] < 0:  # before any thread is woken
-            return False
         share_out(work, -(-len(shares) // together))
         return not declined
 

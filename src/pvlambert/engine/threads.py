@@ -64,47 +64,61 @@ def share_out(work: Callable[[int], object], count: int, most: int | None = None
     # Threads start far apart, or they would fault in the same pages of a fresh output.
     stretch = -(-count // threads)
     tickets = iter(range(stretch * threads))
-    stopped, end = False, count
+    end = count
     errors: dict[int, Exception] = {}
 
-    def attempt(k: int) -> None:
+    def draw(is_caller: bool) -> None:
         nonlocal end
-        try:
-            work(k)
-        except Exception as error:
-            errors[k] = error
-            end = min(end, k)  # a lost update only costs some needless calls
+        for ticket in tickets:
+            k = ticket % threads * stretch + ticket // threads
+            try:
+                if k < end:
+                    work(k)
+            except Exception as error:
+                errors[k] = error
+                end = min(end, k)  # a lost update only costs some needless calls
 
-    def draw() -> None:
-        nonlocal stopped
+    def stop() -> None:
+        nonlocal end
+        end = 0
+
+    on_threads(draw, threads, stop)
+    if errors:
+        raise errors.pop(min(errors))
+
+
+def on_threads(draw: Callable[[bool], None], threads: int, stop: Callable[[], None]) -> None:
+    """Call `draw(True)` here and `draw(False)` on idle workers, on so many threads in all.
+
+    Each call takes work until none is left, so a worker that has not begun by then is not needed.
+    If one raises, as on Ctrl-C, `stop` must make the others end soon.
+    """
+    if threads == 1:
+        draw(True)
+        return
+
+    def take_part(is_caller: bool) -> None:
         try:
             with single_thread():
-                for ticket in tickets:
-                    k = ticket % threads * stretch + ticket // threads
-                    if stopped:
-                        return
-                    if k < end:
-                        attempt(k)
+                draw(is_caller)
         except BaseException:
-            stopped = True
+            stop()
             raise
 
     futures: list[Future[None]] = []
     try:
         with suppress(RuntimeError):  # the interpreter is shutting down: the caller does it all
             pool = _pool(thread_count() - 1)
-            futures.extend(pool.submit(draw) for _ in range(threads - 1))
-        draw()
+            futures.extend(pool.submit(take_part, False) for _ in range(threads - 1))
+        take_part(True)
     except BaseException:
-        stopped = True
+        stop()
         raise
     finally:
         started = [future for future in futures if not future.cancel()]
         wait(started)
     for future in started:
         future.result()
-    if errors:
-        raise errors.pop(min(errors))
 
 
 def _pool(workers: int) -> ThreadPoolExecutor:

@@ -5,7 +5,7 @@ It serves devices with extra terms, and the few plain ones that Lambert W cannot
 
 from pvlambert.physics.junction import Device, Junction, junction_of, loss, net_photocurrent
 from pvlambert.physics.lambert import estimate_root
-from pvlambert.simd.compiler import inline_source, jitable
+from pvlambert.simd.compiler import inline, jitable
 from pvlambert.simd.elementary import INF, NAN, exp, rough_log, rough_log1p
 from pvlambert.simd.floats import bit_midpoint
 from pvlambert.simd.lanes import (
@@ -104,7 +104,7 @@ def _estimate(j: Junction, drive: Real, weight: Real, tilt: Real) -> Real:
     return u
 
 
-@inline_source
+@inline
 def current(d: Device, voltage: Real, wanted: Mask) -> tuple[Real, Real]:
     """Return the current and the junction's conductance, in the `wanted` lanes."""
     j, light, series = junction_of(d), net_photocurrent(d), d.resistance_series
@@ -123,7 +123,7 @@ def current(d: Device, voltage: Real, wanted: Mask) -> tuple[Real, Real]:
     return result, slope
 
 
-@inline_source
+@inline
 def voltage(d: Device, current: Real, wanted: Mask) -> tuple[Real, Real]:
     """Return the voltage and the junction's conductance, in the `wanted` lanes."""
     j, one = junction_of(d), shaped_like(1.0, current)
@@ -137,7 +137,7 @@ def voltage(d: Device, current: Real, wanted: Mask) -> tuple[Real, Real]:
     )
 
 
-@inline_source
+@inline
 def maximum(d: Device, wanted: Mask) -> tuple[Real, Real]:
     """Return i_mp and v_mp, in the `wanted` lanes."""
     j, light, series = junction_of(d), net_photocurrent(d), d.resistance_series

@@ -84,6 +84,24 @@ def voltage(d: Device, current: Real) -> tuple[Real, Real, Mask]:
 
 
 @inline
+def open_circuit_voltage(d: Device) -> tuple[Real, Mask]:
+    """Start from one rough logarithm. That serves where the diode, not the shunt, sets v_oc."""
+    light, saturation, series, a = d[0], d[1], d[2], d[4]
+    leak, per_saturation = quotient(a, d.resistance_shunt), rough_reciprocal(saturation)
+    ideal = exponent(light * per_saturation + 1) * 0.693 + 0.35  # x with no shunt, within 0.35
+    diode = light + saturation - leak * ideal
+    x = rough_log(diode * per_saturation)
+    x -= (x - ideal) * leak * rough_reciprocal(diode + leak)  # Newton's step, with no exponential
+    whole, excess = scaled_exp_in_range(saturation, x)
+    inverse = reciprocal(whole + leak)
+    newton = (light - excess - leak * x) * inverse
+    v_oc = a * (x + halley(newton, whole * inverse)[0])
+    proven = (abs(newton) < HALLEY_REACH) & (x > 1) & (x < 700) & (inverse > 0)
+    dark = (light == 0) & (saturation + leak > 0)  # a night's points keep to this path too
+    return where(dark, 0.0, v_oc), (proven | dark) & (series >= 0)
+
+
+@inline
 def _power_slopes(
     x: Real, diode: Real, current: Real, twice_r: Real, leak: Real
 ) -> tuple[Real, Real, Real]:

@@ -7,7 +7,7 @@ A lane's method depends on that lane alone, so its bits do not depend on its nei
 
 from pvlambert.physics import bracketed, explicit
 from pvlambert.physics.junction import Device, has_five_parameters, is_known
-from pvlambert.simd.compiler import inline, inline_source, jitable
+from pvlambert.simd.compiler import inline, jitable
 from pvlambert.simd.elementary import INF, NAN
 from pvlambert.simd.floats import quotient
 from pvlambert.simd.lanes import Mask, Real, all_lanes, any_lane, negate, shaped_like, where
@@ -83,12 +83,12 @@ def voltage(d: Device, current: Real) -> Pair:
     return value, conductance
 
 
-@inline_source
+@inline
 def open_circuit_voltage(d: Device) -> Real:
     return voltage(d, shaped_like(0.0, d.photocurrent))[0]
 
 
-@inline_source
+@inline
 def _quick_maximum(d: Device, power_only: bool) -> tuple[Real, Real, Mask]:
     proven, i_mp, v_mp = has_five_parameters(d), d.photocurrent, d.photocurrent
     if any_lane(proven):
@@ -154,13 +154,16 @@ def fill_factor(i_sc: Real, v_oc: Real, i_mp: Real, v_mp: Real) -> Real:
 @inline
 def quick_ends(d: Device) -> tuple[Real, Real, Mask]:
     """Return i_sc and v_oc."""
-    zero = shaped_like(0.0, d.photocurrent)
-    v_oc, _, left = quick_voltage(d, zero)
-    i_sc, proven = explicit.short_circuit_current(d)
-    proven &= has_five_parameters(d)
-    if not all_lanes(proven):
+    zero, five = shaped_like(0.0, d.photocurrent), has_five_parameters(d)
+    v_oc, opened = explicit.open_circuit_voltage(d)
+    i_sc, shorted = explicit.short_circuit_current(d)
+    opened, shorted, left = opened & five, shorted & five, zero > 0
+    if not all_lanes(opened):
+        value, _, unproven = quick_voltage(d, zero)
+        v_oc, left = where(opened, v_oc, value), unproven & negate(opened)
+    if not all_lanes(shorted):
         value, _, unproven = quick_current(d, zero)
-        i_sc, left = where(proven, i_sc, value), left | (unproven & negate(proven))
+        i_sc, left = where(shorted, i_sc, value), left | (unproven & negate(shorted))
     return i_sc, v_oc, left
 
 

@@ -21,6 +21,9 @@ class Table:
 
     values: NDArray[np.float64]
 
+    def __float__(self) -> float:
+        return float(self.values.ctypes.data)
+
 
 def _pointer_to(kind: Any) -> Any:
     @intrinsic
@@ -48,6 +51,16 @@ def one_word(_: Any, words: Any, index: Any) -> Any:
         return builder.load_atomic(builder.gep(values[0], [values[1]]), "unordered", 8)
 
     return types.int64(words, types.int64), emit
+
+
+@intrinsic
+def take_ticket(_: Any, counter: Any) -> Any:
+    """Add one to `counter[0]` and return what it was. No two threads get the same number."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.atomic_rmw("add", values[0], _INT64(1), "monotonic")
+
+    return types.int64(counter), emit
 
 
 def on_stack(size: int) -> Any:

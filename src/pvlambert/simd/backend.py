@@ -2,7 +2,7 @@
 
 import ctypes
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -21,6 +21,7 @@ class Code(NamedTuple):
     machine: bytes  # an object file
     constants: list[list[Any]]  # for each function, the Python objects that it reads
     portable: bool  # false if it holds an address in this process, such as a large array's
+    bitcode: bytes  # the optimised IR of one with a C ABI, for other code to inline
 
     def to_bytes(self) -> bytes:
         return pickle.dumps(tuple(self))
@@ -34,11 +35,8 @@ def _codegen() -> Any:
     return cpu_target.target_context.codegen()
 
 
-def optimised(unit: frontend.Unit, symbol: str) -> Any:
-    """Return an entry point's whole module, whose only public names begin with `symbol`."""
-    module, names = unit.linked(), unit.description
-    exported = {names.llvm_cfunc_wrapper_name: symbol, names.llvm_cpython_wrapper_name: symbol}
-    exported |= {each.env_name: f"{symbol}_{k}" for k, each in enumerate(unit.environments())}
+def _optimise(module: Any, exported: dict[str, str]) -> None:
+    """Optimise a whole module. It keeps only some public names, which are changed as given."""
     for value in (*module.functions, *module.global_variables):
         if value.name in exported:
             value.name, value.linkage = exported[value.name], "external"
@@ -46,15 +44,36 @@ def optimised(unit: frontend.Unit, symbol: str) -> Any:
             value.linkage = "internal"
     passes, builder = _codegen()._module_pass_manager()
     passes.run(module, builder)
-    return module
 
 
 def build(unit: frontend.Unit, symbol: str) -> Code:
-    machine = _codegen()._tm.emit_object(optimised(unit, symbol))
+    """Make machine code of an entry point. Its only public names begin with `symbol`."""
+    module, names = unit.linked(), unit.description
+    has_c_abi = any(each.name == names.llvm_cfunc_wrapper_name for each in module.functions)
+    exported = {names.llvm_cfunc_wrapper_name: symbol, names.llvm_cpython_wrapper_name: symbol}
+    exported |= {each.env_name: f"{symbol}_{k}" for k, each in enumerate(unit.environments())}
+    _optimise(module, exported)
+    bitcode = module.as_bitcode() if has_c_abi else b""
     constants = [list(each.consts) for each in unit.environments()]
     variables = (each for part in unit.reached() for each in part._final_module.global_variables)
     portable = not any(each.name.startswith("numba.dynamic.globals") for each in variables)
-    return Code(machine, constants, portable)
+    return Code(_codegen()._tm.emit_object(module), constants, portable, bitcode)
+
+
+def inlined(caller: str, callees: Iterable[bytes], symbol: str) -> Any:
+    """Return the optimised module of one function, given as text, and the bitcode that it calls."""
+    module = llvm.parse_assembly(caller)
+    module.triple, module.data_layout = llvm.get_process_triple(), _codegen()._data_layout
+    (name,) = (each.name for each in module.functions if not each.is_declaration)
+    for bitcode in callees:
+        module.link_in(llvm.parse_bitcode(bitcode))
+    _optimise(module, {name: symbol})
+    return module
+
+
+def link(caller: str, callees: Iterable[bytes], symbol: str) -> Code:
+    """Make machine code of what `inlined` returns."""
+    return Code(_codegen()._tm.emit_object(inlined(caller, callees, symbol)), [], True, b"")
 
 
 @cache

@@ -85,7 +85,3 @@ def _tidy(folder: Path, name: str, edited: float) -> None:
         with suppress(OSError):
             if path.stat().st_mtime < max(oldest, edited if parts["name"] == name else 0):
                 path.unlink()
-    if folder.is_relative_to(_PACKAGE):
-        for path in _PACKAGE.rglob("*.nb[ci]"):  # Numba's own format, which an upgrade leaves
-            with suppress(OSError):
-                path.unlink()

@@ -5,7 +5,7 @@ kept on disk.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 from numba import types
@@ -28,9 +28,6 @@ def inline(function: F) -> F:
     """Make a small function callable from compiled code, and always inline it."""
     frontend.register(function, Style(inline=True))
     return function
-
-
-inline_source = inline  # a helper is never optimised alone, so a short wrapper costs nothing
 
 
 def jitable(function: F) -> F:
@@ -93,24 +90,6 @@ def for_users(function: F) -> F:
     )
 
 
-class Callback(NamedTuple):
-    """Compiled code with a C ABI."""
-
-    address: int
-
-
-def compile_cached(
-    function: Callable[..., Any], signature: Any, *, around: Callable[..., Any] | None = None
-) -> Any:
-    """Compile `function`, or load it from disk.
-
-    A loop `around` another function is named after that, and gets an address and a C ABI.
-    """
-    if around:
-        return Callback(loader.c_address(function, signature, around))
-    return _checked(function, signature, loader.builtin(function, signature))
-
-
 def _checked(function: Callable[..., Any], signature: Any, entry: Callable[..., Any]) -> Any:
     """Put an entry point behind Numba's dispatcher, which checks the types of the arguments."""
     arguments, result = sigutils.normalize_signature(signature)
@@ -123,13 +102,13 @@ def _checked(function: Callable[..., Any], signature: Any, entry: Callable[..., 
 
 
 class Routine:
-    """An entry point that compiled code calls by address."""
+    """An entry point that compiled code calls by address. It must not raise."""
 
     def __init__(self, function: Callable[..., Any], signature: Any) -> None:
         self.function, self.signature = function, signature
 
     def address(self) -> int:
-        return loader.c_address(self.function, self.signature, self.function)
+        return loader.c_entry(self.function, self.signature, self.function).address
 
 
 class Kernel:

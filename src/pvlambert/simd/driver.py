@@ -5,7 +5,8 @@ each tile is solved for all of them in turn. Every value lives in a row that car
 its last change, and a step runs only if one of its inputs is newer than its own last run. So the
 sky above one tile of hours is found once, however many designs stand under it.
 
-The walk can stop for Python, and goes on from the same tile when it is called again.
+Each thread takes shares of the grid from a queue until none is left. Its walk can stop for Python,
+and goes on from the same tile when it is called again.
 """
 
 import numpy as np
@@ -13,7 +14,7 @@ from numba import types
 from numpy.typing import NDArray
 
 from pvlambert.simd import folds
-from pvlambert.simd.addresses import floats_at, one_word, prefetch, store_at, words_at
+from pvlambert.simd.addresses import floats_at, one_word, prefetch, store_at, take_ticket, words_at
 from pvlambert.simd.compiler import inline, kernel, readonly, uncounted
 from pvlambert.simd.gather import (
     EACH,
@@ -32,9 +33,9 @@ from pvlambert.simd.lanes import LANES, spread
 from pvlambert.simd.stage import call_stage
 
 # A step is a record in `code`: these fields, then the rows that it reads and those that it writes.
-KIND, ADDRESS, READS, WRITES, FIRST_ROW = range(5)
-STAGE = 0  # calls a loop, and stops the walk on an alarm
-GUARDED = 1  # calls a loop, and on an alarm the next record's, which is otherwise skipped
+KIND, ADDRESS, READS, WRITES, NEXT, FIRST_ROW = range(6)
+STAGE = 0  # calls a loop, and stops the walk on an alarm. With no address, it must be compiled
+GUARDED = 1  # calls a loop, and on an alarm the records before NEXT, which it otherwise skips
 PYTHON = 2  # stops the walk, so that Python can write the rows
 SELECT = 3  # from here on, only the points at which a row is above zero count
 PACK = 4  # copies those points of a row side by side
@@ -47,11 +48,15 @@ ROW, START, SIZE, SOURCE_STRIDES = range(4)
 FOLD, WEIGHT, PACKED, SINK_STRIDES = range(2, 6)
 # In place of a kind of fold: keep each point, or add its weighted value to what is there.
 STORE, ADD = -1, -2
-# The entries of `walk`: what is asked, then how far it has come.
-REPEAT_AXES, TILE, STOP, FIRST_REPEAT, END_REPEAT = range(5)
-POSITION, REPEAT, CLOCK, STEP, COUNT, LANE, RUNS, SELECTED_AT, WALK_WIDTH = range(5, 14)
+# The entries of `walk`: what is asked, a line of `shares`, and how far it has come. The share's
+# sinks lie SHIFT bytes on from their START.
+REPEAT_AXES, TILE, PAUSES = range(3)
+POSITION, STOP, FIRST_REPEAT, END_REPEAT, SHIFT = range(3, 8)
+SHARE, REPEAT, CLOCK, STEP, COUNT, LANE, RUNS, SELECTED_AT, WALK_WIDTH = range(8, 17)
+# Those of `queue`, which all threads share. No share from END on is begun.
+TICKET, END, THREADS = range(3)
 # Why the walk stopped.
-DONE, ALARM, WANTS_PYTHON, WANTS_COMPILING = range(4)
+DONE, ALARM, WANTS_PYTHON, WANTS_COMPILING, PAUSED = range(5)
 
 
 def pitch(tile: int) -> int:
@@ -141,11 +146,6 @@ def _call(code: Words, step: int, rows: Integers, table: Integers, walk: Integer
 
 
 @inline
-def _after(code: Words, step: int) -> int:
-    return int(step + FIRST_ROW + code[step + READS] + code[step + WRITES])
-
-
-@inline
 def _select(keep: Words, slots: int, ends: Integers, runs: Words) -> int:
     """List the runs to keep, and write where each slot ends once they are packed."""
     found = kept = 0
@@ -156,6 +156,13 @@ def _select(keep: Words, slots: int, ends: Integers, runs: Words) -> int:
             kept += runs[run + 1] - runs[run]
         ends[1, slot] = kept
     return found
+
+
+@inline
+def _forget(ran: Words, start: int, stop: int) -> None:
+    """Make the records between two places run when they are next reached."""
+    for place in range(start, stop):
+        ran[place] = 0
 
 
 @inline
@@ -171,11 +178,10 @@ def _run_steps(
 ) -> int:
     code, following, count, now = _words(program), 0, ends[0, slots - 1], walk[CLOCK]
     while following < program.size and count:
-        step, following = following, _after(code, following)
+        step, following = following, code[following + NEXT]
         kind, first, reads = code[step + KIND], step + FIRST_ROW, code[step + READS]
-        fallback, newest, mask, leader = following, 0, SHARED, _line(rows, code[first])
-        if kind == GUARDED:
-            following = _after(code, fallback)
+        end, leader = first + reads + code[step + WRITES], _line(rows, code[first])
+        newest, mask = 0, SHARED
         for k in range(first, first + reads):
             row = _line(rows, code[k])
             newest, mask = max(newest, one_word(row, CHANGED)), mask | row[MASK]
@@ -189,7 +195,7 @@ def _run_steps(
             newest = leader[CHANGED]
         if newest <= ran[step]:
             continue
-        for k in range(first + reads, fallback):
+        for k in range(first + reads, end):
             row = _line(rows, code[k])
             row[AT], row[MASK], row[CHANGED] = row[HOME] if mask else row[SCRATCH], mask, now
         walk[STEP], walk[COUNT] = step, count if mask else 1
@@ -200,12 +206,14 @@ def _run_steps(
         elif kind == PYTHON:
             ran[step] = now
             return WANTS_PYTHON
+        elif not code[step + ADDRESS]:
+            _forget(ran, 0, program.size)  # or the record that led here would be skipped
+            return WANTS_COMPILING
         elif _call(code, step, rows, table, walk):
             if kind == STAGE:
                 return ALARM
-            if not code[fallback + ADDRESS]:
-                return WANTS_COMPILING
-            _call(code, fallback, rows, table, walk)
+            _forget(ran, end, following)
+            following = end
         ran[step] = now
     return DONE
 
@@ -250,9 +258,9 @@ def _drain(
 
 
 @inline
-def _target(sink: Words, index: Integers, position: int, slot: int) -> int:
-    place = position if sink[FOLD] <= STORE else folds.STATE * slot
-    return int(sink[START] + _offset(sink, SINK_STRIDES, index) + 8 * place)
+def _target(sink: Words, index: Integers, walk: Integers, slot: int) -> int:
+    place = walk[POSITION] if sink[FOLD] <= STORE else folds.STATE * slot
+    return int(sink[START] + walk[SHIFT] + _offset(sink, SINK_STRIDES, index) + 8 * place)
 
 
 @uncounted
@@ -284,7 +292,7 @@ def _walk(
             _gather_inputs(sources, axes, index, count, spare, rows, walk)
             for k in range(len(sinks)):
                 sink = _line(sinks, k)
-                row, target = _line(rows, sink[ROW]), _target(sink, index, position, first_slot)
+                row, target = _line(rows, sink[ROW]), _target(sink, index, walk, first_slot)
                 if sink[FOLD] == STORE:  # whole vectors go straight to the result
                     row[HOME] = row[SCRATCH] if spare else target
                 elif sink[FOLD] != ADD:  # each repeat has its own states, far from the last one's
@@ -297,7 +305,7 @@ def _walk(
                 sink, repeated = _line(sinks, k), False
                 for axis in range(index.size):  # a stride of zero: the first repeat serves all
                     repeated |= index[axis] > 0 and sink[SINK_STRIDES + axis] == 0
-                target = _target(sink, index, position, first_slot)
+                target = _target(sink, index, walk, first_slot)
                 if sink[FOLD] == ADD:
                     _add(sink, target, count, _words(runs), walk[RUNS], rows)
                 elif not repeated:
@@ -307,14 +315,34 @@ def _walk(
     return DONE
 
 
+@inline
+def _take_share(shares: Integers, queue: Words, walk: Integers) -> bool:
+    """Begin the next share, if any is left.
+
+    Threads start far apart, or they would fault in the same pages of a fresh output.
+    """
+    threads = queue[THREADS]
+    stretch = -(-len(shares) // threads)
+    ticket = take_ticket(queue)
+    while ticket < stretch * threads:
+        share = ticket % threads * stretch + ticket // threads
+        if share < one_word(queue, END):
+            for k in range(shares.shape[1]):
+                walk[POSITION + k] = _line(shares, share)[k]
+            walk[SHARE], walk[REPEAT] = share, walk[FIRST_REPEAT]
+            return True
+        ticket = take_ticket(queue)
+    return False
+
+
 _LIST, _TABLE = readonly(types.int64), readonly(types.int64, 2)
 _NOTES, _ROWS = types.int64[::1], types.int64[:, ::1]
 
 
 @kernel(
     types.int64(
-        *(_LIST, _LIST, _LIST, _TABLE, readonly(types.float64), _TABLE, types.float64[:, ::1]),
-        *(_NOTES, _ROWS, types.int64[:, :, ::1], _ROWS, _NOTES, _NOTES),
+        *(_LIST, _LIST, _LIST, _TABLE, readonly(types.float64), _TABLE, _TABLE, _NOTES),
+        *(types.float64[:, ::1], _NOTES, _ROWS, types.int64[:, :, ::1], _ROWS, _NOTES, _NOTES),
     )
 )
 def run(
@@ -324,6 +352,8 @@ def run(
     sources: Integers,
     constants: NDArray[np.float64],
     sinks: Integers,
+    shares: Integers,
+    queue: Integers,
     scratch: NDArray[np.float64],
     walk: Integers,
     rows: Integers,
@@ -332,9 +362,11 @@ def run(
     runs: Integers,
     notes: Integers,
 ) -> int:
-    """Walk until `walk[STOP]`, or until Python is wanted. The arrays from `walk` on start as zeros.
+    """Walk until no share is left, or until Python is wanted.
 
-    `constants` has each row's value, where that is the same at every point.
+    `constants` has each row's value, where that is the same at every point. The arrays from
+    `scratch` on are the thread's own, and start as zeros but for what is asked in `walk`. A walk
+    that pauses returns after each share, so that Python can see a Ctrl-C.
     """
     if walk[CLOCK] == 0:
         walk[CLOCK], walk[SELECTED_AT], flat = 1, -1, walk[REPEAT_AXES]
@@ -345,4 +377,10 @@ def run(
             store_at(home, spread(constants[row]))
         for k in range(len(sources)):
             axes[k, -1, 0] = join_axes(shape[flat:], sources[k, SOURCE_STRIDES + flat :], axes[k])
-    return _walk(code, shape, edges, sources, sinks, walk, rows, axes, ends, runs, notes)
+    while walk[POSITION] < walk[STOP] or _take_share(shares, _words(queue), walk):
+        stopped = _walk(code, shape, edges, sources, sinks, walk, rows, axes, ends, runs, notes)
+        if stopped:
+            return stopped
+        if walk[PAUSES] and len(shares) > 1:
+            return PAUSED
+    return DONE

@@ -9,7 +9,15 @@ from typing import Any
 
 from pvlambert.simd.compiler import inline, intrinsic
 from pvlambert.simd.floats import ROUND, exponent, mantissa, power_of_two, scaled_by
-from pvlambert.simd.lanes import Real, at_least, at_most, by_register, shaped_like, where
+from pvlambert.simd.lanes import (
+    Real,
+    at_least,
+    at_most,
+    by_register,
+    emit_multiply_add,
+    shaped_like,
+    where,
+)
 
 INF, NAN, HUGE = math.inf, math.nan, sys.float_info.max
 _LN2, _LN2_HIGH, _LN2_LOW = math.log(2), 0.6931471803691238, 1.9082149292705877e-10
@@ -39,9 +47,6 @@ _ATANH_TAIL = (  # (2 atanh(s) / s - 2) / s² in s², within 4e-16 for |s| <= 0.
 def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
     """Evaluate as two Horner chains in x², which halves the latency."""
 
-    def multiply_add(builder: Any, total: Any, at: Any, term: Any) -> Any:
-        return builder.fadd(builder.fmul(total, at, flags=["contract"]), term, flags=["contract"])
-
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         terms = [
             context.cast(builder, builder.extract_value(values[1], k), coefficients.dtype, x)
@@ -49,8 +54,8 @@ def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
         ]
         square = by_register(lambda builder, x: builder.fmul(x, x), builder, values[0])
         for k in range(len(terms) - 3, -1, -1):
-            terms[k] = by_register(multiply_add, builder, terms[k + 2], square, terms[k])
-        return by_register(multiply_add, builder, terms[1], values[0], terms[0])
+            terms[k] = by_register(emit_multiply_add, builder, terms[k + 2], square, terms[k])
+        return by_register(emit_multiply_add, builder, terms[1], values[0], terms[0])
 
     return x(x, coefficients), emit
 

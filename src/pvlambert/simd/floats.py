@@ -1,20 +1,22 @@
 """Division, and the parts of a float: one instruction each on AVX-512, and portable elsewhere.
 
-A 512-bit division takes as long as 32 multiply-adds, so there we refine the CPU's 14-bit
-reciprocal instead. Narrower vectors and scalars use the divider.
+On most CPUs a 512-bit division takes as long as 32 multiply-adds, so there we refine the CPU's
+14-bit reciprocal instead. Narrower vectors, scalars and AMD's Zen 5 use the divider.
 """
 
 import math
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
+from numba.core import config
 
 from pvlambert.simd.lanes import (
     Real,
     as_bits,
     call_llvm,
     constant,
+    emit_multiply_add,
     emit_sqrt,
     is_512_bits,
     primitive,
@@ -24,6 +26,7 @@ ROUND = 1.5 * 2.0**52 + 1023  # adding it leaves the nearest integer, biased, in
 
 _ONE_BITS, _TWO_52_BITS = 0x3FF << 52, 0x433 << 52
 _EVERY_LANE, _DEFAULT_ROUNDING = ir.IntType(8)(-1), ir.IntType(32)(4)
+_HAS_QUICK_DIVIDER = (getattr(config, "CPU_NAME", None) or binding.get_host_cpu_name()) == "znver5"
 
 
 def _avx512(builder: Any, name: str, x: Any, *more: Any) -> Any:
@@ -40,9 +43,9 @@ def _emit_rough_reciprocal(builder: Any, x: Any) -> Any:
 
 
 def _emit_reciprocal(builder: Any, x: Any) -> Any:
+    if _HAS_QUICK_DIVIDER or not is_512_bits(x):
+        return builder.fdiv(constant(x, 1.0), x)
     rough = _emit_rough_reciprocal(builder, x)
-    if not is_512_bits(x):
-        return rough
     series = miss = _fma(builder, builder.fneg(x), rough, constant(x, 1.0))
     for _ in range(2):
         series = _fma(builder, series, miss, miss)
@@ -50,7 +53,7 @@ def _emit_reciprocal(builder: Any, x: Any) -> Any:
 
 
 def _emit_quotient(builder: Any, x: Any, y: Any) -> Any:
-    if not is_512_bits(x):
+    if _HAS_QUICK_DIVIDER or not is_512_bits(x):
         return builder.fdiv(x, y)
     rough, negative = _emit_rough_reciprocal(builder, y), builder.fneg(y)
     first, miss = builder.fmul(x, rough), _fma(builder, negative, rough, constant(x, 1.0))
@@ -78,11 +81,7 @@ def _emit_power_of_two(builder: Any, rounded: Any) -> Any:
 def _emit_scaled_by(builder: Any, near_one: Any, k: Any, factor: Any) -> Any:
     if is_512_bits(k):
         return builder.fmul(_avx512(builder, "mask.scalef", factor, k), near_one)
-    half = builder.fadd(
-        builder.fmul(k, constant(k, 0.5), flags=["contract"]),
-        constant(k, ROUND),
-        flags=["contract"],
-    )
+    half = emit_multiply_add(builder, k, constant(k, 0.5), constant(k, ROUND))
     rest = builder.fadd(builder.fsub(k, half), constant(k, 2 * ROUND))
     product = builder.fmul(builder.fmul(near_one, _emit_power_of_two(builder, half)), factor)
     return builder.fmul(product, _emit_power_of_two(builder, rest))

@@ -10,8 +10,9 @@ from types import CodeType
 from typing import Any, NamedTuple
 
 from llvmlite import binding as llvm
+from llvmlite import ir
 from numba import types
-from numba.core import compiler, errors, funcdesc, typed_passes, untyped_passes
+from numba.core import compiler, errors, funcdesc, lowering, typed_passes, untyped_passes
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_machinery import LoweringPass, PassManager, register_pass
 from numba.core.imputils import lower_builtin, user_function
@@ -20,9 +21,9 @@ from numba.core.targetconfig import ConfigStack
 from numba.core.typing.templates import AbstractTemplate, fold_arguments, infer_global, signature
 
 from pvlambert.simd.fingerprint import Fingerprints, Opaque
-from pvlambert.simd.lowering import TYPING, LeanLower
 
-# Only "contract": the other fast-math flags delete NaN tests and exact rounding steps.
+# Only "contract": the other fast-math flags delete NaN tests and exact rounding steps. It stays on
+# scalars alone, since `lanes.py` writes the multiply-adds of vectors itself.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 
 
@@ -31,6 +32,14 @@ class Unit(JITCodeLibrary):
 
     description: Any  # its symbols and types
     environment: Any  # the Python objects that it needs when it runs
+
+    def add_ir_module(self, module: Any) -> None:
+        """Take the fast-math flags off vector code, so that it rounds as it is written."""
+        for block in (block for function in module.functions for block in function.blocks):
+            for instruction in block.instructions:
+                if isinstance(instruction.type, ir.VectorType):
+                    instruction.flags.clear()
+        super().add_ir_module(module)
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
@@ -83,6 +92,35 @@ class Style(NamedTuple):
     wrapper: str = ""  # "python" or "c", for an entry point
 
 
+class _Lower(lowering.Lower):
+    def storevar(self, value: Any, name: str, argidx: int | None = None) -> None:
+        """Round a product of vectors that is given a name, so that all its uses see one value."""
+        is_temporary = name.startswith("$")
+        if not is_temporary and hasattr(value, "factors"):
+            value.factors = None
+        super().storevar(value, name, argidx)
+
+
+def _c_wrapper(context: Any, description: Any) -> Any:
+    """Return a module that gives a C ABI to a function which never raises.
+
+    Numba's own wrapper forbids inlining, which a fused loop needs.
+    """
+    module, result, arguments = (
+        context.create_module("c"),
+        description.restype,
+        description.argtypes,
+    )
+    inner = context.call_conv.get_function_type(result, arguments)
+    callee = ir.Function(module, inner, description.llvm_func_name)
+    outer = ir.FunctionType(context.get_value_type(result), map(context.get_value_type, arguments))
+    wrapper = ir.Function(module, outer, description.llvm_cfunc_wrapper_name)
+    builder = ir.IRBuilder(wrapper.append_basic_block())
+    _, value = context.call_conv.call_function(builder, callee, result, arguments, wrapper.args)
+    builder.ret(value)
+    return module
+
+
 @register_pass(mutates_CFG=True, analysis_only=False)
 class _Lowering(LoweringPass):
     _name = "pvlambert_lowering"
@@ -101,12 +139,12 @@ class _Lowering(LoweringPass):
             abi_tags=[state.flags.get_mangle_string()],
         )
         with context.push_code_library(unit):
-            lower = LeanLower(context, unit, unit.description, state.func_ir, state.metadata)
+            lower = _Lower(context, unit, unit.description, state.func_ir, state.metadata)
             lower.lower()
             if style.wrapper == "python":
                 lower.create_cpython_wrapper(release_gil=True)
             elif style.wrapper == "c":
-                lower.create_cfunc_wrapper()
+                unit.add_ir_module(_c_wrapper(context, unit.description))
         unit.environment = lower.env
         unit.description.typemap = unit.description.calltypes = None  # large, and done with
         return True
@@ -137,7 +175,7 @@ def translate(function: Callable[..., Any], arguments: Any, result: Any, style: 
     # Numba's own functions, such as `min`, inherit these and compile anew for each set of them.
     options = {**OPTIONS, "nopython": True, "forceinline": True, "_nrt": style.counted}
     cpu_target.options.parse_as_flags(flags, options)
-    contexts = TYPING, cpu_target.target_context
+    contexts = cpu_target.typing_context, cpu_target.target_context
     pipeline = _Pipeline(*contexts, None, tuple(arguments), result, flags, {})
     pipeline.state.style = style
     unit: Unit = pipeline.compile_extra(function)

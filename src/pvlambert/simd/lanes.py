@@ -3,6 +3,9 @@
 An equation is written once, on `Real` values. Numba compiles it for plain floats in a user's
 loop, and for `LANES` points at a time in ours. A comparison gives a `Mask`. Choose with `where`,
 and branch only on `any_lane` or `all_lanes`, in a way that cannot change any one lane's result.
+
+In ``a * b + c``, written as one expression, the product is not rounded. LLVM may change no other
+rounding, so a function gives the same bits wherever it is inlined.
 """
 
 import math
@@ -35,6 +38,7 @@ LANES = _WIDTH * _REGISTERS
 
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 _REGISTER = ir.VectorType(ir.DoubleType(), _WIDTH)
+VECTOR = ir.ArrayType(_REGISTER, _REGISTERS)
 
 
 class _Wide(types.Type):
@@ -73,6 +77,8 @@ class _Vector(ir.Instruction):  # type: ignore[misc]
     To the builder it is one instruction, which makes vector code three times quicker to write.
     """
 
+    factors: tuple[Any, Any] | None = None  # those of a product that a sum may take unrounded
+
     def __init__(self, builder: Any, registers: list[Any]) -> None:
         kind = ir.ArrayType(registers[0].type, _REGISTERS)
         super().__init__(builder.block, kind, "insertvalue", registers)
@@ -104,8 +110,11 @@ def by_register(emit: Emit, builder: Any, *values: Any) -> Any:
 
 
 def _fill_lanes(context: Any, builder: Any, source: Any, wide: _Wide, value: Any) -> Any:
-    empty = context.get_value_type(wide).element(ir.Undefined)
-    scalar = context.cast(builder, value, source, wide.scalar)
+    return _in_every_lane(builder, context.cast(builder, value, source, wide.scalar))
+
+
+def _in_every_lane(builder: Any, scalar: Any) -> Any:
+    empty = ir.VectorType(scalar.type, _WIDTH)(ir.Undefined)
     first = builder.insert_element(empty, scalar, _INT32(0))
     filled = builder.shuffle_vector(first, empty, ir.VectorType(_INT32, _WIDTH)(None))
     return _Vector(builder, [filled] * _REGISTERS)
@@ -118,7 +127,8 @@ lower_cast(types.Boolean, _Wide)(_fill_lanes)
 def _define(function: Any, takes: str, gives: str, emit: Emit, scalars: bool) -> None:
     """Teach Numba a function. In `takes` and `gives`, r is a real and m a mask.
 
-    One that gives a single float (f) or boolean (b) is handed whole vectors, not registers.
+    One that gives a single float (f), a boolean (b) or a whole vector (v) is handed whole vectors,
+    not registers.
     """
 
     def typer(self: Any, arguments: Any, keywords: Any) -> Any:
@@ -130,11 +140,11 @@ def _define(function: Any, takes: str, gives: str, emit: Emit, scalars: bool) ->
             if argument != kinds[code] and not isinstance(argument, kinds[code].accepts):
                 return None
         chosen = {code: kind if wide else kind.scalar for code, kind in kinds.items()}
-        chosen |= {"b": types.boolean, "f": types.float64}
+        chosen |= {"b": types.boolean, "f": types.float64, "v": reals}
         return signature(chosen[gives], *(chosen[code] for code in takes))
 
     def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return emit(builder, *values) if gives in "bf" else by_register(emit, builder, *values)
+        return emit(builder, *values) if gives in "bfv" else by_register(emit, builder, *values)
 
     # The cache's fingerprint of a function covers its template's `definition`.
     members = {"key": function, "generic": typer, "definition": (takes, gives, emit)}
@@ -184,14 +194,41 @@ def _llvm(name: str) -> Emit:
     return emit
 
 
-def _instruction(name: str, *first: str, **options: Any) -> Emit:
-    return lambda builder, *values: getattr(builder, name)(*first, *values, **options)
+def _instruction(name: str, *first: str) -> Emit:
+    return lambda builder, *values: getattr(builder, name)(*first, *values)
+
+
+emit_multiply_add = _llvm("fmuladd")  # with one rounding, on a CPU that has the instruction
+
+
+def _multiply(builder: Any, x: Any, y: Any) -> Any:
+    product = by_register(_instruction("fmul"), builder, x, y)
+    product.factors = x, y
+    return product
+
+
+def _add(builder: Any, x: Any, y: Any) -> Any:
+    for product, term in ((x, y), (y, x)):
+        if factors := getattr(product, "factors", None):
+            return by_register(emit_multiply_add, builder, *factors, term)
+    return by_register(_instruction("fadd"), builder, x, y)
+
+
+def _subtract(builder: Any, x: Any, y: Any) -> Any:
+    def negative(value: Any) -> Any:
+        return by_register(_instruction("fneg"), builder, value)
+
+    if factors := getattr(x, "factors", None):
+        return by_register(emit_multiply_add, builder, *factors, negative(y))
+    if factors := getattr(y, "factors", None):
+        return by_register(emit_multiply_add, builder, negative(factors[0]), factors[1], x)
+    return by_register(_instruction("fsub"), builder, x, y)
 
 
 for _names, _takes, _gives, _emit in (
-    ("add iadd", "rr", "r", _instruction("fadd", flags=["contract"])),
-    ("sub isub", "rr", "r", _instruction("fsub", flags=["contract"])),
-    ("mul imul", "rr", "r", _instruction("fmul", flags=["contract"])),
+    ("add iadd", "rr", "v", _add),
+    ("sub isub", "rr", "v", _subtract),
+    ("mul imul", "rr", "v", _multiply),
     ("truediv itruediv", "rr", "r", _instruction("fdiv")),
     ("neg", "r", "r", _instruction("fneg")),
     ("lt", "rr", "m", _instruction("fcmp_ordered", "<")),
@@ -302,12 +339,20 @@ def max_lanes(x: Real) -> float:
 
 
 def _pointers(builder: Any, address: Any) -> list[Any]:
-    first = builder.inttoptr(address, _REGISTER.as_pointer())
+    """Return a pointer to each register of a vector, given a pointer or an integer."""
+    cast = builder.inttoptr if address.type == _INT64 else builder.bitcast
+    first = cast(address, _REGISTER.as_pointer())
     return [builder.gep(first, [_INT32(k)]) for k in range(_REGISTERS)]
 
 
 def read_vector(builder: Any, address: Any) -> Any:
     return _Vector(builder, [builder.load(p, align=8) for p in _pointers(builder, address)])
+
+
+def read_shared(builder: Any, pointer: Any) -> Any:
+    """Read a vector whose lanes are all the same, as one register."""
+    first = builder.load(builder.bitcast(pointer, ir.DoubleType().as_pointer()))
+    return _in_every_lane(builder, first)
 
 
 def write_vector(builder: Any, address: Any, value: Any) -> None:

@@ -6,10 +6,10 @@ import re
 import sys
 import uuid
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import llvmlite
 import numba
@@ -27,9 +27,7 @@ from pvlambert.simd.notice import NOTICE
 
 # These shape all compiled code, though none of it names them. They are read now, so that a
 # later upgrade cannot lend its name to code that this process compiles.
-_OWN_FILES = [
-    Path(__file__).with_name(f"{name}.py") for name in ("frontend", "lowering", "backend", "lanes")
-]
+_OWN_FILES = [Path(__file__).with_name(f"{name}.py") for name in ("frontend", "backend", "lanes")]
 _OWN_DIGESTS = [
     hashlib.sha256(file.read_bytes()).hexdigest() if file.is_file() else __version__
     for file in _OWN_FILES  # a zipped or frozen program has no such files
@@ -39,6 +37,18 @@ _SETTINGS = ("OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "BOUNDSCHECK", "DEBUGINFO
 TALLY: Counter[str] = Counter()  # how many entry points this process has "compiled" and "stored"
 
 wait_at_fork(global_compiler_lock._lock, ffi.lib._lock._lock)
+
+
+class Entry(NamedTuple):
+    """An entry point that is loaded."""
+
+    symbol: str
+    address: int
+    bitcode: bytes
+
+
+def _loaded(code: backend.Code, symbol: str) -> Entry:
+    return Entry(symbol, backend.load(code, symbol), code.bitcode)
 
 
 def require_jit(error: type[Exception] = RuntimeError) -> None:
@@ -70,8 +80,7 @@ def _toolchain() -> tuple[Any, ...]:
 
 def _load(
     function: Callable[..., Any], signature: Any, subject: Callable[..., Any], wrapper: str
-) -> tuple[str, int]:
-    """Return an entry point's symbol and address."""
+) -> Entry:
     require_jit()
     name = f"{subject.__module__}.{subject.__name__}".removeprefix("pvlambert.")
     name = re.sub(r"[^\w.]", "_", name, flags=re.ASCII)[-80:]
@@ -83,7 +92,7 @@ def _load(
             key = None  # compile it in every process, rather than risk a stale result
         symbol = f"pvlambert_{key or uuid.uuid4().hex}"
         if key and (stored := cache.read(name, key)):
-            return symbol, backend.load(backend.Code.from_bytes(stored), symbol)
+            return _loaded(backend.Code.from_bytes(stored), symbol)
         with compiling():
             frontend.forget_changed_helpers()
             unit = frontend.translate(function, arguments, result, frontend.Style(wrapper=wrapper))
@@ -92,14 +101,28 @@ def _load(
         if key and code.portable:
             sources = [*fingerprints.files, *map(str, _OWN_FILES), numba.__file__]
             TALLY["stored"] += cache.write(name, key, code.to_bytes(), sources)
-        return symbol, backend.load(code, symbol)
+        return _loaded(code, symbol)
 
 
-def c_address(function: Callable[..., Any], signature: Any, subject: Callable[..., Any]) -> int:
-    """Return the address of `function` with a C ABI. Its file is named after `subject`."""
-    return _load(function, signature, subject, "c")[1]
+def c_entry(function: Callable[..., Any], signature: Any, subject: Callable[..., Any]) -> Entry:
+    """Return `function` with a C ABI. Its file is named after `subject`."""
+    return _load(function, signature, subject, "c")
 
 
 def builtin(function: Callable[..., Any], signature: Any) -> Callable[..., Any]:
     """Return `function` as a built-in function that frees the GIL."""
-    return backend.as_builtin(function.__name__, *_load(function, signature, function, "python"))
+    symbol, address, _ = _load(function, signature, function, "python")
+    return backend.as_builtin(function.__name__, symbol, address)
+
+
+def linked(caller: Any, callees: Sequence[Entry]) -> int:
+    """Return the address of the one function of an LLVM module, with its callees inlined."""
+    text, bitcodes = str(caller), dict.fromkeys(callee.bitcode for callee in callees)
+    key = hashlib.sha256(b"".join([text.encode(), *bitcodes])).hexdigest()[:32]
+    symbol = f"pvlambert_{key}"
+    with global_compiler_lock:
+        if stored := cache.read("fused", key):
+            return backend.load(backend.Code.from_bytes(stored), symbol)
+        code = backend.link(text, bitcodes, symbol)
+        cache.write("fused", key, code.to_bytes(), [*map(str, _OWN_FILES), numba.__file__])
+        return backend.load(code, symbol)

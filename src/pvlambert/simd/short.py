@@ -71,18 +71,15 @@ def _size(array: int, like: int, dtype: int) -> int:
 
 @inline
 def _run_steps(code: Any, size: int, rows: Any, table: int, count: int, first_tile: bool) -> int:
-    """Return SOLVED or DECLINED, or else the place of a step whose fallback is not compiled."""
-    step, before, skipping = 0, 0, False
+    """Return SOLVED or DECLINED, or else the place of a record that is not compiled."""
+    step = 0
     while step < size:
         kind, reads = code[step + driver.KIND], code[step + driver.READS]
         first, address = step + driver.FIRST_ROW, code[step + driver.ADDRESS]
-        if not (address or skipping):
-            return before
-        before, step, mask = step, first + reads + code[step + driver.WRITES], SHARED
-        if skipping:
-            skipping = False
-            continue
-        for k in range(step - first):
+        if not address:
+            return step
+        end, mask = first + reads + code[step + driver.WRITES], SHARED
+        for k in range(end - first):
             row = code[first + k]
             if k < reads:
                 mask |= rows[2 * row + 1]
@@ -93,7 +90,7 @@ def _run_steps(code: Any, size: int, rows: Any, table: int, count: int, first_ti
         alarm = call_stage(address, table, count if mask else 1) if mask or first_tile else 0
         if alarm and kind != driver.GUARDED:
             return DECLINED
-        skipping = kind == driver.GUARDED and not alarm
+        step = end if alarm else code[step + driver.NEXT]
     return SOLVED
 
 

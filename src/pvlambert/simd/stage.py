@@ -1,6 +1,7 @@
 """Turns a function of `Real` values into a loop that the driver can call by address."""
 
 import inspect
+import itertools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
@@ -11,8 +12,9 @@ from numba import types
 from numba.core import cgutils
 
 from pvlambert._forks import cached_property
+from pvlambert.simd import loader
 from pvlambert.simd.addresses import emit_lane_bits, lowest_bit
-from pvlambert.simd.compiler import compile_cached, intrinsic
+from pvlambert.simd.compiler import intrinsic
 from pvlambert.simd.lanes import LANES, masks, read_vector, reals, write_vector
 from pvlambert.simd.sparse import SPARSE, packing
 
@@ -21,8 +23,10 @@ from pvlambert.simd.sparse import SPARSE, packing
 # that every point shares.
 SIGNATURE = types.int64(types.int64, types.int64)
 
-_INT64 = ir.IntType(64)
-_loops: dict[Callable[..., Any], Any] = {}
+_INT32, _INT64 = ir.IntType(32), ir.IntType(64)
+ROW = ir.LiteralStructType([cgutils.voidptr_t, _INT64])
+
+_loops: dict[Callable[..., Any], loader.Entry] = {}
 
 
 @cache
@@ -88,19 +92,22 @@ class Stage:
         def loop(table: int, count: int) -> int:
             alarm = count
             for offset in range(0, 8 * count, 8 * LANES):
-                bits = _write(table + 16 * first, offset, function(*_read(table, offset, layout)))
+                bits = _write(table, first, offset, function(*_read(table, offset, layout)))
                 if bits:
                     alarm = min(alarm, offset // 8 + lowest_bit(bits))
             return alarm + 1 if alarm < count else 0
 
         return packing(loop, first, len(self.outputs)) if function in SPARSE else loop
 
-    def address(self) -> int:
-        """Compile the loop on first use, and return its address."""
+    def entry(self) -> loader.Entry:
+        """Return the compiled loop. It is compiled on first use."""
         if self.function not in _loops:
-            loop = compile_cached(self.loop(), SIGNATURE, around=self.function)
+            loop = loader.c_entry(self.loop(), SIGNATURE, self.function)
             _loops.setdefault(self.function, loop)  # if two threads raced, keep the one in use
-        return int(_loops[self.function].address)
+        return _loops[self.function]
+
+    def address(self) -> int:
+        return self.entry().address
 
 
 @lru_cache(maxsize=256)
@@ -108,10 +115,11 @@ def _reading(stage: Stage, *names: tuple[str, str]) -> Stage:
     return replace(stage.wired(dict(names)), outputs=stage.outputs)
 
 
-def _vector_address(builder: Any, table: Any, row: int, offset: Any) -> Any:
-    words = builder.inttoptr(table, _INT64.as_pointer())
-    start, mask = (builder.load(builder.gep(words, [_INT64(2 * row + k)])) for k in (0, 1))
-    return builder.add(start, builder.and_(offset, mask))
+def _vector_address(builder: Any, table: Any, row: Any, offset: Any) -> Any:
+    # By pointers and not integers, so that LLVM can follow a row through a fused loop.
+    rows = builder.inttoptr(table, ROW.as_pointer())
+    start, mask = (builder.load(builder.gep(rows, [row, _INT32(k)])) for k in (0, 1))
+    return builder.gep(start, [builder.and_(offset, mask)])
 
 
 @intrinsic
@@ -124,7 +132,7 @@ def _read(_: Any, table: Any, offset: Any, layout: Any) -> Any:
         )
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        rows = iter(range(1000))
+        rows = map(_INT64, itertools.count())
 
         def read(kind: Any) -> Any:
             if kind == reals:
@@ -139,19 +147,20 @@ def _read(_: Any, table: Any, offset: Any, layout: Any) -> Any:
 
 
 @intrinsic
-def _write(_: Any, table: Any, offset: Any, results: Any) -> Any:
+def _write(_: Any, table: Any, first: Any, offset: Any, results: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         several = isinstance(results, types.BaseTuple)
-        parts = cgutils.unpack_tuple(builder, values[2]) if several else [values[2]]
+        parts = cgutils.unpack_tuple(builder, values[3]) if several else [values[3]]
         for row, (kind, part) in enumerate(
             zip(results if several else [results], parts, strict=True)
         ):
             if kind == masks:
                 return emit_lane_bits(builder, part)
-            write_vector(builder, _vector_address(builder, values[0], row, values[1]), part)
+            place = builder.add(values[1], _INT64(row))
+            write_vector(builder, _vector_address(builder, values[0], place, values[2]), part)
         return _INT64(0)
 
-    return types.int64(table, offset, results), emit
+    return types.int64(table, types.int64, offset, results), emit
 
 
 @intrinsic
