@@ -163,6 +163,14 @@ def test_the_waterfall_sums_to_the_last_result(options):
     assert result.waterfall().sum() == approx((result.meter or result.ac).energy, abs=1e-8)
 
 
+def test_a_sensitivity_study_takes_the_whole_plant():
+    module = Recombining(cells_in_series=96, lid=0.02, bifaciality=0.7)
+    options = {"rows": pl.Rows(), "horizon": pd.Series([5, 20, 10], [0, 120, 240]), "iam": False}
+    options |= {"inverter": pl.PVWattsInverter(pdc0=300), "connection": pl.Connection(wiring=0.1)}
+    table = pl.yield_sensitivity(module, WEATHER, **options)
+    assert_allclose(table.energy, plant(module, **options).meter.energy, rtol=1e-12)
+
+
 def test_every_new_part_is_an_axis_of_a_search():
     def design(series, ohmic, inverters, export_limit):
         arrays = ROOFS | {"west": ROOFS["west"] | {"series": series}}

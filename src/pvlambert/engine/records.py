@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,20 @@ class Record:
     @staticmethod
     def _shown(value: Any) -> str:
         return _brief(value)
+
+
+class Later(partial[Any]):
+    """Stands for a field's value until that is first read. See `Deferring`."""
+
+
+class Deferring:
+    """A record whose fields may be given as `Later`."""
+
+    def __getattribute__(self, name: str) -> Any:
+        value = object.__getattribute__(self, name)
+        if type(value) is Later:
+            value = vars(self)[name] = value()
+        return value
 
 
 class Result(Record):

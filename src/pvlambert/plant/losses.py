@@ -58,12 +58,12 @@ def named_losses(array: Array) -> dict[str, Any]:
     return {"lid": lid, **losses} if has_own_lid else dict(losses)
 
 
-def _input(name: str) -> str:
+def input_name(name: str) -> str:
     """Return a loss's name in a chain. A dot there would end a prefix."""
     return name if name == "losses" else f"the loss {name!r}".replace(".", "·")
 
 
-OHMIC_SHARE = _input(OHMIC)
+OHMIC_SHARE = input_name(OHMIC)
 
 
 def current_kept(array: Array, plant: Plant, steps: Steps) -> Part:
@@ -79,7 +79,7 @@ def current_kept(array: Array, plant: Plant, steps: Steps) -> Part:
         if name != OHMIC and name.strip().lower() == OHMIC:
             raise ValueError(f'spell the loss {name!r} as "ohmic", which is solved in the circuit')
     of_a_share = QUANTITIES["losses"].valid
-    ranges = {_input(n): of_a_share if n in ("losses", OHMIC) else LOSS_OR_GAIN for n in losses}
+    ranges = {input_name(n): of_a_share if n in ("losses", OHMIC) else LOSS_OR_GAIN for n in losses}
     values = {
         key: number(key, losses[name], ranges[key])
         for name, key in zip(losses, ranges, strict=True)
@@ -92,7 +92,7 @@ def current_kept(array: Array, plant: Plant, steps: Steps) -> Part:
 def _kept(names: tuple[str, ...]) -> tuple[Link, ...]:
     links: list[Link] = [Alias(ONE, "kept")]
     for k, name in enumerate(names):
-        links.append(stages.less_share("kept", _input(name), "kept"))
+        links.append(stages.less_share("kept", input_name(name), "kept"))
         links.append(stages.product("kept", ONE_MODULE, f"modules_after_{k}"))
     return tuple(links)
 

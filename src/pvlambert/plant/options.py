@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import difflib
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, NoReturn
 
 import numpy as np
@@ -133,8 +134,13 @@ def own_copy(value: Any) -> Any:
     return value
 
 
+@lru_cache(maxsize=64)
+def field_names(kind: Any) -> tuple[str, ...]:
+    return tuple(field.name for field in dataclasses.fields(kind))
+
+
 def _own_record(record: Any) -> Any:
-    values = {f.name: getattr(record, f.name, None) for f in dataclasses.fields(record)}
+    values = {name: getattr(record, name, None) for name in field_names(type(record))}
     # A record has converted its dicts, which made them its own.
     changing = [n for n, v in values.items() if not (type(v) in _UNCHANGING or isinstance(v, dict))]
     own = copy.copy(record) if changing else record

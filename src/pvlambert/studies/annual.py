@@ -10,16 +10,20 @@ from numpy.typing import ArrayLike
 from pvlambert._pickles import former_names
 from pvlambert.devices.limits import Limits
 from pvlambert.engine.arrays import Values, is_lazy
+from pvlambert.engine.records import Later
 from pvlambert.modules.base import Module
 from pvlambert.plant.connection import Connection
 from pvlambert.plant.inverters import PVWattsInverter, SandiaInverter
+from pvlambert.plant.layout import sections_of
 from pvlambert.plant.options import Array, InTime, Plant, arrays_of, own_copy
 from pvlambert.plant.rows import Rows
+from pvlambert.plant.steps import Steps
 from pvlambert.studies.integration import warn_of_light_without_times
-from pvlambert.studies.yields.chain import Chain, build_chain
+from pvlambert.studies.yields import totals
+from pvlambert.studies.yields.chain import build_chain
+from pvlambert.studies.yields.plans import Call, own_weather
 from pvlambert.studies.yields.results import ACYield as ACYield
 from pvlambert.studies.yields.results import Yield as Yield
-from pvlambert.studies.yields.totals import totals
 from pvlambert.tables.text import FilePath
 from pvlambert.weather.gaps import Missing, check_missing
 from pvlambert.weather.record import Weather
@@ -153,7 +157,7 @@ def annual_yield(
         losses=losses,
         limits=limits,
     )
-    weather = as_weather(weather)
+    weather = own_weather(as_weather(weather))
     plant = Plant(
         weather=weather,
         arrays={name: _own(array, weather) for name, array in arrays_of(common, arrays).items()},
@@ -194,48 +198,57 @@ def _own(array: Array, weather: Weather) -> Array:
 
 def solve(plant: Plant, named: bool = False) -> Yield:
     """`named` asks for DataArrays in any case."""
-    chain = build_chain(plant, named)
-    for array in plant.arrays.values():
-        warn_of_light_without_times(array.module, chain.frame.shape[-1])
-    found = totals(chain)
+    call = Call(plant)
+    if not named and (plan := call.plan()):
+        chain, function, arrays = plan.chain, plan.totals, plan.solve(call.numbers)
+    else:
+        chain = build_chain(plant, named)
+        for array in plant.arrays.values():
+            warn_of_light_without_times(array.module, chain.frame.shape[-1])
+        function = totals.totals_for(chain)
+        arrays = totals.solved(chain, function)
+        if not named:
+            call.keep(chain, function)
+    found = totals.labelled(chain, function, arrays)
     missing = found["p_dc"].pop("missing_hours")
     shared: dict[str, Any] = {
         "hours": chain.steps.length,
         "missing_hours": missing,
         "months": tuple(sorted(set(chain.steps.calendar.months))),
-        "assumptions": tuple(_assumptions(chain, missing)),
+        "assumptions": Later(_assumptions, plant, missing),
         "_plant": plant,
     }
     sides = {row: ACYield(**found[row], _plant=plant, _row=row) for row in plant.ac_rows}
-    arrays = {
+    each = {
         name: Yield(**found[f"{prefix}p_dc"], **shared, _array=name)
         for _, prefix, name in chain.arrays
         if name
     }
     return Yield(
-        **found["p_dc"], **shared, ac=sides.get("p_ac"), meter=sides.get("p_meter"), arrays=arrays
+        **found["p_dc"], **shared, ac=sides.get("p_ac"), meter=sides.get("p_meter"), arrays=each
     )
 
 
-def _assumptions(chain: Chain, missing: Values) -> Iterator[str]:
-    for parts, _, name in chain.sections:
+def _assumptions(plant: Plant, missing: Values) -> tuple[str, ...]:
+    steps, sentences = Steps(plant.weather), []
+    for parts, _, name in sections_of(plant, steps):
         for part in parts:
-            for sentence in part.describe():
-                yield f"[{name}] {sentence}" if name else sentence
-            if part is chain.daylight:
-                yield from _describe_gaps(chain, missing)
+            sentences += [f"[{name}] {words}" if name else words for words in part.describe()]
+            if "hours" in part.weather:
+                sentences += _describe_gaps(plant, steps, missing)
+    return tuple(sentences)
 
 
-def _describe_gaps(chain: Chain, missing: Values) -> Iterator[str]:
-    hours, effect = chain.steps.length, "which the totals leave out"
-    if chain.plant.missing == "propagate":
+def _describe_gaps(plant: Plant, steps: Steps, missing: Values) -> Iterator[str]:
+    hours, effect = steps.length, "which the totals leave out"
+    if plant.missing == "propagate":
         effect += "; a total that lacks over 1% of its daytime is NaN"
     if is_lazy(missing):
         yield f"Missing: missing_hours counts the steps by site, {effect}."
-    elif chain.steps.is_grid and (sites := np.count_nonzero(missing)):
+    elif steps.is_grid and (sites := np.count_nonzero(missing)):
         yield (
             f"Missing: up to {float(missing.max()):g} of {hours:g} hours at {sites:,} of "
             f"{missing.size:,} sites, {effect}."
         )
-    elif not chain.steps.is_grid and missing:
+    elif not steps.is_grid and missing:
         yield f"Missing: {missing:g} of {hours:g} hours, {effect}."

@@ -47,7 +47,8 @@ def yield_sensitivity(
     change : float, optional
         The fraction by which each parameter moves, between 0 and 1. [1]
     **options
-        Those of `annual_yield`, with one value each. With an inverter, the energy is AC.
+        Those of `annual_yield`, with one value each. The energy is that at the meter, or else
+        the AC, or else the DC. All `arrays` have this module.
 
     Returns
     -------
@@ -78,7 +79,7 @@ def yield_sensitivity(
     rows = _rows(module)
     varied = _scaled(module, _one_at_a_time(len(rows), [1 - change, 1, 1 + change]))
     result = annual_yield(varied, weather, **options)
-    energy = np.asarray((result.ac or result).energy)
+    energy = np.asarray((result.meter or result.ac or result).energy)
     if energy.shape != (len(rows), 3):
         raise ValueError("a sensitivity study takes one module in one setting, at one site")
     down, base, up = energy.T
@@ -105,9 +106,14 @@ def yield_sensitivity(
 def _require_single(module: Module, options: dict[str, Any]) -> None:
     if not isinstance(module, Module):
         raise TypeError(f"module must be a pvlambert.Module, not {type(module).__name__}")
+    for name, array in (options.get("arrays") or {}).items():
+        if "module" in array:
+            raise ValueError(
+                f"a sensitivity study varies one module, but the array {name!r} has its own"
+            )
     limits = options.get("limits")
     values = options | ({} if limits is None else limit_values(limits))
-    values = {name: value for name, value in values.items() if not is_by_time(value)}
+    values = {n: value for n, value in values.items() if not is_by_time(value) and n != "horizon"}
     varying = _varying_light(module)
     for name, value in module_values(module).items():
         if name not in varying and (isinstance(value, dict) or is_by_time(value)):
@@ -157,6 +163,7 @@ def _scaled(module: Module, scales: Floats) -> Module:
             noct=module.noct,
             area=module.area,
             iam_profile=getattr(module, "iam_profile", None),
+            **getattr(module, "_description", {}),  # its size, wiring and LID
             **scaled,
         )
     pairs = zip(names, scales, strict=True)

@@ -42,8 +42,8 @@ class Chain:
     ----------
     sections
         The weather's, one for each array, and then the inverters'.
-    timed
-        The options that vary in time. A NaN in one makes that step missing.
+    options
+        The names of the inputs that were aligned, but for the weather's.
     sites
         The axes along which the weather varies, but for time.
     """
@@ -53,7 +53,7 @@ class Chain:
     sections: Sequence[Section]
     frame: Frame
     inputs: dict[str, Any]
-    timed: tuple[str, ...]
+    options: Sequence[str]
     sites: tuple[int, ...]
 
     @property
@@ -71,7 +71,8 @@ class Chain:
     @property
     def screen(self) -> tuple[Link, ...]:
         """The stages that mark each step as `lit`, dark or `missing`."""
-        gaps = [stages.total("others", name, "others") for name in self.timed]
+        timed = (name for name in self.options if varies_in_time(self.inputs[name]))
+        gaps = [stages.total("others", name, "others") for name in timed]  # NaN makes a gap
         return (*gaps, *self.daylight.links)
 
     def links(self, of_part: Callable[[Part], Sequence[Link]] | None = None) -> tuple[Link, ...]:
@@ -121,8 +122,7 @@ def build_chain(plant: Plant, named: bool = False) -> Chain:
     for parts, prefix, _ in sections:
         for part in parts:
             inputs |= _prefixed(prefix, part.constants)
-    timed = tuple([name for name in options if varies_in_time(inputs[name])])
-    return Chain(plant, steps, sections, frame, inputs, timed, sites)
+    return Chain(plant, steps, sections, frame, inputs, options, sites)
 
 
 def _prefixed(prefix: str, values: Inputs) -> Inputs:

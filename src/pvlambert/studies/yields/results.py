@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from pvlambert.engine.arrays import Values
-from pvlambert.engine.records import Result
+from pvlambert.engine.records import Deferring, Result
 from pvlambert.plant.options import Plant
 from pvlambert.studies.yields import pickling
 from pvlambert.studies.yields.series import conditions, power, prefix_of
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-class _OfAPlant(Result):
+class _OfAPlant(Result, Deferring):
     """A result that keeps its plant, to compute more when it is asked."""
 
     _plant: Plant | None
@@ -26,7 +26,7 @@ class _OfAPlant(Result):
         return self._plant
 
     def __getstate__(self) -> dict[str, Any]:
-        return pickling.state_of(vars(self))
+        return pickling.state_of({name: getattr(self, name) for name in vars(self)})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(pickling.attributes_of(state))

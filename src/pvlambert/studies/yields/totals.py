@@ -1,6 +1,6 @@
 """A yield's energy in all, by month and by year, from one pass over its chain."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -13,6 +13,7 @@ from pvlambert.engine.blocks import Shape
 from pvlambert.engine.frame import Axis, Frame
 from pvlambert.engine.memory import require_memory
 from pvlambert.engine.pipeline import Pipeline
+from pvlambert.engine.records import Later
 from pvlambert.engine.reductions import Reduction, Statistic
 from pvlambert.engine.runner import compute
 from pvlambert.plant.conversion import has_window
@@ -171,25 +172,30 @@ def _warn_of_gaps(short: Mapping[str, Any], has_steps: Any) -> None:
         gaps.warn_of_gaps("the energy of a year")
 
 
-def totals(chain: Chain) -> dict[str, dict[str, Values]]:
-    """Return the labelled totals of each row of power, by their names in a `Yield`."""
-    function = _totals_of(chain)
-    arrays = compute(chain.work(function), [*map(function.tail, function.keys)], consumed=1)
+def solved(chain: Chain, function: Totals) -> Sequence[Any]:
+    return compute(chain.work(function), [*map(function.tail, function.keys)], consumed=1)
+
+
+def labelled(chain: Chain, function: Totals, arrays: Sequence[Any]) -> dict[str, dict[str, Values]]:
+    """Return the totals of each row of power, by their names in a `Yield`."""
     frame, found = chain.frame.without_last(), dict[str, dict[str, Values]]()
     for key, data in zip(function.keys, arrays, strict=True):
         row, name = key
         if key == MISSING:
             value = _missing_hours(chain, data)
-        elif function.tail(key):
-            labels = function.periods[name].labels
-            value = with_axis(frame, labels.name, labels).label(data, "energy", "kWh")
+        elif function.tail(key):  # a Series costs a tenth of a site's year, and may go unread
+            value = Later(_by_period, frame, function.periods[name].labels, data)
         else:
             value = frame.label(data, name, QUANTITIES[name].units)
         found.setdefault(row, {})[name] = value
     return found
 
 
-def _totals_of(chain: Chain) -> Totals:
+def _by_period(frame: Frame, labels: Any, data: Any) -> Values:
+    return with_axis(frame, labels.name, labels).label(data, "energy", "kWh")
+
+
+def totals_for(chain: Chain) -> Totals:
     plant, steps = chain.plant, chain.steps
     arrays = {section.prefix: section.name for section in chain.arrays}
     prefixes = [*dict.fromkeys(["", *arrays])]

@@ -1,0 +1,173 @@
+"""Keeps the plan of one design at one site, for the next call that differs only in its numbers.
+
+An optimiser or a sampler makes hundreds of such calls, and building the chain takes several times
+as long as solving it. The numbers are still checked each time, since that is the work's own first
+step. Nothing here is needed for a right answer: a call that does not fit builds its chain anew.
+"""
+
+import dataclasses
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pvlambert.engine.program import PythonStage
+from pvlambert.engine.records import Record
+from pvlambert.engine.work import Work
+from pvlambert.modules.base import PREFIX, Module, module_pipeline
+from pvlambert.plant.joining import prefixes
+from pvlambert.plant.losses import input_name
+from pvlambert.plant.options import Array, Plant, field_names
+from pvlambert.studies.yields.chain import Chain
+from pvlambert.studies.yields.totals import Totals
+from pvlambert.weather.record import Weather
+
+_MOST_PLANS, _MOST_WEATHERS = 16, 4
+_MOST_STEPS = 2**17  # beside a longer record's solving, its plan costs nothing
+
+_NUMBERS = frozenset([float, int, np.float64])
+_PLAIN = frozenset([type(None), bool, str])
+
+_plans: dict[Hashable, "Plan"] = {}
+_weathers: dict[int, tuple[Weather, Any, Weather]] = {}  # each as given, its axes, and our copy
+
+
+class Plan(NamedTuple):
+    """`fixed` has the numbers that shaped the chain, but are none of its inputs."""
+
+    chain: Chain
+    totals: Totals
+    work: Work
+    fixed: Mapping[str, float]
+
+    def solve(self, numbers: Mapping[str, float]) -> Any:
+        inputs = dict(self.work.inputs)
+        inputs |= {name: value for name, value in numbers.items() if name not in self.fixed}
+        return self.work.function(inputs, self.chain.frame.shape)
+
+
+class _NoPlan(Exception):
+    """An option is an array, or something else that cannot be told from the last call's."""
+
+
+class Call:
+    """A plant's options, parted into their structure and their numbers.
+
+    Attributes
+    ----------
+    numbers
+        By the name that each would have as an input of the chain.
+    """
+
+    def __init__(self, plant: Plant) -> None:
+        self.numbers: dict[str, float] = {}
+        self._structure: list[Hashable] = [id(plant.weather), *plant.arrays]
+        try:
+            for prefix, array in zip(prefixes(plant), plant.arrays.values(), strict=True):
+                self._add_array(prefix, array)
+            self._add("", Plant._fields[2:], plant[2:])
+            self._key: Hashable = tuple(self._structure)
+        except _NoPlan:
+            self._key = None
+
+    def plan(self) -> Plan | None:
+        plan = _plans.get(self._key)
+        return plan if plan and plan.fixed.items() <= self.numbers.items() else None
+
+    def keep(self, chain: Chain, totals: Totals) -> None:
+        """Remember the chain that was built for this call, if it can serve another."""
+        steps = chain.steps
+        if self._key is None or steps.is_grid or len(steps.times) > _MOST_STEPS:
+            return
+        given = {name: chain.inputs[name] for name in chain.options}
+        inputs = {
+            n for n, x in self.numbers.items() if type(given.get(n)) is float and given[n] == x
+        }
+        fixed = {name: x for name, x in self.numbers.items() if name not in inputs}
+        _remember(_plans, self._key, Plan(chain, totals, chain.work(totals), fixed), _MOST_PLANS)
+
+    def _add_array(self, prefix: str, array: Array) -> None:
+        if not isinstance(array.module, Module):
+            raise _NoPlan
+        law = module_pipeline(array.module).stages
+        if PythonStage in map(type, law):  # it holds the user's module
+            raise _NoPlan
+        self._structure.append(law)
+        before = len(self.numbers)
+        self._add_record(prefix + PREFIX, array.module)
+        if array.rows is not None:  # its numbers tell whether the layout of its cells is known
+            self._structure += list(self.numbers.values())[before:]
+        if isinstance(array.losses, Mapping) and all(type(name) is str for name in array.losses):
+            self._add(prefix, tuple(map(input_name, array.losses)), array.losses.values())
+            array = array._replace(losses="named")
+        self._add(prefix, Array._fields[1:], array[1:])
+
+    def _add_record(self, prefix: str, record: Any) -> None:
+        names = field_names(type(record))
+        self._structure.append(type(record))
+        self._add(prefix, names, [getattr(record, name, None) for name in names])
+
+    def _add(self, prefix: str, names: tuple[str, ...], values: Any) -> None:
+        structure, numbers = self._structure, self.numbers
+        structure.append(names)
+        for name, value in zip(names, values, strict=True):
+            if type(value) in _PLAIN:
+                structure.append(value)
+            elif type(value) in _NUMBERS:
+                is_exact = abs(value) < 2**53 or value == np.inf  # which NaN is not
+                if not is_exact or prefix + name in numbers:
+                    raise _NoPlan
+                numbers[prefix + name] = float(value)
+                # A part may leave out a stage for a loss of 0 or a count of 1.
+                structure.append((value == 0, value == 1))
+            elif isinstance(value, Module):  # a tandem's part
+                self._add_record(f"{prefix}{name}__", value)
+            elif isinstance(value, Record):
+                self._add_record(prefix, value)
+            elif isinstance(value, dict) and all(type(key) is str for key in value):
+                self._add(prefix, tuple(value), value.values())
+            else:
+                structure.append(_by_value(value))
+
+
+def _by_value(table: Any) -> Hashable:
+    """Return a small table, such as a glass's profile or values by month, as part of a key."""
+    if isinstance(table, dict | tuple):
+        items = table.items() if isinstance(table, dict) else table
+        return type(table), tuple(map(_by_value, items))
+    if type(table) not in _NUMBERS:
+        raise _NoPlan
+    return float(table)
+
+
+def own_weather(weather: Weather) -> Weather:
+    """Return a copy of one site's weather that its caller cannot change.
+
+    It is the same object as last time while the caller's is unchanged, so it can name a plan.
+    """
+    data = weather.data
+    if not hasattr(data, "columns"):  # a grid may be most of the memory
+        return weather
+    if len(data) > _MOST_STEPS:  # pandas 3 copies it when it is written to
+        return dataclasses.replace(weather, data=data.copy(deep=False))
+    given, axes, own = _weathers.get(id(weather), (None, None, weather))
+    has_same_axes = given is weather and axes[0] is data.index and axes[1] is data.columns
+    if has_same_axes and _same(data.to_numpy(), axes[2]) and _same(weather.hours, own.hours):
+        return own
+    own = dataclasses.replace(weather, data=data.copy(), hours=np.array(weather.hours))
+    axes = (data.index, data.columns, own.data.to_numpy())
+    _remember(_weathers, id(weather), (weather, axes, own), _MOST_WEATHERS)
+    return own
+
+
+def _same(now: Any, before: Any) -> bool:
+    """Compare the bits of two arrays, so that NaN equals NaN."""
+    if not (type(now) is np.ndarray and now.dtype == before.dtype == np.float64):
+        return False
+    return now.shape == before.shape and not (now.view(np.int64) != before.view(np.int64)).any()
+
+
+def _remember(kept: dict[Any, Any], key: Hashable, value: Any, most: int) -> None:
+    if len(kept) >= most:
+        kept.clear()  # unlike taking out the oldest, this is safe among threads with no lock
+    kept[key] = value
