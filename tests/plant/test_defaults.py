@@ -8,7 +8,6 @@ import pvlib
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
-from pytest import approx
 
 import pvlambert as pl
 from pvlambert.circuit import from_module
@@ -78,7 +77,7 @@ def test_an_upright_bifacial_fence_is_the_same_from_either_side(iam, layout):
 def test_light_in_the_plane_is_used_as_it_is():
     log = pd.DataFrame({"poa_global": DATA.ghi, "temp_cell": DATA.temp_air})
     expected = PAN.max_power(log.poa_global, log.temp_cell).sum() / 1000
-    assert kwh(pl.Weather.from_data(log), PAN) == approx(expected, rel=1e-12)
+    assert kwh(pl.Weather.from_data(log), PAN) == pytest.approx(expected, rel=1e-12)
 
 
 def test_the_pvsyst_heat_model_takes_the_modules_efficiency_where_it_is_known():
@@ -93,7 +92,7 @@ def test_a_weathers_own_albedo_holds_where_it_is_between_0_and_1():
     own = np.resize([0.7, 0.0, 1.0, np.nan, 0.1], len(DATA))
     weather = replace(WEATHER, data=WEATHER.data.assign(albedo=own))
     used = pd.Series(np.resize([0.7, 0.2, 0.2, 0.2, 0.1], len(DATA)), DATA.index)
-    assert kwh(weather) == approx(kwh(albedo=used), rel=1e-14)
+    assert kwh(weather) == pytest.approx(kwh(albedo=used), rel=1e-14)
     assert kwh(weather, albedo=0.2) == kwh()
 
 
@@ -106,7 +105,7 @@ def test_an_inverter_keeps_to_its_window_and_any_limits(limits):
         **plant, inverter=inverter, limits=pl.Limits(**limits) if limits else None
     )
     right = pl.annual_yield(**plant, inverter=SANDIA, limits=pl.Limits(**both))
-    assert found.ac.energy == approx(right.ac.energy, rel=1e-9)
+    assert found.ac.energy == pytest.approx(right.ac.energy, rel=1e-9)
     assert found.waterfall()["limits"] < -0.005 * found.energy
     assert found.conditions().query("p_dc > 0").v_dc.between(260 - 1e-9, 300 + 1e-9).all()
 
@@ -116,12 +115,12 @@ def test_a_string_far_outside_the_window_is_refused_alone_and_solved_in_a_search
         kwh(module=replace(MODULE, a_ref=1.0), series=4, inverter=replace(WINDOWED, Mppt_low=100))
     inverter = replace(WINDOWED, Mppt_low=250)
     short, fitting = kwh(series=[2, 7], strings=3, inverter=inverter)
-    assert (short, fitting) == (0, approx(kwh(series=7, strings=3, inverter=inverter)))
+    assert (short, fitting) == (0, pytest.approx(kwh(series=7, strings=3, inverter=inverter)))
 
 
 def test_the_window_is_not_blamed_for_what_other_limits_take():
     options = {"series": 7, "strings": 3, "limits": pl.Limits(p_max=500)}
-    assert kwh(inverter=WINDOWED, **options) == approx(kwh(**options), rel=1e-3)
+    assert kwh(inverter=WINDOWED, **options) == pytest.approx(kwh(**options), rel=1e-3)
 
 
 def test_an_array_far_too_large_is_refused_alone_and_nan_in_a_search():
@@ -158,7 +157,7 @@ def test_rows_take_what_the_module_says_unless_told_otherwise():
         rows = pl.Rows(layout=layout, modules_up=up)
         told = replace(rows, width=width, half_cut=True, bifaciality=0.7)
         expected = kwh(module=bare, tracker=FOLLOWING, rows=told)
-        assert kwh(module=PAN, tracker=FOLLOWING, rows=rows) == approx(expected, rel=1e-13)
+        assert kwh(module=PAN, tracker=FOLLOWING, rows=rows) == pytest.approx(expected, rel=1e-13)
     plain = pl.Rows(width=2.3, half_cut=False, bifaciality=0)
     assert kwh(module=PAN, rows=plain) == kwh(module=bare, rows=pl.Rows())
 
@@ -196,6 +195,6 @@ def test_a_shadow_on_an_unknown_layout_is_refused():
     with pytest.raises(ValueError, match=r"layout of its cells is unknown.*cells_in_series="):
         kwh(module=shingled, tracker=FOLLOWING, rows=pl.Rows())
     no_shadow = {"tracker": True, "rows": pl.Rows()}
-    assert kwh(module=shingled, **no_shadow) == approx(kwh(**no_shadow), rel=1e-13)
+    assert kwh(module=shingled, **no_shadow) == pytest.approx(kwh(**no_shadow), rel=1e-13)
     both = replace(MODULE, cells_in_series=[408, 96])
     assert_array_equal(np.isnan(kwh(module=both, rows=pl.Rows(), invalid="nan")), [True, False])

@@ -6,7 +6,6 @@ import pvlib
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
-from pytest import approx
 
 import pvlambert as pl
 from tests.support import chain
@@ -71,7 +70,7 @@ def test_the_horizon_hides_the_beam_the_halo_and_its_share_of_the_dome(mounting)
     expected = chain.plane(DATA, SUN, **mounting)[0] - lost
     found = light(horizon=VALLEY, **mounting)
     assert lost.sum() > 0.08 * expected.sum()
-    assert found.sum() == approx(expected.sum(), rel=5e-4)
+    assert found.sum() == pytest.approx(expected.sum(), rel=5e-4)
     assert (abs(found - expected) > 1).sum() <= 2  # hours with the sun on the very edge
 
 
@@ -83,7 +82,7 @@ def test_rows_lose_only_the_sky_that_their_neighbours_left_them(mounting):
     lost = beam * (hills(AZIMUTH) > 90 - ZENITH)
     lost += DATA.dhi * (hidden_view(normals, 2) + hidden_view(-normals, 2))
     expected = light(**options) - lost
-    assert light(horizon=VALLEY, **options).sum() == approx(expected.sum(), rel=1e-3)
+    assert light(horizon=VALLEY, **options).sum() == pytest.approx(expected.sum(), rel=1e-3)
 
 
 def test_a_level_horizon_hides_nothing():
@@ -96,12 +95,12 @@ def test_horizons_may_be_a_file_or_an_axis(tmp_path):
 
     table = pd.DataFrame({"deep": VALLEY, "shallow": VALLEY / 2})
     each = [solved(table[name].to_dict()).energy for name in table]
-    assert solved(table).energy.to_dict() == approx(dict(zip(table, each, strict=True)))
+    assert solved(table).energy.to_dict() == pytest.approx(dict(zip(table, each, strict=True)))
     assert_allclose(solved(xr.DataArray(table, dims=["azimuth", "valley"])).energy, each)
     points = "".join(f"{azimuth - 180} {height}\n" for azimuth, height in VALLEY.items())
     (tmp_path / "valley.HOR").write_text(f"A valley\n{points}")
     result = solved(tmp_path / "valley.HOR")
-    assert result.energy == approx(each[0])
+    assert result.energy == pytest.approx(each[0])
     assert result.insolation == solved(None).insolation
     assert list(result.waterfall().index[:3]) == ["nominal", "horizon", "glass"]
 

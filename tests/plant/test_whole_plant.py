@@ -9,7 +9,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from pytest import approx
 
 import pvlambert as pl
 from tests.support.plants import (
@@ -76,8 +75,8 @@ def test_each_array_is_what_it_would_be_alone():
     )
     assert list(result.waterfall().index) == order.split()
     ratings = [each.energy / each.specific_yield for each in alone.values()]
-    assert result.specific_yield == approx(result.energy / sum(ratings))
-    assert result.insolation == approx(
+    assert result.specific_yield == pytest.approx(result.energy / sum(ratings))
+    assert result.insolation == pytest.approx(
         np.average([y.insolation for y in alone.values()], 0, ratings)
     )
 
@@ -87,7 +86,7 @@ def test_like_inverters_share_every_array():
     assert_same_power(plant(**BLOCK).ac, 2 * pvlib.inverter.sandia(volts, watts, vars(SANDIA)))
     micro = replace(pl.cec_inverter("Enphase Energy Inc : IQ7X-96-x-US [240V]"), Mppt_low=25)
     eight, one = plant(strings=8, inverters=8, inverter=micro), plant(inverter=micro)
-    assert eight.ac.energy == approx(8 * one.ac.energy, rel=1e-13)
+    assert eight.ac.energy == pytest.approx(8 * one.ac.energy, rel=1e-13)
 
 
 @pytest.mark.parametrize("inverter", [SANDIA, pl.PVWattsInverter(pdc0=5000 / 0.96)])
@@ -97,7 +96,7 @@ def test_an_inverter_derates_in_the_heat(inverter):
     result = plant(**BLOCK | {"inverter": replace(inverter, derate=derate)})
     ceiling = 10_000 * np.interp(DATA.temp_air, [*derate], [*derate.values()])
     assert_same_power(result.ac, np.minimum(cool, ceiling))
-    assert result.waterfall()["derate"] == approx(result.ac.energy - cool.sum() / 1000)
+    assert result.waterfall()["derate"] == pytest.approx(result.ac.energy - cool.sum() / 1000)
 
 
 def test_the_way_to_the_meter():
@@ -125,17 +124,19 @@ def test_the_ohmic_loss_is_solved_in_the_circuit():
     wired = watts.sum() / 1000
     assert_allclose(left, [plant().energy, wired, 0.98 * wired, 0.98 * 1.004 * wired], rtol=1e-7)
     stacked = plant(pl.Tandem(top=MODULE, bottom=MODULE), losses={"ohmic": 0.015})
-    assert stacked.energy == approx(2 * wired, rel=1e-7)
+    assert stacked.energy == pytest.approx(2 * wired, rel=1e-7)
 
 
 def test_the_pvwatts_preset_and_a_modules_own_lid():
     clean, aged = plant().energy, replace(MODULE, lid=0.02)
     preset = plant(aged, losses="pvwatts")
-    assert preset.energy == approx(clean * (1 - pvlib.pvsystem.pvwatts_losses() / 100), rel=1e-13)
+    assert preset.energy == pytest.approx(
+        clean * (1 - pvlib.pvsystem.pvwatts_losses() / 100), rel=1e-13
+    )
     assert {"soiling", "shading", "lid", "availability"} < {*preset.waterfall().index}
     cases = [(None, 0.98), ({"dust": 0.1}, 0.98 * 0.9), ({"lid": 0.01}, 0.99), (0.1, 0.9), (0, 1)]
     for losses, share in cases:
-        assert plant(aged, losses=losses).energy == approx(share * clean, rel=1e-13)
+        assert plant(aged, losses=losses).energy == pytest.approx(share * clean, rel=1e-13)
     assert "no system losses" in " ".join(plant().assumptions)
 
 
@@ -160,7 +161,7 @@ SHARES = st.floats(0, 0.2)
 )
 def test_the_waterfall_sums_to_the_last_result(options):
     result = plant(series=7, strings=3, inverter=WINDOWED, iam=None, **options)
-    assert result.waterfall().sum() == approx((result.meter or result.ac).energy, abs=1e-8)
+    assert result.waterfall().sum() == pytest.approx((result.meter or result.ac).energy, abs=1e-8)
 
 
 def test_a_sensitivity_study_takes_the_whole_plant():
@@ -198,7 +199,7 @@ def test_a_light_factor_scales_the_weather_and_so_the_heat():
     expected = pl.annual_yield(MODULE, replace(WEATHER, data=brighter), iam=False)
     found = plant(light_factor=[1, 1.05])
     assert_allclose(found.energy, [plant().energy, expected.energy], rtol=1e-13)
-    assert found.insolation[1] == approx(expected.insolation, rel=1e-13)
+    assert found.insolation[1] == pytest.approx(expected.insolation, rel=1e-13)
 
 
 def test_series_on_one_index_of_samples_move_together():
@@ -228,7 +229,9 @@ def test_one_bad_draw_need_not_end_a_study(options):
         plant(**options)
     result = plant(**options, invalid="nan")
     assert_array_equal(np.isnan(result.monthly).mean(axis=1), [0, 1])
-    assert result.energy[0] == approx(plant(rows=pl.Rows() if "rows" in options else None).energy)
+    assert result.energy[0] == pytest.approx(
+        plant(rows=pl.Rows() if "rows" in options else None).energy
+    )
 
 
 @pytest.mark.parametrize(
