@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,7 +15,7 @@ from PySAM import Pvwattsv8
 
 import pvlambert as pl
 from benchmarks import sam
-from benchmarks.conftest import TOO_SLOW
+from benchmarks.conftest import TOO_SLOW, best_times
 from benchmarks.timing import gain_from_threads
 from tests.support import chain
 
@@ -26,8 +27,10 @@ PVLIB_INVERTER = pvlib.pvsystem.retrieve_sam("CECInverter")["SMA_America__SB5000
 DESIGN = {"sky": "perez", "series": 7, "strings": 4}
 PEER = "pvlib's functions, in daylight only"
 
-pytestmark = pytest.mark.filterwarnings("ignore:the string's voltage")
-plant = partial(pl.annual_yield, MODULE, inverter=INVERTER, **DESIGN)
+NO_WINDOW = replace(INVERTER, Mppt_low=None, Mppt_high=None, Vdcmax=None)
+
+# The peer has no glass and no window, which only saves it time.
+plant = partial(pl.annual_yield, MODULE, inverter=NO_WINDOW, iam=False, **DESIGN)
 by_pvlib = partial(chain.power, PVLIB_MODULE, inverter=PVLIB_INVERTER, **DESIGN)
 
 
@@ -83,6 +86,72 @@ def test_two_threads(report, sites):
     gain = gain_from_threads(lambda: plant(pl.Weather.from_data(sites)))
     report(f"{gain:.2f} times the speed of one (floor 1.7)", publish=True)
     assert gain >= 1.7, TOO_SLOW
+
+
+ROOFS = {"east": {"tilt": 35, "azimuth": 90}, "west": {"tilt": 35, "azimuth": 270}}
+TO_THE_METER = {
+    "horizon": {0: 4, 70: 18, 110: 21, 165: 6, 215: 9, 260: 24, 320: 12},
+    "losses": {"ohmic": 0.015, "lid": 0.02, "quality": -0.004},
+    "connection": pl.Connection(wiring=0.01, no_load_loss=0.002, load_loss=0.01, export_limit=4500),
+}
+DEFAULTS = {"iam": None, "inverter": INVERTER}
+
+
+@pytest.mark.parametrize(
+    ("without", "added", "limit"),
+    [
+        pytest.param({}, DEFAULTS, 1.15, id="glass and the window"),
+        pytest.param(DEFAULTS, {"arrays": ROOFS, "strings": 2}, 2.2, id="a second array"),
+        pytest.param(DEFAULTS, TO_THE_METER, 1.25, id="a horizon and losses and a connection"),
+    ],
+)
+def test_what_a_part_costs(report, sites, without, added, limit):
+    """Many sites, with more parts."""
+    weather = pl.Weather.from_data(sites.isel(site=slice(300)))
+    calls = [partial(plant, weather, **options) for options in (without, without | added)]
+    plain, more = best_times(calls, 15)
+    report(f"{more / plain:.2f} times the time (limit {limit})", publish=True)
+    assert more / plain <= limit, TOO_SLOW
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_two_roofs_beside_a_model_chain(race):
+    """A house with two roofs."""
+    arrays = [
+        pvlib.pvsystem.Array(
+            pvlib.pvsystem.FixedMount(roof["tilt"], roof["azimuth"], racking_model="open_rack"),
+            albedo=0.2,
+            module_type="glass_polymer",
+            module_parameters=PVLIB_MODULE,
+            modules_per_string=7,
+            strings=2,
+        )
+        for roof in ROOFS.values()
+    ]
+    theirs = pvlib.modelchain.ModelChain(
+        pvlib.pvsystem.PVSystem(arrays, inverter_parameters=PVLIB_INVERTER),
+        pvlib.location.Location(*SITE[:2], altitude=SITE[2]),
+        transposition_model="perez",
+        **{"dc_model": "cec", "aoi_model": "physical", "spectral_model": "no_loss"},
+    )
+    options = {"arrays": ROOFS, "strings": 2, "iam": "physical"}
+    ours = partial(plant, pl.Weather.from_data(DATA, *SITE), **options)
+    assert ours().ac.energy == pytest.approx(theirs.run_model(DATA).results.ac.sum() / 1000, 1e-3)
+    peers = {"pvlib's `ModelChain`": partial(theirs.run_model, DATA)}
+    race(ours, peers, len(DATA), floor=(100, 100), publish=True)
+
+
+def test_two_roofs_beside_pvsamv1(race):
+    """A house with two roofs."""
+    east = sam.PLANTS["roof"] | {"strings": 1} | ROOFS["east"]
+    west = {"enable": 1, "modules_per_string": 9, "nstrings": 1, "mppt_input": 2, "track_mode": 0}
+    west |= ROOFS["west"] | {"soiling": [2] * 12, "dcwiring_loss": 3}
+    west |= {"diodeconn_loss": 0, "mismatch_loss": 0}
+    model = sam.sam_model(east, inv_num_mppt=2, **{f"subarray2_{n}": x for n, x in west.items()})
+    ours = partial(sam.ours, east, arrays=ROOFS)
+    model.execute()
+    assert ours().ac.energy == pytest.approx(model.Outputs.annual_energy, rel=0.02)
+    race(ours, {"SAM's C++ `Pvsamv1`": model.execute}, len(DATA), floor=(150, 150), publish=True)
 
 
 def test_one_site(race):
