@@ -1,6 +1,7 @@
 """The sun checks the size of the light, on a clock that is right: for units and dead sensors."""
 
 from collections.abc import Mapping, Set
+from itertools import combinations
 
 import numpy as np
 
@@ -34,9 +35,21 @@ def light_fault(day: Daylight, headings: Mapping[str, Heading]) -> str | None:
         return None
     light = {name: values[high] for name, values in light.items()}
     up, total = up[high], total[high]
-    if dead := _dead(light, up, total, day.weight):
-        return _dead_advice(dead, light.keys(), headings)
-    return _imbalance(light, up)
+    # Satellite records have a day or two of zeros, where images were lost.
+    enough = max(FEWEST_STEPS, 0.02 * len(up), min(_HOURS_OF_ZEROS / day.weight, 0.3 * len(up)))
+    imbalance = _imbalance(light, up)
+    if imbalance > _MOST_IMBALANCE / 2 and (mistake := _mistake(light, up, imbalance, headings)):
+        return mistake
+    if dead := _dead(light, enough):
+        return _dead_advice(dead, light.keys() - dead.keys(), light.keys(), headings)
+    if imbalance > _MOST_IMBALANCE:
+        return (
+            f"the parts of the light miss ghi by {imbalance:.0%} on average; check the latitude, "
+            "each column's unit, and that no two are swapped"
+        )
+    if len(light) > 1 and (share := _without_beam(light, up, total, enough, day.weight)):
+        return _dead_advice({"beam": share}, light.keys() & {"ghi"}, light.keys(), headings)
+    return None
 
 
 def _too_faint(
@@ -74,60 +87,65 @@ def _unit_advice(clearest: float, hours: float, headings: Mapping[str, Heading])
     return f"if it is in {spelling.replace('2', '²')}, give {stated}"
 
 
-def _dead(
-    light: Mapping[str, Floats], up: Floats, total: Floats, weight: float
-) -> dict[str, float]:
+def _imbalance(light: Mapping[str, Floats], up: Floats) -> float:
+    """Return how far dhi + dni cos(zenith) is from ghi, as a share of that."""
+    if "ghi" not in light or len(light) == 1:
+        return 0.0
+    excess = light.get("dhi", 0) + light.get("dni", 0) * up - light["ghi"]
+    # Two components can only show a part that exceeds the whole.
+    misses = np.abs(excess) if len(light) == 3 else np.maximum(excess, 0)
+    known = ~np.isnan(misses)
+    return float(misses[known].sum() / max(light["ghi"][known].sum(), 1.0))
+
+
+def _mistake(
+    light: Mapping[str, Floats], up: Floats, imbalance: float, headings: Mapping[str, Heading]
+) -> str | None:
+    """Find a column that is taken for another, if that would explain an imbalance."""
+    if len(light) < 3 or not headings.keys() >= light.keys():
+        return None
+    if _imbalance({**light, "dni": light["dni"] / up}, up) < imbalance / 4:
+        return (
+            f"dni is on a horizontal plane, and not the sun's; give {columns_option({'dni': None})}"
+        )
+    for one, other in combinations(light, 2):
+        if _imbalance({**light, one: light[other], other: light[one]}, up) < imbalance / 4:
+            mended = columns_option({one: headings[other].text, other: headings[one].text})
+            return f"{one} and {other} are swapped; give {mended}"
+    return None
+
+
+def _dead(light: Mapping[str, Floats], enough: float) -> dict[str, float]:
     """Return the components that are nothing where they must be something, and how often."""
-    # Satellite records have a day or two of zeros, where images were lost.
-    enough = max(FEWEST_STEPS, 0.02 * len(up), min(_HOURS_OF_ZEROS / weight, 0.3 * len(up)))
     dark = {name: light[name] < _NO_LIGHT for name in ("ghi", "dhi") if name in light}
     if len(light) == 3:
-        dark["dni"] = (light["dni"] < _NO_LIGHT) & (light["ghi"] - light["dhi"] > 100)
-    counts = {name: np.count_nonzero(steps) for name, steps in dark.items()}
-    dead = {name: count / len(up) for name, count in counts.items() if count >= enough}
-    if dead or len(light) == 1:
-        return dead
+        has_beam = (light["ghi"] - light["dhi"] > 100) & ~dark["dhi"]
+        dark["dni"] = has_beam & (light["dni"] < _NO_LIGHT)
+    return {name: steps.mean() for name, steps in dark.items() if np.count_nonzero(steps) >= enough}
 
-    # A tracker that has stopped shows no beam, and all the light as diffuse.
+
+def _without_beam(
+    light: Mapping[str, Floats], up: Floats, total: Floats, enough: float, weight: float
+) -> float:
+    """Return the share of steps with no beam if a tracker has stopped, or else 0."""
     no_beam = (light["dni"] if "dni" in light else light["ghi"] - light["dhi"]) < _NO_LIGHT
     clear = total > 0.65 * SOLAR_CONSTANT * up
     # Over snow an overcast hour can be as bright as a clear one, so a few prove nothing.
-    under_clear_skies = np.count_nonzero(no_beam & clear) >= max(
-        enough, np.count_nonzero(clear) / 2
-    )
-    for_weeks = no_beam.all() and len(up) * weight > 150
-    return {"beam": float(no_beam.mean())} if under_clear_skies or for_weeks else {}
+    when_clear = np.count_nonzero(no_beam & clear) >= max(enough, np.count_nonzero(clear) / 2)
+    for_weeks = len(up) * weight > 150 and no_beam.all()
+    return float(no_beam.mean()) if when_clear or for_weeks else 0.0
 
 
 def _dead_advice(
-    dead: Mapping[str, float], given: Set[str], headings: Mapping[str, Heading]
+    dead: Mapping[str, float], sound: Set[str], given: Set[str], headings: Mapping[str, Heading]
 ) -> str:
     name, share = next(iter(dead.items()))
     cause = (
         f"there is no {name} at {share:.0%} of the steps with a high sun, as when a sensor is dead "
         "or has another unit"
     )
-    left = given & {"ghi"} if name == "beam" else given - dead.keys()
-    if ("ghi" in left or len(left) == 2) and headings.keys() >= given:
-        dropped = dict.fromkeys(sorted(given - left))
-        return f"{cause}; to do without, give {columns_option(dropped)}"
+    if ("ghi" in sound or len(sound) == 2) and headings.keys() >= given:
+        return (
+            f"{cause}; to do without, give {columns_option(dict.fromkeys(sorted(given - sound)))}"
+        )
     return f"{cause}; make those values NaN, or leave their rows out"
-
-
-def _imbalance(light: Mapping[str, Floats], up: Floats) -> str | None:
-    if "ghi" not in light or len(light) == 1:
-        return None
-    excess = light.get("dhi", 0) + light.get("dni", 0) * up - light["ghi"]
-    # Two components can only show a part that exceeds the whole.
-    misses = np.abs(excess) if len(light) == 3 else np.maximum(excess, 0)
-    known = ~np.isnan(misses)
-    share = misses[known].sum() / max(light["ghi"][known].sum(), 1.0)
-    if share <= _MOST_IMBALANCE:
-        return None
-    parts = " + ".join(part for part in ("dhi", "dni cos(zenith)") if part[:3] in light)
-    cause = f"{parts} misses ghi by {share:.0%} on average"
-    if len(light) == 3:
-        level_misses = np.abs(light["dhi"] + light["dni"] - light["ghi"])[known]
-        if level_misses.sum() < 0.2 * misses[known].sum():
-            return f"{cause}, as dni is horizontal; give {columns_option({'dni': None})}"
-    return f"{cause}; check the latitude, each column's unit, and that no two are swapped"

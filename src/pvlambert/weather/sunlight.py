@@ -177,10 +177,10 @@ class _Twilight:
         self._light, self._in_plane = np.maximum(day.light[name][picks], 0), name == "poa_global"
         self._day = day._replace(terms=day.terms[:, picks])
         self.count = np.count_nonzero(self._light > _TWILIGHT)
-        self._is_short = not self.count or np.ptp(day.seconds) < 10 * _DAY
+        self._days = np.ptp(day.seconds) / _DAY if self.count else 0
         # The excess that a sound record may show. Light in the plane is used as it is, so only a
         # gross fault of its clock matters.
-        self._slight = 0.05 if self._in_plane else 0.001 if self._is_short else 0.0001
+        self._slight = 0.05 if self._in_plane else 0.001 if self._days < 10 else 0.0001
 
     def excess(self, minutes: Floats) -> Floats:
         """Return the share of the light beyond what the clearest sky gives, at each shift."""
@@ -209,10 +209,10 @@ class _Twilight:
         best = float(minutes.mean() if self._in_plane else minutes[self._misfits(minutes).argmin()])
         # A hill or a cloud can only take light away, so nothing but an excess refutes the clock.
         now, then = self.excess(np.array([0.0, best]))
-        needs_proof = self._is_short or not is_open
+        needs_proof = self._days < 2.5 or not is_open
         is_better = 2 * then + self._slight <= now if needs_proof else then <= now
         # Over a few days, clouds at dawn or dusk pass for up to 20 minutes.
-        return best if is_better and abs(best) >= (20 if self._is_short else 10) else 0.0
+        return best if is_better and abs(best) >= (20 if self._days < 10 else 10) else 0.0
 
     def _misfits(self, minutes: Floats) -> Floats:
         """Compare the light with an average sky's in ratio, where dawn and dusk tell most."""
