@@ -312,6 +312,6 @@ def test_the_known_cases(data_folder, folder):
         known = weather.data.dropna()
         assert len(known) == case.get("rows", len(known)), name
         assert np.all(weather.hours == case.get("step_hours", 1)), name
-        plain = {} if "poa_global" in known else {"albedo": 0.2}
-        energy = pl.annual_yield(module, weather, **plain).energy
+        plain = {} if "poa_global" in known else {"albedo": 0.2, "iam": False}
+        energy = pl.annual_yield(module, weather, missing="skip", **plain).energy
         assert energy == pytest.approx(case["energy_kwh"], rel=case.get("tolerance", 2e-4)), name

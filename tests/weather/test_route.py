@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import polars
 import pvlib
 import pyarrow as pa
 import pytest
@@ -26,7 +27,7 @@ def read(request, tmp_path):
         if request.param == "column":
             data = data.reset_index()
         elif request.param == "Polars":
-            data = pytest.importorskip("polars").from_pandas(data.reset_index())
+            data = polars.from_pandas(data.reset_index())
         elif request.param == "Arrow":
             data = pa.Table.from_pandas(data)
         return pl.Weather.from_data(data, **options)
@@ -151,7 +152,7 @@ def test_a_gap_that_can_be_filled_drops_no_step(read):
     assert_allclose(found.iloc[13], data.iloc[13])
     zenith = pvlib.solarposition.get_solarposition(SKY.index, *DENVER).zenith
     assert found.dhi.iloc[14] == pytest.approx(
-        pvlib.irradiance.erbs(SKY.ghi, zenith, 152)["dhi"].iloc[14]
+        pvlib.irradiance.erbs(SKY.ghi, zenith, 152)["dhi"][14]
     )
     assert found.iloc[15].isna().tolist() == [True, True, False, False, False]
 

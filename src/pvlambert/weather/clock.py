@@ -196,7 +196,7 @@ def _wrong_site(found: Finding, day: Daylight, sample: Sample, line: Timeline) -
     mirrored = find_shift(Daylight.of(sample._replace(site=(-latitude, longitude, altitude)), line))
     if mirrored.minutes is not None and abs(mirrored.minutes) <= _SOUND_SHIFT + day.step / 2:
         return f"{cause}; north is positive, so the site may be {option('latitude', -latitude)}"
-    return f"{cause}; check the site, the dates, the zone and the light's unit"
+    return f"{cause}; check the site, the dates, the zone, and the light's columns and unit"
 
 
 def _rounded(minutes: float, grain: float, error: float) -> float:

@@ -104,12 +104,13 @@ def _mistake(
     """Find a column that is taken for another, if that would explain an imbalance."""
     if len(light) < 3 or not headings.keys() >= light.keys():
         return None
-    if _imbalance({**light, "dni": light["dni"] / up}, up) < imbalance / 4:
+    sound = min(imbalance / 4, 0.05)
+    if _imbalance({**light, "dni": light["dni"] / up}, up) < sound:
         return (
             f"dni is on a horizontal plane, and not the sun's; give {columns_option({'dni': None})}"
         )
     for one, other in combinations(light, 2):
-        if _imbalance({**light, one: light[other], other: light[one]}, up) < imbalance / 4:
+        if _imbalance({**light, one: light[other], other: light[one]}, up) < sound:
             mended = columns_option({one: headings[other].text, other: headings[one].text})
             return f"{one} and {other} are swapped; give {mended}"
     return None
