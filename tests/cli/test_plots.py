@@ -75,6 +75,15 @@ def test_yield_draws_the_printed_months_and_changes(drawn):
     assert "10%" in figure.axes[0].get_title()
 
 
+def test_several_years_are_drawn_as_years(drawn):
+    times = pd.date_range("2021-01-01", "2023-06-30", freq="D", name="time")
+    pd.DataFrame({"poa_global": 200.0, "temp_cell": 25.0}, times).to_csv("years.csv")
+    ax = drawn("yield --weather years.csv")[1].axes[0]
+    one_day = 24 * pl.MitroiModule.example().max_power(200, 25) / 1000
+    np.testing.assert_allclose(ax.containers[0].datavalues, one_day * np.array([365, 365, 181]))
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["2021", "2022", "2023\n(part)"]
+
+
 def test_the_best_orientation_has_a_star(drawn):
     _, figure = drawn("yield --tilt 60,30,0 --azimuth 90,180")
     assert axis_labels(figure.axes[0]) == ("Azimuth (°)", "Tilt (°)")

@@ -27,19 +27,20 @@ def as_json(*arguments):
 @pytest.fixture
 def log(tmp_path):
     path = tmp_path / "log.csv"
-    rows = ["10:00,400,20", "11:00,,25", "12:00,900,45"]
+    rows = ["10:00,400,20", "11:00,600,25", "12:00,900,45"]
     path.write_text("time,poa_global,temp_cell\n" + "".join(f"2024-06-01 {r}\n" for r in rows))
     return path
 
 
 def test_with_no_arguments_it_prints_the_months_and_the_assumptions():
     text = run()
-    for word in ("Mitroi", "Greensboro", "Energy (kWh)", "Jan", "Dec", "kWh/kWp", "Hay-Davies"):
+    for word in ("Mitroi", "Greensboro", "DC (kWh)", "Jan", "Dec", "kWh/kWp", "Hay-Davies"):
         assert word in text
 
 
 def test_one_module(tmp_path):
-    result = as_json("--module", NAME, "--out", tmp_path / "a.csv", "--plot", tmp_path / "a.png")
+    files = "--out", tmp_path / "a.csv", "--plot", tmp_path / "a.png"
+    result = as_json("--module", NAME, "--iam", "none", *files)
     assert result["energy_kwh"] == pytest.approx(367.575475553, rel=1e-9)
     assert "2019" in result["note"]
     assert pd.read_csv(tmp_path / "a.csv").energy_kwh.sum() == pytest.approx(result["energy_kwh"])
@@ -55,8 +56,54 @@ def test_options_reach_the_study():
     assert as_json("--module", NAME, "--tracker", "--iam", *flags)["energy_kwh"] == expected
 
 
-def test_missing_hours_are_shown(log):
-    assert "in 3 hours, 1 of them missing" in run("--weather", log)
+def test_the_headline_has_four_digits_and_says_when_there_are_no_losses():
+    energy = as_json("--series", 20)["energy_kwh"]
+    assert f"\n{energy:,.0f} kWh DC in 8,760 hours, with no system losses: " in run("--series", 20)
+    assert "in 8,760 hours, with no system losses." in run("--tilt", "10,20")
+    assert "in 8,760 hours: " in run("--losses", "pvwatts")
+    assert "hours, with no system losses but LID: " in run("--losses", "lid=0.02")
+
+
+def test_the_help_is_grouped_by_topic():
+    topics = [
+        part.split(":\n")[0] for part in run("--help").split("\n\n") if "  --half-cut" in part
+    ]
+    assert topics == ["Rows"]
+
+
+@pytest.fixture
+def gappy(tmp_path):
+    """Two days about the end of June, of which the second lacks its noon."""
+    times = pd.date_range("2024-06-30", periods=48, freq="h", name="time")
+    light = np.maximum(0, 900 - 150 * abs(times.hour - 12.0))
+    data = pd.DataFrame({"poa_global": light, "temp_cell": 25.0}, times)
+    data.iloc[36, 0] = np.nan
+    data.to_csv(tmp_path / "gappy.csv")
+    return tmp_path / "gappy.csv", pl.MitroiModule.example().max_power(light[:24], 25).sum() / 1000
+
+
+def test_a_total_with_gaps_is_unknown_but_the_rest_is_given(gappy, tmp_path):
+    path, one_day = gappy
+    line = "--weather", path, "--out", tmp_path / "a.csv", "--plot", tmp_path / "a.svg"
+    printed = CliRunner().invoke(main, ["yield", *map(str, line)])
+    assert "in 48 hours, 1 of them missing, is unknown" in printed.stdout
+    assert "--missing skip" in printed.stderr
+    june, july = as_json(*line)["monthly"]
+    assert (as_json(*line)["energy_kwh"], july["energy_kwh"]) == (None, None)
+    assert june["energy_kwh"] == pd.read_csv(tmp_path / "a.csv").energy_kwh[0]
+    assert june["energy_kwh"] == pytest.approx(one_day)
+    rating = pl.MitroiModule.example().max_power(1000, 25)
+    assert june["specific_yield_kwh_kwp"] == pytest.approx(1000 * one_day / rating)
+    noon = pl.MitroiModule.example().max_power(900, 25) / 1000
+    skipped = as_json(*line, "--missing", "skip")
+    assert skipped["energy_kwh"] == pytest.approx(2 * one_day - noon)
+
+
+@pytest.mark.parametrize("study", ["--waterfall", "--sensitivity", "--soiling=0,0.1"])
+def test_every_report_survives_an_unknown_total(gappy, tmp_path, study):
+    line = "--weather", gappy[0], study, "--plot", tmp_path / "a.svg"
+    assert as_json(*line)["energy_kwh"] is None
+    assert "nan" not in run(*line).lower().split("a total that lacks")[0]
 
 
 def test_a_ranking_uses_each_noct_and_writes_every_row(tmp_path):
@@ -76,6 +123,7 @@ def test_the_whole_catalogue_and_its_filters(log):
     text = run("--module", "all", "--weather", log)
     assert "21,535 ranked" in text
     assert "2019" in text
+    assert "in dim light is a prediction" in text
     filters = "--search", "solar canadian", "--min-power", 300, "--max-power", 310
     table = pl.cec_modules().table
     wanted = table.index.str.contains("Canadian Solar") & table.STC.round(2).between(300, 310)

@@ -22,7 +22,7 @@ pytest.importorskip("zarr")
 get_task_stream = pytest.importorskip("distributed").get_task_stream
 
 NAME, INVERTER = "Canadian Solar Inc. CS5P-220M", {"pdc0": 1500}
-PLANT = f"--module '{NAME}' --series 7 --inverter pvwatts,pdc0=1500"
+PLANT = f"--module '{NAME}' --series 7 --iam none --inverter pvwatts,pdc0=1500"
 DATA = chain.greensboro()[0].loc["1990-06-28":"1990-07-03"].tz_convert("UTC")
 SITES = {"lat": [40.0, 35.0, 30.0], "lon": [-82.0, -78.0]}
 
@@ -78,8 +78,8 @@ def test_named_sites_are_ranked_in_csv_and_json(grid):
 
 
 def test_the_chunks_give_one_warning_between_them():
-    line = "--weather weather.zarr --inverter 'SMA America: SB5000US [240V]'"
-    assert run(line).stderr.count("leaves the inverter's range") == 1
+    line = "--weather weather.zarr --inverter pvwatts,pdc0=1e6"
+    assert run(line).stderr.count("seldom starts") == 1
 
 
 @pytest.mark.parametrize("out", ["a.zarr", "a.nc", "a.csv"])
@@ -120,7 +120,9 @@ def test_a_cluster_gives_the_same_bits(cluster, weather):  # noqa: F811
 def test_sites_stay_lazy_until_a_cluster_writes_them_to_zarr(cluster, grid):  # noqa: F811
     def totals(data):
         inverter, weather = pl.PVWattsInverter(**INVERTER), pl.Weather.from_data(data)
-        result = pl.annual_yield(pl.cec_module(NAME), weather, series=7, inverter=inverter)
+        result = pl.annual_yield(
+            pl.cec_module(NAME), weather, series=7, inverter=inverter, iam=False
+        )
         found = {"energy": result.ac.energy, "monthly": result.ac.monthly}
         found |= {"missing": result.missing_hours, "waterfall": result.waterfall()}
         return xr.Dataset(found)

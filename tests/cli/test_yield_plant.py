@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from click.testing import CliRunner
-from pvlib import pvsystem
+from pvlib import inverter, pvsystem, transformer
 
 import pvlambert as pl
 from pvlambert.cli import main
@@ -31,7 +31,8 @@ DATA, SITE = chain.greensboro()
 LIT = (DATA[["ghi", "dni", "dhi"]] > 0).any(axis=1)
 SUN = chain.sun(DATA.index[LIT], SITE)
 WINTER = np.isin(DATA.index.month, [12, 1, 2])
-ARRAY = f"--module '{NAME}' --series 7 --strings 4"
+ARRAY = f"--module '{NAME}' --series 7 --strings 4 --iam none"
+FREE = f"--inverter '{SMALL}' --no-window"  # pvlib's inverter has none
 CLOSE = {"rel": 1e-7}  # the sun is fitted to pvlib's
 
 
@@ -69,7 +70,10 @@ def peer(**options):
             {"soiling": 0.3 * WINTER, "losses": 0.1 * ~WINTER},
         ),
         ("--albedo 12-2=0.8,3-11=0.2", {"albedo": (0.2 + 0.6 * WINTER)[LIT]}),
-        ("--cell-temperature pvsyst", {"cell_temperature": "pvsyst"}),
+        (
+            "--cell-temperature pvsyst,module_efficiency=0.2",
+            {"cell_temperature": {"model": "pvsyst", "module_efficiency": 0.2}},
+        ),
         (
             "--cell-temperature faiman,u0=20,u1=5",
             {"cell_temperature": {"model": "faiman", "u0": 20, "u1": 5}},
@@ -82,7 +86,7 @@ def peer(**options):
     ],
 )
 def test_each_flag_gives_pvlibs_energy(flags, options):
-    result, (dc, ac) = as_json(f"{ARRAY} --inverter '{SMALL}' {flags}"), peer(**options)
+    result, (dc, ac) = as_json(f"{ARRAY} {FREE} {flags}"), peer(**options)
     assert result["energy_kwh"] == pytest.approx(dc.sum(), **CLOSE)
     assert result["ac_energy_kwh"] == pytest.approx(ac.sum(), **CLOSE)
     july = result["monthly"][6]
@@ -113,12 +117,13 @@ def test_an_inverter_is_found_by_words_and_in_a_newer_list(folder):
     (row,) = (line for line in lines if line.startswith(SMALL))
     (folder / "new.csv").write_text("\n".join([*lines[:3], row.replace(SMALL, "Sandia 5"), ""]))
     assert as_json("--inverter-catalogue new.csv", "inverters")["matches"] == 1
-    result, (_, ac) = as_json(f"{ARRAY} --inverter 'Sandia 5' --inverter-catalogue new.csv"), peer()
+    line = f"{ARRAY} --inverter 'Sandia 5' --inverter-catalogue new.csv --no-window"
+    result, (_, ac) = as_json(line), peer()
     assert result["ac_energy_kwh"] == pytest.approx(ac.sum(), **CLOSE)
 
 
 def test_the_waterfall_and_the_conditions():
-    line = f"{ARRAY} --inverter '{SMALL}' --soiling 0.02 --waterfall"
+    line = f"{ARRAY} {FREE} --soiling 0.02 --waterfall"
     result = as_json(f"{line} --out steps.csv --conditions hours.csv")
     steps, hours = pd.read_csv("steps.csv", index_col="step"), pd.read_csv("hours.csv")
     dc, ac = peer(soiling=0.02)
@@ -144,7 +149,7 @@ def test_a_record_of_two_years_is_listed_by_year(folder):
 def test_a_search_labels_every_design_and_ranks_by_ac_yield():
     ranges = "--series 6,8 --tilt 0,20 --cell-temperature faiman,u0=20,30,u1=6 --soiling 1-12=0.01"
     line = f"--module '{NAME}' --strings 4 {ranges} --inverter '{LARGE}' --inverter '{SMALL}'"
-    result = as_json(f"{line} --top 2 --out designs.csv")
+    result = as_json(f"{line} --iam none --no-window --top 2 --out designs.csv")
     table = pd.read_csv("designs.csv")
     assert (len(table), result["cases"], len(result["designs"])) == (16, 16, 2)
     for row in table.itertuples():
@@ -157,11 +162,11 @@ def test_a_search_labels_every_design_and_ranks_by_ac_yield():
 
 
 def test_a_search_is_stored_with_its_dimensions():
-    run(f"{ARRAY} --tracker --backtrack yes,no --inverter pvwatts,pdc0=4000:6000:3 --out a.nc")
+    run(f"{ARRAY} --tracker --max-angle 45,60 --inverter pvwatts,pdc0=4000:6000:3 --out a.nc")
     stored = xr.load_dataset("a.nc")
-    for pdc0, backtrack in itertools.product([4000, 6000], [True, False]):
-        _, ac = peer(inverter={"pdc0": pdc0}, tracker={"backtrack": backtrack}, tilt=0)
-        found = stored.sel(pdc0=pdc0, backtrack=backtrack)
+    for pdc0, max_angle in itertools.product([4000, 6000], [45, 60]):
+        _, ac = peer(inverter={"pdc0": pdc0}, tracker={"max_angle": max_angle}, tilt=0)
+        found = stored.sel(pdc0=pdc0, max_angle=max_angle)
         assert found.ac_monthly.sum().item() == pytest.approx(ac.sum(), **CLOSE)
     assert (stored.ac_energy.units, stored.latitude.item()) == ("kWh", SITE[0])
 
@@ -216,33 +221,85 @@ def test_a_pitch_stands_for_the_coverage(folder):
     assert one == pytest.approx(pd.read_csv("gcr.csv").energy_kwh[0], rel=1e-13)
 
 
-def test_cells_mend_a_count_of_half_cells():
-    name = "Hanwha Q CELLS Q.PEAK DUO BLK-G5 300"
-    mended = run(f"--rows --module '{name}' --half-cut --cells 60 --json")
-    assert "half cells" not in mended.stderr
-    module = replace(pl.cec_module(name), cells_in_series=60)
-    expected = pl.annual_yield(module, pvlib_data("723170TYA.CSV"), rows=pl.Rows(half_cut=True))
-    assert json.loads(mended.stdout)["energy_kwh"] == pytest.approx(expected.energy, rel=1e-13)
+def test_cells_and_their_wiring_let_a_shingled_module_stand_in_rows():
+    name = "Solaria Corporation Solaria PowerXT-335R-PX"
+    found = as_json(f"--rows --module '{name}' --no-half-cut --cells 66")["energy_kwh"]
+    module = replace(pl.cec_module(name), cells_in_series=66)
+    expected = pl.annual_yield(module, pvlib_data("723170TYA.CSV"), rows=pl.Rows(half_cut=False))
+    assert found == pytest.approx(expected.energy, rel=1e-13)
 
 
-def test_a_ranking_in_rows_leaves_out_modules_that_do_not_fit_them():
-    line = "--module all --search 'first solar' --out a.csv"
+def test_a_module_brings_its_size_and_its_half_cells():
+    name = "SunEdison SE-H270EzC-3y"
+    module, weather = pl.cec_module(name), pl.read_weather(pvlib_data("723170TYA.CSV"))
+    for flag, half_cut in (("", True), ("--no-half-cut", False)):
+        rows = pl.Rows(gcr=module.length / 3, width=module.length, half_cut=half_cut)
+        found = as_json(f"--module '{name}' --rows --pitch 3 {flag}")["energy_kwh"]
+        assert found == pytest.approx(pl.annual_yield(module, weather, rows=rows).energy, rel=1e-13)
+
+
+def test_a_ranking_in_rows_leaves_out_modules_of_unknown_layout():
+    line = "--module all --search solaria --out a.csv"
     run(line)
-    cells = pl.cec_modules().table.N_s[pd.read_csv("a.csv").name]
-    assert "are left out" in run(f"{line} --rows").stdout
-    assert set(pd.read_csv("a.csv").name) == set(cells.index[cells % 6 == 0]) < set(cells.index)
+    everyone = set(pd.read_csv("a.csv").name)
+    cells = pl.cec_modules().table.N_s[list(everyone)]
+    unknown = set(cells.index[(cells > 300) | (cells % 6 > 0)])  # shingles, or not in six columns
+    assert f"{len(unknown)} modules are left out" in run(f"{line} --rows --pitch 5").stdout
+    table = pd.read_csv("a.csv")
+    assert set(table.name) == everyone - unknown
+    alone = f"--module '{table.name[0]}' --rows --pitch 5 --cell-temperature noct"
+    assert as_json(alone)["energy_kwh"] == pytest.approx(table.energy_kwh[0], rel=1e-12)
 
 
-def test_an_inverter_of_quite_another_size_is_warned_of():
-    assert "feeds" not in run(f"{ARRAY} --inverter pvwatts,pdc0=1000,500000").stderr
-    in_kilowatts = run(f"{ARRAY} --inverter pvwatts,pdc0=5").stderr
-    assert "an array of 6,159 W feeds an inverter of 5 W, so" in in_kilowatts
-    assert "5,000 W in 1 of 2 cases" in run(f"{ARRAY} --strings 4,40 --inverter '{SMALL}'").stderr
-    assert "of 1,000,000 W" in run(f"{ARRAY} --inverter pvwatts,pdc0=1e6").stderr
+def test_a_plane_faces_the_equator():
+    south = "--latitude -36.1 --no-check --tilt 20,30"
+    assert as_json(south)["azimuth"] == 0
+    assert as_json(south)["energy_kwh"] == as_json(f"{south} --azimuth 0")["energy_kwh"]
 
 
-def test_a_string_outside_the_inverters_range_is_warned_of():
-    assert "leaves the inverter's range" in run(f"{ARRAY} --series 12 --inverter '{SMALL}'").stderr
+def test_an_array_too_large_for_its_inverter_is_refused_or_comes_last():
+    in_kilowatts = run(f"{ARRAY} --inverter pvwatts,pdc0=5", code=2).stderr
+    assert "an array of 6,159 W feeds an inverter of 5 W" in in_kilowatts
+    line = f"{ARRAY} --strings 40,4 {FREE} --plot a.svg"
+    assert "1 have no total, and come last: the array is far too large" in run(line).stdout
+    small, large = as_json(line)["designs"]
+    assert (small["strings"], large["ac_energy_kwh"]) == (4, None)
+    assert large["energy_kwh"] == pytest.approx(10 * small["energy_kwh"])
+    assert "None of 2 can be ranked" in run(f"{line} --strings 40,50").stdout
+
+
+def test_a_string_outside_the_inverters_window_is_refused_until_that_is_lifted():
+    assert "--no-window" in run(f"{ARRAY} --series 1 --inverter '{SMALL}'", code=2).stderr
+    _, ac = peer(series=1)
+    assert as_json(f"{ARRAY} --series 1 {FREE}")["ac_energy_kwh"] == pytest.approx(
+        ac.sum(), **CLOSE
+    )
+
+
+def test_microinverters_are_counted():
+    _, ac = peer(series=1, strings=1, inverter={"pdc0": 200})
+    result = as_json(f"{ARRAY} --series 1 --strings 8 --inverters 8 --inverter pvwatts,pdc0=200")
+    assert result["ac_energy_kwh"] == pytest.approx(8 * ac.sum(), **CLOSE)
+
+
+def test_two_roofs_are_shown_by_array_and_at_the_meter():
+    roofs = "--array east,azimuth=90,series=9 --array 'west, azimuth=270'"
+    grid = "--inverter pvwatts,pdc0=12000 --no-load-loss 0.001 --load-loss 0.01 --export-limit 7000"
+    line = f"{ARRAY} {roofs} {grid} --losses dust=0.1 --losses age=0.2"
+    (east, _), (west, _) = peer(azimuth=90, series=9, losses=0.28), peer(azimuth=270, losses=0.28)
+    ac = inverter.pvwatts_multi([east, west], 12)
+    meter = np.minimum(transformer.simple_efficiency(ac, 0.001, 0.01, 0.96 * 12), 7)
+    result = as_json(f"{line} --out a.csv")
+    by_array = {row["array"]: row["energy_kwh"] for row in result["arrays"]}
+    assert by_array == pytest.approx({"east": east.sum(), "west": west.sum()}, **CLOSE)
+    assert result["meter_energy_kwh"] == pytest.approx(meter.sum(), **CLOSE)
+    months = pd.read_csv("a.csv").sum()
+    assert months.meter_energy_kwh == pytest.approx(meter.sum(), **CLOSE)
+    assert months.array_east_energy_kwh == pytest.approx(east.sum(), **CLOSE)
+    text = run(line).stdout
+    assert f"{meter.sum():,.0f} kWh at the meter from {ac.sum():,.0f} kWh AC and" in text
+    assert all(word in text for word in ("DC (kWh)", "AC (kWh)", "Meter (kWh)", "\nwest "))
+    assert as_json(f"{line} --sensitivity")["energy_kwh"] == pytest.approx(meter.sum(), **CLOSE)
 
 
 @pytest.mark.parametrize(
@@ -253,13 +310,30 @@ def test_a_string_outside_the_inverters_range_is_warned_of():
         ("--half-cut", "--half-cut needs --rows"),
         ("--tracker --pitch 5", "--pitch needs --rows"),
         ("--rows --pitch 5 --gcr 0.4", "choose one of --gcr and --pitch"),
-        ("--rows --pitch 0,5", "at least the --width of 2.3 m"),
+        ("--rows --pitch 0,5", "at least the rows' width of 2.3 m"),
         ("--cells 60", "--cells needs --rows"),
         ("--rows --cells 72", "would change this module's power"),
         ("--rows --backtrack no", "--backtrack needs --tracker"),
         ("--rows --height 0.5,2", "would touch the ground"),
         ("--rows --tracker --tilt 10", "axis must be level"),
-        ("--rows --module 'First Solar Inc. FS-267'", "multiple of 6, but is 116"),
+        ("--rows --module 'Solaria Corporation Solaria PowerXT-335R-PX'", "--no-half-cut"),
+        ("--rows --module all --search 'solaria 335r'", "cannot stand in --rows"),
+        ("--tracker --backtrack no --gcr 0.5", "--rows"),
+        ("--no-half-cut", "--half-cut needs --rows"),
+        ("--no-window", "--no-window needs --inverter"),
+        ("--inverter pvwatts,pdc0=200 --no-window", "has no window"),
+        ("--derate 45=1,50=0.9", "--derate needs --inverter"),
+        ("--inverter a.OND", "a.OND: No such file"),
+        ("--inverters 2", "no effect without an inverter"),
+        ("--export-limit 100", "needs an inverter"),
+        ("--horizon nowhere.hor", "nowhere.hor: No such file"),
+        ("--horizon 0=0.1,1.57=0.2,3.14=0", "radians"),
+        ("--losses ohmic,lid=0.02", "'ohmic' has no share"),
+        ("--losses jan=0.1", "numbers 1 to 12"),
+        ("--array azimuth=90", "give a name"),
+        ("--array east,azimut=90", "did you mean 'azimuth'"),
+        ("--array east,module=a.PAN", "in a --plant file"),
+        ("--array east,gcr=0.5", "--gcr needs --tracker or --rows"),
         ("--tracker --backtrack 1", "give yes, no"),
         ("--series 6:9:3", "not whole"),
         ("--strings inf", "not whole"),

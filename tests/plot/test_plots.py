@@ -227,7 +227,9 @@ def test_every_given_label_reaches_matplotlib_as_it_is(weather, function, count)
     arguments = {
         "curve": [points],
         "fit": [points.voltage, points.current, devices],
-        "monthly_yield": [pl.annual_yield(MODULE, weather, losses=np.linspace(0, 0.5, count))],
+        "monthly_yield": [
+            pl.annual_yield(MODULE, weather, missing="skip", losses=np.linspace(0, 0.5, count))
+        ],
     }
     ax = getattr(plot, function)(*arguments[function], labels=labels, ax=new_axes())
     assert legend_of(ax)[:count] == labels
@@ -236,7 +238,7 @@ def test_every_given_label_reaches_matplotlib_as_it_is(weather, function, count)
 
 
 def test_monthly_bars_name_a_missing_month(weather):
-    result = pl.annual_yield(MODULE, weather, losses=[0, 0.5])
+    result = pl.annual_yield(MODULE, weather, missing="skip", losses=[0, 0.5])
     ax = plot.monthly_yield(result, labels=["clean", "soiled"], ax=new_axes())
     expected = np.outer([1, 0.5], [MONTH, np.nan, MONTH])
     np.testing.assert_allclose([bars.datavalues for bars in ax.containers], expected, rtol=1e-8)
@@ -247,7 +249,7 @@ def test_monthly_bars_name_a_missing_month(weather):
 
 def test_more_yields_are_lines_and_then_a_spread(weather):
     def drawn(count):
-        result = pl.annual_yield(MODULE, weather, losses=np.linspace(0, 0.4, count))
+        result = pl.annual_yield(MODULE, weather, missing="skip", losses=np.linspace(0, 0.4, count))
         return plot.monthly_yield(result, ax=new_axes())
 
     shares = [line.get_ydata()[0] / MONTH for line in drawn(5).lines]
@@ -257,7 +259,7 @@ def test_more_yields_are_lines_and_then_a_spread(weather):
 
 
 def test_sensitivity_puts_the_largest_on_top(weather):
-    table = pl.yield_sensitivity(MODULE, weather)
+    table = pl.yield_sensitivity(MODULE, weather, missing="skip")
     ax = plot.sensitivity(table, ax=new_axes())
     names = [tick.get_text().replace(" ", "_") for tick in ax.get_yticklabels()]
     assert (names[0], names[-1], ax.yaxis_inverted()) == ("ideality", "resistance_shunt", True)

@@ -2,7 +2,7 @@
 
 import copy
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
@@ -43,25 +43,34 @@ def protecting_inputs(command: click.Command) -> click.Command:
     assert run is not None
 
     def guarded(**given: Any) -> Any:
-        outputs = {p.name: p.opts[0] for p in command.params if isinstance(p.type, OutputFile)}
-        targets = {option: given[name] for name, option in outputs.items() if name and given[name]}
+        targets = _targets()
         if len({target.resolve() for target in targets.values()}) < len(targets):
             raise ValueError(f"{' and '.join(targets)} name the same file")
+        outputs = {p.name for p in command.params if isinstance(p.type, OutputFile)}
         values = [value for name, value in given.items() if name not in outputs]
         values = [item for v in values for item in (v if isinstance(v, tuple) else [v])]
-        for source in (
-            Path(v).expanduser() for v in values if isinstance(v, str | Path) and v != ""
-        ):
-            for option, target in targets.items():
-                if _overwrites(target, source):
-                    raise ValueError(
-                        f"{option} would replace {source}, and so would overwrite an input"
-                    )
+        refuse_overwriting(v for v in values if isinstance(v, str | Path) and v != "")
         return run(**given)
 
     protected = copy.copy(command)
     protected.callback = guarded
     return protected
+
+
+def refuse_overwriting(inputs: Iterable[str | Path]) -> None:
+    """Refuse an `OutputFile` of the running command that is, or holds, one of some inputs."""
+    for source in (Path(given).expanduser() for given in inputs):
+        for option, target in _targets().items():
+            if _overwrites(target, source):
+                raise ValueError(
+                    f"{option} would replace {source}, and so would overwrite an input"
+                )
+
+
+def _targets() -> dict[str, Path]:
+    context = click.get_current_context()
+    outputs = (p for p in context.command.params if isinstance(p.type, OutputFile))
+    return {p.opts[0]: path for p in outputs if (path := context.params.get(p.name or ""))}
 
 
 def _overwrites(target: Path, source: Path) -> bool:

@@ -10,7 +10,7 @@ from pvlambert.cli.options import F
 if TYPE_CHECKING:
     from pvlambert.weather.record import Weather
 
-_FLAGS: dict[str, dict[str, Any]] = {
+READER_FLAGS: dict[str, dict[str, Any]] = {
     "columns": {
         "metavar": "QUANTITY=NAME",
         "multiple": True,
@@ -40,7 +40,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
 
 def weather_options(command: F) -> F:
     """Add the flags to a command, which hands them on to `read_weather_with`."""
-    for name, settings in reversed(_FLAGS.items()):
+    for name, settings in reversed(READER_FLAGS.items()):
         command = click.option(_flag(name), **settings)(command)
     return command
 
@@ -50,7 +50,9 @@ def read_weather_with(path: Path, given: dict[str, Any]) -> "Weather":
     import pvlambert as pl
     from pvlambert.weather.wording import options_as_flags
 
-    options = {name: value for name in _FLAGS if (value := given.pop(name, None)) not in (None, ())}
+    options = {
+        name: value for name in READER_FLAGS if (value := given.pop(name, None)) not in (None, ())
+    }
     if "columns" in options:
         options["columns"] = dict(map(_pair, options["columns"]))
     with options_as_flags():

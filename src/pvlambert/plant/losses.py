@@ -1,5 +1,6 @@
 """The losses that are given as shares: of the light, of the current, and in the DC wires."""
 
+import calendar
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
@@ -22,6 +23,7 @@ PVWATTS |= {"availability": 0.03}
 OHMIC = "ohmic"
 # A loss under one of these names could not be told from a total, or from a step after the array.
 _RESERVED = ("nominal", "dc", "ac", "meter", *AFTER_THE_ARRAYS, *AFTER_THE_INVERTERS)
+_MONTHS = {name.lower() for name in (*calendar.month_name, *calendar.month_abbr) if name}
 _MOST_LOSSES = 64
 
 _CLEAN = Part(constants={"soiling": 0.0})
@@ -76,6 +78,8 @@ def current_kept(array: Array, plant: Plant, steps: Steps) -> Part:
             raise ValueError(f"the waterfall has a step {name!r} of its own; rename that loss")
         if name.isdigit():
             raise ValueError(f"losses by month take numbers as keys, but {name!r} is text")
+        if name.lower() in _MONTHS:
+            raise ValueError(f"losses by month take the numbers 1 to 12 as keys, not {name!r}")
         if name != OHMIC and name.strip().lower() == OHMIC:
             raise ValueError(f'spell the loss {name!r} as "ohmic", which is solved in the circuit')
     of_a_share = QUANTITIES["losses"].valid

@@ -62,10 +62,10 @@ def plane(array: Array, plant: Plant, steps: Steps) -> Part:
 
 
 def _face_the_equator(inputs: Inputs) -> Inputs:
-    return {"azimuth": _toward_equator(inputs["latitude"])}
+    return {"azimuth": toward_equator(inputs["latitude"])}
 
 
-def _toward_equator(latitude: Any) -> Any:
+def toward_equator(latitude: Any) -> Any:
     southern = latitude < 0 if type(latitude) is float else np.asarray(latitude) < 0
     if southern is False or not np.any(southern):
         return 180.0
@@ -104,7 +104,7 @@ def _motion(array: Array, strict: bool) -> dict[str, Any]:
 def _describe(latitude: Any, values: Mapping[str, Any], rows: Any) -> Iterator[str]:
     if "azimuth" in values:
         facing = span(values["azimuth"], "°")
-    elif is_lazy(latitude) or np.ndim(azimuth := _toward_equator(latitude)):
+    elif is_lazy(latitude) or np.ndim(azimuth := toward_equator(latitude)):
         facing = "toward the equator"
     else:
         facing = f"{azimuth:g}°"

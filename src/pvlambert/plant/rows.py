@@ -113,8 +113,8 @@ def row_shade(array: Array, plant: Plant, steps: Steps) -> Part:
         raise TypeError(f"rows must be a pvlambert.Rows, not {type(rows).__name__}")
     if steps.in_plane:
         refuse_in_plane("rows need")
-    tracks, side = is_tracker(array), "length" if rows.layout == "portrait" else "width"
-    own = {"module_side": described(array.module, side, np.nan)} if rows.width is None else {}
+    tracks = is_tracker(array)
+    own = {"module_side": side_up_the_slope(rows, array.module)} if rows.width is None else {}
     links = (
         *(light.SUN_AND_SKY, views.IN_WIDTHS, views.VIEW_FACTORS),
         *(() if array.horizon is None else horizon.between_rows(tracks)),
@@ -132,13 +132,18 @@ def row_shade(array: Array, plant: Plant, steps: Steps) -> Part:
     )
 
 
-def _width(module_side: Any, modules_up: Any) -> Any:
+def side_up_the_slope(rows: Rows, module: Module) -> Values:
+    """Return the module's length or its width, or NaN where that is unknown. [m]"""
+    return described(module, "length" if rows.layout == "portrait" else "width", np.nan)
+
+
+def default_width(module_side: Any, modules_up: Any) -> Any:
     width = np.where(np.isnan(module_side), _WIDTH, module_side * modules_up)
     return width if width.ndim else float(width)
 
 
 def _width_of_modules(inputs: Inputs) -> Inputs:
-    return {"width": _width(inputs["module_side"], inputs["modules_up"])}
+    return {"width": default_width(inputs["module_side"], inputs["modules_up"])}
 
 
 _FRONT = (
@@ -181,7 +186,7 @@ def both_faces(array: Array, plant: Plant, steps: Steps) -> Part:
     if bifaciality is None:
         bifaciality = own["bifaciality"] = described(module, "bifaciality", 0.0)
     links: tuple[Link, ...] = _BIFACIAL if differs(bifaciality, 0.0) else _MONOFACIAL
-    unknown = layouts.has_unknown_layout(module, told) | _lacks_columns(module)
+    unknown = cannot_be_shaded(module, told)
     if plant.strict and unknown.any():
         own["unknown_layout"] = unknown.astype(float) if unknown.ndim else 1.0
         refusal = Guard(tiers.IS_SHADED_BLINDLY, partial(_refuse_layout, module, told))
@@ -208,9 +213,11 @@ def _require_cells(module: Module) -> None:
         )
 
 
-def _lacks_columns(module: Module) -> Any:
+def cannot_be_shaded(module: Module, told: bool) -> Any:
+    """Mark the modules whose cells rows cannot lay out. `told` says that `half_cut` was given."""
     has_wafers = np.asarray(described(module, "thin_film", 0.0)) == 0
-    return has_wafers & (np.asarray(module.cells_in_series) % COLUMNS > 0)
+    lacks_columns = has_wafers & (np.asarray(module.cells_in_series) % COLUMNS > 0)
+    return layouts.has_unknown_layout(module, told) | lacks_columns
 
 
 def _refuse_layout(
@@ -230,7 +237,7 @@ def _describe_ground(rows: Rows, module_side: Any) -> Iterator[str]:
     elif np.ndim(module_side) or np.ndim(rows.modules_up):
         width = "as wide as their modules"
     else:
-        width = f"{span(_width(module_side, rows.modules_up), ' m')} wide"
+        width = f"{span(default_width(module_side, rows.modules_up), ' m')} wide"
     yield (
         f"Rows: endless, on level land, at a ground cover ratio of {span(rows.gcr)}, {width} and "
         f"{span(rows.height, ' m')} high."

@@ -6,7 +6,7 @@ from pvlambert.plot.curves import curve
 from pvlambert.plot.fits import fit
 from pvlambert.plot.grids import sweep
 from pvlambert.plot.operations import trend
-from pvlambert.plot.yields import monthly_yield, sensitivity, waterfall
+from pvlambert.plot.yields import monthly_yield, sensitivity, waterfall, yearly_yield
 
 __all__ = [
     "curve",
@@ -19,4 +19,5 @@ __all__ = [
     "sweep",
     "trend",
     "waterfall",
+    "yearly_yield",
 ]

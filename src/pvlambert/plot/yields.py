@@ -1,12 +1,14 @@
-"""Energy by month, where it is lost, and what moves it."""
+"""Energy by month and year, where it is lost, and what moves it."""
 
 import calendar
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pvlambert.engine.arrays import Floats, is_xarray
+from pvlambert.plant.steps import Steps
 from pvlambert.plot import style
 from pvlambert.studies.yields.results import Yield
 from pvlambert.studies.yields.tables import TOTALS_OF_STEPS, waterfall_table
@@ -17,6 +19,25 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_BARS = 4  # side by side in one month
+_MOST_YEAR_LABELS = 16
+_LEAST_WHOLE_YEAR = 364 * 24  # h
+# The steps whose names in words differ from those in a waterfall. Any other is shown as it is.
+_STEP_WORDS = {"dc": "DC", "ac": "AC", "ac_wiring": "AC wiring", "lid": "LID"} | {
+    step: step.replace("_", " ")
+    for step in ("row_shade", "low_light", "export_limit", "nameplate_rating")
+}
+
+
+def step_words(step: str) -> str:
+    """Name a step of a waterfall for a reader, in a picture or a printed table."""
+    return _STEP_WORDS.get(step, step)
+
+
+def decimals(energies: Any) -> int:
+    """Return how many decimals give the largest of some energies four digits."""
+    sizes = np.abs(np.asarray(energies, float))
+    largest = sizes[np.isfinite(sizes)].max(initial=0.0) or 1.0
+    return int(np.clip(3 - np.floor(np.log10(largest)), 0, 9))
 
 
 def monthly_yield(
@@ -24,8 +45,8 @@ def monthly_yield(
 ) -> "Axes":
     """Draw each month's energy: as bars for up to four modules or planes, and lines for more.
 
-    Of more than forty, it draws the median, the middle half and the range. With an inverter, the
-    energy is AC.
+    Of more than forty, it draws the median, the middle half and the range. The energy is that at
+    the meter, or else the AC, or else the DC. The same month of several years is added up.
 
     Parameters
     ----------
@@ -34,14 +55,55 @@ def monthly_yield(
         One for each module or plane, for a legend. Matplotlib gets them as they are.
     ax : matplotlib.axes.Axes, optional
     """
+    ax = _draw_periods(result, "monthly", labels, ax)
+    months = [calendar.month_abbr[month] for month in result.months]
+    ax.set_xticks(range(len(months)), months, rotation=90 if ax.get_legend() else 0)
+    years = result.hours / (365.25 * 24)
+    ax.set_xlabel(f"Month, added up over {years:.3g} years" if years > 1.01 else "Month")
+    return ax
+
+
+def yearly_yield(
+    result: Yield, *, labels: Sequence[str] | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw each calendar year's energy, as `monthly_yield` draws the months.
+
+    A year that the record covers only in part is marked so.
+
+    Parameters
+    ----------
+    result : result of `pvlambert.annual_yield`
+    labels : sequence of str, optional
+        One for each module or plane, for a legend. Matplotlib gets them as they are.
+    ax : matplotlib.axes.Axes, optional
+    """
+    ax = _draw_periods(result, "yearly", labels, ax)
+    steps = Steps(result._given().weather)
+    years, place = np.unique(steps.calendar.years, return_inverse=True)
+    is_part = np.bincount(place, steps.hours_by_month()) < _LEAST_WHOLE_YEAR
+    names = [
+        f"{year}\n(part)" if part else f"{year}" for year, part in zip(years, is_part, strict=True)
+    ]
+    every = math.ceil(len(years) / _MOST_YEAR_LABELS)
+    shown = [k for k in range(len(years)) if k % every == 0 or is_part[k]]
+    is_crowded = len(shown) > 8
+    ax.set_xticks(shown, [names[k] for k in shown], rotation=90 if is_crowded else 0)
+    ax.set_xlabel("Year")
+    return ax
+
+
+def _draw_periods(
+    result: Yield, period: str, labels: Sequence[str] | None, ax: "Axes | None"
+) -> "Axes":
     if not isinstance(result, Yield):
         raise TypeError(f"expected the result of annual_yield, not {type(result).__name__}")
-    energy = np.asarray((result.ac or result).monthly).reshape(-1, len(result.months))
+    energy = np.asarray(getattr(result.meter or result.ac or result, period))
     if not energy.size:
         raise ValueError("there are no yields to draw")
+    energy = energy.reshape(-1, energy.shape[-1])
     style.check_labels(labels, len(energy), "yields")
     ax = style.axes_or_new(ax)
-    places = np.arange(len(result.months))
+    places = np.arange(energy.shape[-1])
     if len(energy) > style.MOST_IN_FAMILY:
         _draw_spread(ax, energy)
     elif len(energy) > _MOST_BARS:
@@ -57,14 +119,19 @@ def monthly_yield(
         style.legend(ax, bars, labels)
     for place in np.flatnonzero(np.isnan(energy).all(axis=0)).tolist():
         ax.text(place, 0, "  missing", rotation=90, ha="center", va="bottom", color="dimgrey")
-    months = [calendar.month_abbr[month] for month in result.months]
-    ax.set_xticks(places, months, rotation=90 if ax.get_legend() else 0)  # a legend takes width
     margin = max(0.6, (6 - len(places)) / 2)  # one month should not fill the axes
     ax.set(xlim=(-margin, places[-1] + margin), ylim=(None if (energy < 0).any() else 0, None))
-    ax.set(xlabel="Month", ylabel=f"{'AC' if result.ac else 'DC'} energy (kWh)", axisbelow=True)
+    side = "Metered" if result.meter else "AC" if result.ac else "DC"
+    ax.set(ylabel=f"{side} energy (kWh)", axisbelow=True)
+    _group_thousands(ax.yaxis)
     ax.grid(axis="y", alpha=0.3)
     style.say_if_empty(ax, energy, "No energy")
     return ax
+
+
+def _group_thousands(axis: Any) -> None:
+    """A plant's kWh run into millions, for which Matplotlib would put a factor in a corner."""
+    axis.set_major_formatter(lambda value, _: f"{value:,.10g}".replace("-", "−"))
 
 
 def _draw_spread(ax: "Axes", energy: Floats) -> None:
@@ -81,7 +148,7 @@ def _draw_spread(ax: "Axes", energy: Floats) -> None:
 
 
 def waterfall(result: "Yield | pd.Series | xr.DataArray", *, ax: "Axes | None" = None) -> "Axes":
-    """Draw the nominal energy, each loss or gain in turn, and the DC and AC energy that remain.
+    """Draw the nominal energy, each loss or gain in turn, and the energy left at each stage.
 
     A step's percentage is of the energy that reaches it.
 
@@ -96,15 +163,18 @@ def waterfall(result: "Yield | pd.Series | xr.DataArray", *, ax: "Axes | None" =
     change, left = table.energy.to_numpy(), table.remaining.to_numpy()
     starts, places = np.where(whole, 0.0, left - change), np.arange(len(table))
     colours = np.array(style.PALETTE)[np.where(whole, 0, np.where(change > 0, 1, 2))]
-    ax = style.axes_or_new(ax)
+    if ax is None:
+        ax = style.axes_or_new(None)
+        figure: Any = ax.figure
+        figure.set_figheight(max(figure.get_figheight(), waterfall_height(len(table))))
     ax.barh(places, change, 0.7, starts, color=colours)
     ax.vlines(left[:-1], places[:-1] - 0.35, places[1:] + 0.35, color="dimgrey", linewidth=0.6)
     largest = np.nan_to_num(abs(left)).max()
-    digits = max(0, 3 - int(np.log10(largest or 1)))
+    digits = decimals(left)
     for place in np.flatnonzero(np.isfinite(change)).tolist():
-        text = f"{change[place]:{'' if whole[place] else '+'},.{digits}f}"
+        text = f"{change[place]:{'' if whole[place] else '+'}z,.{digits}f}"
         if np.isfinite(percent := table.percent.iloc[place]):
-            text += f" ({percent:+.1f}%)"
+            text += f" ({percent:+z.1f}%)"
         at = max(starts[place], left[place]), place
         ax.annotate(
             text.replace("-", "−"),
@@ -114,12 +184,20 @@ def waterfall(result: "Yield | pd.Series | xr.DataArray", *, ax: "Axes | None" =
             va="center",
             size="small",
         )
-    names = (TOTALS_OF_STEPS.get(step, str(step).replace("_", " ")) for step in table.index)
-    ax.set_yticks(places, style.inert_labels(names))
+    ax.set_yticks(places, [style.fitted_text(step_words(step), 32, 1) for step in table.index])
+    for label in np.array(ax.get_yticklabels())[whole]:
+        label.set_fontweight("bold")
+    ax.locator_params("x", nbins=6)
+    _group_thousands(ax.xaxis)
     least = np.nan_to_num(left).min(initial=0)
     ax.set(xlim=(least, 1.35 * largest or 1), ylim=(len(table) - 0.4, -0.6), xlabel="Energy (kWh)")
     style.say_if_empty(ax, change, "No energy")
     return ax
+
+
+def waterfall_height(bars: int) -> float:
+    """Return the inches that a figure needs, so that no bar's text meets the next."""
+    return 1.3 + 0.22 * bars
 
 
 def _one_waterfall(result: Any) -> "pd.Series":

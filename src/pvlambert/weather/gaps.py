@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from pvlambert.engine import checks
 from pvlambert.engine.arrays import Floats
 from pvlambert.weather.timeline import HOUR, Times
+from pvlambert.weather.wording import option
 
 Missing: TypeAlias = Literal["propagate", "skip"]
 Mask: TypeAlias = NDArray[np.bool_]
@@ -33,7 +34,7 @@ def warn_of_gaps(what: str) -> None:
     """Say why some totals are NaN. `what` names them, as "the energy of 3 of 20 sites"."""
     checks.warn(
         f"{what} is NaN, because over {MOST_LACKING:.0%} of its steps with the sun up are missing; "
-        'fill them, or give missing="skip" to sum the steps that are there'
+        f"fill them, or give {option('missing', 'skip')} to sum the steps that are there"
     )
 
 

@@ -8,21 +8,22 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from pvlambert.cli import options
-from pvlambert.cli.annual.plant import Plant, plant_options
+from pvlambert.cli.annual.flags import plant_file_option, plant_options
+from pvlambert.cli.annual.topics import TopicCommand
 from pvlambert.cli.output import announce_compiling
-from pvlambert.cli.ranges import GridCommand, Parsed
+from pvlambert.cli.ranges import Parsed
 from pvlambert.cli.running import computed, connected, running
 from pvlambert.cli.weather_options import read_weather_with, weather_options
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from pvlambert.cli.annual.reports import Report
+    from pvlambert.cli.annual.plant import Plant
+    from pvlambert.cli.annual.printing import Report
     from pvlambert.modules.base import Module
     from pvlambert.weather.record import Weather
 
 _DEFAULT_WEATHER = "723170TYA.CSV"
-_FILTERS = ("search", "technology", "min_power", "max_power")
 _ONE_CASE = ("sensitivity", "waterfall", "conditions")
 _MANY = "--module all, a range of an option, or a grid of weather"
 _VALUES_A_CASE = 80  # in memory at once: its months, DC and AC, and its row of the table
@@ -45,10 +46,11 @@ def _check_ranges(combinations: int, _: object) -> None:
 
 @click.command(
     "yield",
-    cls=GridCommand,
+    cls=TopicCommand,
     check=_check_ranges,
     short_help="Give a plant's annual yield, or rank modules, designs or sites.",
 )
+@plant_file_option
 @options.module_options(allow_all=True)
 @click.option(
     "--weather",
@@ -58,11 +60,6 @@ def _check_ranges(combinations: int, _: object) -> None:
 )
 @weather_options
 @plant_options
-@click.option(
-    "--cells",
-    type=click.IntRange(1),
-    help="For --rows, the cells in series, if the module lacks them or counts half cells.",
-)
 @click.option("--waterfall", is_flag=True, help="Show each loss, from the nameplate down.")
 @click.option("--sensitivity", is_flag=True, help="Move each of the five parameters in turn.")
 @click.option("--change", type=_NUMBER, help="By this fraction.  [default: 0.05]")
@@ -86,33 +83,33 @@ def _check_ranges(combinations: int, _: object) -> None:
 @options.json_option
 @options.plot_option
 def command(**flags: Any) -> None:
-    """Give a plant's annual yield: DC, and with --inverter AC.
+    """Give a plant's annual yield: DC, with --inverter AC, and with a connection at the meter.
 
     A RANGE is one number, start:stop:count with both ends included, or numbers with commas between.
     Every combination of ranges, of the modules of --module all and of a grid's sites is solved, and
     they are ranked by kWh/kWp. MONTHS is a value for each month, as in 12-2=0.1,3-11=0.02.
     """
     from pvlambert.modules.catalogue import Catalogue, pvlib_data
+    from pvlambert.weather.wording import options_as_flags
 
     announce_compiling()
-    plant, chosen = Plant(flags), _choose_modules(flags)
-    path, out = flags["weather"], flags["out"]
+    plant = _describe_plant(flags)
+    chosen, path, out = plant.chosen, flags["weather"], flags["out"]
     weather = read_weather_with(path or pvlib_data(_DEFAULT_WEATHER), flags)
     sites = {dim: n for dim, n in getattr(weather.data, "sizes", {}).items() if dim != "time"}
     modules = {"module": len(chosen.module)} if isinstance(chosen.module, Catalogue) else {}
     cases = modules | plant.varied | sites
     _check(flags, many=bool(cases), grid=bool(sites))
     if modules and "temp_cell" not in weather.data:
-        plant.options.setdefault("cell_temperature", "noct")
+        plant.use_each_noct()
     store = out if out and out.suffix.lower() not in options.TABLES else None
-    with connected(flags["scheduler"]) as client, running("Summing"):
+    with connected(flags["scheduler"]) as client, running("Summing"), options_as_flags():
         if cases or store:
             dataset = _solve(chosen.module, weather, plant, cases, client, store)
         if cases:
             from pvlambert.cli.annual.rankings import Ranking
 
-            ranking = Ranking(dataset, chosen.module, plant.varied, plant.options)
-            report = ranking.report(flags["top"] or 10)
+            report = Ranking(dataset, plant).report(flags["top"] or 10)
         else:
             report = _one_case(chosen.module, weather, plant, flags)
     title = f"{chosen.name}, {path.name if path else 'Greensboro, NC'}"
@@ -120,34 +117,20 @@ def command(**flags: Any) -> None:
     report.show(title, chosen.note, as_json=flags["as_json"], **files)
 
 
-def _choose_modules(flags: dict[str, Any]) -> options.Chosen:
-    from pvlambert.modules.base import module_values
-    from pvlambert.modules.catalogue import Catalogue
-    from pvlambert.modules.layouts import with_cells
+def _describe_plant(flags: dict[str, Any]) -> "Plant":
+    """Join a plant's file and the flags. What the file says of the weather goes into `flags`."""
+    from pvlambert.cli.annual.plant import Plant
 
-    chosen = options.choose_module(
-        flags["module"], flags["catalogue"], allow_all=True, by_month=True
-    )
-    filters = {name: flags[name] for name in _FILTERS if flags[name] is not None}
-    if flags["cells"]:
-        if not flags["rows"] or isinstance(chosen.module, Catalogue):
-            raise ValueError("--cells needs --rows, and one module")
-        chosen = chosen._replace(module=with_cells(chosen.module, flags["cells"]))
-    if not isinstance(chosen.module, Catalogue):
-        if any(getattr(value, "ndim", 0) for value in module_values(chosen.module).values()):
-            raise ValueError(
-                f"{flags['module']!r} holds many modules, and a ranking needs their names"
-            )
-        if filters:
-            raise ValueError(f"--{next(iter(filters)).replace('_', '-')} needs --module all")
-    elif filters or flags["rows"]:
-        from pvlambert.cli.annual.rankings import select
+    if not flags["plant"]:
+        return Plant(flags, {})
+    from pvlambert.cli.annual.plant_file import PlantFile
 
-        modules = select(chosen.module, **filters, in_rows=flags["rows"])
-        name = f"{len(modules):,} of {len(chosen.module):,} modules"
-        fitting = "Modules whose cells do not fill a row's six columns are left out. "
-        return options.Chosen(modules, name, (fitting * flags["rows"] + chosen.note).strip())
-    return chosen
+    file = PlantFile(flags["plant"])
+    options.refuse_overwriting(file.sources)
+    of_weather = file.settings.pop("weather", {})
+    if not flags["weather"]:  # another file is not to be read by this one's clock or columns
+        flags |= {name: value for name, value in of_weather.items() if flags[name] in (None, ())}
+    return Plant(flags, file.settings)
 
 
 def _check(flags: dict[str, Any], many: bool, grid: bool) -> None:
@@ -171,13 +154,11 @@ def _check(flags: dict[str, Any], many: bool, grid: bool) -> None:
 def _solve(
     module: "Module",
     weather: "Weather",
-    plant: Plant,
+    plant: "Plant",
     cases: dict[str, int],
     client: Any,
     store: Path | None,
 ) -> "xr.Dataset":
-    import xarray as xr
-
     from pvlambert.cli.annual.rankings import require_a_yield
     from pvlambert.engine.memory import require_memory
     from pvlambert.studies.annual import annual_yield
@@ -185,14 +166,10 @@ def _solve(
 
     way_out = f"Take fewer values of {' or '.join(cases)} at a time."
     require_memory(tuple(cases.values()), _VALUES_A_CASE, way_out)
-    # One DataArray among the options labels the results, by module and inverter too.
-    labelled: dict[str, Any] = {"losses": 0.0, "strings": 1.0} | plant.options
-    name = "strings" if isinstance(labelled["losses"], dict) else "losses"
-    labelled[name] = xr.DataArray(labelled[name])
 
     @cache
     def solve() -> "xr.Dataset":
-        dataset = annual_yield(module, weather, **labelled).to_dataset()
+        dataset = annual_yield(module, weather, **plant.labelled_options()).to_dataset()
         loaded: xr.Dataset = computed(dataset, client)
         if cases:
             require_a_yield(loaded)
@@ -204,7 +181,7 @@ def _solve(
 
 
 def _one_case(
-    module: "Module", weather: "Weather", plant: Plant, flags: dict[str, Any]
+    module: "Module", weather: "Weather", plant: "Plant", flags: dict[str, Any]
 ) -> "Report":
     import pvlambert as pl
     from pvlambert.cli.annual import reports
@@ -213,9 +190,10 @@ def _one_case(
     if flags["sensitivity"]:
         change = 0.05 if flags["change"] is None else flags["change"]
         study = pl.yield_sensitivity(module, weather, change=change, **plant.options)
-        return reports.sensitivity(study, change, ac="inverter" in plant.options)
+        side = "meter_" if "connection" in plant.options else "ac_" * ("inverter" in plant.options)
+        return reports.sensitivity(study, change, side, plant.caveat)
     result = pl.annual_yield(module, weather, **plant.options)
-    report = reports.waterfall(result) if flags["waterfall"] else reports.monthly(result)
+    report = (reports.waterfall if flags["waterfall"] else reports.monthly)(result, plant.caveat)
     if flags["conditions"]:
         write_table(result.conditions().reset_index(), flags["conditions"])
     return report

@@ -1,255 +1,260 @@
-"""The flags that describe a plant, and the options of `annual_yield` that they stand for."""
+"""From a plant's file and the flags to the options of `annual_yield`."""
 
 import dataclasses
 import re
-from contextlib import suppress
-from pathlib import Path
+from collections.abc import Iterator
 from typing import Any
 
-import click
+import numpy as np
 
-from pvlambert.cli.options import F, inverter_catalogue_option
-from pvlambert.cli.ranges import NUMBERS, Parsed, parse_months, parse_numbers, parse_settings
+import pvlambert as pl
+from pvlambert.cli.annual.flags import FLAGS, TABLES, flag
+from pvlambert.cli.annual.inverters import choose_inverter
+from pvlambert.cli.annual.modules import FILTERS, choose_modules
+from pvlambert.cli.options import Chosen
+from pvlambert.engine.arrays import is_xarray
+from pvlambert.modules.base import Module
+from pvlambert.modules.catalogue import Catalogue
+from pvlambert.plant.inverters import InverterCatalogue
+from pvlambert.plant.losses import PVWATTS, named_losses
+from pvlambert.plant.options import Array, refuse_unknown
+from pvlambert.plant.rows import default_width, side_up_the_slope
+from pvlambert.quantities import attributes
 
-_TRACKER = ("max_angle", "backtrack", "gcr")
-_ROWS = ("gcr", "pitch", "width", "height", "layout", "half_cut", "modules_up", "bifaciality")
+Settings = dict[str, Any]
+
 _PITCH = {"units": "m", "long_name": "row pitch"}
-_LIMITS = ("v_min", "v_max", "i_max", "p_max")
-_INVERTER_MODEL = re.compile(r"\s*(pvwatts|sandia)\s*([,:=]|\w+\s*=|$)", re.IGNORECASE)
-
-
-def _parse_counts(text: str) -> Any:
-    counts = parse_numbers(text)
-    if not all(abs(count - round(count, 0)) < 1e-9 for count in counts.tolist()):
-        raise ValueError(f"{text!r} gives numbers that are not whole")
-    return counts.round()
-
-
-def _parse_answers(text: str) -> Any:
-    import numpy as np
-
-    answers = [answer.strip() for answer in text.split(",")]
-    if not set(answers) <= {"yes", "no"}:
-        raise ValueError(f"give yes, no or yes,no, not {text!r}")
-    return np.array([answer == "yes" for answer in answers])
-
-
-def _parse_iam(text: str) -> Any:
-    word, factors = parse_settings(text)
-    if not factors:
-        return {"true": True, "false": False}.get(word.lower(), word)
-    with suppress(ValueError):
-        if not word:
-            return {float(angle): factor.item() for angle, factor in factors.items()}
-    raise ValueError(f"{text!r} is not one factor for each angle, as in 0=1,60=0.95,90=0")
-
-
-def _parse_heating(text: str) -> Any:
-    model, parameters = parse_settings(text)
-    if parameters and not model:
-        raise ValueError("a model comes before its parameters, as in faiman,u0=25")
-    return {**parameters, "model": model} if parameters else model
-
-
-_COUNTS, _MONTHS = Parsed("range", _parse_counts), Parsed("range|months", parse_months)
-_FLAGS: dict[str, dict[str, Any]] = {
-    "tilt": {"help": "Degrees from horizontal.  [default: 30, or 0 for a tracker's axis]"},
-    "azimuth": {"help": "Degrees east of north.  [default: 180]"},
-    "albedo": {"type": _MONTHS, "help": "Of the ground.  [default: 0.2]"},
-    "tracker": {
-        "type": None,
-        "is_flag": True,
-        "help": "Track on the axis of --tilt and --azimuth.",
-    },
-    "max_angle": {"help": "The tracker's greatest rotation, in degrees.  [default: 60]"},
-    "backtrack": {
-        "type": Parsed("yes|no", _parse_answers),
-        "help": "Whether it turns back to avoid shade; yes,no tries both.  [default: yes]",
-    },
-    "rows": {
-        "type": None,
-        "is_flag": True,
-        "help": "Stand the array in rows, which shade each other and take light from behind.",
-    },
-    "gcr": {
-        "help": "The ground coverage ratio: a row's width over the pitch.  "
-        "[default: 0.4 with --rows, or 0.35 for a tracker alone]"
-    },
-    "pitch": {"help": "From one row to the next, in m. It takes the place of --gcr."},
-    "width": {"help": "Of a whole row, along its slope, in m.  [default: 2.3]"},
-    "height": {"help": "Of a row's middle above the ground, in m.  [default: 1.5]"},
-    "layout": {
-        "type": click.Choice(["portrait", "landscape"]),
-        "help": "Of the modules in a row.  [default: portrait]",
-    },
-    "half_cut": {
-        "type": None,
-        "is_flag": True,
-        "help": "In rows, each module is two strings of half cells.",
-    },
-    "modules_up": {
-        "type": _COUNTS,
-        "help": "Tiers of modules up a row's slope, which share the --strings.  [default: 1]",
-    },
-    "bifaciality": {"help": "The worth of light on the rear, such as 0.7.  [default: 0]"},
-    "sky": {
-        "type": click.Choice(["haydavies", "perez", "isotropic"]),
-        "help": "The model of diffuse light.  [default: haydavies]",
-    },
-    "iam": {
-        "type": Parsed("model", _parse_iam),
-        "is_flag": False,
-        "flag_value": "true",
-        "metavar": "[MODEL]",
-        "help": "Count the light that the glass reflects. A MODEL acts on the beam alone: "
-        "physical, ashrae, martin_ruiz, module (a PAN file's), or factors as in 0=1,60=0.95,90=0.",
-    },
-    "soiling": {"type": _MONTHS, "help": "The fraction of light lost, such as 0.02."},
-    "cell_temperature": {
-        "type": Parsed("model", _parse_heating),
-        "help": "noct, a SAPM mount of pvlib's, or one of sapm, faiman, pvsyst and noct_sam with "
-        "any of its parameters, as in faiman,u0=25,u1=6.84.  "
-        "[default: open_rack_glass_polymer, or noct for a ranking]",
-    },
-    "series": {"type": _COUNTS, "help": "Modules in each string.  [default: 1]"},
-    "strings": {"type": _COUNTS, "help": "Strings in parallel.  [default: 1]"},
-    "losses": {"type": _MONTHS, "help": "System losses as a fraction, such as 0.14."},
-    "v_min": {"help": "The lowest voltage at which the whole array may work, in V."},
-    "v_max": {"help": "Its highest voltage, in V."},
-    "i_max": {"help": "Its highest current, in A."},
-    "p_max": {"help": "Its highest DC power, in W."},
-    "inverter": {
-        "type": str,
-        "multiple": True,
-        "metavar": "NAME|MODEL",
-        "help": "For AC energy: a name from `pvlambert inverters`, which may be repeated; "
-        "or pvwatts or sandia with its parameters, as in pvwatts,pdc0=5000.",
-    },
+_CAVEATS = {
+    frozenset(): ", with no system losses",
+    frozenset(["lid"]): ", with no system losses but LID",
 }
-
-
-def plant_options(command: F) -> F:
-    """Add the flags to a command, which hands them on to `Plant`."""
-    command = inverter_catalogue_option(command)
-    for name, settings in reversed(_FLAGS.items()):
-        command = click.option(_flag(name), **{"type": NUMBERS, **settings})(command)
-    return command
-
-
-def _flag(name: str) -> str:
-    return f"--{name.replace('_', '-')}"
-
-
-def _take(options: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
-    return {name: options.pop(name) for name in names if name in options}
-
-
-def _rows(fields: dict[str, Any]) -> Any:
-    import numpy as np
-
-    import pvlambert as pl
-
-    if "pitch" not in fields:
-        return pl.Rows(**fields)
-    if "gcr" in fields:
-        raise ValueError("choose one of --gcr and --pitch")
-    pitch = fields.pop("pitch")
-    rows = pl.Rows(**fields)
-    if not (np.isfinite(pitch) & (pitch >= rows.width)).all():
-        raise ValueError(
-            f"--pitch must be finite, and at least the --width of {np.max(rows.width):g} m"
-        )
-    return dataclasses.replace(rows, gcr=rows.width / pitch)
+_OF_AN_ARRAY = (*Array._fields, *TABLES["rows"], *TABLES["tracker"], *TABLES["limits"])
 
 
 class Plant:
-    """The plant that some flags describe. Each range becomes a dimension of its own name.
+    """The plant that a file's settings and some flags describe. Each range is a dimension.
 
     Attributes
     ----------
+    chosen
+        The module for `annual_yield`, with a title and a note. An array may have another.
     options
         For `annual_yield`.
     varied
-        The length of each of those dimensions.
+        The length of each dimension of designs.
+    caveat
+        A clause for the headline figure if the plant has no system losses, and else "".
     """
 
-    def __init__(self, flags: dict[str, Any]) -> None:
-        import pvlambert as pl
+    def __init__(self, flags: dict[str, Any], file: Settings) -> None:
+        whole, arrays = _merged(file, flags)
+        inverter = choose_inverter(whole, _labelled)
+        of_inverter = {} if inverter is None else vars(inverter)
+        self.varied = dict(_dimensions([*arrays.values(), whole, of_inverter]))
+        if isinstance(inverter, InverterCatalogue):
+            self.varied["inverter"] = len(inverter)
 
-        self.varied: dict[str, int] = {}
-        given = {name: flags[name] for name in _FLAGS if flags[name] is not None}
-        if not given["half_cut"]:
-            del given["half_cut"]
-        inverters, library = given.pop("inverter"), flags["inverter_catalogue"]
-        self.options = options = self._labelled(given)
-        if options.pop("rows"):  # a tracker then takes their gcr
-            options["rows"] = _rows(_take(options, _ROWS))
-        if motion := _take(options, _TRACKER):
-            if not options["tracker"]:
-                name = next(iter(motion))
-                needed = "--tracker or --rows" if name in _ROWS else "--tracker"
-                raise ValueError(f"{_flag(name)} needs {needed}")
-            options["tracker"] = motion
-        for name in _take(options, _ROWS):
-            raise ValueError(f"{_flag(name)} needs --rows")
-        if limits := _take(options, _LIMITS):
-            options["limits"] = pl.Limits(**limits)
-        if inverters or library:
-            options["inverter"] = self._inverter(inverters, library)
+        modules = _modules(whole, [*arrays.values()], flags)
+        first = min(modules.values(), key=lambda chosen: not isinstance(chosen.module, Catalogue))
+        notes = dict.fromkeys(chosen.note for chosen in modules.values() if chosen.note)
+        names = " and ".join(chosen.name for chosen in modules.values())
+        self.chosen = Chosen(first.module, names, "\n".join(notes))
 
-    def _labelled(self, values: dict[Any, Any]) -> dict[Any, Any]:
-        return {name: self._label(name, value) for name, value in values.items()}
+        losses = set[str]()
+        for array in arrays.values():
+            module = modules[array.pop("module", None)].module
+            named = named_losses(Array(module, losses=array.get("losses")))
+            losses |= {name for name, share in named.items() if _is_a_loss(share)}
+            array |= _records(array, module)
+            if module is not first.module:
+                array["module"] = module
+        self.caveat = _CAVEATS.get(frozenset(losses), "")
+        self.options = whole | arrays.get("", {"arrays": arrays})
+        if inverter is not None:
+            self.options["inverter"] = inverter
+        if "connection" in whole:
+            self.options["connection"] = pl.Connection(**whole["connection"])
 
-    def _label(self, name: str, value: Any) -> Any:
-        if isinstance(value, dict):
-            return self._labelled(value)
-        if not hasattr(value, "ndim"):
-            return value
-        if len(value) == 1:
-            return value.item()
+    def use_each_noct(self) -> None:
+        """Give each module of a ranking its own heat, unless a model was chosen."""
+        for array in self.options.get("arrays", {"": self.options}).values():
+            array.setdefault("cell_temperature", "noct")
+
+    def labelled_options(self) -> Settings:
+        """Return the options with a DataArray among them, so that results have named axes."""
         import xarray as xr
 
-        from pvlambert.quantities import attributes
+        def labelled(array: Settings) -> Settings:
+            return array | {"strings": xr.DataArray(array.get("strings", 1.0))}
 
-        self.varied[name] = len(value)
-        described = _PITCH if name == "pitch" else attributes(name)
-        return xr.DataArray(value, {name: (name, value, described)}, name)
+        if "arrays" not in self.options:
+            return labelled(self.options)
+        arrays = {name: labelled(array) for name, array in self.options["arrays"].items()}
+        return self.options | {"arrays": arrays}
 
-    def _inverter(self, texts: tuple[str, ...], library: Path | None) -> Any:
-        import pvlambert as pl
-        from pvlambert.engine.listing import UnknownName
 
-        if any(map(_INVERTER_MODEL.match, texts)):
-            if library or len(texts) > 1:
-                raise ValueError(
-                    "an --inverter with parameters takes no other, and no --inverter-catalogue; "
-                    "to compare sizes, give a range, as in pvwatts,pdc0=4000:6000:5"
-                )
-            return self._modelled_inverter(texts[0])
-        if not texts:
-            raise ValueError("--inverter-catalogue needs --inverter, to say which one to use")
-        try:
-            chosen = pl.cec_inverters(library)[texts[0] if len(texts) == 1 else list(texts)]
-        except UnknownName as error:
-            raise ValueError(f"{error.args[0]} `pvlambert inverters` searches the list.") from None
-        if len(texts) > 1:
-            self.varied["inverter"] = len(texts)
-        return chosen
+def _merged(file: Settings, flags: dict[str, Any]) -> tuple[Settings, dict[str, Settings]]:
+    """Return the settings of the whole plant, and all those of each array. A lone one is ""."""
+    whole = _labelled({key: value for key, value in file.items() if key != "arrays"})
+    common = {name: whole.pop(name) for name in Array._fields if name in whole}
+    names = ("module", "catalogue", "inverter_catalogue", *FLAGS)
+    given = {name: flags[name] for name in names if _is_given(flags[name])}
+    own_flags = given.pop("array", ())
+    entries = file.get("arrays") or {name: {} for name, _ in own_flags} or {"": {}}
+    if "" in file.get("arrays", ()):
+        raise ValueError("each array needs a name, as in [arrays.east]")
+    # Each array gets tables of its own, since flags will change them.
+    arrays = {name: _labelled(common) | _labelled(own, name) for name, own in entries.items()}
 
-    def _modelled_inverter(self, text: str) -> Any:
-        import pvlambert as pl
+    for losses in given.pop("losses", ()):
+        _override(arrays, "losses", _labelled({"losses": losses})["losses"])
+    for name, value in _labelled(given).items():
+        if name in _OF_AN_ARRAY:
+            _override(arrays, name, value)
+        elif name in TABLES["connection"]:
+            whole.setdefault("connection", {})[name] = value
+        else:
+            whole["invalid" if name == "invalid_designs" else name] = value
+    if "pitch" in given and "gcr" in given:
+        raise ValueError("choose one of --gcr and --pitch")
+    for array, own in own_flags:
+        if array not in arrays:
+            refuse_unknown("the plant's file has no array", array, arrays)
+        if "pitch" in own and "gcr" in own:
+            raise ValueError(f"choose one of gcr and pitch for the array {array!r}")
+        for name, value in _labelled(own, array).items():
+            _override({array: arrays[array]}, name, value)
+    return whole, arrays
 
-        model, given = parse_settings(text)
-        kind = {"pvwatts": pl.PVWattsInverter, "sandia": pl.SandiaInverter}.get(model.lower())
-        if kind is None:
-            raise ValueError(
-                f"--inverter takes parameters by name, as in pvwatts,pdc0=5000, not {text!r}"
-            )
-        fields = {field.name: field.default for field in dataclasses.fields(kind)}
-        if unknown := [name for name in given if name not in fields]:
-            raise ValueError(f"{model} has no parameter {unknown[0]}; it takes {', '.join(fields)}")
-        if lacking := [n for n in fields if n not in given and fields[n] is dataclasses.MISSING]:
-            raise ValueError(
-                f"--inverter {model} needs {', '.join(lacking)}, as in {model},{lacking[0]}=5000"
-            )
-        return kind(**self._labelled(given))
+
+def _is_given(value: Any) -> bool:
+    return bool(value) if isinstance(value, tuple) else value is not None
+
+
+def _override(arrays: dict[str, Settings], name: str, value: Any) -> None:
+    """Set one flag's value in every array that it can apply to."""
+    homes = [table for table, fields in TABLES.items() if name in fields]
+    applies = not homes
+    for array in arrays.values():
+        if name in ("rows", "tracker"):
+            array[name] = array.get(name) or {}
+        elif name == "losses":
+            array[name] = _with_losses(array.get(name), value)
+        elif not homes:
+            array[name] = value
+        elif homes == ["limits"]:
+            array.setdefault("limits", {})[name], applies = value, True
+        elif tables := [array[home] for home in homes if array.get(home) is not None]:
+            if name in ("gcr", "pitch"):
+                _forget_spacing(array)
+            tables[0][name], applies = value, True  # a tracker in rows takes their gcr
+    if not applies:
+        raise ValueError(f"{flag(name)} needs {' or '.join(map(flag, reversed(homes)))}")
+
+
+def _forget_spacing(array: Settings) -> None:
+    for table in filter(None, (array.get("rows"), array.get("tracker"))):
+        table.pop("gcr", None)
+        table.pop("pitch", None)
+
+
+def _are_named(losses: Any) -> bool:
+    return isinstance(losses, dict) and all(isinstance(name, str) for name in losses)
+
+
+def _with_losses(earlier: Any, later: Any) -> Any:
+    """Losses by name leave those of other names as they are."""
+    earlier = PVWATTS if isinstance(earlier, str) else earlier
+    return earlier | later if _are_named(earlier) and _are_named(later) else later
+
+
+def _is_a_loss(losses: Any) -> bool:
+    if isinstance(losses, dict):
+        return any(map(_is_a_loss, losses.values()))
+    return bool(np.any(losses))
+
+
+def _labelled(settings: Settings, array: str = "", suffix: str = "") -> Settings:
+    """Copy settings, with each range as a DataArray, and any other number as a plain one."""
+    found = {}
+    for name, value in settings.items():
+        if isinstance(value, dict):
+            value = _labelled(value, array, "_loss" if name == "losses" else "")
+        elif isinstance(value, np.ndarray):
+            value = value.item() if len(value) == 1 else _axis(value, array, name, suffix)
+        found[name] = value
+    return found
+
+
+def _axis(values: Any, array: str, name: str, suffix: str) -> Any:
+    import xarray as xr
+
+    dim = re.sub(r"\W", "_", f"{array}_{name}{suffix}" if array else name + suffix)
+    notes = _PITCH if name == "pitch" else attributes(name)
+    if dim != name:
+        notes = ({} if suffix else notes) | {"long_name": dim.replace("_", " ")}
+    return xr.DataArray(values, {dim: (dim, values, notes)}, dim)
+
+
+def _dimensions(values: Any) -> Iterator[tuple[str, int]]:
+    for value in values:
+        if isinstance(value, dict):
+            yield from _dimensions(value.values())
+        elif is_xarray(value):
+            yield from value.sizes.items()
+
+
+def _modules(
+    whole: Settings, arrays: list[Settings], flags: dict[str, Any]
+) -> dict[str | None, Chosen]:
+    """Take the modules' settings out of the plant's, and return each module by its text."""
+    catalogue, cells = whole.pop("catalogue", None), whole.pop("cells", None)
+    filters = {name: flags[name] for name in FILTERS if flags[name] is not None}
+    rows: dict[str | None, list[Settings]] = {array.get("module"): [] for array in arrays}
+    for array in arrays:
+        if array.get("rows") is not None:
+            rows[array.get("module")].append(array["rows"])
+    if len(rows) > 1 and None in rows:
+        raise ValueError("some arrays have no module; give one above the file's first heading")
+    if len(rows) > 1 and cells:
+        raise ValueError("--cells needs one module, but the arrays have several")
+    found = {text: choose_modules(text, catalogue, cells, filters, rows[text]) for text in rows}
+    if filters and not any(isinstance(chosen.module, Catalogue) for chosen in found.values()):
+        raise ValueError(f"{flag(next(iter(filters)))} needs --module all")
+    return found
+
+
+def _records(array: Settings, module: Module) -> Settings:
+    """Return those of an array's options that the library takes as objects."""
+    found: Settings = {}
+    if array.get("rows") is not None:
+        found["rows"] = _rows(dict(array["rows"]), module)
+    if "limits" in array:
+        found["limits"] = pl.Limits(**array["limits"])
+    return found
+
+
+def _rows(fields: Settings, module: Module) -> Any:
+    pitch = fields.pop("pitch", None)
+    rows = pl.Rows(**fields)
+    if pitch is None:
+        return rows
+    if "gcr" in fields:
+        raise ValueError("choose one of gcr and pitch for the rows")
+    width = row_width(rows, module)
+    if not np.all(np.isfinite(pitch) & (pitch >= width)):
+        raise ValueError(
+            f"--pitch must be finite, and at least the rows' width of {float(np.max(width)):g} m"
+        )
+    return dataclasses.replace(rows, gcr=width / pitch)
+
+
+def row_width(rows: pl.Rows, module: Module) -> Any:
+    """Return the width of rows. Where it follows from a catalogue's sizes, it is by "module"."""
+    if rows.width is not None:
+        return rows.width
+    import xarray as xr
+
+    side = side_up_the_slope(rows, module)
+    side = xr.DataArray(side, dims="module") if np.ndim(side) else side
+    return xr.apply_ufunc(default_width, side, rows.modules_up)

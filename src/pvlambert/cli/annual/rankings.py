@@ -1,20 +1,19 @@
 """The table of `pvlambert yield` for many cases: any modules × designs × sites, the best first."""
 
-from collections.abc import Collection
+from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from pvlambert.cli.annual.reports import Report, keyed, scope
-from pvlambert.cli.listings import matching
-from pvlambert.modules.base import Module
+from pvlambert.cli.annual.modules import described
+from pvlambert.cli.annual.plant import Plant, row_width
+from pvlambert.cli.annual.printing import SIDES, Report, energy_text, keyed, scope
 from pvlambert.modules.catalogue import Catalogue
-from pvlambert.physics.tiers import COLUMNS
-from pvlambert.plot import catalogues, searches
+from pvlambert.plant.mounting import TILT, toward_equator
+from pvlambert.plot import catalogues, searches, style
 from pvlambert.plot.dimensions import value_text
-from pvlambert.plot.style import fitted_text
 from pvlambert.quantities import printed_unit
 
 if TYPE_CHECKING:
@@ -22,71 +21,39 @@ if TYPE_CHECKING:
 
 _TOTALS = ("energy", "specific_yield", "performance_ratio")
 _PLANE, _SITE = ("tilt", "azimuth"), ("latitude", "longitude")
-
-
-def _described(catalogue: Catalogue) -> pd.DataFrame:
-    """Return what a ranking shows of each module. A library need not have every column."""
-    return pd.DataFrame(
-        {
-            "name": catalogue.names,
-            "technology": catalogue.table.reset_index().get("Technology", ""),
-            "stc_power_w": catalogue.max_power(1000.0, 25.0),
-            "noct_c": np.nan if catalogue.noct is None else catalogue.noct,
-        }
-    )
-
-
-def select(
-    catalogue: Catalogue,
-    *,
-    search: str = "",
-    technology: str = "",
-    min_power: float = -np.inf,
-    max_power: float = np.inf,
-    in_rows: bool = False,
-) -> Catalogue:
-    table = _described(catalogue)
-    # The model misses a nameplate by a few ppm, which must not move 300 W out of "at least 300".
-    power = table.stc_power_w.round(2)
-    keep = ~((power < min_power) | (power > max_power))
-    if in_rows:
-        keep &= np.asarray(catalogue.cells_in_series) % COLUMNS == 0
-    for column, text in (("name", search), ("technology", technology)):
-        if text:
-            keep &= np.array(matching(table[column].astype(str), text), bool)
-    if not keep.any():
-        kinds = ", ".join(sorted(set(table.technology.astype(str))))
-        hint = f"; the technologies are {kinds}" if technology and kinds else ""
-        fits = f" and has a multiple of {COLUMNS} cells, as --rows needs" * in_rows
-        raise ValueError(f"no module passes the filters{fits}{hint}")
-    chosen: Catalogue = catalogue[keep.to_numpy()]
-    return chosen
+_DIM_LIGHT = (
+    "A catalogue's parameters are fitted at full sun, so a module's output in dim light is a "
+    "prediction and no measurement. That favours thin films with a large series resistance."
+)
 
 
 def require_a_yield(dataset: "xr.Dataset") -> None:
-    if dataset.get("ac_energy", dataset.energy).notnull().any():
+    """Refuse a result that has no number to show or to store."""
+    if dataset.monthly.notnull().any():
         return
     if (dataset.missing_hours >= dataset.hours).all():
         raise ValueError("no site has a step with all the weather that the models need")
+    if (dataset.missing_hours > 0).all():
+        raise ValueError(
+            "every month lacks over 1% of its daytime, so no case has a yield; --missing skip sums "
+            "the steps that are there"
+        )
     if "module" in dataset.dims:
         raise ValueError("none of these modules has a NOCT; choose another --cell-temperature")
-    raise ValueError("no case has a yield: the module or the inverter lacks a parameter")
+    raise ValueError("no case has a yield: each design is impossible, or lacks a parameter")
 
 
 class Ranking:
-    """The cases of a `yield_dataset`, by their specific yield, which is AC if there is an inverter.
+    """The cases of a yield's Dataset, by their specific yield at the meter, or else AC, or else DC.
 
-    `varied` names the dimensions of designs. Any others, but for the modules', are those of sites.
+    A dimension that is neither the modules' nor one of the plant's designs is one of sites.
     """
 
-    def __init__(
-        self,
-        dataset: "xr.Dataset",
-        module: Module,
-        varied: Collection[str],
-        options: dict[str, Any],
-    ) -> None:
-        self.dataset, self.side = dataset, "ac_" * ("ac_energy" in dataset)
+    def __init__(self, dataset: "xr.Dataset", plant: Plant) -> None:
+        module, options, varied = plant.chosen.module, plant.options, plant.varied
+        self.dataset, self.caveat = dataset, plant.caveat
+        self.sides = [prefix for prefix in SIDES if f"{prefix}energy" in dataset]
+        self.side = self.sides[-1]
         self.score = dataset[f"{self.side}specific_yield"]
         self.catalogue = module if isinstance(module, Catalogue) else None
         self.sites = [str(dim) for dim in self.score.dims if dim not in ("module", *varied)]
@@ -94,12 +61,12 @@ class Ranking:
         self.key = "sites" if self.sites else "ranking" if self.catalogue else "designs"
         rows, self.spacing = options.get("rows"), {}
         if rows and "pitch" in varied:
-            self.spacing = {"gcr": rows.gcr, "pitch_m": dataset.pitch}
+            self.spacing = {"gcr": rows.gcr, "pitch_m": self.design.pop("pitch")}
         elif rows and {"gcr", "width"} & {*varied}:
-            self.spacing = {"pitch_m": rows.width / rows.gcr}
+            self.spacing = {"pitch_m": row_width(rows, module) / rows.gcr}
+        self.varied = list(varied)
         if self.key == "designs" and set(varied) <= set(_PLANE):
-            fixed = {"tilt": 0.0 if options["tracker"] else 30.0, "azimuth": 180.0} | options
-            self.key, self.design = "orientations", {n: fixed[n] for n in _PLANE} | self.design
+            self.key, self.design = "orientations", _plane(options, dataset) | self.design
 
     def _labels(self) -> dict[str, Any]:
         """Return the columns that say which case a row is."""
@@ -112,18 +79,15 @@ class Ranking:
             named = {dim: data[dim] for dim in self.sites if dim not in ("lat", "lon")}
             labels |= named | place if place else {dim: data[dim] for dim in self.sites}
         if self.catalogue:
-            columns = _described(self.catalogue).items()
+            columns = described(self.catalogue).items()
             labels |= {name: xr.Variable("module", cells.to_numpy()) for name, cells in columns}
-        design = {name: values for name, values in self.design.items() if name != "pitch"}
-        return labels | design | self.spacing
+        return labels | self.design | self.spacing
 
     def report(self, top: int) -> Report:
         import xarray as xr
 
         data, labels = self.dataset, self._labels()
-        names = [
-            name for side in dict.fromkeys(["", self.side]) for name in (side + n for n in _TOTALS)
-        ]
+        names = [side + name for side in self.sides for name in _TOTALS]
         totals = keyed(data[names + ["missing_hours"] * bool(self.sites)])
         order = np.argsort(-self.score.values, axis=None, kind="stable")
         table = pd.DataFrame({"rank": 1 + np.arange(len(order))})
@@ -140,21 +104,24 @@ class Ranking:
         words = ", ".join(_worded(name, best[name]) for name in chosen)
         headline = self._headline(ranked, len(table), words, best[f"{self.side}energy_kwh"])
         draw = partial(self._draw, words, best.get("name"))
-        return Report(self.key, table, top, summary | record, headline, draw)
+        if self.catalogue:
+            record["assumptions"].append(_DIM_LIGHT)
+        return Report(self.key, table, summary | record, headline, draw, [("", table[:top])], top)
 
     def _headline(self, ranked: pd.Series, count: int, best: str, energy: float) -> str:
-        missing, ac = self.dataset.missing_hours, " AC" * bool(self.side)
-        span = scope(self.dataset.hours, 0.0 if self.sites else float(missing))
-        if not (self.sites or self.catalogue):
-            return f"Best of {count:,}: {best}, with {energy:.7g} kWh{ac} {span}."
-        text = (
-            f"{len(ranked):,} ranked, {span}: from {ranked.min():.1f} to {ranked.max():.1f} "
-            f"kWh/kWp{ac}, with a median of {ranked.median():.1f}."
-        )
+        missing = self.dataset.missing_hours
+        span = scope(self.dataset.hours, 0.0 if self.sites else float(missing)) + self.caveat
+        if ranked.empty:
+            text = f"None of {count:,} can be ranked, {span}."
+        elif self.sites or self.catalogue:
+            text = (
+                f"{len(ranked):,} ranked, {span}: from {ranked.min():,.1f} to {ranked.max():,.1f} "
+                f"kWh/kWp {SIDES[self.side]}, with a median of {ranked.median():,.1f}."
+            )
+        else:
+            text = f"Best of {count:,}: {best}, with {energy_text(energy, self.side)} {span}."
         if unknown := count - len(ranked):
-            causes = ["have no weather"] * bool(self.sites)
-            causes += ["have no NOCT or lack a parameter"] * bool(self.catalogue)
-            text += f" {unknown:,} more {' or '.join(causes)}, and come last."
+            text += f"\n{unknown:,} have no total, and come last: {' or '.join(self._causes())}."
         if self.sites and (gaps := int((missing > 0).sum())):
             text += (
                 f"\n{gaps:,} of {missing.size:,} sites lack up to {float(missing.max()):,g} hours, "
@@ -162,8 +129,23 @@ class Ranking:
             )
         return text
 
+    def _causes(self) -> Iterator[str]:
+        """Say why some cases are NaN."""
+        data = self.dataset
+        no_dc, has_gaps = data.energy.isnull(), data.missing_hours > 0
+        if (no_dc & has_gaps).any():
+            yield "the weather lacks too much (--missing skip sums what it has)"
+        if (no_dc & ~has_gaps).any() and self.catalogue:
+            yield "the module has no NOCT or lacks a parameter"
+        elif (no_dc & ~has_gaps).any():
+            yield "the design is impossible"
+        if (self.score.isnull() & ~no_dc).any():
+            yield "the array is far too large for its inverters"
+
     def _draw(self, words: str, module: Any, axes: Any) -> None:
-        if self.sites:
+        if self.score.isnull().all():
+            style.say_if_empty(axes, self.score.values)
+        elif self.sites:
             others = [str(dim) for dim in self.score.dims if dim not in self.sites]
             searches.sites(self.score.max(others, keep_attrs=True), axes)
             if others:
@@ -171,12 +153,23 @@ class Ranking:
                     f"At each site's best {', '.join(others)}\n{axes.get_title()}".strip()
                 )
         elif self.catalogue:
-            best = self.score.max(list(self.design)).to_series().dropna()
+            best = self.score.max(self.varied).to_series().dropna()
             catalogues.ranking(best, module, axes)
         else:
             energy = self.dataset[f"{self.side}energy"]  # a fair measure if the array is the same
-            searches.designs(self.score if {"series", "strings"} & {*self.design} else energy, axes)
-            axes.set_title(fitted_text(f"Best: {words}", 70))
+            sizes_vary = any(name.endswith(("series", "strings")) for name in self.varied)
+            searches.designs(self.score if sizes_vary else energy, axes)
+            axes.set_title(style.fitted_text(f"Best: {words}", 70))
+
+
+def _plane(options: dict[str, Any], dataset: "xr.Dataset") -> dict[str, Any]:
+    """Return the tilt and the azimuth of a lone array, where they are plain numbers."""
+    if "arrays" in options:
+        return {}
+    tilt = options.get("tilt", TILT if options.get("tracker") is None else 0.0)
+    azimuth = options.get("azimuth", toward_equator(float(dataset.latitude)))
+    plane = {"tilt": tilt, "azimuth": azimuth}
+    return {name: angle for name, angle in plane.items() if not isinstance(angle, dict)}
 
 
 def _worded(name: str, value: Any) -> str:

@@ -1,173 +1,107 @@
-"""What `pvlambert yield` shows, and its tables of one case, each with its JSON and its figure."""
+"""What `pvlambert yield` shows of one case, each as a table with its JSON and its figure."""
 
-import calendar
-from collections.abc import Callable
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-import click
 import pandas as pd
 
-from pvlambert.cli.output import figure_file, print_json, print_line, print_note, print_table
-from pvlambert.files.inert import write_table
+from pvlambert.cli.annual.printing import SIDES, Report, energy_text, keyed, scope
 from pvlambert.plot import yields
-from pvlambert.plot.style import heading
+from pvlambert.studies.annual import solve
 from pvlambert.studies.yields.results import Yield
 from pvlambert.studies.yields.tables import totals_of, waterfall_table
 
-# A column's name in CSV and JSON, its heading on the screen, and its format there.
-_COLUMNS = {
-    "month": ("Month", "{}"),
-    "year": ("Year", "{}"),
-    "step": ("Step", "{}"),
-    "rank": ("Rank", "{}"),
-    "name": ("Module", "{}"),
-    "inverter": ("Inverter", "{}"),
-    "technology": ("Technology", "{}"),
-    "parameter": ("Parameter", "{}"),
-    "stc_power_w": ("STC (W)", "{:.1f}"),
-    "noct_c": ("NOCT (°C)", "{:.1f}"),
-    "tilt": ("Tilt (°)", "{:g}"),
-    "azimuth": ("Azimuth (°)", "{:g}"),
-    "width": ("Width (m)", "{:g}"),
-    "height": ("Height (m)", "{:g}"),
-    "pitch_m": ("Pitch (m)", "{:.2f}"),
-    "latitude": ("Latitude (°)", "{:g}"),
-    "longitude": ("Longitude (°)", "{:g}"),
-    "missing_hours": ("Missing (h)", "{:g}"),
-    "energy_kwh": ("Energy (kWh)", "{:.3f}"),
-    "specific_yield_kwh_kwp": ("Yield (kWh/kWp)", "{:.1f}"),
-    "performance_ratio": ("PR", "{:.3f}"),
-    "ac_energy_kwh": ("AC (kWh)", "{:.3f}"),
-    "ac_specific_yield_kwh_kwp": ("AC yield (kWh/kWp)", "{:.1f}"),
-    "ac_performance_ratio": ("AC PR", "{:.3f}"),
-    "percent": ("Change (%)", "{:+.2f}"),
-    "remaining_kwh": ("Remaining (kWh)", "{:.3f}"),
-    "energy_down_kwh": ("Lower (kWh)", "{:.3f}"),
-    "energy_up_kwh": ("Higher (kWh)", "{:.3f}"),
-    "percent_down": ("Lower (%)", "{:+.3f}"),
-    "percent_up": ("Higher (%)", "{:+.3f}"),
-    "p_mp_elasticity": ("Elasticity of Pmp", "{:+.4f}"),
-}
+_LONGEST_YEAR = 366 * 24  # h
+_OF_AN_ARRAY = ("energy", "specific_yield", "performance_ratio", "insolation")
 
 
-@dataclass(frozen=True)
-class Report:
-    """A table, of which the first `rows` are printed, and the figures that sum it up."""
-
-    key: str
-    table: pd.DataFrame
-    rows: int
-    summary: dict[str, Any]
-    headline: str
-    draw: Callable[[Any], None]
-
-    def show(
-        self, title: str, note: str, *, as_json: bool, out: Path | None, plot: Path | None
-    ) -> None:
-        if plot:
-            with figure_file(plot) as figure:
-                heading(figure, title)
-                self.draw(figure.subplots())
-        if out:
-            write_table(self.table, out)
-        shown = self.table.head(self.rows)
-        if as_json:
-            source = {"note": note} if note else {}
-            print_json({**self.summary, self.key: shown.to_dict("records"), **source})
-            return
-        _print(title, shown)
-        if len(years := self.summary.get("yearly", ())) > 1:
-            click.echo()
-            _print("", pd.DataFrame(years))
-        for line in ("", *self.headline.split("\n"), ""):
-            print_line(line)
-        for line in (*self.summary["assumptions"], note):
-            print_note(line)
+def _sides(result: Yield) -> dict[str, Any]:
+    sides = {"": result, "ac_": result.ac, "meter_": result.meter}
+    return {prefix: side for prefix, side in sides.items() if side is not None}
 
 
-def _print(title: str, table: pd.DataFrame) -> None:
-    """With an inverter, the screen has the DC energy but only the AC ratios."""
-    names = [name for name in table if name == "energy_kwh" or f"ac_{name}" not in table]
-    headings, *rows = zip(
-        *(_cells(table[name], "ac_energy_kwh" in table) for name in names), strict=True
-    )
-    print_table(title, headings, rows)
+def _per_kilowatt(result: Yield) -> float:
+    """Return one over the rating. Where gaps leave no total, that of the known steps gives it."""
+    if pd.isna(result.energy) and result.missing_hours:
+        result = solve(result._given()._replace(missing="skip"))
+    return float(result.specific_yield / result.energy) if result.energy else 0.0
 
 
-def _cells(column: pd.Series, ac: bool) -> list[str]:
-    """Return a column's heading and cells, with the decimal points of its numbers in line."""
-    plain = "{:g}" if column.dtype.kind == "f" else "{}"
-    header, form = _COLUMNS.get(column.name, (column.name, plain))
-    header = "DC (kWh)" if ac and column.name == "energy_kwh" else header
-    if column.name == "month":
-        return [header, *(calendar.month_abbr[month] for month in column)]
-    cells = [header, *("-" if pd.isna(value) else form.format(value) for value in column)]
-    width = max(map(len, cells)) if column.dtype.kind in "fi" else 0
-    return [cell.rjust(width) for cell in cells]
-
-
-def keyed(values: Any) -> dict[str, Any]:
-    """Give totals the names that they have in CSV and JSON, which end in their unit."""
-    units = {"energy": "_kwh", "specific_yield": "_kwh_kwp"}
-    return {name + units.get(name.removeprefix("ac_"), ""): values[name] for name in values}
-
-
-def scope(hours: float, missing_hours: float) -> str:
-    missing = f", {missing_hours:,g} of them missing" if missing_hours else ""
-    return f"in {hours:,g} hours{missing}"
-
-
-def _by_period(result: Yield, period: str) -> pd.DataFrame:
+def _by_period(result: Yield, period: str, per_kilowatt: float) -> pd.DataFrame:
     """Return the table of "monthly" or "yearly" energy."""
-    per_kwh = result.specific_yield / result.energy if result.energy else 0.0
     columns: dict[str, Any] = {}
-    for prefix, side in (("", result), ("ac_", result.ac)):
-        if side:
-            energy = getattr(side, period)
-            columns |= {f"{prefix}energy": energy, f"{prefix}specific_yield": energy * per_kwh}
-    return pd.DataFrame(keyed(columns)).reset_index()
+    for prefix, side in _sides(result).items():
+        energy = getattr(side, period)
+        columns |= {f"{prefix}energy": energy, f"{prefix}specific_yield": energy * per_kilowatt}
+    arrays = {f"array_{name}_energy_kwh": getattr(a, period) for name, a in result.arrays.items()}
+    return pd.DataFrame(keyed(columns) | arrays).reset_index()
 
 
-def _summed_up(result: Yield) -> tuple[dict[str, Any], str]:
-    totals, side = totals_of(result), "ac_" if result.ac else ""
-    summary = keyed(totals) | {"insolation_kwh_m2": result.insolation}
+def _summary(result: Yield) -> dict[str, Any]:
+    summary = keyed(totals_of(result) | {"insolation": result.insolation})
     summary |= {name: getattr(result, name) for name in ("hours", "missing_hours", "assumptions")}
-    energy = f"{result.energy:.7g} kWh"
-    energy = f"{result.ac.energy:.7g} kWh AC from {energy} DC" if result.ac else energy
-    return summary, (
-        f"{energy} {scope(result.hours, result.missing_hours)}: "
-        f"{totals[side + 'specific_yield']:.1f} kWh/kWp from {result.insolation:.1f} kWh/m², "
-        f"a performance ratio of {totals[side + 'performance_ratio']:.3f}."
+    arrays = [
+        {"array": name, **keyed({total: getattr(array, total) for total in _OF_AN_ARRAY})}
+        for name, array in result.arrays.items()
+    ]
+    return summary | ({"arrays": arrays} if arrays else {})
+
+
+def _headline(result: Yield, caveat: str) -> str:
+    span = scope(result.hours, result.missing_hours)
+    if pd.isna(result.energy):
+        way_out = " --missing skip sums the others." if result.missing_hours else ""
+        return f"The energy {span}, is unknown.{way_out}"
+    totals, (last, *earlier) = totals_of(result), reversed(_sides(result))
+    energies = [energy_text(totals[f"{side}energy"], side) for side in (last, *earlier)]
+    origin = f" from {' and '.join(energies[1:])}" if earlier else ""
+    return (
+        f"{energies[0]}{origin} {span}{caveat}: {totals[last + 'specific_yield']:,.1f} kWh/kWp "
+        f"{SIDES[last]} from {result.insolation:,.1f} kWh/m², a performance ratio of "
+        f"{totals[last + 'performance_ratio']:.3f}."
     )
 
 
-def _figure_title(result: Yield) -> str:
-    return f"{(result.ac or result).energy:.6g} kWh {scope(result.hours, result.missing_hours)}"
+def _figure_title(result: Yield, caveat: str) -> str:
+    *_, (prefix, side) = _sides(result).items()
+    energy = "No total" if pd.isna(side.energy) else energy_text(side.energy, prefix)
+    return f"{energy} {scope(result.hours, result.missing_hours)}{caveat}"
 
 
-def monthly(result: Yield) -> Report:
-    def draw(axes: Any) -> None:
-        yields.monthly_yield(result, ax=axes).set_title(_figure_title(result))
-
-    table, (summary, headline) = _by_period(result, "monthly"), _summed_up(result)
-    summary["yearly"] = _by_period(result, "yearly").to_dict("records")
-    return Report("monthly", table, len(table), summary, headline, draw)
-
-
-def waterfall(result: Yield) -> Report:
-    steps = result.waterfall()
-    table = waterfall_table(steps).loc[steps.index].reset_index()
-    table = table.rename(columns={"energy": "energy_kwh", "remaining": "remaining_kwh"})
+def monthly(result: Yield, caveat: str) -> Report:
+    """`caveat` is a clause for the total, such as ", with no system losses"."""
+    is_years = result.hours > _LONGEST_YEAR
 
     def draw(axes: Any) -> None:
-        yields.waterfall(steps, ax=axes).set_title(_figure_title(result))
+        picture = yields.yearly_yield if is_years else yields.monthly_yield
+        picture(result, ax=axes).set_title(_figure_title(result, caveat))
 
-    return Report("waterfall", table, len(table), *_summed_up(result), draw)
+    per_kilowatt = _per_kilowatt(result)
+    months, years = (_by_period(result, period, per_kilowatt) for period in ("monthly", "yearly"))
+    summary = _summary(result) | {"yearly": years.to_dict("records")}
+    printed = [("Each month of all the years, added up" if is_years else "", months)]
+    printed += [("", years)] if len(years) > 1 else []
+    printed += [("", pd.DataFrame(summary["arrays"]))] if result.arrays else []
+    return Report("monthly", months, summary, _headline(result, caveat), draw, printed)
 
 
-def sensitivity(study: pd.DataFrame, change: float, ac: bool) -> Report:
+def waterfall(result: Yield, caveat: str) -> Report:
+    steps, summary = result.waterfall(), _summary(result)
+    with_totals = waterfall_table(steps)
+    with_totals = with_totals.rename(columns={"energy": "energy_kwh", "remaining": "remaining_kwh"})
+    shown = with_totals.rename(index=yields.step_words, columns={"energy_kwh": "step_kwh"})
+    printed = [("", shown.reset_index())]
+    printed += [("", pd.DataFrame(summary["arrays"]))] if result.arrays else []
+
+    def draw(axes: Any) -> None:
+        axes.figure.set_figheight(max(5, 0.5 + yields.waterfall_height(len(shown))))
+        yields.waterfall(steps, ax=axes).set_title(_figure_title(result, caveat))
+
+    table = with_totals.loc[steps.index].reset_index()
+    return Report("waterfall", table, summary, _headline(result, caveat), draw, printed)
+
+
+def sensitivity(study: pd.DataFrame, change: float, side: str, caveat: str) -> Report:
+    """`side` is the prefix of the energy that was studied."""
     base, percent = study.energy.iloc[0], f"{100 * change:g}%"
     units = {name: f"{name}_kwh" for name in ("energy_down", "energy_up")}
     table = study.drop(columns="energy").rename(columns=units).reset_index()
@@ -176,7 +110,7 @@ def sensitivity(study: pd.DataFrame, change: float, ac: bool) -> Report:
         yields.sensitivity(study, ax=axes).set_title(f"Each parameter {percent} lower and higher")
 
     summary = {"energy_kwh": base, "change": change, **study.attrs}
-    headline = (
-        f"Each parameter is {percent} lower, then higher. Unchanged: {base:.7g} kWh{' AC' * ac}."
-    )
-    return Report("sensitivity", table, len(table), summary, headline, draw)
+    unchanged = f"{energy_text(base, side)}{caveat}"
+    headline = f"Each parameter is {percent} lower, then higher. Unchanged: {unchanged}."
+    shown = table.rename(columns={name: side + name for name in units.values()})
+    return Report("sensitivity", table, summary, headline, draw, [("", shown)])
