@@ -119,7 +119,7 @@ def test_a_cluster_gives_the_same_bits(cluster, weather):  # noqa: F811
 
 def test_sites_stay_lazy_until_a_cluster_writes_them_to_zarr(cluster, grid):  # noqa: F811
     def totals(data):
-        inverter, weather = pl.PVWattsInverter(**INVERTER), pl.Weather.from_data(data)
+        inverter, weather = pl.PVWattsInverter(**INVERTER), pl.Weather.from_data(data, check=False)
         result = pl.annual_yield(
             pl.cec_module(NAME), weather, series=7, inverter=inverter, iam=False
         )

@@ -297,29 +297,32 @@ def grid():
     return data
 
 
+def unchecked(data):
+    """That light is one site's, so the sun refutes it at the others."""
+    return pl.Weather.from_data(data, check=False)
+
+
 @pytest.mark.parametrize("dropped", [[], ["ghi"], ["dhi"], ["dni"], ["dni", "dhi"]], ids=str)
 def test_each_site_of_a_grid_is_that_site_alone(grid, dropped):
     data = grid.drop_vars(dropped)
-    result = plant(pl.Weather.from_data(data), sky="perez", tilt=[10, 40], missing="skip")
+    result = plant(unchecked(data), sky="perez", tilt=[10, 40], missing="skip")
     assert result.ac.monthly.dims == ("orientation", "lat", "lon", "month")
-    gap = 0 if "dhi" in dropped else 10
+    gap = 10 if dropped == ["ghi"] else 0
     assert result.missing_hours.values.tolist() == [[0, gap, 0], [0, 0, 8760]]
     assert result.ac.energy.isnull().sum() == result.energy[:, 1, 2].isnull().sum() == 2
     assert "sites, which the totals leave out" in " ".join(result.assumptions)
-    # This light is another latitude's. One site alone would fill a gap in its components.
     site = data.isel(lat=0, lon=1)
-    site = site.where(site.dhi.notnull()) if "dhi" in site else site
-    alone = plant(pl.Weather.from_data(site, check=False), sky="perez", tilt=40, missing="skip")
+    alone = plant(unchecked(site), sky="perez", tilt=40, missing="skip")
     assert_allclose(result.ac.monthly[1, 0, 1], alone.ac.monthly, rtol=1e-12)
 
 
-def test_layout_precision_threads_and_chunks_change_no_bit(grid):
+def test_layout_precision_and_chunks_of_sites_change_no_bit(grid):
     single = grid.astype(np.float32)
-    expected = plant(pl.Weather.from_data(single.astype(float)), missing="skip")
+    expected = plant(unchecked(single.astype(float)), missing="skip")
     turned = single.transpose("time", ...).copy(deep=True)
     turned = turned.map(lambda x: x.copy(data=np.ascontiguousarray(x)))
-    for data in (single, turned, turned.astype(float), turned.chunk(time=3000, lon=2)):
-        result = plant(pl.Weather.from_data(data), missing="skip")
+    for data in (single, turned, turned.astype(float), turned.chunk(lon=2)):
+        result = plant(unchecked(data), missing="skip")
         assert (result.ac.energy.chunks is not None) == bool(data.chunks)
         for name in ("monthly", "insolation", "missing_hours"):
             ours = getattr(result, name).compute(scheduler="sync")
@@ -334,7 +337,7 @@ def test_layout_precision_threads_and_chunks_change_no_bit(grid):
 )
 def test_an_impossible_value_anywhere_in_a_grid_is_named(grid, name, value, cause):
     data = grid.copy(deep=True)
-    weather = pl.Weather.from_data(data)
+    weather = unchecked(data)
     data[name][1, 1, 7001] = value
     with pytest.raises(ValueError, match=rf"{name} is .*{cause}.* at index \(1, 1, 7001\)"):
         plant(weather)

@@ -1,23 +1,28 @@
 """The weather of many sites, from a Dataset."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 import pvlambert as pl
 from tests.support.skies import DENVER, days, sky
 
 TIMES = pd.date_range("2021-06-01", periods=48, freq="h")
 from_data = pl.Weather.from_data
+unchecked = partial(from_data, check=False)
+PLACE = {"lat": ("site", [10.0, 20, 30]), "lon": ("site", [0.0, 100, 350])}
+LIGHT = np.column_stack(
+    [sky(TIMES.tz_localize("UTC"), site)["ghi"] for site in [(10, 0), (20, 100), (30, -10)]]
+)
 
 
 def sites(**changes):
-    light = np.random.default_rng(0).uniform(0, 900, (48, 3)).astype(np.float32)
-    variables = {"ghi": (("time", "site"), light), "temp_air": ("time", np.full(48, 20.0))}
-    place = {"lat": ("site", [10.0, 20, 30]), "lon": ("site", [0.0, 100, 350])}
-    return xr.Dataset(variables, {"time": TIMES, "site": list("abc"), **place}).assign(changes)
+    variables = {"ghi": (("time", "site"), LIGHT.astype("f4")), "temp_air": ("time", [20.0] * 48)}
+    return xr.Dataset(variables, {"time": TIMES, "site": list("abc"), **PLACE}).assign(changes)
 
 
 def never(block):
@@ -26,7 +31,7 @@ def never(block):
 
 def test_the_arrays_are_the_users_own():
     data = sites(pressure=lambda d: d.ghi, wind_speed=2.0)
-    weather = from_data(data, label="end")
+    weather = unchecked(data, label="end")
     assert list(weather.data) == ["ghi", "temp_air", "wind_speed"]
     assert weather.data.ghi.values is data.ghi.values
     assert weather.data.indexes["time"].equals(TIMES - pd.Timedelta("30min"))
@@ -40,7 +45,7 @@ def test_a_grid_of_latitude_and_longitude():
     data = xr.Dataset(
         {"ssrd": 500 * ones, "t2m": ones, "altitude": 100 * ones[0].drop_vars("valid_time")}
     )
-    weather = from_data(data)
+    weather = unchecked(data)
     assert weather.data.ghi.dims == ("time", "latitude", "longitude")
     assert (weather.latitude.dims, weather.altitude.shape) == (("latitude",), (2, 3))
     with pytest.raises(ValueError, match="give it as a DataArray"):
@@ -49,7 +54,7 @@ def test_a_grid_of_latitude_and_longitude():
 
 def test_the_site_as_arguments():
     data = sites().drop_vars(["lat", "lon"])
-    weather = from_data(data, [1, 2, 3], 4, pd.Series([5, 6, 7], list("abc")))
+    weather = unchecked(data, [1, 2, 3], 4, pd.Series([5, 6, 7], list("abc")))
     assert (weather.latitude.sel(site="b"), weather.longitude, weather.altitude[2]) == (2, 4, 7)
     for wrong in (pd.Series(1.0, list("cba")), xr.DataArray([1, 2, 3], {"site": list("cba")})):
         with pytest.raises(ValueError, match="other labels along 'site'"):
@@ -59,7 +64,7 @@ def test_the_site_as_arguments():
 def test_stacked_sites():
     coords = {"time": TIMES, "lat": [50.0, 40], "lon": [0.0, 5]}
     data = xr.Dataset({"ghi": xr.DataArray(np.full((48, 2, 2), 9), coords), "temp_air": 5})
-    weather = from_data(data.stack(site=["lat", "lon"]))
+    weather = unchecked(data.stack(site=["lat", "lon"]))
     assert weather.latitude.values.tolist() == [50, 50, 40, 40]
     assert weather.data.ghi.unstack().shape == (48, 2, 2)
 
@@ -72,17 +77,15 @@ def test_gaps_order_and_repeats():
     assert weather.data.ghi.dtype == np.float32
 
 
-def test_dask_stays_lazy():
+def test_dask_stays_lazy_and_with_no_check_is_not_even_sampled():
     pytest.importorskip("dask")
     data = sites().chunk(site=1)
-    data["ghi"] = data.ghi.copy(data=data.ghi.data.map_blocks(never, meta=data.ghi.data._meta))
     assert from_data(data).data.ghi.data is data.ghi.data
-    weather = from_data(data.drop_isel(time=5))
+    data["ghi"] = data.ghi.copy(data=data.ghi.data.map_blocks(never, meta=data.ghi.data._meta))
+    data.ghi.attrs["units"] = "kW m-2"
+    weather = unchecked(data.drop_isel(time=5))
     assert weather.data.ghi.chunks is not None
     assert weather.latitude.chunks is None
-    data.temp_air.attrs["units"] = "K"
-    with pytest.raises(ValueError, match="temp_air is in kelvin"):
-        from_data(data)
 
 
 def test_a_dataset_of_one_site_is_that_site():
@@ -91,10 +94,27 @@ def test_a_dataset_of_one_site_is_that_site():
     assert from_data(data).data.equals(from_data(frame, *DENVER).data)
 
 
-def test_a_unit_that_outlived_its_conversion_is_passed_over():
+def test_stated_units_are_converted():
+    data = sites(wind_speed=((), 18.0, {"units": "km/h"}))
+    data["ghi"] = (3600 * data.ghi.astype(float)).assign_attrs(units="J m**-2")
+    weather = from_data(data, label="instant")
+    assert_allclose(weather.data.ghi, LIGHT, rtol=1e-6)
+    assert (weather.data.wind_speed, weather.data.ghi.units) == (pytest.approx(5), "W/m^2")
+
+
+def test_codes_and_calm_are_repaired_as_at_one_site():
+    wind = np.full((48, 3), 2.0)
+    wind[:4, 0] = -9999, 999, -0.5, 3
+    weather = from_data(sites(wind_speed=(("time", "site"), wind)))
+    assert_array_equal(weather.data.wind_speed[:4, 0], [np.nan, np.nan, 0, 3])
+
+
+def test_an_impossible_value_is_refused_or_missing():
     data = sites()
-    data.temp_air.attrs["units"], data.ghi.attrs["units"] = "K", "J m**-2"
-    assert from_data(data).data.temp_air.values is data.temp_air.values
+    data.ghi[12, 1] = 3000
+    with pytest.raises(ValueError, match=r'at 2021-06-01T12:00:00, site\[1\]: ghi is 3000.*"nan"'):
+        from_data(data)
+    assert np.isnan(from_data(data, invalid="nan").data.ghi).sum() == 1
 
 
 @pytest.mark.parametrize(
@@ -102,16 +122,19 @@ def test_a_unit_that_outlived_its_conversion_is_passed_over():
     [
         (sites(temp_air=293.0), "looks like kelvin"),
         (sites(ghi=lambda d: d.ghi * 3600), "looks like J/m²"),
-        (sites(ghi=lambda d: (d.ghi * 3600).assign_attrs(units="J m**-2")), "ghi is in J/m²"),
-        (sites(wind_speed=((), 5.0, {"units": "km/h"})), "wind_speed is in km/h"),
         (sites(ghi=lambda d: d.ghi / 1000), "kW/m²"),
-        (sites(wind_speed=-9999.0), "code for a missing value"),
+        (sites().assign_coords(time=TIMES + pd.Timedelta("5h")), "the light fits the sun"),
+        (sites().assign_coords(time=TIMES - pd.Timedelta("5h")).chunk(), "the light fits the sun"),
+        (sites().resample(time="D").mean(), "too long to follow the sun"),
         (sites().rename(lat="lon", lon="lat"), "look swapped"),
         (sites().drop_vars("lon"), "give longitude="),
         (sites().drop_vars("temp_air"), "no values of temperature"),
-        (sites().rename(time="hour"), 'dimension named "time"'),
+        (sites().rename(time="hour").drop_vars("hour"), 'dimension named "time"'),
         (sites().assign_coords(time=range(48)), "must hold dates"),
-        (sites().assign_coords(time=TIMES[[0, *range(47)]]), "repeats an earlier time"),
+        (
+            sites().assign_coords(time=TIMES[[*range(11), 10, *range(12, 48)]]),
+            "repeats an earlier time",
+        ),
     ],
 )
 def test_what_cannot_be_used_is_refused_with_the_cause(data, message):

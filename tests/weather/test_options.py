@@ -318,7 +318,9 @@ def test_the_options_of_a_grid(tmp_path):
     data = reanalysis().rename(t2m="air")
     data["air"][5] = 999
     data.to_netcdf(path := tmp_path / "grid.nc", engine="h5netcdf")
-    options = first_option(complaint(path)) | {"invalid": "nan", "label": "instant", "tz": 1}
+    with pytest.raises(ValueError, match="no one column clearly gives the temperature"):
+        pl.read_weather(path)
+    options = {"columns": {"temp_air": "air"}, "label": "instant", "tz": 1, "check": False}
     weather = pl.read_weather(path, **options)
     assert np.isnan(weather.data.temp_air).sum() == 2
     assert weather.data.time[0] == data.valid_time[0] - np.timedelta64(1, "h")

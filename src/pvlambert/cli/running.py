@@ -1,12 +1,10 @@
 """Where a command's long work runs: here or on a cluster, with progress and a tidy stop."""
 
-import re
 import signal
 import sys
 import threading
-import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import click
@@ -79,57 +77,7 @@ def connected(scheduler: str | None) -> Iterator[Any]:
         client = Client(scheduler, set_as_default=False)
     except (OSError, ValueError) as error:
         raise OSError(f"cannot reach the scheduler {scheduler!r}: {error}") from None
-    with client:
+    with client, client.as_current():
         if not client.nthreads():
             click.echo("The cluster has no workers yet; waiting for one.", err=True)
         yield client
-
-
-def computed(dataset: Any, client: Any) -> Any:
-    """Load a Dataset whose variables may be Dask's, inside `running`, here or on a cluster."""
-    if not any(variable.chunks for variable in dataset.variables.values()):
-        return dataset
-    if client is not None:
-        return _on_cluster(dataset, client)
-    from dask.callbacks import Callback
-
-    from pvlambert.engine.runner import progress
-    from pvlambert.engine.threads import thread_count
-
-    advance = progress.get()
-
-    def after_task(_key: Any, _result: Any, _graph: Any, state: Any, _worker: Any) -> None:
-        advance(1 / sum(len(state[part]) for part in ("waiting", "ready", "running", "finished")))
-
-    with ExitStack() as stack:
-        stack.callback(progress.reset, progress.set(lambda _: None))  # tasks count as wholes
-        stack.enter_context(_one_warning_a_kind())
-        stack.enter_context(Callback(posttask=after_task))
-        return dataset.compute(scheduler="threads", num_workers=thread_count())
-
-
-def _on_cluster(dataset: Any, client: Any) -> Any:
-    from distributed import KilledWorker
-    from distributed.client import FutureCancelledError
-
-    from pvlambert.engine.runner import progress
-
-    future = client.compute(dataset)
-    try:
-        while not future.done():
-            progress.get()(0.0)
-            with suppress(TimeoutError):
-                future.exception(timeout=0.2)
-        return future.result()
-    except (KilledWorker, FutureCancelledError) as error:
-        raise OSError(f"the cluster could not finish the work: {error}") from error
-
-
-@contextmanager
-def _one_warning_a_kind() -> Iterator[None]:
-    """Each chunk warns with its own counts, and there may be thousands of chunks."""
-    with warnings.catch_warnings(record=True) as caught:
-        yield
-    kinds = {re.sub(r"[\d.,]+", "", str(one.message)): one for one in reversed(caught)}
-    for one in reversed(kinds.values()):
-        warnings.warn(f"in one chunk of sites or more, {one.message}", one.category, stacklevel=2)

@@ -45,7 +45,21 @@ def weather_options(command: F) -> F:
     return command
 
 
-def read_weather_with(path: Path, given: dict[str, Any]) -> "Weather":
+def weather_paths(_: object, __: object, given: tuple[str, ...]) -> tuple[Path, ...]:
+    """Return the paths of --weather with each pattern's matches, so that outputs spare them."""
+    from pvlambert.weather.archives import given_paths
+
+    try:
+        paths = given_paths(given) if given else []
+    except FileNotFoundError as error:
+        raise click.BadParameter(str(error)) from None
+    for path in paths:
+        if not path.exists():
+            raise click.BadParameter(f"{str(path)!r} does not exist")
+    return tuple(paths)
+
+
+def read_weather_with(path: Path | tuple[Path, ...], given: dict[str, Any]) -> "Weather":
     """Read a weather file by the flags among a command's arguments, and take those out of them."""
     import pvlambert as pl
     from pvlambert.weather.wording import options_as_flags

@@ -27,7 +27,7 @@ def require_extra(package: str, purpose: str) -> None:
 
 def current_client() -> Any:
     """Return the `distributed` client that Dask would use, or None."""
-    with suppress(KeyError, ValueError):
+    with suppress(KeyError, AttributeError, ValueError):  # not imported, or no client
         return sys.modules["distributed"].Client.current()
     return None
 

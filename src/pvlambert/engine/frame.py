@@ -110,10 +110,7 @@ def framed(name: str, value: Any) -> Framed:
         return value
     data = as_input(name, value)
     if is_xarray(value):
-        labels = {dim: value.get_index(dim) for dim in value.dims if dim in value.xindexes}
-        axes = tuple(Axis(n, dim, labels.get(dim)) for dim, n in value.sizes.items())
-        coords = dict(value.coords.variables)
-        return Framed(Frame(axes, "xarray", coords, dict(value.xindexes)), data)
+        return Framed(frame_of(value), data)
     if is_pandas(value):
         return Framed(Frame(tuple(Axis(len(a), None, a) for a in value.axes), "pandas"), data)
     if isinstance(data, float):
@@ -124,6 +121,13 @@ def framed(name: str, value: Any) -> Framed:
     if (inner := _labels_inside(name, value)) is not None:
         axes = (*axes[:-1], Axis(len(inner), None, inner))
     return Framed(Frame(axes), data)
+
+
+def frame_of(labelled: Any) -> Frame:
+    """Return the frame of a DataArray or a Dataset, with no look at its values."""
+    labels = {dim: labelled.get_index(dim) for dim in labelled.dims if dim in labelled.xindexes}
+    axes = tuple(Axis(n, dim, labels.get(dim)) for dim, n in labelled.sizes.items())
+    return Frame(axes, "xarray", dict(labelled.coords.variables), dict(labelled.xindexes))
 
 
 def table_of(columns: Mapping[str, Values]) -> Any:

@@ -15,11 +15,12 @@ import numpy as np
 
 from pvlambert._forks import cached_property
 from pvlambert.engine import chunked
-from pvlambert.engine.arrays import Floats, Inputs, compact
+from pvlambert.engine.arrays import Floats, Inputs
 from pvlambert.engine.blocks import Box, Shape, block_shape, boxes, cut, whole
 from pvlambert.engine.deferred import any_deferred
 from pvlambert.engine.job import Job
 from pvlambert.engine.memory import require_memory
+from pvlambert.engine.order import LEAST_IN_A_STEP, last_axis_first
 from pvlambert.engine.pipeline import Pipeline, explained
 from pvlambert.engine.plan import SLOT, Sink, layouts_of, spans_of
 from pvlambert.engine.program import ONE, Program, link
@@ -29,8 +30,6 @@ from pvlambert.simd.folds import MAX, MIN, SPREAD, STATE, SUM, TOTAL
 
 _SEGMENT_POINTS = 2**23  # a change alters the last digit of long sums
 _BOX_POINTS, _BOX_STATES = 2**25, 2**17  # bounds on one call's time and memory
-# Solving a step at a time needs rows that fill some vectors, and totals that stay in the cache.
-_LEAST_IN_A_STEP, _MOST_DESIGNS = 256, 16
 _MOST_STEPS = 1024  # that are added one after another, since such a sum drifts
 _WAY_OUT = "Take fewer modules or sites at a time, or stay lazy with Dask arrays."
 
@@ -164,23 +163,12 @@ class Reduction:
 
     def _step_order(self, inputs: Inputs, shape: Shape) -> Shape:
         """Return the axes with time first, if the inputs are stored so and it pays. Else none."""
-        if self.groups is None or math.prod(shape[:-1]) < _LEAST_IN_A_STEP or shape[-1] < 2:
+        if self.groups is None or math.prod(shape[:-1]) < LEAST_IN_A_STEP:
             return ()
         program = self._program()
-        arrays = [compact(value) for value in program.values(inputs) if type(value) is np.ndarray]
-        if not arrays or program.has_python or any(s.kind != "total" for s in self.wanted):
+        if program.has_python or any(statistic.kind != "total" for statistic in self.wanted):
             return ()
-        largest = max(arrays, key=np.size)
-        if largest.ndim < len(shape) or largest.shape[-1] == 1:
-            return ()
-        # Axes along which it does not vary come first, as if their strides were the longest.
-        lengths = zip(largest.shape, largest.strides, strict=True)
-        *strides, of_time = [abs(stride) if n > 1 else math.inf for n, stride in lengths]
-        in_a_step = math.prod(n for n, s in zip(shape, strides, strict=False) if s < of_time)
-        designs = math.prod(shape) // largest.size
-        if in_a_step < _LEAST_IN_A_STEP or designs > _MOST_DESIGNS:
-            return ()
-        return (len(strides), *sorted(range(len(strides)), key=lambda axis: -strides[axis]))
+        return last_axis_first(program.values(inputs), shape)
 
     def _states_by_step(self, inputs: Inputs, shape: Shape) -> list[Floats]:
         """Like `states`, for a grid whose first axis is the reduced one."""
@@ -224,7 +212,9 @@ class Reduction:
 
     def __call__(self, inputs: Inputs, shape: Shape) -> list[Floats]:
         """Reduce a whole grid here. A result has length 1 along axes on which it does not vary."""
-        if any_deferred(inputs) and any_deferred(inputs := self._read(inputs)):
+        if any_deferred(inputs):
+            inputs = self._read(inputs)
+        if any_deferred(inputs):
             return self._in_all(chunked.added_up(self._in_groups, self._starts, inputs, shape))
         return self.compute(Work.over(shape, self.states, inputs))
 

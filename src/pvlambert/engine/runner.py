@@ -8,6 +8,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from contextvars import Context, ContextVar
 from dataclasses import dataclass
+from importlib.util import find_spec
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,6 +17,7 @@ from pvlambert.engine.align import align, shown
 from pvlambert.engine.arrays import Inputs, Values, are_bare, as_floats, is_lazy
 from pvlambert.engine.blocks import (
     Box,
+    Chunks,
     Shape,
     block_shape,
     boxes,
@@ -49,13 +51,22 @@ def compute(work: Work, tails: Sequence[Shape], consumed: int = 0, chunks: Any =
     return lazy.compute(work, tails, consumed, chunks)
 
 
+def lazy_chunks(work: Work) -> Chunks | None:
+    """Return the `chunks` with which work that reads files stays lazy, if Dask is installed."""
+    is_lazy_work = _reads_files(work) and find_spec("dask")
+    return stored_chunks(work.inputs, work.shape) if is_lazy_work else None
+
+
 def _by_chunk(work: Work, tails: Sequence[Shape]) -> list[Any]:
     """Fill the results of pointwise work, whose inputs are read a chunk at a time."""
     chunks = stored_chunks(work.inputs, work.shape)
     require_memory(work.shape, sum(map(math.prod, tails)))
-    results = [np.empty(work.shape + tail) for tail in tails]
+    results: list[Any] = []
     with stream(work, chunk_boxes(chunks), reading_client(work)) as parts:
         for box, arrays in zip(chunk_boxes(chunks), parts, strict=True):
+            if not results:  # laid out as the parts are, so that they are quick to copy
+                shapes = (work.shape + tail for tail in tails)
+                results = [np.empty_like(a, shape=s) for a, s in zip(arrays, shapes, strict=True)]
             for result, array in zip(results, arrays, strict=True):
                 result[box] = array
     return results
@@ -63,8 +74,11 @@ def _by_chunk(work: Work, tails: Sequence[Shape]) -> list[Any]:
 
 def reading_client(work: Work) -> Any:
     """Return the current client, if its workers can read the deferred inputs for themselves."""
-    deferred = [value for value in work.inputs.values() if type(value) is Deferred]
-    return current_client() if any(value.source.in_files for value in deferred) else None
+    return current_client() if _reads_files(work) else None
+
+
+def _reads_files(work: Work) -> bool:
+    return any(type(value) is Deferred and value.source.in_files for value in work.inputs.values())
 
 
 def apply(

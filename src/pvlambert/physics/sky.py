@@ -10,7 +10,7 @@ from pvlambert.physics.angles import RADIAN
 from pvlambert.simd.compiler import inline
 from pvlambert.simd.elementary import NAN, polynomial
 from pvlambert.simd.floats import reciprocal
-from pvlambert.simd.lanes import Mask, Real, at_least, at_most, copysign, sqrt, where
+from pvlambert.simd.lanes import Mask, Real, any_lane, at_least, at_most, copysign, sqrt, where
 from pvlambert.simd.stage import Stage
 
 # Perez et al. (1990), all sites: each bin's lowest clearness, then F11, F12, F13, F21, F22, F23.
@@ -42,6 +42,16 @@ def daylight(
     """Return 1 in light, 0 in the dark and NaN for a gap; and then 1 for a gap, or else 0."""
     total = (light + light_2) + (light_3 + heat) + (wind_speed + others)
     lit = where(at_least(at_least(light, light_2), light_3) > 0, 1.0, 0.0)
+    return where(total == total, lit, NAN), where(total == total, 0.0, 1.0)
+
+
+@inline
+def daylight_of_parts(
+    ghi: Real, dni: Real, dhi: Real, heat: Real, others: Real
+) -> tuple[Real, Real]:
+    """Like `daylight`, but ghi alone, or both of the others, are enough for `completed`."""
+    total = where(ghi == ghi, ghi, dni + dhi) + (heat + others)
+    lit = where((ghi > 0) | (dni > 0) | (dhi > 0), 1.0, 0.0)
     return where(total == total, lit, NAN), where(total == total, 0.0, 1.0)
 
 
@@ -109,6 +119,24 @@ def erbs(ghi: Real, true_up: Real, per_extra: Real) -> tuple[Real, Real]:
 
 
 @inline
+def completed(
+    ghi: Real, dni: Real, dhi: Real, up: Real, true_up: Real, per_extra: Real
+) -> tuple[Real, Real, Real]:
+    """Fill each NaN among the components from the others, or by Erbs' model from ghi alone."""
+    no_ghi, no_dni, no_dhi = ghi != ghi, dni != dni, dhi != dhi
+    if any_lane(no_ghi):
+        ghi = where(no_ghi, global_light(dni, dhi, up), ghi)
+    if any_lane(no_dni):
+        dni = where(no_dni, direct_light(ghi, dhi, up), dni)
+    if any_lane(no_dhi):
+        dhi = where(no_dhi, diffuse_light(ghi, dni, up), dhi)
+    if any_lane(no_dni & no_dhi):
+        split_dni, split_dhi = erbs(ghi, true_up, per_extra)
+        dni, dhi = where(no_dni & no_dhi, split_dni, dni), where(no_dni & no_dhi, split_dhi, dhi)
+    return ghi, dni, dhi
+
+
+@inline
 def hay_davies(dni: Real, dhi: Real, up: Real, per_extra: Real) -> tuple[Real, Real]:
     """Return the dome and the halo (Hay and Davies 1980)."""
     about_sun = dhi * (dni * per_extra)
@@ -136,6 +164,7 @@ def perez(dni: Real, dhi: Real, up: Real, zenith: Real, per_extra: Real) -> tupl
 
 
 DAYLIGHT = Stage(daylight, ("lit", "missing"))
+DAYLIGHT_OF_PARTS = Stage(daylight_of_parts, ("lit", "missing"))
 IS_IMPOSSIBLE = Stage(is_impossible, ())
 KNOWN_WIND = Stage(known_wind, ("wind_speed",), (("usual", "usual_wind"),))
 KNOWN_ALBEDO = Stage(
@@ -149,5 +178,6 @@ COMPLETIONS = {
     ("ghi", "dhi"): Stage(direct_light, ("dni",)),
     ("ghi",): Stage(erbs, ("dni", "dhi")),
 }
+COMPLETED = Stage(completed, ("ghi", "dni", "dhi"))
 HAY_DAVIES = Stage(hay_davies, ("dome", "halo"))
 PEREZ = Stage(perez, ("dome", "halo", "horizon"))

@@ -1,6 +1,6 @@
 """A weather's steps as the inputs of a chain: its values, its sun, and its months."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import timezone
 from functools import partial
 from itertools import pairwise
@@ -13,7 +13,7 @@ from pvlambert.engine import checks
 from pvlambert.engine.arrays import BARE, as_floats
 from pvlambert.engine.frame import Axis, Frame, Framed, framed, holds_times, same_labels
 from pvlambert.engine.months import ByMonth
-from pvlambert.engine.program import Guard, Link
+from pvlambert.engine.program import Alias, Guard, Link
 from pvlambert.physics import sky, stages, sun
 from pvlambert.plant.parts import ABSENT, ZERO, Part, span
 from pvlambert.quantities import QUANTITIES
@@ -88,32 +88,58 @@ class Steps:
         """
         wanted = [name for name in dict.fromkeys(wanted) if name != "wind_speed" or self.has_wind]
         heat, *more_heat = [name for name in wanted if name.startswith("temp_")]
-        values = {name: self.column(name) for name in (*self.light, *wanted) if name != "albedo"}
+        names = [name for name in (*self.light, *wanted) if name != "albedo"]
+        own_albedo = {"own_albedo": "albedo"} if "albedo" in wanted else {}
+        given = self._read({name: name for name in names} | own_albedo)
+        links, constants = [*given.links], {**given.constants, "usual_wind": ASSUMED_WIND}
         read = dict(zip(("light", "light_2", "light_3"), self.light * 3, strict=False), heat=heat)
-        links: list[Link] = [stages.total("others", name, "others") for name in more_heat]
-        links.append(sky.DAYLIGHT.reading(**read, wind_speed=ZERO))
-        constants = {"usual_wind": ASSUMED_WIND}
-        if "wind_speed" not in values:
-            constants["wind_speed"] = ASSUMED_WIND
-        elif self.is_grid or np.isnan(values["wind_speed"]).any():
-            links.append(sky.KNOWN_WIND)
         if self.is_grid:  # nothing has read its values yet
-            refuse = partial(_refuse, tuple(values))
-            links.insert(0, Guard(sky.IS_IMPOSSIBLE.reading(**read), refuse))
+            links.append(Guard(sky.IS_IMPOSSIBLE.reading(**read), partial(_refuse, tuple(names))))
             light, temperature, wind = (QUANTITIES[n].valid for n in ("ghi", heat, "wind_speed"))
             constants |= {"dimmest": light.low, "brightest": light.high, "windiest": wind.high}
             constants |= {"coldest": temperature.low, "hottest": temperature.high}
         else:
-            checks.check_temperature({"temperature": values[heat]})
-        if "albedo" in wanted:
-            values["own_albedo"] = self.column("albedo")
+            checks.check_temperature({"temperature": given.weather[heat]})
+        links += [stages.total("others", name, "others") for name in more_heat]
+        if self._may_fill_light:
+            links.append(sky.DAYLIGHT_OF_PARTS.reading(heat=heat, **self._absent_light))
+            constants["no_light"] = np.nan
+        else:
+            links.append(sky.DAYLIGHT.reading(**read, wind_speed=ZERO))
+        if "wind_speed" not in names:
+            constants["wind_speed"] = ASSUMED_WIND
+        elif self.is_grid or np.isnan(given.weather["wind_speed"]).any():
+            links.append(sky.KNOWN_WIND)
         return Part(
             tuple(links),
-            weather=values | {"hours": self.hours},
+            weather={**given.weather, "hours": self.hours},
             constants=constants,
             columns=(*self.light, heat, *more_heat),
             describe=self._describe,
         )
+
+    def _read(self, columns: Mapping[str, str]) -> Part:
+        """Give columns under some names. An archive's are stored values, and stages on those."""
+        unread = self.weather._columns or {}
+        values, links, constants = dict[str, Any](), list[Link](), dict[str, float]()
+        for name, column in columns.items():
+            if column in unread and unread[column].is_in(self.weather.data.variables[column]):
+                recipe = unread[column].recipe
+                values |= recipe.inputs(self.weather.data)
+                links += [*recipe.links, Alias(recipe.result, name)]
+                constants |= recipe.constants
+            else:
+                values[name] = self.column(column)
+        return Part(tuple(links), weather=values, constants=constants)
+
+    @property
+    def _may_fill_light(self) -> bool:
+        """Whether a step may lack a component that the others give. One site's are filled in."""
+        return self.is_grid and "ghi" in self.light and len(self.light) > 1
+
+    @property
+    def _absent_light(self) -> dict[str, str]:
+        return {name: "no_light" for name in COMPONENTS if name not in self.light}
 
     def sunlight(self) -> Part:
         """Give the sun's direction, if there is a site, and all three components of light."""
@@ -124,6 +150,8 @@ class Steps:
         seconds, completion = unix_seconds(self.times), sky.COMPLETIONS.get(self.light)
         if completion is None and not self.in_plane and self.light != COMPONENTS:
             raise ValueError("the weather needs ghi, two of ghi, dni and dhi, or poa_global")
+        if self._may_fill_light:
+            completion = sky.COMPLETED.reading(**self._absent_light)
         links = (*sun.APPARENT_SUN, *([completion] if completion else []))
         return Part(links, weather={"time": seconds, **site}, constants=sun_inputs(seconds))
 

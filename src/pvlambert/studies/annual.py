@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping
+from os import PathLike
 from typing import Any, Literal
 
 import numpy as np
@@ -24,7 +25,7 @@ from pvlambert.studies.yields.chain import build_chain
 from pvlambert.studies.yields.plans import Call, own_weather
 from pvlambert.studies.yields.results import ACYield as ACYield
 from pvlambert.studies.yields.results import Yield as Yield
-from pvlambert.tables.text import FilePath
+from pvlambert.weather.archives import Files
 from pvlambert.weather.gaps import Missing, check_missing
 from pvlambert.weather.record import Weather
 
@@ -33,7 +34,7 @@ __getattr__ = former_names(__name__)
 
 def annual_yield(
     module: Module,
-    weather: Weather | FilePath,
+    weather: Weather | Files,
     *,
     tilt: InTime | None = None,
     azimuth: InTime | None = None,
@@ -172,10 +173,11 @@ def annual_yield(
     return solve(plant)
 
 
-def as_weather(weather: Weather | FilePath) -> Weather:
+def as_weather(weather: Weather | Files) -> Weather:
     if isinstance(weather, Weather):
         return weather
-    if isinstance(weather, str) or hasattr(weather, "__fspath__"):
+    paths = weather if isinstance(weather, list | tuple) and weather else [weather]
+    if all(isinstance(path, str | PathLike) for path in paths):
         from pvlambert.weather.read import read_weather
 
         return read_weather(weather)

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pvlambert.engine.blocks import BLOCK_POINTS, Shape, block_shape, boxes
+from pvlambert.engine.blocks import BLOCK_POINTS, Shape, block_shape, boxes, chunk_boxes
 from pvlambert.engine.cluster import require_extra
+from pvlambert.engine.deferred import any_deferred, stored_chunks
 from pvlambert.engine.runner import stream
 from pvlambert.engine.work import Work
 
@@ -46,7 +47,7 @@ def in_utc(dims: Any, values: Any, attrs: Any) -> tuple[Any, Any, Any]:
     return dims, values.tz_convert(None).to_numpy(), {**attrs, "time_zone": "UTC"}
 
 
-def _with_no_zone(dataset: "xr.Dataset") -> "xr.Dataset":
+def with_no_zone(dataset: "xr.Dataset") -> "xr.Dataset":
     zoned = {dim: index for dim, index in dataset.indexes.items() if getattr(index, "tz", None)}
     return dataset.assign_coords({dim: in_utc(dim, index, {}) for dim, index in zoned.items()})
 
@@ -59,6 +60,9 @@ def store_boxes(
     `chunk` is a shape for Zarr's chunks, which the workers write.
     """
     check_target(path, math.prod(work.shape) * len(template))
+    if any_deferred(work.inputs):
+        _store_as_read(template, work, path, client)
+        return
     block = block_shape(work.shape, BLOCK_POINTS)
     if path.suffix.lower() == ".zarr":
         from pvlambert.files.results.stores import filling_store
@@ -72,6 +76,29 @@ def store_boxes(
     block = block_shape(work.shape, ROWS_AT_ONCE.get(path.suffix.lower(), BLOCK_POINTS))
     with stream(work, boxes(work.shape, block), client) as results:
         _write_blocks(template, zip(boxes(work.shape, block), results, strict=True), path)
+
+
+def _store_as_read(template: "xr.Dataset", work: Work, path: Path, client: Any) -> None:
+    """Take the boxes in which the inputs are stored. They are uneven, so one process writes all."""
+    chunks = stored_chunks(work.inputs, work.shape)
+    with stream(work, chunk_boxes(chunks), client) as results:
+        blocks = zip(chunk_boxes(chunks), results, strict=True)
+        if path.suffix.lower() != ".zarr":
+            _write_blocks(template, blocks, path)
+            return
+        from pvlambert.files.results.stores import filling_store, write_chunk
+
+        # A chunk that two boxes share is written twice, so the chunks are small beside a box.
+        chunk = block_shape(tuple(map(max, chunks)), BLOCK_POINTS // 4)
+        with filling_store(template, chunk, path) as folder:
+            for box, arrays in blocks:
+                write_chunk(folder, box, dict(zip(map(str, template), arrays, strict=True)))
+
+
+def opened(path: Path) -> "xr.Dataset":
+    import xarray as xr
+
+    return xr.open_dataset(path, engine="zarr" if path.suffix.lower() == ".zarr" else "h5netcdf")
 
 
 def _write_blocks(template: "xr.Dataset", blocks: "Blocks", path: Path) -> None:
@@ -110,7 +137,7 @@ def store_whole(solve: Callable[[], "xr.Dataset"], path: Path, values: int = 0) 
     """
     check_target(path, values)
     if rows := ROWS_AT_ONCE.get(path.suffix.lower()):
-        table = _with_no_zone(solve()).compute()
+        table = with_no_zone(solve()).compute()
         arrays = [variable.values for variable in table.data_vars.values()]
         cuts = boxes(arrays[0].shape, block_shape(arrays[0].shape, rows))
         _write_blocks(
@@ -121,10 +148,10 @@ def store_whole(solve: Callable[[], "xr.Dataset"], path: Path, values: int = 0) 
         from pvlambert.files.results.stores import whole_store, write_dataset
 
         with whole_store(path) as folder:
-            dataset = _with_no_zone(solve())
+            dataset = with_no_zone(solve())
             even = {dim: max(lengths) for dim, lengths in dataset.chunks.items()}
             write_dataset(dataset.chunk(even) if even else dataset, folder)
         return
     from pvlambert.files.results.netcdf import write_whole
 
-    write_whole(lambda: _with_no_zone(solve()), path)
+    write_whole(lambda: with_no_zone(solve()), path)

@@ -13,8 +13,8 @@ from pvlambert.weather.timeline import Indices, Place
 from pvlambert.weather.units import convert
 from pvlambert.weather.wording import columns_option, leniency
 
-_CODES = (99, 99.9, 99.99, 999, 999.9, 999.99, 6999, 7999, 9900, 9999, 9999.9, 99999, 999999)
-_NEARLY_CALM = -3.0  # m/s; wind that is interpolated between the cells of a model dips below 0
+CODES = (99, 99.9, 99.99, 999, 999.9, 999.99, 6999, 7999, 9900, 9999, 9999.9, 99999, 999999)
+NEARLY_CALM = -3.0  # m/s; wind that is interpolated between the cells of a model dips below 0
 _MOST_SPIKES = 0.1  # the share of a column that may be out of range without a wrong unit
 # The units that take a column out of its range, if they are not stated.
 _LARGE_UNITS = {
@@ -51,7 +51,7 @@ def _outside(name: str, value: float) -> str:
 
 def _is_code(values: Floats) -> Any:
     """Tell which values are among the usual codes for no value."""
-    return np.isclose(np.abs(values[:, None]), _CODES, rtol=1e-6, atol=0).any(axis=1)
+    return np.isclose(np.abs(values[:, None]), CODES, rtol=1e-6, atol=0).any(axis=1)
 
 
 def extremes(values: Any) -> tuple[float, float]:
@@ -86,7 +86,7 @@ def in_our_units(
     outside = (values < low) | (values > high)
     odd = np.flatnonzero(outside | (written <= -99))
     coded = _is_code(written[odd])
-    calm = (values[odd] > _NEARLY_CALM) & (values[odd] < 0) & (name == "wind_speed")
+    calm = (values[odd] > NEARLY_CALM) & (values[odd] < 0) & (name == "wind_speed")
     wrong = odd[outside[odd] & ~coded & ~calm]
     values = values.copy()
     values[odd[coded]], values[odd[calm]] = np.nan, 0.0

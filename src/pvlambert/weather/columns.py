@@ -29,7 +29,7 @@ _PLANES = (
 )
 _WINDS = (("wind_speed",), WIND_PARTS)
 _USUAL_UNITS = {"irradiance": "W/m2", "temperature": "C", "speed": "m/s"}
-_BACK_COOLER = 0.003  # K for each W/m² (King, Boyson and Kratochvil 2004, on an open rack)
+BACK_COOLER = 0.003  # K for each W/m² (King, Boyson and Kratochvil 2004, on an open rack)
 
 
 def choose(
@@ -90,7 +90,7 @@ def combine(values: Mapping[str, Any]) -> dict[str, Any]:
     if "temp_module" in found:
         # Where the light in the plane is not known yet, the horizontal stands in for it.
         light = next(found[name] for name in ("poa_global", *COMPONENTS) if name in found)
-        found["temp_cell"] = found.pop("temp_module") + _BACK_COOLER * np.fmax(light, 0)
+        found["temp_cell"] = found.pop("temp_module") + BACK_COOLER * np.fmax(light, 0)
     order = (*COMPONENTS, "poa_global", "temp_air", "temp_cell", "wind_speed", "albedo")
     return {name: found[name] for name in order if name in found}
 

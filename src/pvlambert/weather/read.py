@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from datetime import tzinfo
+from os import PathLike
 from typing import Literal
 
-from pvlambert.tables.text import FilePath, naming, read_bytes
-from pvlambert.weather.archives import is_archive, read_archive
+from pvlambert.tables.text import naming, read_bytes
+from pvlambert.weather.archives import Files, find_members, given_paths
 from pvlambert.weather.formats import read_source
 from pvlambert.weather.options import checked_options
 from pvlambert.weather.record import Weather
@@ -15,7 +16,7 @@ __all__ = ["Weather", "read_weather"]
 
 
 def read_weather(
-    path: FilePath,
+    path: Files,
     *,
     columns: Mapping[str, str | None] | None = None,
     latitude: float | None = None,
@@ -93,9 +94,14 @@ def read_weather(
         temp_air=temp_air,
         check=check,
     )
-    if is_archive(path):
-        return read_archive(path, options)
-    contents = [read_bytes(path)]
-    with naming(path):
+    paths = given_paths(path)
+    name = path if isinstance(path, str | PathLike) else paths[0] if len(paths) == 1 else ""
+    if members := find_members(paths):
+        from pvlambert.weather.grids import from_members
+
+        with naming(name):
+            return Weather(**from_members(members, options))
+    contents = [read_bytes(paths[0])]
+    with naming(name):
         # With no other reference to them, the bytes are freed before the weather is put together.
         return Weather(**settle(read_source(contents.pop(), options), options))

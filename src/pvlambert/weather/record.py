@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import tzinfo
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import ArrayLike
@@ -17,6 +18,8 @@ from pvlambert.weather.timeline import Indices
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
+
+    from pvlambert.weather.grids.conversions import Column
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +62,9 @@ class Weather(Record):
     # With no positions, each step is the row at its own place.
     _given_index: Any = field(default=None, repr=False, compare=False)
     _given_rows: Indices | None = field(default=None, repr=False, compare=False)
+    # How a yield reads and converts those of a grid's columns that are not plain arrays.
+    _columns: "Mapping[str, Column] | None" = field(default=None, repr=False, compare=False)
+    _files: tuple[Path, ...] = field(default=(), repr=False, compare=False)  # still to be read
 
     @classmethod
     def from_data(
@@ -126,3 +132,8 @@ class Weather(Record):
             return cls(**settle(read_arrow(data, options), options))
         hint = "; pvlib's readers return the data first" if isinstance(data, tuple) else ""
         raise TypeError(f"data must be a DataFrame or a Dataset, not a {type(data).__name__}{hint}")
+
+    def _require_unread(self, target: Path) -> None:
+        """Refuse an output that would replace one of an archive's files."""
+        if target.resolve() in self._files:
+            raise FileExistsError(f"cannot write {target}: the weather is read from it")

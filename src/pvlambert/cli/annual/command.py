@@ -12,8 +12,8 @@ from pvlambert.cli.annual.flags import plant_file_option, plant_options
 from pvlambert.cli.annual.topics import TopicCommand
 from pvlambert.cli.output import announce_compiling
 from pvlambert.cli.ranges import Parsed
-from pvlambert.cli.running import computed, connected, running
-from pvlambert.cli.weather_options import read_weather_with, weather_options
+from pvlambert.cli.running import connected, running
+from pvlambert.cli.weather_options import read_weather_with, weather_options, weather_paths
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -21,10 +21,11 @@ if TYPE_CHECKING:
     from pvlambert.cli.annual.plant import Plant
     from pvlambert.cli.annual.printing import Report
     from pvlambert.modules.base import Module
+    from pvlambert.studies.yields.results import Yield
     from pvlambert.weather.record import Weather
 
 _DEFAULT_WEATHER = "723170TYA.CSV"
-_ONE_CASE = ("sensitivity", "waterfall", "conditions")
+_ONE_CASE, _SERIES = ("sensitivity", "waterfall"), ("conditions", "power")
 _MANY = "--module all, a range of an option, or a grid of weather"
 _VALUES_A_CASE = 80  # in memory at once: its months, DC and AC, and its row of the table
 
@@ -54,9 +55,11 @@ def _check_ranges(combinations: int, _: object) -> None:
 @options.module_options(allow_all=True)
 @click.option(
     "--weather",
-    type=click.Path(exists=True, path_type=Path),
-    help="TMY3, TMY2, EPW, PVGIS, NSRDB/SAM, a plain table, or a netCDF or Zarr grid.  "
-    "[default: Greensboro, NC]",
+    metavar="PATH",
+    multiple=True,
+    callback=weather_paths,
+    help="TMY3, TMY2, EPW, PVGIS, NSRDB/SAM or a plain table; or an archive's netCDF, HDF5 or Zarr "
+    "files, as a folder, a zip, a pattern in quotes, or repeated.  [default: Greensboro, NC]",
 )
 @weather_options
 @plant_options
@@ -76,8 +79,14 @@ def _check_ranges(combinations: int, _: object) -> None:
 )
 @click.option(
     "--conditions",
-    type=options.OutputFile(*options.TABLES),
-    help="Write each step's light, cell temperature, voltage and power to a .csv or .parquet.",
+    type=options.OutputFile(*options.TABLES, ".nc", ".zarr"),
+    help="Write each step's light, cell temperature, voltage and power to a .nc or .zarr, "
+    "or for one case to a .csv or .parquet.",
+)
+@click.option(
+    "--power",
+    type=options.OutputFile(".nc", ".zarr"),
+    help="Write each step's power, at the meter or else AC or else DC, to a .nc or .zarr.",
 )
 @options.scheduler_option
 @options.json_option
@@ -94,8 +103,10 @@ def command(**flags: Any) -> None:
 
     announce_compiling()
     plant = _describe_plant(flags)
-    chosen, path, out = plant.chosen, flags["weather"], flags["out"]
-    weather = read_weather_with(path or pvlib_data(_DEFAULT_WEATHER), flags)
+    chosen, paths, out = plant.chosen, flags["weather"], flags["out"]
+    weather = read_weather_with(paths or pvlib_data(_DEFAULT_WEATHER), flags)
+    for target in filter(None, (out, *map(flags.get, _SERIES))):  # such as one in a folder
+        weather._require_unread(target)
     sites = {dim: n for dim, n in getattr(weather.data, "sizes", {}).items() if dim != "time"}
     modules = {"module": len(chosen.module)} if isinstance(chosen.module, Catalogue) else {}
     cases = modules | plant.varied | sites
@@ -103,18 +114,34 @@ def command(**flags: Any) -> None:
     if modules and "temp_cell" not in weather.data:
         plant.use_each_noct()
     store = out if out and out.suffix.lower() not in options.TABLES else None
-    with connected(flags["scheduler"]) as client, running("Summing"), options_as_flags():
-        if cases or store:
-            dataset = _solve(chosen.module, weather, plant, cases, client, store)
-        if cases:
-            from pvlambert.cli.annual.rankings import Ranking
+    with connected(flags["scheduler"]), options_as_flags():
+        with running("Summing"):
+            if cases or store or _stored_series(flags):
+                result, dataset = _solve(chosen.module, weather, plant, cases, store)
+            if cases:
+                from pvlambert.cli.annual.rankings import Ranking
 
-            report = Ranking(dataset, plant).report(flags["top"] or 10)
-        else:
-            report = _one_case(chosen.module, weather, plant, flags)
-    title = f"{chosen.name}, {path.name if path else 'Greensboro, NC'}"
+                report = Ranking(dataset, plant).report(flags["top"] or 10)
+            else:
+                report = _one_case(chosen.module, weather, plant, flags)
+        for name in _stored_series(flags):
+            with running(f"Writing the {name}"):
+                side = (result.meter or result.ac or result) if name == "power" else result
+                getattr(side, name)(out=flags[name]).close()
+    title = f"{chosen.name}, {_named(paths)}"
     files = {"out": None if store else out, "plot": flags["plot"]}
     report.show(title, chosen.note, as_json=flags["as_json"], **files)
+
+
+def _stored_series(flags: dict[str, Any]) -> list[str]:
+    """Return the flags that write every step to netCDF or Zarr, which take any number of cases."""
+    return [n for n in _SERIES if flags[n] and flags[n].suffix.lower() not in options.TABLES]
+
+
+def _named(paths: tuple[Path, ...]) -> str:
+    if not paths:
+        return "Greensboro, NC"
+    return f"{paths[0].name} and {len(paths) - 1:,} more" if paths[1:] else paths[0].name
 
 
 def _describe_plant(flags: dict[str, Any]) -> "Plant":
@@ -144,6 +171,12 @@ def _check(flags: dict[str, Any], many: bool, grid: bool) -> None:
         raise ValueError("--scheduler needs a grid of sites as --weather; one site is solved here")
     if single and many:
         raise ValueError(f"{single[0]} is for one case, so choose one: give it without {_MANY}")
+    if many and flags["conditions"] and "conditions" not in _stored_series(flags):
+        raise ValueError(
+            f"--conditions as a table is for one case, so choose one: give it without {_MANY}, "
+            "or end it in .nc or .zarr"
+        )
+    single += [f"--{name}" for name in _SERIES if flags[name]]
     if flags["sensitivity"] and single[1:]:
         raise ValueError(f"choose one of {single[0]} and {single[1]}")
     if flags["out"] and flags["out"].suffix.lower() not in options.TABLES:
@@ -156,9 +189,8 @@ def _solve(
     weather: "Weather",
     plant: "Plant",
     cases: dict[str, int],
-    client: Any,
     store: Path | None,
-) -> "xr.Dataset":
+) -> tuple["Yield", "xr.Dataset"]:
     from pvlambert.cli.annual.rankings import require_a_yield
     from pvlambert.engine.memory import require_memory
     from pvlambert.studies.annual import annual_yield
@@ -168,15 +200,15 @@ def _solve(
     require_memory(tuple(cases.values()), _VALUES_A_CASE, way_out)
 
     @cache
-    def solve() -> "xr.Dataset":
-        dataset = annual_yield(module, weather, **plant.labelled_options()).to_dataset()
-        loaded: xr.Dataset = computed(dataset, client)
+    def solve() -> tuple["Yield", "xr.Dataset"]:
+        result = annual_yield(module, weather, **plant.labelled_options())
+        dataset = result.to_dataset()
         if cases:
-            require_a_yield(loaded)
-        return loaded
+            require_a_yield(dataset)
+        return result, dataset
 
     if store:  # which checks the path before it solves
-        store_whole(solve, store, 16 * math.prod(cases.values()))
+        store_whole(lambda: solve()[1], store, 16 * math.prod(cases.values()))
     return solve()
 
 
@@ -194,6 +226,6 @@ def _one_case(
         return reports.sensitivity(study, change, side, plant.caveat)
     result = pl.annual_yield(module, weather, **plant.options)
     report = (reports.waterfall if flags["waterfall"] else reports.monthly)(result, plant.caveat)
-    if flags["conditions"]:
+    if flags["conditions"] and "conditions" not in _stored_series(flags):
         write_table(result.conditions().reset_index(), flags["conditions"])
     return report

@@ -158,7 +158,7 @@ def _as_flag(name: str, texts: list[str]) -> Any:
     if len(texts) > 1 and not option.multiple:
         raise ValueError(f"{name} takes one value, not {len(texts)}")
     try:
-        return option.type_cast_value(context, texts if option.multiple else texts[0])
+        return option.process_value(context, texts if option.multiple else texts[0])
     except click.BadParameter as error:
         raise ValueError(f"{name}: {error.message}") from None
 

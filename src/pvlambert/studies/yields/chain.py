@@ -112,6 +112,19 @@ class Chain:
                 each.refuse_known(self.inputs)
         return Work.over(self.frame.shape, _Prepared(function, duties, lenient), self.inputs)
 
+    @property
+    def has_lazy_options(self) -> bool:
+        weather = self.daylight.weather
+        return any(is_lazy(value) for name, value in self.inputs.items() if name not in weather)
+
+    def prepared(self) -> Inputs:
+        """Return the inputs as `work` hands them on. No option may be lazy.
+
+        What is derived from an option's first step then holds for any chunk of time.
+        """
+        duties = [_duties_of(section) for section in self.sections]
+        return _prepared(self.inputs, duties, self.plant.invalid == "nan")
+
 
 def build_chain(plant: Plant, named: bool = False) -> Chain:
     """`named` asks for DataArrays in any case."""
@@ -235,18 +248,19 @@ class _Prepared:
 
     def __call__(self, inputs: Inputs, shape: Shape) -> Sequence[Any]:
         try:
-            return self.function(self.prepare(inputs), shape)
+            return self.function(_prepared(inputs, self.duties, self.lenient), shape)
         except checks.InvalidValue as error:  # the message has a device's conditions, not its time
             raise error.at(error.index[:-1]) if error.name in Device._fields else error from None
 
-    def prepare(self, inputs: Inputs) -> Inputs:
-        prepared = dict(inputs)
-        for duties in self.duties:
-            try:
-                duties(prepared, self.lenient)
-            except ValueError as error:
-                raise in_array(duties.name, error) from None
-        return prepared
+
+def _prepared(inputs: Inputs, sections: Sequence[_Duties], lenient: bool) -> Inputs:
+    prepared = dict(inputs)
+    for duties in sections:
+        try:
+            duties(prepared, lenient)
+        except ValueError as error:
+            raise in_array(duties.name, error) from None
+    return prepared
 
 
 __getattr__ = former_names(__name__)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pvlambert.engine.arrays import Floats, Inputs, broadcast_shape
+from pvlambert.engine.deferred import read_inputs
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.engine.program import Link
 from pvlambert.engine.reductions import Reduction, Statistic
@@ -40,13 +41,17 @@ class Daytime:
         steps = chain.steps
         return cls(chain.screen, steps.calendar.starts, None if steps.has_site else steps.times)
 
+    def by_the_sun(self) -> Reduction:
+        links = (*self.screen, *sun.APPARENT_SUN, sky.IS_DAY)
+        return Reduction(Pipeline(links), _SUMS, groups=self.month_starts)
+
     def __call__(self, inputs: Inputs) -> Sequence[Floats]:
-        links = self.screen + ((*sun.APPARENT_SUN, sky.IS_DAY) if self.times is None else ())
+        links = self.screen if self.times is not None else self.by_the_sun().pipeline.stages
         read = {name: inputs[name] for name in (*free_and_written(links)[0], "hours")}
         if self.times is None:
-            reduction = Reduction(Pipeline(links), _SUMS, groups=self.month_starts)
-            return reduction(read, broadcast_shape(read))
-        missing = Pipeline(links).evaluate(read, ["missing"])[0] > 0
+            return self.by_the_sun()(read, broadcast_shape(read))
+        gap, light = Pipeline(links).evaluate(read_inputs(read), ["missing", "poa_global"])
+        missing = gap > 0
         by_the_clock = self.times.tz_localize(None).to_numpy()
-        day = gaps.daytime(by_the_clock, inputs["poa_global"], missing) * inputs["hours"]
+        day = gaps.daytime(by_the_clock, light, missing) * inputs["hours"]
         return [np.add.reduceat(hours, self.month_starts, -1) for hours in (day * missing, day)]

@@ -10,6 +10,7 @@ from pvlambert.plant.options import Plant
 from pvlambert.studies.yields import pickling
 from pvlambert.studies.yields.series import conditions, power, prefix_of
 from pvlambert.studies.yields.waterfall import waterfall
+from pvlambert.tables.text import FilePath
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -48,9 +49,9 @@ class ACYield(_OfAPlant):
     _plant: Plant | None = field(repr=False, compare=False)
     _row: str = field(default="p_ac", repr=False, compare=False)
 
-    def power(self) -> Values:
+    def power(self, out: FilePath | None = None) -> Values:
         """Compute the AC power at each step, as `Yield.power` does the DC. [W]"""
-        return power(self._given(), self._row)
+        return power(self._given(), self._row, out)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,16 +107,22 @@ class Yield(_OfAPlant):
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({"arrays": {}, **state})
 
-    def power(self) -> Values:
+    def power(self, out: FilePath | None = None) -> Values:
         """Compute the DC power at each step of the weather, and NaN where that is missing. [W]
 
         One module on one plane gives a Series on the weather's times. Otherwise time is a new
-        last axis.
-        """
-        return power(self._given(), f"{prefix_of(self._given(), self._array)}p_dc")
+        last axis. For an archive it is a Dask array, if Dask is installed.
 
-    def conditions(self) -> Any:
-        """Compute what the modules see and give at each step.
+        Parameters
+        ----------
+        out : path, optional
+            Write it to a ``.nc`` file or a ``.zarr`` store a chunk at a time, and return it as a
+            DataArray opened from there. Time is first if it is so in the weather.
+        """
+        return power(self._given(), f"{prefix_of(self._given(), self._array)}p_dc", out)
+
+    def conditions(self, out: FilePath | None = None) -> Any:
+        """Compute what the modules see and give at each step. `out` is as for `power`.
 
         Returns
         -------
@@ -126,7 +133,7 @@ class Yield(_OfAPlant):
             rear's times the bifaciality. Among several arrays, light and heat are means by
             rating. The voltage is a mean by power.
         """
-        return conditions(self._given(), self._array)
+        return conditions(self._given(), self._array, out)
 
     def waterfall(self) -> Values:
         """Compute the nominal energy, which is insolation × rating, and each change to it.

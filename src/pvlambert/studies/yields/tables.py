@@ -8,6 +8,7 @@ from pvlambert.engine.arrays import is_xarray
 from pvlambert.plant.options import AFTER_THE_ARRAYS, AFTER_THE_INVERTERS
 from pvlambert.quantities import attributes
 from pvlambert.studies.yields.results import Yield
+from pvlambert.studies.yields.series import with_sites
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,9 +75,7 @@ def yield_dataset(result: Yield) -> "xr.Dataset":
         names = xr.DataArray(np.array([*result.arrays], object), dims="array")
         found[f"array_{name}"] = xr.concat(each, names)
     dataset = xr.Dataset({name: _described(name, values) for name, values in found.items()})
-    for name in ("latitude", "longitude"):
-        if (place := getattr(plant.weather, name)) is not None and name not in dataset.coords:
-            dataset.coords[name] = (getattr(place, "dims", ()), np.asarray(place), attributes(name))
+    dataset = with_sites(dataset, plant.weather)
     module = plant.arrays[result._array or next(iter(plant.arrays))].module
     notes = {"hours": result.hours, "assumptions": "\n".join(result.assumptions)}
     return dataset.assign_attrs(description(module) | notes)

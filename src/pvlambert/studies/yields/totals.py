@@ -15,13 +15,13 @@ from pvlambert.engine.memory import require_memory
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.engine.records import Later
 from pvlambert.engine.reductions import Reduction, Statistic
-from pvlambert.engine.runner import compute
 from pvlambert.plant.conversion import has_window
 from pvlambert.quantities import QUANTITIES
 from pvlambert.studies.integration import WAY_OUT
 from pvlambert.studies.yields import sizing
 from pvlambert.studies.yields.chain import Chain, Night
 from pvlambert.studies.yields.daytime import Daytime
+from pvlambert.studies.yields.summing import from_sums
 from pvlambert.weather import gaps
 
 # A result is named by the row of the chain whose power it sums, and by its own name in a `Yield`.
@@ -173,7 +173,7 @@ def _warn_of_gaps(short: Mapping[str, Any], has_steps: Any) -> None:
 
 
 def solved(chain: Chain, function: Totals) -> Sequence[Any]:
-    return compute(chain.work(function), [*map(function.tail, function.keys)], consumed=1)
+    return from_sums(chain, function, [*map(function.tail, function.keys)])
 
 
 def labelled(chain: Chain, function: Totals, arrays: Sequence[Any]) -> dict[str, dict[str, Values]]:

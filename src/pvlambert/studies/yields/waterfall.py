@@ -10,13 +10,13 @@ from pvlambert.engine.blocks import Shape
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.engine.program import Link
 from pvlambert.engine.reductions import Reduction, Statistic
-from pvlambert.engine.runner import compute
 from pvlambert.physics import plane, stages
 from pvlambert.plant.layout import Section
 from pvlambert.plant.options import Plant
 from pvlambert.plant.parts import LIGHT, Level, Part
 from pvlambert.studies.yields.chain import Night, build_chain
 from pvlambert.studies.yields.daytime import Daytime
+from pvlambert.studies.yields.summing import from_sums
 from pvlambert.studies.yields.totals import with_axis
 from pvlambert.weather import gaps
 
@@ -38,7 +38,7 @@ def waterfall(plant: Plant, array: str | None = None) -> Values:
     order = [*_in_order(arrays), *(step for step, _ in ac)]
     reduction = Reduction(pipeline, tuple(Statistic(row, "total", "hours") for row in rows))
     changes = _Changes(reduction, night, Daytime.of(chain), dc, ac, order, chain.steps.length)
-    (energy,) = compute(chain.work(changes), [(len(order),)], consumed=1)
+    (energy,) = from_sums(chain, changes, [(len(order),)])
     return with_axis(chain.frame.without_last(), "step", order).label(energy, "energy", "kWh")
 
 

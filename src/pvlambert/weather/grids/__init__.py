@@ -1,0 +1,47 @@
+"""The weather of many sites: from a Dataset, or from the files of an archive."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import xarray as xr
+
+from pvlambert.tables.text import naming
+from pvlambert.weather.archives import Member
+from pvlambert.weather.grids.parts import Part
+from pvlambert.weather.grids.providers import with_nsrdb_axes
+from pvlambert.weather.grids.route import from_parts
+from pvlambert.weather.grids.sites import with_names_as_text
+from pvlambert.weather.options import Options
+
+
+def from_dataset(data: xr.Dataset, options: Options) -> dict[str, Any]:
+    """Return the fields of a `Weather`."""
+    return from_parts([_part("the Dataset", data, options)], options, "Dataset")
+
+
+def from_members(members: Sequence[Member], options: Options) -> dict[str, Any]:
+    """Return the fields of a `Weather`. Nothing is read but the coordinates and a sample."""
+    from pvlambert.weather.grids.opening import open_member
+
+    parts = {}
+    for member in members:
+        with naming(str(member) if len(members) > 1 else ""):
+            parts[member] = _part(str(member), open_member(member), options)
+    # A folder may also hold the results of an earlier yield.
+    parts = {member: one for member, one in parts.items() if not _is_our_result(one.data)} or parts
+    format = "Zarr" if members[0].kind == "Zarr" else "netCDF"
+    try:
+        fields = from_parts([*parts.values()], options, format)
+    except TypeError as error:  # in a file, the wrong type is bad input
+        raise ValueError(str(error)) from None
+    if isinstance(fields["data"], xr.Dataset):
+        fields["_files"] = tuple(member.path for member in parts)
+    return fields
+
+
+def _part(name: str, data: xr.Dataset, options: Options) -> Part:
+    return Part.of(name, with_names_as_text(with_nsrdb_axes(data)), options)
+
+
+def _is_our_result(data: xr.Dataset) -> bool:
+    return str(data.attrs.get("source")).startswith("pvlambert ")

@@ -1,0 +1,158 @@
+"""The variables of an HDF5 or netCDF-4 file as they are stored, for xarray to decode.
+
+xarray's own engine, h5netcdf, takes longer to open a month of ERA5 than we take to solve it, and
+HDF5 decompresses on one thread at a time. No file stays open, so a variable can go to any process.
+"""
+
+import itertools
+import math
+import zlib
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import h5py
+import numpy as np
+import xarray as xr
+
+from pvlambert.weather.archives import Member
+from pvlambert.weather.grids.fields import as_slice, unread_variable
+
+# The attributes that netCDF keeps for itself, and the dozens that come from GRIB.
+_UNUSED = (
+    "_Netcdf4",
+    "_nc3",
+    "_NCProperties",
+    "CLASS",
+    "NAME",
+    "DIMENSION_",
+    "REFERENCE_",
+    "GRIB_",
+)
+_BARE_DIMENSION = b"This is a netCDF dimension but not a netCDF variable"
+_SHUFFLE, _DEFLATE = h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE
+_WORTH_INFLATING = 2**13  # values in a chunk, below which Python's cost for each one tells
+_CHUNKS_AT_ONCE = 4096  # HDF5 takes some kilobytes for each chunk of one read
+
+
+def stored_variables(member: Member) -> tuple[dict[Hashable, xr.Variable], dict[str, Any]]:
+    """Return the variables of the root group, unread, and its attributes."""
+    with member.opened() as source, h5py.File(source, "r") as file:
+        own = (name for name in file if isinstance(file.get(name, getlink=True), h5py.HardLink))
+        arrays = {name: one for name in own if isinstance(one := file[name], h5py.Dataset)}
+        scales = {one.id: name for name, one in arrays.items() if one.is_scale}
+        variables: dict[Hashable, xr.Variable] = {}
+        for name, array in arrays.items():
+            is_bare = array.id in scales and _BARE_DIMENSION in bytes(array.attrs.get("NAME", b""))
+            if array.shape is not None and not is_bare:
+                variables[name] = _variable(member, name, array, _dims(array, scales))
+        return variables, _attributes(file)
+
+
+def _dims(array: Any, scales: dict[Any, str]) -> list[str]:
+    if array.id in scales and array.ndim == 1:
+        return [scales[array.id]]
+    names = []
+    for axis, length in enumerate(array.shape):
+        attached = []
+        if "DIMENSION_LIST" in array.attrs:
+            h5py.h5ds.iterate(array.id, axis, attached.append)
+        is_own = array.id in scales and axis == 0  # as are the names of stations, in characters
+        scale = array.id if is_own else next(iter(attached), None)
+        names.append(scales.get(scale, f"axis_{axis}_of_{length}"))
+    return names
+
+
+def _attributes(holder: Any) -> dict[str, Any]:
+    found = {}
+    for name in holder.attrs:
+        if not name.startswith(_UNUSED):
+            value = holder.attrs[name]
+            if isinstance(value, np.ndarray) and value.size == 1:
+                value = value.flat[0]
+            if isinstance(value, bytes) and name != "_FillValue":
+                value = value.decode(errors="replace")
+            found[name] = "" if isinstance(value, h5py.Empty) else value
+    return found
+
+
+def _variable(member: Member, name: str, array: Any, dims: list[str]) -> xr.Variable:
+    if array.external or array.is_virtual:
+        raise ValueError(f"{name} has its values in other files")
+    sizes = dict(zip(dims, array.shape, strict=True))
+    read = _Reader(member, name, array.shape)
+    variable = unread_variable(read, sizes, array.dtype.newbyteorder("="), lists=True)
+    variable.attrs = _attributes(array)
+    if array.chunks:
+        variable.encoding["preferred_chunks"] = dict(zip(dims, array.chunks, strict=True))
+    return variable
+
+
+@dataclass(frozen=True)
+class _Reader:
+    member: Member
+    name: str
+    shape: tuple[int, ...]
+
+    def __call__(self, key: tuple[Any, ...]) -> Any:
+        try:
+            with self.member.opened() as source, h5py.File(source, "r", rdcc_nbytes=0) as file:
+                array = file[self.name]
+                if array.shape != self.shape:
+                    raise OSError("the file has changed since it was opened")
+                values = np.asarray(_read(array, key))
+        except (OSError, KeyError, RuntimeError, zlib.error) as error:
+            raise ValueError(f"cannot read {self.name} from {self.member}: {error}") from None
+        return values.astype(values.dtype.newbyteorder("="), copy=False)
+
+
+def _read(array: Any, key: tuple[Any, ...]) -> Any:
+    if array.dtype.kind == "O" and h5py.check_string_dtype(array.dtype):
+        return np.asarray(array.asstr(errors="replace")[key], object)
+    if not array.chunks:
+        return array[key]
+    positions = [
+        np.arange(*at.indices(n)) if isinstance(at, slice) else at
+        for at, n in zip(key, array.shape, strict=True)
+    ]
+    if not all(map(len, positions)):
+        return np.empty([*map(len, positions)], array.dtype)
+    settings = array.id.get_create_plist()
+    filters = [settings.get_filter(k)[0] for k in range(settings.get_nfilters())]
+    touched = [np.unique(at // n) for at, n in zip(positions, array.chunks, strict=True)]
+    is_large = math.prod(array.chunks) >= _WORTH_INFLATING
+    if is_large and filters in ([_DEFLATE], [_SHUFFLE, _DEFLATE]):
+        return _inflated(array, positions, touched, _SHUFFLE in filters)
+    reads = min(math.prod(map(len, touched)) // _CHUNKS_AT_ONCE, len(positions[0]))
+    if reads < 2:
+        return array[key]
+    parts = map(as_slice, np.array_split(positions[0], reads))
+    return np.concatenate([array[(part, *key[1:])] for part in parts])
+
+
+def _inflated(array: Any, positions: list[Any], touched: list[Any], shuffled: bool) -> Any:
+    """Decompress each chunk with Python's zlib, which lets other threads run meanwhile."""
+    values = np.empty([*map(len, positions)], array.dtype)
+    for numbers in itertools.product(*touched):
+        corner = [int(k) * n for k, n in zip(numbers, array.chunks, strict=True)]
+        target, within = [], []
+        for at, first, length in zip(positions, corner, array.chunks, strict=True):
+            target.append(slice(*at.searchsorted([first, first + length])))
+            within.append(as_slice(at[target[-1]] - first))
+        values[tuple(target)] = _chunk(array, tuple(corner), shuffled)[tuple(within)]
+    return values
+
+
+def _chunk(array: Any, corner: tuple[int, ...], shuffled: bool) -> Any:
+    shape, dtype = array.chunks, array.dtype
+    stored = array.id.get_chunk_info_by_coord(corner)
+    if stored.byte_offset is None or stored.filter_mask:  # never written, or left uncompressed
+        return array[tuple(slice(at, at + n) for at, n in zip(corner, shape, strict=True))]
+    size, packed = math.prod(shape) * dtype.itemsize, array.id.read_direct_chunk(corner)[1]
+    inflater = zlib.decompressobj()
+    content = np.frombuffer(inflater.decompress(packed, size + 1), np.uint8)
+    if content.size != size or not inflater.eof:
+        raise OSError("a chunk is damaged")
+    if shuffled:  # it has the first byte of every value, then the second, and so on
+        content = np.stack(content.reshape(dtype.itemsize, -1), axis=-1)
+    return content.view(dtype).reshape(shape)
