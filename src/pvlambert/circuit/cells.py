@@ -194,6 +194,8 @@ def _cell_count(module: Module) -> int:
         raise ValueError(
             "the module needs cells_in_series: use dataclasses.replace(module, cells_in_series=60)"
         )
+    if type(module.cells_in_series) is int:
+        return module.cells_in_series
     counts = np.unique(as_floats("cells_in_series", module.cells_in_series))
     if counts.size != 1 or not counts[0].is_integer():
         raise ValueError(f"cells_in_series must be one whole number, not {counts[:5].tolist()}")

@@ -115,9 +115,8 @@ class Module(Record):
 
     def __post_init__(self) -> None:
         checked = checked_fields(self)
-        for name in _described_fields(self):
-            if (value := getattr(self, name)) is not None:
-                object.__setattr__(self, name, description.checked(name, value))
+        for name, value in description.known(self).items():
+            object.__setattr__(self, name, description.checked(name, value))
         for field in law_fields(self):
             if not hasattr(self, field.name):  # a subclass is about to derive it
                 continue
@@ -286,21 +285,14 @@ class Module(Record):
         return dict(zip(names, slopes, strict=True))
 
 
-_DESCRIPTION = {field for field in fields(Module) if field.name in description.DESCRIPTION}
 for _name in description.DESCRIPTION:
     setattr(Module, _name, description.KeptApart(_name))
 
 
-def law_fields(module: Module) -> list[Field[Any]]:
-    """Return the fields but those that only describe the module.
-
-    A subclass that declares a `width` of its own means something else by it, which its law reads.
-    """
-    return [field for field in fields(module) if field not in _DESCRIPTION]
-
-
-def _described_fields(module: Module) -> list[str]:
-    return [field.name for field in fields(module) if field in _DESCRIPTION]
+def law_fields(module: Module) -> tuple[Field[Any], ...]:
+    """Return the fields but those that only describe the module."""
+    kind: Any = type(module)
+    return description.law_fields(kind)
 
 
 def described(module: Module, name: str, default: float) -> Values:
@@ -308,7 +300,7 @@ def described(module: Module, name: str, default: float) -> Values:
 
     A tandem that does not give it has its top's.
     """
-    value = getattr(module, name) if name in _described_fields(module) else None
+    value = description.known(module).get(name)
     if value is None:
         top = next(iter(module._parts().values()), None)
         return default if top is None else described(top, name, default)

@@ -1,7 +1,8 @@
 """The fields that describe how a module is built. No law reads them, and they make no axes."""
 
 import inspect
-from dataclasses import MISSING, Field, field
+from dataclasses import MISSING, Field, field, fields
+from functools import lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -31,17 +32,30 @@ class KeptApart:
         self.name = name
 
     def __get__(self, module: Any, owner: type | None = None) -> Any:
-        if module is not None and self.name in vars(module):
-            return vars(module)[self.name]
-        return getattr(module, "_description", {}).get(self.name)
+        if module is None:
+            return None
+        return vars(module).get(self.name, known(module).get(self.name))
 
     def __set__(self, module: Any, value: Any) -> None:
         if module.__dataclass_fields__[self.name].compare:  # a subclass's own field of this name
             vars(module)[self.name] = value
-            return
-        # A new dict, since a shallow copy of the module shares the old one.
-        known = getattr(module, "_description", {}) | {self.name: value}
-        object.__setattr__(module, "_description", known)
+        elif value is not None or self.name in known(module):
+            # A new dict, since a shallow copy of the module shares the old one.
+            object.__setattr__(module, "_description", known(module) | {self.name: value})
+
+
+def known(module: Any) -> dict[str, Any]:
+    """Return the part of its description that a module was given."""
+    return getattr(module, "_description", {})
+
+
+@lru_cache(maxsize=64)
+def law_fields(law: type) -> tuple[Field[Any], ...]:
+    """Return a class's other fields.
+
+    A subclass that declares a `width` of its own means something else by it, which its law reads.
+    """
+    return tuple(each for each in fields(law) if each.compare or each.name not in DESCRIPTION)
 
 
 def release_names(law: type) -> None:

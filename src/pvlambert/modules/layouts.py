@@ -14,11 +14,9 @@ from pvlambert.modules.base import (
     Module,
     described,
     is_by_time,
-    module_inputs,
     module_names,
-    module_pipeline,
+    module_values,
 )
-from pvlambert.physics import stages
 
 # At open circuit a silicon cell gives 0.55 to 0.78 V. A count that takes in two parallel strings
 # of half cells makes that about 0.33 V, and one of five strings of shingles 0.13 V.
@@ -105,12 +103,9 @@ def require_layout(module: Module, told: bool = False) -> None:
 
 def _cell_voltage(module: Module) -> Values:
     """Return a cell's open-circuit voltage at STC, or NaN where that has no one value."""
-    fields = module_inputs(module)
-    varies = any(is_lazy(v) or is_by_time(v) or type(v) is ByMonth for v in fields.values())
+    fields = module_values(module).values()
+    varies = any(is_lazy(v) or is_by_time(v) or type(v) is ByMonth for v in fields)
     if varies or module.cells_in_series is None:
         return np.nan
-    pipeline = replace(module_pipeline(module, stages.VOLTAGE), check=None)
-    standard = {"irradiance": 1000.0, "temperature": 25.0, "current": 0.0}
-    (v_oc,) = pipeline({**fields, **standard}, ["voltage"], module_names(module))
-    volts = np.asarray(v_oc / module.cells_in_series)
+    volts = np.asarray(module.key_points(1000.0, 25.0).v_oc / module.cells_in_series)
     return np.where(volts > 0, volts, np.nan)

@@ -6,7 +6,7 @@ constant that it reads can then go unseen. Equal traces share their stages.
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import cache, cached_property, lru_cache  # noqa: TID251  users' laws have it
 from types import FunctionType
 from typing import Any, NamedTuple, TypeVar
@@ -16,6 +16,7 @@ import numpy as np
 from pvlambert.devices.diodes import Diode
 from pvlambert.engine import checks
 from pvlambert.engine.pipeline import Pipeline
+from pvlambert.modules import description
 from pvlambert.modules.names import CONDITIONS, PREFIX
 from pvlambert.modules.twin_check import first_difference
 from pvlambert.physics import laws
@@ -109,7 +110,8 @@ def checked_trace(module: Any, numeric: Iterable[str], law: Callable[..., Any]) 
 
 
 def _with_symbols(module: Any, symbols: dict[str, Symbol], derive: bool | None) -> Any:
-    kind, given = type(module), {field.name: field.init for field in fields(module)}
+    kind: Any = type(module)
+    given = {field.name: field.init for field in description.law_fields(kind)}
     if derive is None:
         others = vars(module).keys() - given.keys()
         derive = any(not isinstance(getattr(kind, name, None), cached_property) for name in others)
@@ -117,6 +119,7 @@ def _with_symbols(module: Any, symbols: dict[str, Symbol], derive: bool | None) 
         with checks.deferred():
             return replace(module, **{name: s for name, s in symbols.items() if given[name]})
     symbolic = object.__new__(kind)
+    object.__setattr__(symbolic, "_description", description.known(module))
     for name in given:
         if name in symbols or hasattr(module, name):
             value = symbols[name] if name in symbols else getattr(module, name)

@@ -44,11 +44,11 @@ def precise_before_steps(nodes: Sequence[Node]) -> tuple[Node, ...]:
     """Make what leads to a step round as in NumPy, so that ``floor(log10(1000))`` is 3."""
     result, before_step = list(nodes), set[int]()
     for place in reversed(range(len(nodes))):
-        operation, *given = node = nodes[place]
-        if operation in STEPS or place in before_step:
+        node = nodes[place]
+        if node[0] in STEPS or place in before_step:
             before_step.update(operands(node))
-        if place in before_step and f"precise {operation}" in OPERATIONS:
-            result[place] = (f"precise {operation}", *given)
+            if (precise := f"precise {node[0]}") in OPERATIONS:
+                result[place] = (precise, *node[1:])
     return tuple(result)
 
 
