@@ -344,3 +344,13 @@ def test_replace_keeps_a_modules_labels():
 def test_a_curve_too_large_for_memory_is_refused():
     with pytest.raises(MemoryError, match="fewer points"):
         from_module(DESOTO, 1000, 25).curve(points=10**12)
+
+
+def test_the_command_takes_the_modules_wiring_and_refuses_an_unknown_one():
+    halved = "--module", "Hanwha Q Cells Q.PEAK DUO L-G5.2 380", "--shade", "1:144=0.5"
+    assert run(*halved).exit_code == 0
+    assert run(*halved, "--no-half-cut").exit_code == 2  # it then has only 72 cells
+    shingled = "--module", "Solaria Corporation Solaria PowerXT-320R-PX"
+    assert run(*shingled).exit_code == 0
+    assert "layout of its cells is unknown" in run(*shingled, "--shade", "1:1=0.5").stderr
+    assert run(*shingled, "--shade", "1:1=0.5", "--cells", 68, "--no-half-cut").exit_code == 0
