@@ -362,7 +362,7 @@ def test_a_result_pickles_and_names_its_rows():
 
 def test_a_sensitivity_study_takes_rows():
     module = OwnLaw(cells_in_series=60)
-    table = pl.yield_sensitivity(module, WEATHER, rows=ROWS)
+    table = pl.yield_sensitivity(module, WEATHER, rows=ROWS, iam=False)
     assert_allclose(table.energy, plant(module, tracker=False).energy, rtol=1e-12)
 
 

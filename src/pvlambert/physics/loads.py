@@ -15,6 +15,7 @@ from pvlambert.simd.lanes import (
     shaped_like,
     where,
 )
+from pvlambert.simd.sparse import sparse
 
 
 @inline
@@ -87,6 +88,24 @@ def within_limits(
     i, v, p = where(off, 0.0, i), where(off, v_oc, v), where(off, 0.0, p)
     i, v, p = where(bound, i, i_mp), where(bound, v, v_mp), where(bound, p, i_mp * v_mp)
     return where(unknown, NAN, i), where(unknown, NAN, v), where(unknown, NAN, p)
+
+
+# A window of voltage alone, in two steps, since most points are inside it.
+
+
+@inline
+def outside_window(v_mp: Real, p_mp: Real, v_min: Real, v_max: Real) -> tuple[Real, Real, Real]:
+    """Return 1 where the peak is outside, the nearest voltage inside, and the power so far."""
+    unknown = 0 * (v_min + at_most(v_max, 0.0))
+    outside = ((v_mp < v_min) | (v_mp > v_max)) & (p_mp > 0)
+    return where(outside, 1.0, 0.0), at_most(at_least(v_mp, v_min), v_max), p_mp + unknown
+
+
+@sparse
+@inline
+def power_at_edge(outside: Real, d: Device, v_mp: Real, v_min: Real, p_mp: Real) -> Real:
+    """Return the power at the window's edge, which is 0 past open circuit or in an empty window."""
+    return where(v_mp < v_min, 0.0, at_least(v_mp * solver.current(d, v_mp)[0], 0.0))
 
 
 # The same limits for a tandem, in three steps, between which its solver finds each current.

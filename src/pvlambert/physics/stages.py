@@ -150,6 +150,11 @@ SANDIA_VOLTAGES = Stage(_sandia_voltages, ("v_x", "v_xx"))
 DYNAMIC_RESISTANCE = Stage(_dynamic_resistance, ("dynamic_resistance",))
 OPERATING_POINT = Stage(loads.operating_point, POINT_NAMES)
 WITHIN_LIMITS = Stage(loads.within_limits, MAXIMUM_NAMES)  # follows MAX_POWER_POINT
+# As WITHIN_LIMITS for voltages alone, but a device that is off is left at the window's edge.
+WITHIN_VOLTAGES = (
+    Stage(loads.outside_window, ("outside", "v_mp", "p_mp")),
+    Stage(loads.power_at_edge, ("p_mp",)),
+)
 
 GRADIENT_NAMES = tuple(f"by_{name}" for name in Device._fields)
 GRADIENT_WEIGHTS = Stage(derivatives.weights, derivatives.WEIGHT_NAMES)

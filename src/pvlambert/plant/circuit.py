@@ -68,7 +68,9 @@ def _point(
     if array.rows is not None:
         law = solved(array.module, plant, *wires)
         return tiers.working_points(law, solver, limited, tiers.has_tiers(array))
-    within = (stages.WITHIN_LIMITS,) if limited else ()
+    within: tuple[Link, ...] = (stages.WITHIN_LIMITS,) if limited else ()
+    if limited and solver is stages.MAX_POWER and not isinstance(array.module, Tandem):
+        within = stages.WITHIN_VOLTAGES  # there is only the inverter's window
     return solved(array.module, plant, *wires, solver, _FREE, *within)
 
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from pvlambert.devices.diodes import Diode
 from pvlambert.devices.limits import limit_values
 from pvlambert.engine.arrays import Floats, Values, as_floats
+from pvlambert.modules import description
 from pvlambert.modules.base import (
     Module,
     is_by_time,
@@ -163,7 +164,7 @@ def _scaled(module: Module, scales: Floats) -> Module:
             noct=module.noct,
             area=module.area,
             iam_profile=getattr(module, "iam_profile", None),
-            **getattr(module, "_description", {}),  # its size, wiring and LID
+            **description.known(module),  # its size, wiring and LID
             **scaled,
         )
     pairs = zip(names, scales, strict=True)
