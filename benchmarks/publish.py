@@ -20,6 +20,7 @@ PACKAGES = ("numba", "numpy", "scipy", "pvlib", "NREL-PySAM", "pvmismatch")
 HEADINGS = {
     "plants": "Yield",
     "rows": "Yield",
+    "archives": "Archives",
     "energy": "Energy",
     "sweeps": "Sweeps",
     "solver": "The solver",

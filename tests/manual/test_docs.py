@@ -9,6 +9,7 @@ import importlib
 import pkgutil
 import re
 import shlex
+import zipfile
 from pathlib import Path
 
 import matplotlib
@@ -20,7 +21,7 @@ from click.testing import CliRunner
 
 import pvlambert as pl
 from pvlambert.cli import main
-from tests.support import paths
+from tests.support import archives, paths
 from tests.support.sample_files import WEATHER
 
 ROOT = paths.ROOT
@@ -65,6 +66,18 @@ def readers_files():
     Path("site.epw").write_text(WEATHER["site.epw"], "utf-8")
 
 
+def download_era5():
+    """Stand in for the Climate Data Store, which gives a zip of two files for each request."""
+    Path("era5").mkdir()
+    data = archives.era5(archives.sky())
+    kinds = {"accum": ["ssrd", "fdir"], "instant": ["t2m", "u10", "v10"]}
+    for month, part in data.groupby("valid_time.month"):
+        with zipfile.ZipFile(f"era5/{month:02}.zip", "w") as packed:
+            for kind, names in kinds.items():
+                name = f"data_stream-oper_stepType-{kind}.nc"
+                packed.write(archives.saved(part[names], name), name)
+
+
 @pytest.fixture
 def scheduler(tmp_path):
     """The address of a scheduler on loopback, whose worker is a thread of this process."""
@@ -98,6 +111,8 @@ def test_examples_in_the_manual_run(page, request):
     text = page.read_text("utf-8")
     if SCHEDULER in text:
         text = text.replace(SCHEDULER, request.getfixturevalue("scheduler"))
+    if '"era5"' in text:
+        download_era5()
     namespace = {"__name__": __name__}
     for name, language, code in BLOCK.findall(text):
         if language == "python":

@@ -37,10 +37,12 @@ def read_weather(
 
     Parameters
     ----------
-    path : str or path-like
+    path : str, path-like or list of them
         A file of TMY3, TMY2, EPW, PVGIS, NSRDB, SAM, SolarAnywhere, PVsyst, NASA POWER, CAMS,
         SURFRAD or the DWD; a CSV, .xlsx or Parquet table with columns such as ``time, poa_global,
-        temp_cell`` or ``time, ghi, temp_air``; or a netCDF file or Zarr store of many sites.
+        temp_cell`` or ``time, ghi, temp_air``. Or an archive of many sites, such as ERA5, in
+        netCDF, HDF5 or Zarr: a file, a list, a pattern, a folder or a zip, split by time, by
+        variable or both. Only its coordinates and a sample are read now.
     columns : dict, optional
         The file's name for ``time``, ``ghi``, ``temp_air`` and so on, or None to leave one out.
         A key may state a unit or the wind's height, as in ``{"poa_global (kW/m2)": "Irr 3"}`` or

@@ -40,7 +40,7 @@ def from_members(members: Sequence[Member], options: Options) -> dict[str, Any]:
 
 
 def _part(name: str, data: xr.Dataset, options: Options) -> Part:
-    return Part.of(name, with_names_as_text(with_nsrdb_axes(data)), options)
+    return with_names_as_text(Part.of(name, with_nsrdb_axes(data), options))
 
 
 def _is_our_result(data: xr.Dataset) -> bool:

@@ -32,6 +32,7 @@ _UNUSED = (
 _BARE_DIMENSION = b"This is a netCDF dimension but not a netCDF variable"
 _SHUFFLE, _DEFLATE = h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE
 _WORTH_INFLATING = 2**13  # values in a chunk, below which Python's cost for each one tells
+_SHORT_COORDINATE = 2**14  # which is read while the file is open anyway
 _CHUNKS_AT_ONCE = 4096  # HDF5 takes some kilobytes for each chunk of one read
 
 
@@ -79,6 +80,8 @@ def _attributes(holder: Any) -> dict[str, Any]:
 def _variable(member: Member, name: str, array: Any, dims: list[str]) -> xr.Variable:
     if array.external or array.is_virtual:
         raise ValueError(f"{name} has its values in other files")
+    if dims == [name] and array.dtype.kind in "fiu" and array.size <= _SHORT_COORDINATE:
+        return xr.Variable(dims, _native(array[()]), _attributes(array))
     sizes = dict(zip(dims, array.shape, strict=True))
     read = _Reader(member, name, array.shape)
     variable = unread_variable(read, sizes, array.dtype.newbyteorder("="), lists=True)
@@ -103,7 +106,11 @@ class _Reader:
                 values = np.asarray(_read(array, key))
         except (OSError, KeyError, RuntimeError, zlib.error) as error:
             raise ValueError(f"cannot read {self.name} from {self.member}: {error}") from None
-        return values.astype(values.dtype.newbyteorder("="), copy=False)
+        return _native(values)
+
+
+def _native(values: Any) -> Any:
+    return values.astype(values.dtype.newbyteorder("="), copy=False)
 
 
 def _read(array: Any, key: tuple[Any, ...]) -> Any:

@@ -7,11 +7,12 @@ from functools import partial
 from typing import Any
 
 import xarray as xr
+from xarray.backends import AbstractDataStore
 
 from pvlambert.engine.cluster import require_extra
 from pvlambert.weather.archives import Member
 from pvlambert.weather.grids import hdf5
-from pvlambert.weather.grids.fields import stored_lengths, unread_variable
+from pvlambert.weather.grids.fields import unread_variable
 from pvlambert.weather.grids.parts import MOST_STEPS
 
 # A small file can declare any size. Each limit is above that of the largest real archive.
@@ -23,6 +24,16 @@ _WIDEST_VALUE = 1024  # bytes, as for a station's name or NSRDB's record of a si
 Stored = tuple[dict[Hashable, xr.Variable], dict[Any, Any]]  # variables, and global attributes
 
 
+class _Undecoded(AbstractDataStore):
+    """A file's contents for `decode_cf`, which then builds the only Dataset."""
+
+    def __init__(self, variables: dict[Hashable, xr.Variable], attributes: dict[Any, Any]) -> None:
+        self.contents = variables, attributes
+
+    def load(self) -> Stored:
+        return self.contents
+
+
 def open_member(member: Member) -> xr.Dataset:
     if member.kind == "Zarr":
         require_extra("zarr", "a Zarr store")
@@ -31,7 +42,7 @@ def open_member(member: Member) -> xr.Dataset:
     for name, variable in variables.items():
         _check_size(name, variable)
     with _refusing_damage():
-        return xr.decode_cf(xr.Dataset(variables, attrs=attributes), decode_timedelta=False)
+        return xr.decode_cf(_Undecoded(variables, attributes), decode_timedelta=False)
 
 
 @contextmanager
@@ -45,14 +56,14 @@ def _refusing_damage() -> Iterator[None]:
 
 
 def _check_size(name: Hashable, variable: xr.Variable) -> None:
-    lengths, longest = list(stored_lengths(variable).values()), max(variable.shape, default=1)
-    chunks = (-(-n // max(length, 1)) for n, length in zip(variable.shape, lengths, strict=True))
+    longest = max(variable.shape, default=1)
     declared = {
         "steps or sites along one dimension": (longest, MOST_STEPS),
         "values at each step": (variable.size // max(longest, 1), _MOST_SITES),
         "bytes for each value": (variable.dtype.itemsize, _WIDEST_VALUE),
     }
     if stored := variable.encoding.get("preferred_chunks"):
+        chunks = (-(-n // stored[dim]) for dim, n in variable.sizes.items())
         declared["chunks"] = (math.prod(chunks), _MOST_CHUNKS)
         declared["values in one chunk"] = (math.prod(stored.values()), _MOST_IN_A_CHUNK)
     for what, (count, limit) in declared.items():

@@ -1,6 +1,7 @@
 """Where a grid's sites are: their latitude, longitude and altitude, and their coordinates."""
 
 from collections.abc import Collection, Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -109,20 +110,16 @@ def check_place(site: Sequence[Any], needed: bool) -> None:
         check_site(*(getattr(value, "values", 0.0 if value is None else value) for value in site))
 
 
-def with_names_as_text(data: xr.Dataset) -> xr.Dataset:
+def with_names_as_text(part: Part) -> Part:
     """Decode the names of stations that are stored as characters, in UTF-8 or else Latin-1."""
     texts = {}
-    for name, variable in data.coords.variables.items():
-        if variable.dtype.kind == "S" or (
-            variable.dtype == object and variable.ndim == 1 and _holds_bytes(variable)
-        ):
-            names = [_decoded(text) for text in variable.values.ravel().tolist()]
-            texts[name] = (variable.dims, np.array(names, object).reshape(variable.shape))
-    return data.assign_coords(texts) if texts else data
-
-
-def _holds_bytes(variable: xr.Variable) -> bool:
-    return bool(variable.size) and isinstance(variable.values[0], bytes)
+    for name, variable in part.data.coords.variables.items():
+        if variable.dtype.kind in "SO" and part.dim not in variable.dims:
+            values = variable.values.ravel().tolist()
+            if any(isinstance(value, bytes) for value in values):
+                names = np.array([*map(_decoded, values)], object).reshape(variable.shape)
+                texts[name] = (variable.dims, names)
+    return replace(part, data=part.data.assign_coords(texts)) if texts else part
 
 
 def _decoded(text: Any) -> str:
