@@ -3,6 +3,7 @@
 import math
 import shutil
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,8 +19,8 @@ if TYPE_CHECKING:
 
     from pvlambert.files.results import Blocks
 
-# The least that a value is expected to take: Zarr is compressed, and CSV also lists coordinates.
-_BYTES_A_VALUE = {".zarr": 3, ".nc": 8, ".csv": 16, ".parquet": 6}
+# The least that a value is expected to take: Parquet is compressed, and CSV also lists coordinates.
+_BYTES_A_VALUE = {".zarr": 8, ".nc": 8, ".csv": 16, ".parquet": 6}
 ROWS_AT_ONCE = {".csv": 2**16, ".parquet": 2**20}
 
 
@@ -63,15 +64,8 @@ def store_boxes(
     if any_deferred(work.inputs):
         _store_as_read(template, work, path, client)
         return
-    block = block_shape(work.shape, BLOCK_POINTS)
     if path.suffix.lower() == ".zarr":
-        from pvlambert.files.results.stores import filling_store
-
-        with filling_store(template, chunk or block, path) as folder:
-            writer = _Writing(work.function, work.inputs, work.box, (), folder, tuple(template))
-            with stream(writer, boxes(work.shape, chunk or block), client) as written:
-                for _ in written:
-                    pass
+        _fill_store(template, work, path, client, chunk or block_shape(work.shape, BLOCK_POINTS))
         return
     block = block_shape(work.shape, ROWS_AT_ONCE.get(path.suffix.lower(), BLOCK_POINTS))
     with stream(work, boxes(work.shape, block), client) as results:
@@ -99,6 +93,27 @@ def opened(path: Path) -> "xr.Dataset":
     import xarray as xr
 
     return xr.open_dataset(path, engine="zarr" if path.suffix.lower() == ".zarr" else "h5netcdf")
+
+
+def _fill_store(template: "xr.Dataset", work: Work, path: Path, client: Any, chunk: Shape) -> None:
+    from pvlambert.files.results import stores
+
+    cuts, names = boxes(work.shape, chunk), tuple(map(str, template))
+    with stores.filling_store(template, chunk, path) as folder:
+        if client is not None:
+            writer = _Writing(work.function, work.inputs, work.box, (), folder, names)
+            with stream(writer, cuts, client) as written:
+                for _ in written:
+                    pass
+            return
+        # Each chunk is written while the next is solved.
+        with ThreadPoolExecutor(1) as disk, stream(work, cuts) as results:
+            writing = disk.submit(lambda: None)
+            for box, arrays in zip(boxes(work.shape, chunk), results, strict=True):
+                writing.result()
+                named = dict(zip(names, arrays, strict=True))
+                writing = disk.submit(stores.write_chunk, folder, box, named)
+            writing.result()
 
 
 def _write_blocks(template: "xr.Dataset", blocks: "Blocks", path: Path) -> None:

@@ -9,7 +9,7 @@ from pvlambert.files.curves.blocks import Block, blocks_under
 from pvlambert.files.curves.columns import Options, names_a_sweep, quantity, understood
 from pvlambert.files.curves.sweeps import FEWEST_POINTS
 from pvlambert.tables.labels import Label, column_labels
-from pvlambert.tables.numerals import is_missing, is_number
+from pvlambert.tables.numerals import are_plain_numbers, is_missing, is_number
 from pvlambert.tables.sheets import Row, Sheet
 
 _ROWS_TRIED = 60  # from the top, for the first curve
@@ -100,6 +100,8 @@ def _is_list(items: Sequence[str]) -> bool:
 
 
 def _has_two_lists(row: Row) -> bool:
+    if are_plain_numbers(row.cells):
+        return False
     long = [
         cell for cell in row.cells if len(cell) >= 2 * FEWEST_POINTS - 1 and not is_number(cell)
     ]

@@ -11,13 +11,13 @@ import warnings
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 import zarr
-from zarr.codecs import BloscCodec
 
 from pvlambert.engine.arrays import Floats
 from pvlambert.engine.threads import thread_count
@@ -100,7 +100,7 @@ def filling_store(template: xr.Dataset, chunk: tuple[int, ...], path: Path) -> I
                 shape=output.shape,
                 dtype="float64",
                 chunks=chunk,
-                compressors=BloscCodec(cname="lz4", shuffle="shuffle"),
+                compressors=None,  # LZ4 would save two fifths of the room, and double the time
                 fill_value=np.nan,
                 dimension_names=[str(dim) for dim in output.dims],
                 attributes=output_attributes(template, name),
@@ -130,10 +130,15 @@ def write_chunk(folder: Path, box: tuple[slice, ...], arrays: Mapping[str, Float
         )
 
     def write(name: str) -> None:
-        target = zarr.open_array(folder / name, mode="r+", zarr_format=3)
-        # A chunk of NaN is written too, so that it differs from one that never came.
-        target.with_config({"write_empty_chunks": True})[box] = arrays[name]
+        _opened(folder / name)[box] = arrays[name]
 
     # Not on the calling thread: after Ctrl-C there, Zarr would write on into a removed folder.
     with ThreadPoolExecutor(thread_count()) as pool:
         list(pool.map(write, arrays))
+
+
+@lru_cache(64)  # a scratch folder's name is never used twice
+def _opened(folder: Path) -> Any:
+    # A chunk of NaN is written too, so that it differs from one that never came.
+    array = zarr.open_array(folder, mode="r+", zarr_format=3)
+    return array.with_config({"write_empty_chunks": True})
