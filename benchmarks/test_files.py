@@ -1,6 +1,7 @@
 """The readers: beside pandas and pvlib, and their growth with a file, whatever is in it."""
 
 import json
+import sys
 import time
 import timeit
 import tracemalloc
@@ -14,6 +15,7 @@ import pytest
 
 import pvlambert as pl
 from tests.support import paths
+from tests.support.processes import run_python
 from tests.support.sample_files import LIBRARY, PAN, WEATHER, read_shade
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -172,7 +174,7 @@ def long_log(request, tmp_path_factory):
         "decimal_commas": ({"format": "%d.%m.%Y %H:%M"}, {"sep": ";", "decimal": ","}),
     }[request.param]
     index = times.strftime(form["format"]) if "format" in form else times.asi8
-    path = tmp_path_factory.mktemp("log") / "log.csv"
+    path = tmp_path_factory.mktemp("log") / f"{request.param}.csv"
     pd.DataFrame(values, index, names[1:]).to_csv(path, index_label="time", **style)
 
     def peer():
@@ -186,18 +188,32 @@ def long_log(request, tmp_path_factory):
 def test_read_a_long_log(race, long_log, threads):
     """A row of 4 years at 5 minutes."""
     path, count, peers = long_log
+    floor = 1 / 3 if path.stem == "Unix_times" else 1  # those give pandas no dates to parse
     pl.set_threads(threads)
     with pd.option_context("mode.max_threads", threads):  # pandas reads on threads too
-        race(lambda: pl.read_weather(path), peers, count, floor=(0.34, 0.34), publish=threads == 1)
+        race(
+            lambda: pl.read_weather(path), peers, count, floor=(floor, floor), publish=threads == 1
+        )
 
 
-def test_memory_of_a_long_log(report, long_log):
+# Arrow allocates where `tracemalloc` cannot see, so this takes the growth of the whole process.
+MEMORY = """
+import pathlib, pvlambert as pl
+def status(name):
+    return 1024 * int(pathlib.Path("/proc/self/status").read_text().split(name)[1].split()[1])
+pl.read_weather({start!r})
+before = status("VmRSS")
+pl.read_weather({path!r})
+print(status("VmHWM") - before)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_memory_of_a_long_log(report, long_log, tmp_path):
     """Memory for 4 years at 5 minutes."""
     path, size = long_log[0], long_log[0].stat().st_size
-    pl.set_threads(None)
-    tracemalloc.start()
-    pl.read_weather(path)
-    _, peak = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    report(f"{peak / size:.1f}x the file's {size / 1e6:.0f} MB")
-    assert peak <= 6 * size
+    start = tmp_path / "start.csv"  # to load the libraries
+    start.write_text("".join(path.read_text().splitlines(keepends=True)[:5000]))
+    peak = int(run_python(MEMORY.format(start=str(start), path=str(path))))
+    report(f"{peak / size:.1f}x the file's {size / 1e6:.0f} MB (limit 7x)", publish=True)
+    assert peak <= 7 * size

@@ -68,6 +68,26 @@ def test_sweep_of_a_million_points(race):
     )
 
 
+@pytest.mark.parametrize("outputs", ["p_mp", None], ids=["p_mp", "every_output"])
+def test_two_percentiles(race, outputs):
+    """Two percentiles of ten million points, beside their mean."""
+    light, heat = np.linspace(0, 1100, 4000), np.linspace(-10, 75, 2500)
+    module = pl.MitroiModule.example()
+    sweep = partial(pl.sweep, module, irradiance=light, temperature=heat, outputs=outputs)
+    mean = {"our own mean": partial(sweep, reduce="mean")}
+    race(partial(sweep, reduce=["q10", "q50"]), mean, 10**7, floor=(0.25, 0.25), publish=True)
+
+
+def test_a_sweep_to_zarr(race, tmp_path):
+    """A point of a sweep to Zarr."""
+    pytest.importorskip("zarr")
+    axes = {"irradiance": np.linspace(100, 1100, 2000), "temperature": np.linspace(-10, 75, 2000)}
+    sweep = partial(pl.sweep, pl.MitroiModule.example(), **axes)
+    options = {"mode": "w", "consolidated": False}
+    peers = {"`sweep`, then xarray's `to_zarr`": lambda: sweep().to_zarr(tmp_path / "b", **options)}
+    race(partial(sweep, out=tmp_path / "a.zarr"), peers, 4_000_000, floor=(1.5, 1.5), publish=True)
+
+
 def test_command_help(report):
     """`pvlambert --help`."""
     seconds = max(best_time(lambda a=a: command(*a, "--help"), 5) for a in ([], ["sweep"]))
@@ -97,6 +117,18 @@ def test_summary(report, millions):
     report(f"{seconds:8.2f} s, and {peak / 1e6:,.0f} MB at the peak (limit 500 MB)", publish=True)
     assert points == millions * 10**6
     assert peak < 500e6
+
+
+@linux_only
+@pytest.mark.parametrize(
+    "millions", [100, pytest.param(1000, marks=pytest.mark.long)], ids=in_millions
+)
+def test_percentiles(report, millions):
+    """The command's two percentiles of p_mp."""
+    asked = "--outputs", "p_mp", "--reduce", "q10,q50"
+    _, seconds, peak = measure("--vary", f"R_s=0.1:0.5:{millions}", *asked)
+    report(f"{seconds:8.2f} s, and {peak / 1e6:,.0f} MB at the peak (limit 600 MB)", publish=True)
+    assert peak < 600e6
 
 
 @linux_only

@@ -58,4 +58,4 @@ labels = ["Phang", "five-point Newton"]
 pl.plot.fit(points.voltage, points.current, [phang, newton], labels=labels, ax=middle)
 middle.set_title("Ours: both methods against the true curve")
 pl.plot.sensitivity(study, ax=bottom).set_title("Ours: each parameter moved by 5%")
-figure.savefig("ghani_2014.png")
+figure.savefig("ghani_2014.png", dpi=200)

@@ -64,4 +64,4 @@ for name, device in {"exact": plain, "lumped": lumped}.items():
 third.set_title("Our shaded string")
 pl.plot.peaks(bypassed, unshaded=cell.scaled(series=324), ax=fourth)
 fourth.set_title("The same, with bypass diodes")
-figure.savefig("jain_2006.png")
+figure.savefig("jain_2006.png", dpi=200)

@@ -78,4 +78,4 @@ for number, (left, right) in zip(STUDIES, panels[1:], strict=True):
     right.set_xscale("log" if varied == "R_sh_ref" else "linear")
     right.grid(alpha=0.3)
     print(f"Fig. {number:3}", *(f"{p:9.7g}" for p in best.p_mp))
-figure.savefig("mitroi_2019.png")
+figure.savefig("mitroi_2019.png", dpi=200)

@@ -90,4 +90,4 @@ for ax, key in zip(bottom.subplots(1, 2), ("v_mp", "p_mp"), strict=True):
     ax.set(xlabel="Cell", xticks=range(2, 19, 2), ylabel=f"Error in {LABELS[key][:3]} (%)")
 ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 bottom.suptitle("Figs 5-7")
-figure.savefig("sanchez_2021.png")
+figure.savefig("sanchez_2021.png", dpi=200)

@@ -177,8 +177,8 @@ QUANTITIES = {
     "insolation": Quantity("kWh/m2", "insolation"),
 }
 
-_PRINTED = {"W/m^2": "W/m²", "m^2": "m²", "kWh/m2": "kWh/m²", "degC": "°C", "degree": "°"}
-_PRINTED |= {"ohm": "Ω", "1": ""}
+_PRINTED = {"W m-2": "W/m²", "degC": "°C", "degree": "°", "ohm": "Ω", "1": ""}
+_PRINTED |= {"degrees_north": "° north", "degrees_east": "° east"}
 
 
 def quantity_name(name: str) -> str:
@@ -194,7 +194,7 @@ def attributes(name: str) -> dict[str, str]:
 
 def printed(units: str) -> str:
     """Spell a unit for people."""
-    return _PRINTED.get(units, units)
+    return _PRINTED.get(units, units.replace("^2", "²").replace("^3", "³").replace("m2", "m²"))
 
 
 def printed_unit(name: str) -> str:

@@ -290,3 +290,12 @@ def test_bad_input_is_named_before_a_figure_opens(call, error, message):
     with pytest.raises(error, match=message):
         call()
     assert plt.get_fignums() == before
+
+
+def test_the_colour_of_a_cell_depends_on_its_heat_alone():
+    module, scales = pl.MitroiModule.example(), []
+    for shaded in (950.0, 0.0):
+        light = np.r_[shaded, np.full(59, 1000.0)]
+        circuit = pl.circuit.from_module(module, light, 25)
+        scales.append(plot.dissipation(circuit, voltage=0, ax=new_axes()).images[0].norm)
+    assert scales[0](2.0) == scales[1](2.0) < 0.2

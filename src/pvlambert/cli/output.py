@@ -100,4 +100,4 @@ def figure_file(path: Path, size: tuple[float, float] = (8, 5)) -> Iterator["Fig
     figure = Figure(figsize=size, layout="constrained")
     yield figure
     with whole_file(path) as scratch:
-        figure.savefig(scratch, dpi=150)
+        figure.savefig(scratch, dpi=200)

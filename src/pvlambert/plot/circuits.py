@@ -15,6 +15,7 @@ from pvlambert.plot.curves import Output, check_output, finish_axes
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_DARKEST = 100.0  # W in one cell: about all that the rest of its substring can give
 _MOST_RULED = 40  # rows, or substrings in a row: the lines between more would hide the cells
 
 
@@ -80,6 +81,7 @@ def dissipation(
 
     Each module from `from_module` is a row; in a circuit with none, each of its own parts is.
     Cells run in the order of `cell_states`, and lines part the substrings of bypass diodes.
+    The colours always run from 0 to 100 W, so that two maps can be compared.
 
     Parameters
     ----------
@@ -114,14 +116,14 @@ def dissipation(
     image = ax.imshow(
         grid,
         cmap="OrRd",
-        norm=PowerNorm(0.5, 0, hottest or 1),  # so that one hot cell does not hide the warm ones
+        norm=PowerNorm(0.5, 0, _DARKEST),  # the root keeps the warm cells in sight
         aspect="auto",
         interpolation="nearest",
         extent=(0.5, grid.shape[1] + 0.5, len(grid) + 0.5, 0.5),
     )
     # As an inset, the bar stays beside the map when axes above or below have a wide legend.
     beside = ax.inset_axes((1.02, 0, 0.025, 1)) if style.makes_room(ax) else None
-    ax.figure.colorbar(image, beside, ax, label="Dissipated power (W)")
+    ax.figure.colorbar(image, beside, ax, label="Dissipated power (W)", extend="max")
     ax.set(xlabel="Cell", ylabel=kind.capitalize())
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, steps=(1, 2, 5, 10)))
