@@ -61,6 +61,12 @@ def test_lists_in_brackets_need_no_quotes(tmp_path):
     assert_are_the_three(tmp_path / "a.csv")
 
 
+def test_a_remark_may_hold_line_ends_and_brackets(tmp_path):
+    remarks = ["two\nlines", "\x1b[31mred", "see [1"]
+    table(str).assign(Remark=remarks).to_csv(tmp_path / "a.csv", index=False)
+    assert_are_the_three(tmp_path / "a.csv")
+
+
 def test_g_and_t_beside_each_other_need_no_units(tmp_path):
     frame = table(str).rename(columns={"G (W/m2)": "G", "T (C)": "T"})
     frame.to_csv(tmp_path / "a.csv", index=False)

@@ -309,7 +309,7 @@ def _condition_columns(block: Block) -> dict[int, Label]:
 
 def _bare_symbols(block: Block) -> dict[int, Label]:
     """Return columns named just G and T. Either alone may be something else, such as a time."""
-    columns = {label.text: k for k, label in enumerate(block.labels) if not label.unit}
+    columns = {label.text.upper(): k for k, label in enumerate(block.labels) if not label.unit}
     if not columns.keys() >= {"G", "T"}:
         return {}
     light, heat = (block.sheet.numbers_among(block.rows, columns[name], name) for name in "GT")

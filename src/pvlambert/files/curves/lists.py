@@ -16,7 +16,6 @@ _ROWS_TRIED = 60  # from the top, for the first curve
 _WRAPPING = re.compile(r"""(?:np\.)?(?:array|float\d\d)|,\s*dtype=\w+|[\[\](){}'"]""")
 # In this order, since a list with decimal commas has one of the first four.
 _SEPARATORS = ((";", ";"), (r"\|", r"\|"), (r",\s", ","), (r"\s", r"\s+"), (",", ","))
-_OPENS_A_LIST = re.compile(r'["\[(]\s*[-+.\d]')
 _LEFT_OUT = "..."  # as NumPy prints a long array
 
 
@@ -70,20 +69,22 @@ def _rows(sheet: Sheet, delimiter: str) -> Iterator[Row]:
         return
     mark = re.escape(delimiter)
     cell = re.compile(rf'{mark} *("[^"]*"?|\[[^\[\]]*\]?|[^{mark}]*)')
+    opens_quotes = re.compile(rf'(?:^|{mark}) *"')  # and not the inches of a title
+    opens_brackets = re.compile(rf"(?:^|{mark}) *\[[-+.\d\s][^\[\]]*$")
     pending: list[str] = []
-    in_quotes, depth = False, 0
+    in_quotes = in_brackets = False
     for number, line in enumerate(sheet.lines, 1):
-        # A quote or a bracket that opens no list, as in a title, ends with its line.
-        if pending or _OPENS_A_LIST.search(line):
-            in_quotes ^= line.count('"') % 2 == 1
-            depth += line.count("[") - line.count("]")
+        if line.count('"') % 2:
+            in_quotes = not in_quotes and opens_quotes.search(line) is not None
+        if "[" in line or "]" in line:
+            in_brackets = opens_brackets.search(line) is not None
         pending.append(line)
-        if (in_quotes or depth > 0) and number < len(sheet.lines):
+        if (in_quotes or in_brackets) and number < len(sheet.lines):
             continue
         cells = [text.strip('" ') for text in cell.findall(" ".join([delimiter, *pending]))]
         if any(cells):
             yield Row(number + 1 - len(pending), cells)
-        pending, depth = [], 0
+        pending = []
 
 
 def _items(cell: str) -> list[str]:
