@@ -18,13 +18,13 @@ def check_power(inputs: Inputs, shape: Shape, refuse: bool) -> None:
     """Refuse an array that is far too large, or say where that has made the AC results NaN."""
     rating, watts = inputs["array_rating"], inputs["inverter_power"]
     too_large, too_small = rating > MOST_OVERSIZE * watts, (rating > 0) & (100 * rating < watts)
-    if np.any(too_large):
+    if np.count_nonzero(too_large):
         sizes = _sizes(too_large, rating, watts, shape)
         cause = f"{sizes}, which is over {MOST_OVERSIZE} times its power"
         if refuse:
             raise ValueError(f"{cause}; {_SIZING}")
         checks.warn(f"{cause}, so the AC results are NaN there; {_SIZING}")
-    if np.any(too_small):
+    if np.count_nonzero(too_small):
         checks.warn(f"{_sizes(too_small, rating, watts, shape)}, so it seldom starts; {_SIZING}")
 
 

@@ -28,19 +28,36 @@ from pvlambert.weather import gaps
 Key = tuple[str, str]
 MISSING: Key = ("p_dc", "missing_hours")
 _RATIOS = ("specific_yield", "performance_ratio", "insolation")
+_BY_PERIOD = ("monthly", "yearly")
+_THOUSAND = np.full(1, 1000.0)
 
 
 class _Periods:
-    """The periods of one kind, such as years, given the one that each month of a record is in."""
+    """A record's periods side by side: the whole, each calendar month, and each year.
 
-    def __init__(self, dim: str, keys: tuple[int, ...]) -> None:
+    Attributes
+    ----------
+    places, labels
+        By the name of the result that has those periods.
+    """
+
+    def __init__(self, years: tuple[int, ...], months: tuple[int, ...]) -> None:
         import pandas as pd
 
-        labels, counts = np.unique(keys, return_counts=True)
-        self.labels, self._starts = pd.Index(labels, name=dim), np.cumsum(counts) - counts
-        self._order = np.argsort(keys, kind="stable")
+        self.places: dict[str, slice] = {}
+        self.labels: dict[str, Any] = {}
+        orders, sizes = [], list[int]()
+        kinds = {"energy": (None, [0] * len(years)), "monthly": ("month", months)}
+        for name, (dim, keys) in (kinds | {"yearly": ("year", years)}).items():
+            labels, counts = np.unique(keys, return_counts=True)
+            self.places[name] = slice(len(sizes), len(sizes) + len(labels))
+            self.labels[name] = pd.Index(labels, name=dim)
+            orders.append(np.argsort(keys, kind="stable"))
+            sizes += counts.tolist()
+        self._order, self._starts = np.concatenate(orders), np.cumsum([0, *sizes[:-1]])
 
     def sum(self, by_month: Floats) -> Floats:
+        """Sum the months of the record, which are the last axis, into every period."""
         return np.add.reduceat(by_month.take(self._order, -1), self._starts, -1)
 
 
@@ -53,8 +70,6 @@ class Totals:
 
     Attributes
     ----------
-    periods
-        By the name of the result that has them along its last axis. "energy" has one, and drops it.
     hours
         The length of each month of the record.
     needed
@@ -70,7 +85,7 @@ class Totals:
     reduction: Reduction
     night: Night
     daytime: Daytime | None
-    periods: Mapping[str, _Periods]
+    periods: _Periods
     hours: Floats
     keys: tuple[Key, ...]
     needed: tuple[str, ...]
@@ -88,19 +103,16 @@ class Totals:
         sums = self._sums(inputs, box)
         if f"{next(iter(self.arrays))}p_dc_free" in sums:
             sizing.check_window(inputs, sums, lambda lifted: self._sums(lifted, box), self.arrays)
-        known = self._known_hours(sums["missing"])
-        per_kilo = self._per_kilo(inputs, sums["missing"], known)
+        known, per_kilo = self._known(inputs, sums["missing"])
 
         found: dict[Key, Floats] = {MISSING: sums["missing"].sum(axis=-1, keepdims=True)}
         for prefix in dict.fromkeys([*self.arrays, ""]):  # the whole plant is last
             row, rating = f"{prefix}p_dc", inputs[f"{prefix}array_rating"]
-            insolation = (
-                sums[f"{prefix}insolation"].sum(axis=-1, keepdims=True) / per_kilo["energy"]
-            )
+            light = sums[f"{prefix}insolation"].sum(axis=-1, keepdims=True)
+            watt_hours, insolation = self.periods.sum(sums[row]), light / per_kilo[..., :1]
             # Zero times these makes an unknown module or plane NaN in a month with no light too.
-            whole = (sums[row] + sums[f"{prefix}insolation"]).sum(axis=-1, keepdims=True)
-            unknown = 0 * (rating + whole)
-            found |= self._energies(row, sums[row] + unknown, per_kilo)
+            unknown = 0 * (rating + light + watt_hours[..., :1])
+            found |= self._by_period(row, watt_hours / per_kilo + unknown)
             specific = _ratio(1000 * found[row, "energy"], rating)
             ratios = (specific, _ratio(specific, insolation), insolation)
             found |= {(row, name): value for name, value in zip(_RATIOS, ratios, strict=True)}
@@ -108,48 +120,43 @@ class Totals:
                 idle = (found[row, "energy"] == 0) & (insolation * rating > 0)
                 sizing.warn_of_limits(inputs, prefix, idle, shape)
         for row, night in zip(self.night.rows, nights, strict=True):
-            watt_hours = sums[f"{row} above night"] + night * known + unknown
-            found |= self._energies(row, watt_hours, per_kilo)
+            watt_hours = self.periods.sum(sums[f"{row} above night"] + night * known)
+            found |= self._by_period(row, watt_hours / per_kilo + unknown)
         return [self._filled(key, found[key], shape) for key in self.keys]
 
     def _sums(self, inputs: Inputs, box: Shape) -> dict[str, Floats]:
         names = (statistic.name for statistic in self.reduction.wanted)
         return dict(zip(names, self.reduction(inputs, box), strict=True))
 
-    def _known_hours(self, missing: Floats) -> Floats:
+    def _known(self, inputs: Inputs, missing: Floats) -> tuple[Floats, Floats]:
+        """Return each month's known hours, and for each period 1000, or NaN if it has no total."""
+        if not np.count_nonzero(missing):
+            return self.hours, _THOUSAND
         known: Floats = self.hours - missing
         known[known < 1e-9 * self.hours] = 0.0  # rounding
-        if self.needed and known.size and not known.any():
+        if self.needed and not known.any():
             raise ValueError(f"no step of the weather has all of {', '.join(self.needed)}")
-        return known
-
-    def _per_kilo(self, inputs: Inputs, missing: Floats, known: Floats) -> dict[str, Any]:
-        """Return 1000 for each kind of period, and NaN where one lacks too much to have a total."""
-        if not missing.any():
-            return dict.fromkeys(self.periods, 1000.0)
-        unknown = {name: periods.sum(known) == 0 for name, periods in self.periods.items()}
+        unknown = self.periods.sum(known) == 0
         # A site with no steps at all, as at sea on a map of the land, needs no look at the sun.
-        if self.daytime and (~unknown["energy"] & (missing > 0)).any():
-            lacking, daytime = self.daytime(inputs)
-            short = {
-                name: gaps.lacks_too_much(periods.sum(lacking), periods.sum(daytime))
-                for name, periods in self.periods.items()
-            }
-            _warn_of_gaps(short, has_steps=~unknown["energy"])
-            unknown = {name: unknown[name] | short[name] for name in unknown}
-        return {name: np.where(marked, np.nan, 1000.0) for name, marked in unknown.items()}
+        has_steps = ~unknown[..., :1]
+        if self.daytime and (has_steps & (missing > 0)).any():
+            short = gaps.lacks_too_much(*map(self.periods.sum, self.daytime(inputs))) & has_steps
+            _warn_of_gaps(*(short[..., place] for place in self.periods.places.values()))
+            unknown = unknown | short
+        return known, np.where(unknown, np.nan, 1000.0)
 
-    def _energies(self, row: str, watt_hours: Floats, per_kilo: Inputs) -> dict[Key, Floats]:
-        periods = self.periods.items()
-        return {(row, name): each.sum(watt_hours) / per_kilo[name] for name, each in periods}
+    def _by_period(self, row: str, energy: Floats) -> dict[Key, Floats]:
+        return {(row, name): energy[..., place] for name, place in self.periods.places.items()}
 
     def tail(self, key: Key) -> Shape:
-        return (len(self.periods[key[1]].labels),) if key[1] in ("monthly", "yearly") else ()
+        return (len(self.periods.labels[key[1]]),) if key[1] in _BY_PERIOD else ()
 
     def _filled(self, key: Key, values: Floats, shape: Shape) -> Floats:
-        tail = self.tail(key)
-        values = values if tail else values[..., 0]
-        return values if values.shape == shape + tail else np.full(shape + tail, values)
+        if key[1] in _BY_PERIOD:
+            shape += values.shape[-1:]
+        else:
+            values = values[..., 0]
+        return (values if values.shape == shape else np.broadcast_to(values, shape)).copy()
 
 
 def _ratio(amount: Floats, per: Any) -> Any:
@@ -157,8 +164,7 @@ def _ratio(amount: Floats, per: Any) -> Any:
     return amount / np.where(per == 0, np.inf, per)
 
 
-def _warn_of_gaps(short: Mapping[str, Any], has_steps: Any) -> None:
-    whole, months = short["energy"] & has_steps, short["monthly"] & has_steps
+def _warn_of_gaps(whole: Any, months: Any, years: Any) -> None:
     if whole.size > 1 and months.any():
         count = np.count_nonzero(months.any(axis=-1))
         gaps.warn_of_gaps(f"the energy of a month or more, in {count:,} of {whole.size:,} cases,")
@@ -168,7 +174,7 @@ def _warn_of_gaps(short: Mapping[str, Any], has_steps: Any) -> None:
         gaps.warn_of_gaps(
             f"the energy of {which}{', and of the whole record,' if whole.any() else ''}"
         )
-    elif (short["yearly"] & has_steps).any():
+    elif years.any():
         gaps.warn_of_gaps("the energy of a year")
 
 
@@ -183,15 +189,15 @@ def labelled(chain: Chain, function: Totals, arrays: Sequence[Any]) -> dict[str,
         row, name = key
         if key == MISSING:
             value = _missing_hours(chain, data)
-        elif function.tail(key):  # a Series costs a tenth of a site's year, and may go unread
-            value = Later(_by_period, frame, function.periods[name].labels, data)
+        elif name in _BY_PERIOD:  # a Series costs a tenth of a site's year, and may go unread
+            value = Later(_labelled_by_period, frame, function.periods.labels[name], data)
         else:
             value = frame.label(data, name, QUANTITIES[name].units)
         found.setdefault(row, {})[name] = value
     return found
 
 
-def _by_period(frame: Frame, labels: Any, data: Any) -> Values:
+def _labelled_by_period(frame: Frame, labels: Any, data: Any) -> Values:
     return with_axis(frame, labels.name, labels).label(data, "energy", "kWh")
 
 
@@ -206,13 +212,9 @@ def totals_for(chain: Chain) -> Totals:
     if is_single and has_window(plant.inverter):
         rows += [f"{prefix}p_dc_free" for prefix in arrays]
     starts, years, months = steps.calendar
-    periods = {
-        "energy": _periods("record", (0,) * len(months)),
-        "monthly": _periods("month", months),
-        "yearly": _periods("year", years),
-    }
-    keys = [(f"{prefix}p_dc", name) for prefix in prefixes for name in (*periods, *_RATIOS)]
-    keys += [(row, name) for row in night.rows for name in periods]
+    periods = _periods(years, months)
+    keys = [(f"{prefix}p_dc", name) for prefix in prefixes for name in (*periods.places, *_RATIOS)]
+    keys += [(row, name) for row in night.rows for name in periods.places]
     pipeline = Pipeline((*chain.screen, *chain.links(), *night.links()), keep="lit")
     wanted = tuple([Statistic(row, "total", "hours") for row in rows])
     limited = (p for p, name in arrays.items() if plant.arrays[name].limits is not None)
