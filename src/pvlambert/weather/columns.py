@@ -38,16 +38,18 @@ def choose(
     notes: list[str],
     *,
     sited: bool,
+    zoned: bool = True,
     outdoors: bool = False,
     has_values: Callable[[int], bool] = lambda _: True,
 ) -> Chosen:
     """Return the headings to read, with their positions.
 
-    `sited` says that there is a site, and `outdoors` that this is known to be weather alone, and
-    no plant's log. Only the columns that could be used are looked at, so no other is refused.
+    `sited` and `zoned` say that the site and the time zone are known, and `outdoors` that this is
+    weather alone, and no plant's log. Only the columns that could be used are looked at, so no
+    other is refused.
     """
     table = _Table(options.applied(headings), options.insisted, has_values, notes)
-    light = _light(table, sited, outdoors)
+    light = _light(table, sited, zoned, outdoors)
     level = light.keys() <= set(LEVEL_LIGHT)
     wind = table.first_of(_WINDS)
     heat = {} if options.temp_air is not None else _heat(table, outdoors, level, bool(wind))
@@ -196,12 +198,12 @@ def _sky(table: _Table) -> Chosen:
     return found if "ghi" in found or len(found) > 1 else {}
 
 
-def _light(table: _Table, sited: bool, outdoors: bool) -> Chosen:
+def _light(table: _Table, sited: bool, zoned: bool, outdoors: bool) -> Chosen:
     plane_names = ("poa_global", *PLANE_PARTS)
     # A temperature of the modules belongs with the light in their plane.
     is_log = not outdoors and table.names("temp_cell", "temp_module")
     sky_asked = table.asks_for(*LEVEL_LIGHT)
-    if not table.asks_for(*plane_names) and (sky_asked or (sited and not is_log)):
+    if not table.asks_for(*plane_names) and (sky_asked or (sited and zoned and not is_log)):
         sky = _sky(table)
         if len(sky) > 1 or (sky and sky_asked):
             if table.names(*plane_names):
@@ -242,7 +244,9 @@ def _heat(table: _Table, outdoors: bool, level: bool, windy: bool) -> Chosen:
             )
         table.notes.append(f"The column {heading.text!r} is taken as the cell temperature.")
         return {"temp_cell": heading._replace(quantity="temp_cell")}
-    advice = f"for a constant air temperature in °C, give {option('temp_air')}"
+    advice = (
+        f"name its column with {option('columns')}, or for a constant, give {option('temp_air')}"
+    )
     raise table.lack("temperature", ("temp_air", "temp_cell"), advice)
 
 

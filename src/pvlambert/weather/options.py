@@ -120,7 +120,7 @@ def checked_options(
 def _checked_columns(columns: Mapping[str, str | None]) -> dict[str, str | None]:
     if not isinstance(columns, Mapping):
         raise TypeError(f'columns must be a dict, as in {{"poa_global": "Irr 3"}}, not {columns!r}')
-    checked = {}
+    checked: dict[str, str | None] = {}
     for key, name in columns.items():
         if key in ("irradiance", "temperature"):
             key = family_of(key)

@@ -53,6 +53,7 @@ def settle(source: Source, options: Options) -> dict[str, Any]:
         options,
         notes,
         sited=site is not None,
+        zoned=zone is not None,
         outdoors=source.outdoors,
         has_values=has_values,
     )

@@ -25,7 +25,7 @@ _SMALL_UNITS = ("kW/m2", "Wh/m2", "kWh/m2", "MJ/m2", "J/cm2", "mW/cm2")
 def light_fault(day: Daylight, headings: Mapping[str, Heading]) -> str | None:
     """Say what is wrong with the light and how to mend it, if the sun shows anything."""
     up, light = np.maximum(day.terms[0] + day.terms[1], 0.0), day.light
-    total = light.get("ghi", light.get("poa_global", 0.0))
+    total = light.get("ghi", light.get("poa_global", np.zeros_like(up)))
     if "dni" in light and "dhi" in light:
         total = np.fmax(total, light["dhi"] + light["dni"] * up)
     if fault := _too_faint(day, up, total, headings):

@@ -4,11 +4,12 @@ import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pyarrow as pa
 
 from pvlambert.tables.body import Body, Request
 from pvlambert.tables.numerals import is_number
 from pvlambert.tables.sheets import Floats, Row
-from pvlambert.tables.times import NO_OFFSET, date_order, is_date
+from pvlambert.tables.times import NO_OFFSET, Stamps, date_order, is_date
 from pvlambert.weather.clock import Clock
 from pvlambert.weather.formats.page import MOST_NAMES, Page
 from pvlambert.weather.formats.stamps import (
@@ -22,7 +23,7 @@ from pvlambert.weather.formats.time_columns import TEXTS, Columns, given_columns
 from pvlambert.weather.names import Heading, kind_of, parse_heading, weather_unit
 from pvlambert.weather.options import Options, refuse_idle
 from pvlambert.weather.source import Source
-from pvlambert.weather.timeline import Calendar
+from pvlambert.weather.timeline import Calendar, Times
 from pvlambert.weather.wording import columns_option, leniency, option
 from pvlambert.weather.zones import parse_zone, zone_within
 
@@ -149,41 +150,43 @@ def _read_times(source: Source, page: Page, body: Body, columns: Columns, option
     positions = [columns[name] for name in TEXTS if name in columns]
     cells = list(map(body.take_texts, positions))
     parts = {name: body.numbers(k) for name, k in columns.items() if name not in TEXTS}
+    parts = parts if columns else _hours_of_a_year(len(body.lines))
     has_days = "day" in parts or "day of the year" in parts
-    written, undated = None, False
-    if options.time_format and (has_days or not cells or hasattr(cells[0].type, "tz")):
+    if options.time_format and (has_days or pa.types.is_timestamp(cells[0].type)):
         refuse_idle(option("time_format"), "the dates are not written as text")
-    if cells and has_days:
-        written = written_clocks(body, cells[0], options.lenient)
-    elif cells and getattr(cells[0].type, "tz", None) and len(columns) == 1:
-        source.times, source.instants = cells[0].to_numpy(), True
-        source.clock = source.clock._replace(zone=parse_zone(cells[0].type.tz))
-        return
-    elif cells:
+
+    if has_days:
+        undated = _add_the_year(parts, page.stated)
+        times = written_clocks(body, cells[0], options.lenient) if cells else None
+    else:
         titles = [page.header.cells[k] for k in positions]
         order = date_order(" ".join([*titles, page.stated.legend(titles[0])]))
         stamps = written_times(body, cells, options, page.table.sample.mark, order)
-        written = stamps.times
-        source.notes += filter(None, [stamps.note])
-        if (carried := stamps.offsets != NO_OFFSET).any():
-            source.offsets = stamps.offsets.astype("timedelta64[m]")
-            source.offsets[~carried] = np.timedelta64("NaT", "m")
-        if stamps.interval:
-            source.clock = source.clock._replace(label="start")
+        times = _with_offsets(source, stamps, getattr(cells[0].type, "tz", None))
         undated = bool(options.time_format and not re.search("%[yYcx]", options.time_format))
-    elif not parts:
-        parts, has_days = _hours_of_a_year(len(body.lines)), True
-
-    if has_days and np.isnan(parts.get("year", np.nan)).all():
-        year = _stated_year(page.stated)
-        leap = "day" in parts or np.fmax.reduce(parts["day of the year"]) == 366
-        parts["year"] = np.broadcast_to(year or (1992.0 if leap else 1990.0), len(body.lines))
-        undated = not year
     likely = _settle_hours(parts) if "hour" in parts else "instant"
     source.clock = source.clock._replace(likely=likely, calendar=Calendar(typical=undated))
-    if written is None or parts:
-        written = calendar_times(body, parts, options.lenient, written)
-    source.times = written
+    if times is None or parts:
+        times = calendar_times(body, parts, options.lenient, times)
+    source.times = times
+
+
+def _with_offsets(source: Source, stamps: Stamps, stored_zone: str | None) -> Times:
+    """Return the times, and tell the source of the offsets from UTC that they carry."""
+    times, offsets = stamps.times, stamps.offsets
+    source.notes += filter(None, [stamps.note])
+    if stamps.interval:
+        source.clock = source.clock._replace(label="start")
+    least, most = int(offsets.min()), int(offsets.max())
+    if most == NO_OFFSET:
+        return times
+    if least == most or stored_zone:
+        zone = parse_zone(stored_zone or least / 60)
+        source.instants, source.clock = True, source.clock._replace(zone=zone)
+        return times - offsets.astype("timedelta64[m]") if least or most else times
+    source.offsets = offsets.astype("timedelta64[m]")
+    source.offsets[offsets == NO_OFFSET] = np.timedelta64("NaT", "m")
+    return times
 
 
 def _hours_of_a_year(count: int) -> dict[str, Floats]:
@@ -196,8 +199,15 @@ def _hours_of_a_year(count: int) -> dict[str, Floats]:
     return {"day of the year": days + 1, "hour": hours}
 
 
-def _stated_year(stated: Statements) -> float | None:
-    return stated.number("year", 0, 9999) if key_of(stated.text("year"))[:1].isdigit() else None
+def _add_the_year(parts: dict[str, Floats], stated: Statements) -> bool:
+    """Give a calendar that has no years the one stated above it. Tell if one had to be made up."""
+    if not np.isnan(parts.get("year", np.nan)).all():
+        return False
+    year = stated.number("year", 0, 9999) if key_of(stated.text("year"))[:1].isdigit() else None
+    days = parts["day"] if "day" in parts else parts["day of the year"]
+    may_leap = "day" in parts or np.fmax.reduce(days) == 366
+    parts["year"] = np.broadcast_to(year or (1992.0 if may_leap else 1990.0), len(days))
+    return not year
 
 
 def _settle_hours(parts: dict[str, Floats]) -> str:

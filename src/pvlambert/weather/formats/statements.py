@@ -112,7 +112,9 @@ class Statements:
 
     def legend(self, column: str) -> str:
         """Return what a line that starts with a column's name says of it."""
-        starts = re.compile(rf"[#\s]*(?:\d+\. )?{re.escape(column)}(?:\s+-\s|\s*[:.]\s|\s\s)(.*)")
+        starts = re.compile(
+            rf"(?i)[#\s]*(?:\d+\. )?{re.escape(column)}(?:\s+-\s|\s*[:.]\s|\s\s)(.*)"
+        )
         return next((match[1] for match in map(starts.match, self.lines) if match), "")
 
 
