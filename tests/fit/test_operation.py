@@ -238,9 +238,9 @@ def test_nists_array_has_pvpros_power(data_folder):
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
-        (None, {"series": 1}, r"v_dc is 12 times .* of 1 in series: .* series, .* about 12"),
-        (None, {"strings": 1}, r"i_dc is 4.9. times .* of 1 in parallel: .* strings, .* about 5"),
-        (lambda log: log.assign(v_dc=log.v_dc / 12), {}, "series, which looks like about 1,"),
+        (None, {"series": 1}, r"v_dc is 12 times .* of 1 in series: .* series=12,"),
+        (None, {"strings": 1}, r"i_dc is 4.9. times .* of 1 in parallel: .* strings=5,"),
+        (lambda log: log.assign(v_dc=log.v_dc / 12), {}, "perhaps series=1,"),
         (lambda log: log.assign(i_dc=log.i_dc / 1000), {}, "that i_dc is in A"),
         (lambda log: log.assign(i_dc=0), {}, "no usable window: .* outage"),
         (lambda log: log.assign(v_dc=np.nan), {}, "no usable window: no row has"),

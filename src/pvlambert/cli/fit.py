@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from pvlambert.cli import options, output
+from pvlambert.cli import fit_operation, options, output
 from pvlambert.cli.fit_reports import Report, flag
 from pvlambert.files.folders import files_below
 
@@ -26,6 +26,7 @@ _ACCEPTED = {
     "datasheets": ("alpha_sc", "beta_voc", "gamma_pmp", "cells", "area"),
     "curves": (*_CURVES, "joint", "curve"),
     "one row a curve": _CURVES,
+    "a log": fit_operation.LOG_OPTIONS,
 }
 _ARGUMENTS = {"cells": "cells_in_series", "fix": "fixed"}  # as Python names them
 # How this command's own files begin: its CSV table, a module, a figure, and a Parquet table.
@@ -87,7 +88,7 @@ def _bounds(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) 
     return bounds or None
 
 
-@click.command("fit", short_help="Fit parameters to measured curves, a matrix or datasheets.")
+@click.command("fit", short_help="Fit curves, a matrix, datasheets or a plant's log.")
 @click.argument("files", nargs=-1, metavar="[FILE|FOLDER]...", type=click.Path(path_type=Path))
 @click.option(
     "--model",
@@ -136,24 +137,26 @@ def _bounds(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) 
 @_number("--i-mp", "--imp", help="Datasheet: current at maximum power, in A.")
 @_number("--v-mp", "--vmp", help="Datasheet: voltage at maximum power, in V.")
 @_number("--gamma-pmp", help="Datasheet: temperature coefficient of power, in %/K.")
+@fit_operation.log_options
 @click.option(
     "--out",
     type=options.OutputFile(".json", *options.TABLES),
     help="Save the module, for --module (.json), "
-    "or a row for each curve or datasheet (.csv or .parquet).",
+    "or a row for each curve, datasheet or window (.csv or .parquet).",
 )
 @options.json_option
 @options.plot_option
 def command(
     files: tuple[Path, ...], out: Path | None, as_json: bool, plot: Path | None, **chosen: Any
 ) -> None:
-    """Fit I-V curves, one IEC 61853-1 matrix, or datasheets. No guess is needed.
+    """Fit I-V curves, one IEC 61853-1 matrix, datasheets, or a plant's log. No guess is needed.
 
     \b
       pvlambert fit flash.csv --cells 60 --temperature 31 --out module.json
       pvlambert fit traces/ --out results.csv
       pvlambert fit matrix.csv --cells 60
       pvlambert fit datasheets.csv --out results.csv
+      pvlambert fit log.csv --module module.PAN --series 12 --strings 5 --plot trends.png
       pvlambert fit --i-sc 9.3 --v-oc 38.3 --i-mp 8.7 --v-mp 31.3 \\
                     --alpha-sc 0.005 --beta-voc -0.12
     """
@@ -162,7 +165,11 @@ def command(
     kind, opened = _kind_of_input(files, given, out)
     _refuse_unused_options(kind, given, out)
     output.announce_compiling()
-    report = _report(kind, found, opened, given, saves=out is not None)
+    if kind == "a log":
+        as_module = out is not None and not _is_table(out)
+        report = fit_operation.from_logs([p for _, p in found], saves_module=as_module, **given)
+    else:
+        report = _report(kind, found, opened, given, saves=out is not None)
     if plot:
         with output.figure_file(plot, (8, 6)) as figure:
             report.draw(figure)
@@ -211,6 +218,8 @@ def _kind_of_input(
     paths: Sequence[Path], given: dict[str, Any], out: Path | None
 ) -> tuple[str, "Measurements | None"]:
     """Tell what is to be fitted. Return also the file, if it had to be read to tell that."""
+    if given.keys() & fit_operation.LOG_OPTIONS:
+        return "a log", None
     if not paths:
         if missing := [name for name in _SHEET if name not in given]:
             raise click.UsageError(f"give a FILE, or for a datasheet {_flags(missing)}")

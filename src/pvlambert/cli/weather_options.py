@@ -68,7 +68,7 @@ def read_weather_with(path: Path | tuple[Path, ...], given: dict[str, Any]) -> "
         name: value for name in READER_FLAGS if (value := given.pop(name, None)) not in (None, ())
     }
     if "columns" in options:
-        options["columns"] = dict(map(_pair, options["columns"]))
+        options["columns"] = dict(map(column_pair, options["columns"]))
     with options_as_flags():
         return pl.read_weather(path, **options)
 
@@ -77,7 +77,7 @@ def _flag(name: str) -> str:
     return "--check/--no-check" if name == "check" else f"--{name.replace('_', '-')}"
 
 
-def _pair(text: str) -> tuple[str, str | None]:
+def column_pair(text: str) -> tuple[str, str | None]:
     quantity, sign, name = text.partition("=")
     if not sign:
         raise ValueError(f"--columns takes QUANTITY=NAME, as in 'poa_global=Irr 3', not {text!r}")

@@ -6,16 +6,19 @@ from typing import Literal
 from pvlambert.files.curves.columns import Options
 from pvlambert.files.curves.extraction import Trace, traces_of
 from pvlambert.files.curves.lists import find_lists
+from pvlambert.files.log_columns import is_log
 from pvlambert.files.modules.datasheets import Datasheets, datasheets_of, has_datasheets
 from pvlambert.files.modules.key_points import holds_a_curve
 from pvlambert.files.modules.matrices import Matrix, has_matrix, matrix_of
 from pvlambert.tables.sheets import Sheet, read_sheets
 from pvlambert.tables.text import FilePath, naming, read_bytes
 
-Kind = Literal["curves", "a matrix", "datasheets"]
+Kind = Literal["curves", "a matrix", "datasheets", "a log"]
 
 
 def kind_of(sheets: list[Sheet]) -> Kind:
+    if is_log(sheets):
+        return "a log"
     if holds_a_curve(sheets) or any(map(find_lists, sheets)):
         return "curves"  # whose key points only summarise them
     if has_matrix(sheets):

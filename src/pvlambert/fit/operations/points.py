@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from pvlambert.engine.arrays import Floats, as_floats
 from pvlambert.modules.base import Module
+from pvlambert.weather.wording import option
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -131,7 +132,7 @@ def _count_advice(name: str, count: float, given: int) -> str:
     if round(count) in (0, given):
         return ""
     what = "the modules in each string" if name == "series" else "the number of strings"
-    return f"give {what} as {name}, which looks like about {round(count)}, or else "
+    return f"give {what}, perhaps {option(name, round(count))}, or else "
 
 
 def cut_into_windows(

@@ -36,12 +36,14 @@ def read_named(
     format: str,
     meanings: Mapping[str, str] | None = None,
     calendar_first: bool = False,
+    also: Mapping[int, str] | None = None,
 ) -> Source:
     """Return the rows, with the site and the clock that the lines above them state.
 
     `meanings` has a plain name, such as "ghi (MJ/m2)" or "month", for each column that the format
     names in its own way, by that name in lower case. With `calendar_first`, the times are columns
-    of numbers; or if there are none, the rows are the hours of a year.
+    of numbers; or if there are none, the rows are the hours of a year. `also` names, by position,
+    columns to read that are no weather.
     """
     header, stated = page.header, page.stated
     _refuse_data_above(page)
@@ -60,7 +62,7 @@ def read_named(
     for key in (key for key, k in given.items() if k not in columns.values()):
         refuse_idle(columns_option({key: titles[given[key]]}), "other columns give the times")
 
-    body = _body(page, options, options.applied(headings), columns)
+    body = _body(page, options, options.applied(headings), columns, also or {})
     codes = {k: _code(stated.legend(one.text)) for k, one in enumerate(headings) if one.quantity}
 
     def column(position: int) -> Floats:
@@ -127,10 +129,16 @@ def _code(legend: str) -> float | None:
     return float(match[1]) if match else None
 
 
-def _body(page: Page, options: Options, headings: Sequence[Heading], columns: Columns) -> Body:
+def _body(
+    page: Page,
+    options: Options,
+    headings: Sequence[Heading],
+    columns: Columns,
+    also: Mapping[int, str],
+) -> Body:
     texts = [k for name, k in columns.items() if name in TEXTS]
     numbers = {k: one.quantity for k, one in enumerate(headings) if one.quantity}
-    numbers |= {k: name for name, k in columns.items()}
+    numbers |= {k: name for name, k in columns.items()} | dict(also)
     # Rows may all lack the last columns, if we do not use them.
     width, longest = page.header.width, max(len(row.cells) for row in page.data)
     shortest = width if any(map(is_number, page.header.cells)) else min(width, longest)
