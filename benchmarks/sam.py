@@ -11,11 +11,11 @@ import pvlib
 from PySAM import Pvsamv1
 
 import pvlambert as pl
-from pvlambert.studies.yields.tables import TOTALS_OF_STEPS, waterfall_table
+from benchmarks.waterfalls import markdown, side_by_side
 
 WEATHER = pl.read_weather(Path(pvlib.__file__).parent / "data" / "723170TYA.CSV")
 MODULE = "Canadian Solar Inc. CS6X-320P"
-SHARED = {"sky": "perez", "iam": "physical", "soiling": 0.02, "losses": 0.03, "albedo": 0.2}
+SHARED = {"sky": "perez", "soiling": 0.02, "losses": 0.03, "albedo": 0.2}
 # The light's worth by air mass (De Soto et al. 2006), which SAM's CEC model always applies.
 SPECTRUM = (0.918093, 0.086257, -0.024459, 0.002816, -0.000126)
 PLANTS = {
@@ -42,15 +42,15 @@ def ours(plant, **changes):
     return pl.annual_yield(pl.cec_module(MODULE), WEATHER, cell_temperature="noct_sam", **options)
 
 
-def sam_model(plant, **changes):
+def sam_model(plant, module=MODULE, weather=WEATHER, **changes):
     """Return Pvsamv1 with the same weather, parts and models, and with its other losses off."""
     model = Pvsamv1.default("FlatPlatePVNone")
-    data, times = WEATHER.data, WEATHER.data.index
-    site = {"lat": WEATHER.latitude, "lon": WEATHER.longitude, "elev": WEATHER.altitude, "tz": -5}
+    data, times = weather.data, weather.data.index
+    site = {"lat": weather.latitude, "lon": weather.longitude, "elev": weather.altitude, "tz": -5}
     columns = {n: getattr(times, n) for n in ("year", "month", "day", "hour", "minute")}
     columns |= {"gh": data.ghi, "dn": data.dni, "df": data.dhi}
     columns |= {"tdry": data.temp_air, "wspd": data.wind_speed}
-    row = pl.cec_modules().table.loc[MODULE]
+    row = pl.cec_modules().table.loc[module]
     fields = "a_ref Adjust alpha_sc beta_oc I_L_ref I_mp_ref I_o_ref I_sc_ref N_s R_s R_sh_ref"
     values = {
         f"cec_{n.lower()}": row[n] for n in [*fields.split(), "T_NOCT", "V_mp_ref", "V_oc_ref"]
@@ -112,7 +112,8 @@ def sams_waterfall(plant):
         "spectrum": per_sun * spectral.sum(),
         "low_light": count * pl.energy(module, spectral, 25),
         "temperature": count * pl.energy(module, spectral, heat),
-        "remainder": out["annual_dc_gross"],
+        "remainder": out["annual_dc_gross"] + out["annual_dc_invmppt_loss"],
+        "limits": out["annual_dc_gross"],
         "losses": out["annual_dc_net"],
         "inverter": ac + clipped + night,
         "clipping": ac + night,
@@ -122,25 +123,11 @@ def sams_waterfall(plant):
 
 
 def compare(plant):
-    """Return both waterfalls: kWh in the rows nominal, dc and ac, and else a change in percent."""
-    steps = {"SAM": sams_waterfall(plant), "pvlambert": ours(plant).waterfall()}
-    tables = {name: waterfall_table(changes) for name, changes in steps.items()}
-    figures = {name: table.percent.fillna(table.energy) for name, table in tables.items()}
-    return pd.DataFrame(figures, tables["SAM"].index)[["pvlambert", "SAM"]]
+    return side_by_side(ours(plant).waterfall(), "SAM", sams_waterfall(plant))
 
 
 def comparison():
     return pd.concat({name: compare(plant) for name, plant in PLANTS.items()}, axis=1)
-
-
-def markdown(table):
-    lines = [["step", *map(", ".join, table.columns)], ["---", *["--:"] * len(table.columns)]]
-    for step, row in table.iterrows():
-        whole = step in TOTALS_OF_STEPS
-        cells = ["" if np.isnan(x) else f"{x:,.0f}" if whole else f"{x:+.2f}%" for x in row]
-        name = f"**{TOTALS_OF_STEPS[step]}** (kWh)" if whole else step
-        lines.append([name, *(cell.replace("-", "−") for cell in cells)])
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ import pandas as pd
 
 import pvlambert as pl
 from benchmarks.sam import PLANTS, ours, sam
+from benchmarks.waterfalls import as_table
 
 LENGTH, BREADTH = 1.948, 0.976  # of the module, in m
 PORTRAIT = pl.Rows(gcr=0.4, width=LENGTH, bifaciality=0.7)
@@ -76,9 +77,8 @@ def comparison():
 
 def markdown(table):
     titles = [what if tool == "pvlambert" else "SAM's" for what, tool in table.columns]
-    lines = [["plant", *titles], ["---", *["--:"] * len(titles)]]
-    lines += [[n, *(f"{x:+.1f}%".replace("-", "−") for x in row)] for n, row in table.iterrows()]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+    rows = [[name, *(f"{x:+.1f}%" for x in row)] for name, row in table.iterrows()]
+    return as_table([["plant", *titles], *rows])
 
 
 if __name__ == "__main__":

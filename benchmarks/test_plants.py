@@ -132,7 +132,9 @@ def test_two_roofs_beside_a_model_chain(race):
         pvlib.pvsystem.PVSystem(arrays, inverter_parameters=PVLIB_INVERTER),
         pvlib.location.Location(*SITE[:2], altitude=SITE[2]),
         transposition_model="perez",
-        dc_model="cec", aoi_model="physical", spectral_model="no_loss",
+        dc_model="cec",
+        aoi_model="physical",
+        spectral_model="no_loss",
     )
     options = {"arrays": ROOFS, "strings": 2, "iam": "physical"}
     ours = partial(plant, pl.Weather.from_data(DATA, *SITE), **options)

@@ -1,7 +1,7 @@
 """The examples in docstrings and in the manual all run.
 
-A page's Python blocks and `pvlambert` lines run in order, in one folder. A text block under a line
-that ends in "`name.csv`:" is saved there as that file.
+A page's Python blocks and `pvlambert` lines run in order, in one folder. A text or TOML block
+under a line that ends in "`name.csv`:" is saved there as that file.
 """
 
 import doctest
@@ -9,6 +9,7 @@ import importlib
 import pkgutil
 import re
 import shlex
+import shutil
 import zipfile
 from pathlib import Path
 
@@ -21,8 +22,8 @@ from click.testing import CliRunner
 
 import pvlambert as pl
 from pvlambert.cli import main
+from pvlambert.modules.catalogue import pvlib_data
 from tests.support import archives, paths
-from tests.support.sample_files import WEATHER
 
 ROOT = paths.ROOT
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -63,7 +64,7 @@ def readers_files():
     grid = pl.sweep(module, irradiance=[200, 600, 1000], temperature=[15, 25, 50])
     grid.to_dataframe().to_csv("matrix.csv")
     pl.cec_modules()[:3].table.to_csv("datasheets.csv")
-    Path("site.epw").write_text(WEATHER["site.epw"], "utf-8")
+    shutil.copy(pvlib_data("723170TYA.CSV"), "site.csv")
 
 
 def download_era5():
@@ -117,7 +118,7 @@ def test_examples_in_the_manual_run(page, request):
     for name, language, code in BLOCK.findall(text):
         if language == "python":
             exec(compile(code, page.name, "exec"), namespace)
-        elif language == "text" and name:
+        elif language in ("text", "toml") and name:
             Path(name).write_text(code, "utf-8")
         for line in COMMAND.findall(code):
             arguments = shlex.split(line, comments=True)
@@ -129,7 +130,7 @@ def test_examples_in_the_manual_run(page, request):
 @pytest.mark.parametrize("page", PAGES, ids=page_name)
 def test_no_block_escapes_by_its_language(page):
     languages = {language for _, language, _ in BLOCK.findall(page.read_text("utf-8"))}
-    assert languages <= {"python", "sh", "text", "json", "{eval-rst}", "{toctree}"}
+    assert languages <= {"python", "sh", "text", "json", "toml", "{eval-rst}", "{toctree}"}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=page_name)

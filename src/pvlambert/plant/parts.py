@@ -140,6 +140,11 @@ def restoring(links: Sequence[Link], label: str) -> tuple[Link, ...]:
     )
 
 
+def _in_digits(number: float) -> str:
+    """Spell a plant's millions of watts in full, and anything else to six digits."""
+    return f"{number:,.0f}" if 1e6 <= number < 1e12 else f"{number:g}"
+
+
 def span(value: Any, unit: str = "", scale: float = 1.0) -> str:
     """Word the range of an option's values."""
     if is_lazy(value):
@@ -148,7 +153,7 @@ def span(value: Any, unit: str = "", scale: float = 1.0) -> str:
     if not isinstance(value, float):
         values = np.asarray([*value.values()] if isinstance(value, ByMonth) else value, np.float64)
         low, high = (f.reduce(values, axis=None, initial=np.nan) for f in (np.fmin, np.fmax))
-    low, high = f"{scale * low:g}", f"{scale * high:g}"
+    low, high = _in_digits(scale * low), _in_digits(scale * high)
     if low == "nan":
         return "unknown"
     return f"{low}{unit}" if low == high else f"{low} to {high}{unit}"
