@@ -185,6 +185,7 @@ def test_a_coefficient_that_is_not_understood_warns(write):
     ("headings", "cells"),
     [
         ("Length (mm),Width (mm),Bifaciality (%)", "2278,1134,70"),
+        ("Length,Width,Bifaciality", "2 278,1'134,70"),
         ("width,length_m,Bifacial factor", "1.134,2.278,0.7"),
         ("Dimensions,Weight,Bifaciality", "2278 x 1134 x 35 mm,28,70±5%"),
     ],

@@ -21,6 +21,7 @@ _NAMES = {
 _METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "in": 0.0254, "inch": 0.0254, "inches": 0.0254}
 _UNIT = re.compile(rf"(?<![a-z])(?:{'|'.join(_METRES)})(?![a-z])", re.IGNORECASE)
 _NUMBER = re.compile(r"\d+(?:[.,]\d+)?")
+_THOUSANDS_GAP = re.compile(r"(?<=\b\d)[\s']+(?=\d{3}(?!\d))")  # as in "2 278"
 _LONGEST_SIDE = 10.0  # m
 _FLAGS = dict.fromkeys(("1", "y", "yes", "true"), 1.0) | dict.fromkeys(
     ("0", "n", "no", "false"), 0.0
@@ -64,7 +65,7 @@ def read_builds(
 
 
 def _number(cell: str, position: int = 0) -> float:
-    numbers = _NUMBER.findall(cell)
+    numbers = _NUMBER.findall(_THOUSANDS_GAP.sub("", cell))
     return float(numbers[position].replace(",", ".")) if position < len(numbers) else np.nan
 
 
