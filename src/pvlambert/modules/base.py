@@ -36,6 +36,7 @@ from pvlambert.physics import stages
 from pvlambert.physics.junction import Device
 from pvlambert.quantities import ANY, QUANTITIES
 from pvlambert.simd.stage import Stage
+from pvlambert.symbolic.kinks import has_kink
 from pvlambert.symbolic.symbols import Symbol, Uncompilable, are_symbolic
 
 _SHARED_FIELDS = ("cells_in_series", "area", "noct")
@@ -150,6 +151,13 @@ class Module(Record):
             return traced_law.pipeline(traced).then(*solvers)
         law = own_law(self, module_values(self), PREFIX)
         return Pipeline((law, *checks.CHECK_DEVICE, *solvers), checks.check_temperature)
+
+    def _is_smooth(self) -> bool:
+        """Tell whether the law is known to have no kink in irradiance or temperature."""
+        if not traced_law.is_compiled(type(self)):
+            return _is_built_in(self)
+        in_numpy = type(self).at.__wrapped__  # type: ignore[attr-defined]
+        return not has_kink(traced_law.trace(self, module_values(self), in_numpy).nodes)
 
     def _by_parameters(self, key: str) -> tuple[tuple[Link, ...], dict[str, float]]:
         """Return the stages from a device to a key point's derivatives by it, and constants."""

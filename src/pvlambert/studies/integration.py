@@ -29,6 +29,7 @@ from pvlambert.modules.base import (
 from pvlambert.modules.names import LIGHT_FACTORS
 from pvlambert.modules.rating import rating_of
 from pvlambert.physics import sky, stages
+from pvlambert.studies.quadrature import Quadrature, check_rtol
 from pvlambert.studies.storing import store_whole
 from pvlambert.studies.time_steps import TimeSteps, steps_of
 from pvlambert.tables.text import FilePath
@@ -39,11 +40,7 @@ WAY_OUT = "Take fewer modules or sites at a time, or stay lazy with Dask arrays.
 _DAYLIGHT = sky.DAYLIGHT.reading(
     light="irradiance", light_2="zero", light_3="zero", heat="temperature", wind_speed="hours"
 )
-_SUMS = (
-    Statistic("p_mp", "total", "hours"),
-    Statistic("p_mp", "points", "hours"),
-    Statistic("missing", "total"),
-)
+_SUMS = (Statistic("p_mp", "total", "hours"), Statistic("missing", "total"))
 
 
 def energy(
@@ -54,6 +51,7 @@ def energy(
     hours: ArrayLike | None = None,
     limits: Limits | None = None,
     missing: gaps.Missing = "propagate",
+    rtol: float = 0.0,
     out: FilePath | None = None,
 ) -> Values:
     """Return the DC energy of every module at every site, without storing the powers.
@@ -77,6 +75,9 @@ def energy(
     missing : {"propagate", "skip"}, optional
         A step with a NaN, in darkness too, makes its site's energy NaN, or is left out with a
         warning that counts such steps. A module with a NaN field gives NaN either way.
+    rtol : float, optional
+        The error that each result may have, such as 1e-10. Many modules are then summed by
+        quadrature, from a few hundred solves each. With 0, every step is solved. [1]
     out : path, optional
         Write the result to a ``.zarr`` store, which appears whole or not at all, and return it
         as a DataArray opened from there. Dask computes lazy input, on its current client if any.
@@ -95,6 +96,7 @@ def energy(
     (21535, 2)
     """
     gaps.check_missing(missing)
+    rtol = check_rtol(rtol)
     weather = {"irradiance": irradiance, "temperature": temperature}
     weather["hours"] = 1.0 if hours is None else hours
     path = None if out is None else Path(out).expanduser()
@@ -122,8 +124,9 @@ def energy(
         *module_pipeline(module, *solvers).stages,
     )
     rating = replace(module_pipeline(module, stages.MAX_POWER), check=None)
+    reduction = Reduction(Pipeline(chain, keep="lit"), _SUMS)
     total = _Total(
-        Reduction(Pipeline(chain, keep="lit"), _SUMS),
+        Quadrature.of(reduction, "p_mp", module, rtol if limits is None else 0.0),
         rating,
         steps,
         missing == "skip",
@@ -179,7 +182,7 @@ def gaps_in(inputs: Inputs, names: Iterable[str]) -> tuple[Link, ...]:
 class _Total:
     """Called on a box of the inputs, it returns their kWh."""
 
-    reduction: Reduction
+    sums: Quadrature
     rating: Pipeline
     steps: TimeSteps | None
     skip: bool
@@ -189,9 +192,10 @@ class _Total:
         *shape, steps = box
         require_memory(tuple(shape), 3, WAY_OUT)
         _check({name: inputs[name] for name in self.unchecked})
-        watt_hours, solved, missing = self.reduction(inputs, box)
+        watt_hours, missing = self.sums(inputs, box).results
         total = np.divide(watt_hours, 1000, out=np.empty(shape))
-        if (dark := (solved == 0) & (missing < steps)).any():  # tell an unknown module from that
+        dark = (watt_hours == 0) & (missing < steps)
+        if dark.any():  # an unknown module is NaN, even if no step was solved
             rating = rating_of(self.rating, inputs)
             total += np.where(dark, 0 * (rating[..., 0] if np.ndim(rating) else rating), 0.0)
         if self.steps is not None and len(self.steps.repeats):
