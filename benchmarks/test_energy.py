@@ -89,6 +89,34 @@ def test_energy_of_one_module_at_1000_sites(race, year):
     race(lambda: pl.energy(module, light, heat), peers, 1000 * steps, floor=(30, 19), publish=True)
 
 
+def by_quadrature(race, total, share, floor):
+    """Race the catalogue with `rtol` against every step of one module in each `share`."""
+    catalogue, rtol = pl.cec_modules(), 1e-10
+    sample = catalogue[::share]
+    np.testing.assert_allclose(total(catalogue, rtol)[::share], total(sample, 0), rtol=rtol)
+    exact = {"every step": (partial(total, sample, 0), len(sample))}
+    race(
+        partial(total, catalogue, rtol), exact, len(catalogue), floor=floor, rounds=5, publish=True
+    )
+
+
+def test_quadrature_for_a_year(race, year):
+    """The catalogue's year, with rtol=1e-10."""
+    by_quadrature(race, lambda modules, rtol: pl.energy(modules, *year, rtol=rtol), 10, (5, 6))
+
+
+def test_quadrature_at_200_sites(race, year):
+    """The catalogue at 200 sites, with rtol=1e-10."""
+    rng = np.random.default_rng(0)
+    sites = year[0] * rng.uniform(0.5, 1.1, (200, 1)), year[1] + rng.normal(0, 5, (200, 1))
+    by_quadrature(race, lambda m, rtol: pl.energy(m, *sites, rtol=rtol), 1000, (150, 250))
+
+
+def test_quadrature_for_a_yield_by_month(race, weather):
+    """The catalogue's yield by month, with rtol=1e-10."""
+    by_quadrature(race, lambda m, rtol: pl.annual_yield(m, weather, rtol=rtol).energy, 10, (4, 5))
+
+
 def test_catalogue_year_on_all_threads(report, year):
     """A year of the catalogue, on all threads."""
     pl.set_threads(None)

@@ -141,7 +141,11 @@ def test_a_catalogue_agrees_with_pvlib(rtol):
 
 
 def test_a_compiled_law_may_guard_against_darkness():
-    modules = shaped_law(lambda light, heat: np.where(light > 0, 1 + heat / 2000, 0.0))
+    def shape(light, heat):
+        smooth = (1 + heat / 273) ** 0.3 + np.tanh(heat / 90) ** 3 + np.log1p(light) / 50
+        return np.where(light > 0, smooth, 0.0)
+
+    modules = shaped_law(shape)
     found = pl.energy(modules, LIGHT, HEAT, rtol=1e-9)
     assert_by_quadrature(found, pl.energy(modules, LIGHT, HEAT), 1e-9)
 

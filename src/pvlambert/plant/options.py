@@ -61,6 +61,7 @@ class Plant(NamedTuple):
     connection: "Connection | None" = None
     missing: Missing = "propagate"
     invalid: Literal["raise", "nan"] = "raise"
+    rtol: float = 0.0
     # These two are no options.
     exact_voltage: bool = False  # only a result's conditions need that
     strict: bool = True  # a stored result's design is not refused by rules that came later

@@ -20,6 +20,7 @@ from pvlambert.plant.options import Array, InTime, Plant, arrays_of, own_copy
 from pvlambert.plant.rows import Rows
 from pvlambert.plant.steps import Steps
 from pvlambert.studies.integration import warn_of_light_without_times
+from pvlambert.studies.quadrature import check_rtol
 from pvlambert.studies.yields import totals
 from pvlambert.studies.yields.chain import build_chain
 from pvlambert.studies.yields.plans import Call, own_weather
@@ -57,6 +58,7 @@ def annual_yield(
     connection: Connection | None = None,
     missing: Missing = "propagate",
     invalid: Literal["raise", "nan"] = "raise",
+    rtol: float = 0.0,
 ) -> Yield:
     """Return the yield of every module in every orientation, at every site of a weather record.
 
@@ -123,6 +125,9 @@ def annual_yield(
         A total that lacks over 1% of its steps with the sun up is NaN, or sums those that it has.
     invalid : {"raise", "nan"}, optional
         With "nan", a design that is impossible gives NaN, and the others are still solved.
+    rtol : float, optional
+        The error that each month's energy may have, such as 1e-10. Many modules under the same
+        light and heat are then summed by quadrature. With 0, every step is solved. [1]
 
     Returns
     -------
@@ -169,6 +174,7 @@ def annual_yield(
         connection=own_copy(connection),
         missing=missing,
         invalid=invalid,
+        rtol=check_rtol(rtol),
     )
     return solve(plant)
 
@@ -213,11 +219,12 @@ def solve(plant: Plant, named: bool = False) -> Yield:
             call.keep(chain, function)
     found = totals.labelled(chain, function, arrays)
     missing = found["p_dc"].pop("missing_hours")
+    by_quadrature = found["p_dc"].pop("by_quadrature", False)
     shared: dict[str, Any] = {
         "hours": chain.steps.length,
         "missing_hours": missing,
         "months": tuple(sorted(set(chain.steps.calendar.months))),
-        "assumptions": Later(_assumptions, plant, missing),
+        "assumptions": Later(_assumptions, plant, missing, by_quadrature),
         "_plant": plant,
     }
     sides = {row: ACYield(**found[row], _plant=plant, _row=row) for row in plant.ac_rows}
@@ -231,14 +238,22 @@ def solve(plant: Plant, named: bool = False) -> Yield:
     )
 
 
-def _assumptions(plant: Plant, missing: Values) -> tuple[str, ...]:
+def _assumptions(plant: Plant, missing: Values, by_quadrature: Any = False) -> tuple[str, ...]:
     steps, sentences = Steps(plant.weather), []
     for parts, _, name in sections_of(plant, steps):
         for part in parts:
             sentences += [f"[{name}] {words}" if name else words for words in part.describe()]
             if "hours" in part.weather:
                 sentences += _describe_gaps(plant, steps, missing)
-    return tuple(sentences)
+    return (*sentences, *_describe_sums(plant, by_quadrature))
+
+
+def _describe_sums(plant: Plant, by_quadrature: Any) -> Iterator[str]:
+    method = f"Totals: by quadrature, each within {plant.rtol:g} of the sum of its steps"
+    if is_lazy(by_quadrature):
+        yield f"{method}, wherever that is quicker."
+    elif count := np.count_nonzero(by_quadrature):
+        yield f"{method}, in {count:,} of {by_quadrature.size:,} cases."
 
 
 def _describe_gaps(plant: Plant, steps: Steps, missing: Values) -> Iterator[str]:

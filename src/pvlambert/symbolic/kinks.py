@@ -18,6 +18,8 @@ def has_kink(nodes: Sequence[Node]) -> bool:
     A guard against darkness, such as ``np.maximum(irradiance / 1000, 1e-9)``, does not count.
     """
     varying, like_light = set[int](), set[int]()  # the second are multiples of the irradiance
+    # tanh is traced as a function of its argument's size, times that argument's sign.
+    sized, signed = ({n[-1] for n in nodes if n[0] == name} for name in ("absolute", "copysign"))
     for place, node in enumerate(nodes):
         name, given = node[0], operands(node)
         if node in (("input", "irradiance"), ("input", "temperature")):
@@ -29,7 +31,8 @@ def has_kink(nodes: Sequence[Node]) -> bool:
         fixed = [nodes[k] for k in given if k not in varying]
         of_light = len(given) == 2 and len(fixed) == 1 and not like_light.isdisjoint(given)
         by_nothing = of_light and fixed[0][0] == "number" and abs(float(fixed[0][1])) <= _DARK
-        if name in _BENDS | _STEPS and not (by_nothing and name in _DARKNESS_TESTS):
+        is_tanh = name in ("absolute", "copysign") and given[-1] in sized & signed
+        if name in _BENDS | _STEPS and not (is_tanh or (by_nothing and name in _DARKNESS_TESTS)):
             return True
         is_scaled = of_light and (name == "multiply" or (name == "divide" and given[0] in varying))
         if is_scaled or (by_nothing and name in ("add", "maximum")):

@@ -277,8 +277,10 @@ def _varying(arrays: Iterable[Floats]) -> set[int]:
 
 def _modules_first(value: Any, shape: Shape, axes: Shape) -> Any:
     """Join the modules' axes into a first one. A value that is one number becomes a float."""
-    if not np.ndim(value) or (value := compact(value)).size == 1:
-        return float(np.asarray(value).item())
+    if not isinstance(value, np.ndarray):
+        return value
+    if (value := compact(value)).size == 1:
+        return float(value.item())
     if _varying([value]) & {*axes}:
         value = np.broadcast_to(value, [n if k in axes else 1 for k, n in enumerate(shape)])
     value = np.moveaxis(value, axes, range(len(axes)))

@@ -26,7 +26,7 @@ _FEW_STEPS = 32
 _MOST_PANELS = 24
 # The error is that of the terms left out, and each is some ten times smaller than the one before.
 # These factors are on the last two that are kept, since by symmetry either may vanish.
-_MARGINS = np.array([0.5, 4.0])
+_MARGINS = np.array([3.0, 6.0])
 _SERVED = 0.9  # the share of the trial modules that a panel's orders must suit
 
 
@@ -179,7 +179,7 @@ def _grid_for(panel: Panel, trial: Solve, tolerance: float) -> _Grid | None:
     by_light = _Span.of(*np.log([panel.light.min(), panel.light.max()]))
     finest = _Grid(by_light, _Span.of(panel.heat.min(), panel.heat.max()), _HIGHEST)
     along_light, along_heat = finest.coefficients(trial(*finest.nodes()), 0)
-    negligible = along_light[0] * tolerance / _MARGINS[0]
+    negligible = along_light[0] * tolerance
     orders = _order(along_light > negligible), _order(along_heat > negligible)
     return finest._replace(orders=orders) if orders[0] * orders[1] < len(panel.light) else None
 

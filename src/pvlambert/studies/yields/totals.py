@@ -16,8 +16,10 @@ from pvlambert.engine.pipeline import Pipeline
 from pvlambert.engine.records import Later
 from pvlambert.engine.reductions import Reduction, Statistic
 from pvlambert.plant.conversion import has_window
+from pvlambert.plant.options import Plant
 from pvlambert.quantities import QUANTITIES
 from pvlambert.studies.integration import WAY_OUT
+from pvlambert.studies.quadrature import Quadrature
 from pvlambert.studies.yields import sizing
 from pvlambert.studies.yields.chain import Chain, Night
 from pvlambert.studies.yields.daytime import Daytime
@@ -27,6 +29,7 @@ from pvlambert.weather import gaps
 # A result is named by the row of the chain whose power it sums, and by its own name in a `Yield`.
 Key = tuple[str, str]
 MISSING: Key = ("p_dc", "missing_hours")
+BY_QUADRATURE: Key = ("p_dc", "by_quadrature")
 _RATIOS = ("specific_yield", "performance_ratio", "insolation")
 _BY_PERIOD = ("monthly", "yearly")
 _THOUSAND = np.full(1, 1000.0)
@@ -80,6 +83,8 @@ class Totals:
         The prefixes of the arrays that were given limits.
     is_single
         Whether the result has no axes, so that a design which does not fit is refused.
+    quadrature
+        Another way to the `reduction`'s sums, if the plant allows it.
     """
 
     reduction: Reduction
@@ -92,6 +97,7 @@ class Totals:
     arrays: Mapping[str, str]
     limited: tuple[str, ...]
     is_single: bool
+    quadrature: Quadrature | None
 
     def __call__(self, inputs: Inputs, box: Shape) -> list[Floats]:
         shape = box[:-1]
@@ -106,6 +112,8 @@ class Totals:
         known, per_kilo = self._known(inputs, sums["missing"])
 
         found: dict[Key, Floats] = {MISSING: sums["missing"].sum(axis=-1, keepdims=True)}
+        if self.quadrature:
+            found[BY_QUADRATURE] = sums.get("by_quadrature", np.zeros(()))[..., None]
         for prefix in dict.fromkeys([*self.arrays, ""]):  # the whole plant is last
             row, rating = f"{prefix}p_dc", inputs[f"{prefix}array_rating"]
             light = sums[f"{prefix}insolation"].sum(axis=-1, keepdims=True)
@@ -126,7 +134,11 @@ class Totals:
 
     def _sums(self, inputs: Inputs, box: Shape) -> dict[str, Floats]:
         names = (statistic.name for statistic in self.reduction.wanted)
-        return dict(zip(names, self.reduction(inputs, box), strict=True))
+        # With the weather in chunks of time, the sums are made already and stand in its place.
+        if self.quadrature is None or self.quadrature.reduction is not self.reduction:
+            return dict(zip(names, self.reduction(inputs, box), strict=True))
+        sums, used = self.quadrature(inputs, box)
+        return dict(zip(names, sums, strict=True), by_quadrature=np.asarray(used, float))
 
     def _known(self, inputs: Inputs, missing: Floats) -> tuple[Floats, Floats]:
         """Return each month's known hours, and for each period 1000, or NaN if it has no total."""
@@ -189,6 +201,8 @@ def labelled(chain: Chain, function: Totals, arrays: Sequence[Any]) -> dict[str,
         row, name = key
         if key == MISSING:
             value = _missing_hours(chain, data)
+        elif key == BY_QUADRATURE:
+            value = data
         elif name in _BY_PERIOD:  # a Series costs a tenth of a site's year, and may go unread
             value = Later(_labelled_by_period, frame, function.periods.labels[name], data)
         else:
@@ -218,8 +232,11 @@ def totals_for(chain: Chain) -> Totals:
     pipeline = Pipeline((*chain.screen, *chain.links(), *night.links()), keep="lit")
     wanted = tuple([Statistic(row, "total", "hours") for row in rows])
     limited = (p for p, name in arrays.items() if plant.arrays[name].limits is not None)
+    reduction = Reduction(pipeline, wanted, groups=starts)
+    quadrature = _quadrature(plant, reduction)
+    keys += [BY_QUADRATURE] if quadrature else []
     return Totals(
-        Reduction(pipeline, wanted, groups=starts),
+        reduction,
         night,
         Daytime.of(chain),
         periods,
@@ -229,7 +246,17 @@ def totals_for(chain: Chain) -> Totals:
         arrays,
         tuple(limited),
         is_single,
+        quadrature,
     )
+
+
+def _quadrature(plant: Plant, reduction: Reduction) -> Quadrature | None:
+    """Return the quicker way to the DC energy, unless clipping, limits or shade can bend it."""
+    array, *others = plant.arrays.values()
+    if not plant.rtol or others or plant.ac_rows or array.limits or array.rows:
+        return None
+    quadrature = Quadrature.of(reduction, "p_dc", array.module, plant.rtol)
+    return quadrature if quadrature.rtol else None
 
 
 def with_axis(frame: Frame, dim: str, labels: Any) -> Frame:
