@@ -95,9 +95,7 @@ def by_quadrature(race, total, share, floor):
     sample = catalogue[::share]
     np.testing.assert_allclose(total(catalogue, rtol)[::share], total(sample, 0), rtol=rtol)
     exact = {"every step": (partial(total, sample, 0), len(sample))}
-    race(
-        partial(total, catalogue, rtol), exact, len(catalogue), floor=floor, rounds=5, publish=True
-    )
+    race(partial(total, catalogue, rtol), exact, len(catalogue), floor=floor, publish=True)
 
 
 def test_quadrature_for_a_year(race, year):

@@ -14,8 +14,9 @@ from numpy.polynomial.chebyshev import chebpts2, chebvander
 from numpy.typing import NDArray
 
 from pvlambert.engine.arrays import Floats
+from pvlambert.engine.threads import share_out
+from pvlambert.simd.chebyshev import add_moments
 from pvlambert.simd.lanes import LANES
-from pvlambert.studies.quadrature.moments import moments
 
 Solve: TypeAlias = Callable[[Floats, Floats], Floats]  # powers by node and then by module
 
@@ -24,6 +25,7 @@ _EDGES = (2000.0, 30.0, 0.5)
 _HIGHEST = (32, 18)  # the most nodes along irradiance and along temperature
 _FEW_STEPS = 32
 _MOST_PANELS = 24
+_PART = 2**15  # steps
 # The error is that of the terms left out, and each is some ten times smaller than the one before.
 # These factors are on the last two that are kept, since by symmetry either may vanish.
 _MARGINS = np.array([3.0, 6.0])
@@ -67,6 +69,23 @@ def _to_coefficients(count: int) -> Floats:
     return np.linalg.inv(chebvander(chebpts2(count), count - 1))
 
 
+def _moments(steps: Floats, edges: NDArray[np.int64], orders: tuple[int, int]) -> Floats:
+    """Return each column's sums of `add_moments`, for the degrees below `orders`."""
+    # Long sums are cut into parts, which threads share and which gather little rounding error.
+    cuts = np.union1d(edges, np.arange(0, edges[-1], _PART))
+    sums = np.zeros((len(cuts), orders[0] + orders[0] % 2, orders[1]))  # the last stays 0
+    shares = np.searchsorted(cuts, [*range(0, edges[-1], _PART), edges[-1]])
+
+    def add(k: int) -> None:
+        first, last = shares[k : k + 2]
+        add_moments(steps, cuts[first : last + 1], sums[first:last])
+
+    share_out(add, len(shares) - 1)
+    whole = np.add.reduceat(sums[:, : orders[0]], np.searchsorted(cuts, edges[:-1]))
+    whole[np.diff(edges) == 0] = 0.0
+    return whole
+
+
 class _Grid(NamedTuple):
     """The nodes of one panel."""
 
@@ -91,7 +110,7 @@ class _Grid(NamedTuple):
             scaled *= 1 / span.half
         np.multiply(panel.light, panel.hours, out=weight)
         by_light, by_heat = map(_to_coefficients, self.orders)
-        weights = (by_light / self.light).T @ moments(steps, panel.edges, self.orders) @ by_heat
+        weights = (by_light / self.light).T @ _moments(steps, panel.edges, self.orders) @ by_heat
         return weights.reshape(len(weights), -1)
 
     def coefficients(self, powers: Floats, first: int) -> tuple[Floats, Floats]:

@@ -1,36 +1,15 @@
-"""Weighted sums of products of Chebyshev polynomials over a record's steps, in vector code."""
+"""Weighted sums of products of Chebyshev polynomials, in vector code."""
 
 import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
-from pvlambert.engine.arrays import Floats
-from pvlambert.engine.threads import share_out
 from pvlambert.simd.compiler import inline, kernel, readonly
 from pvlambert.simd.lanes import LANES, Real, lane_numbers, load, spread, store, sum_lanes, where
 
+Floats = NDArray[np.float64]
+
 _RUN = 256  # steps whose polynomials stay in the first cache
-_PART = 128 * _RUN
-
-
-def moments(steps: Floats, edges: NDArray[np.int64], orders: tuple[int, int]) -> Floats:
-    """Return the sums of w·T_j(x)·T_k(y), from each edge to the next, for j and k below `orders`.
-
-    `steps` has the rows x, y and w, and `LANES` finite columns beyond the last edge.
-    """
-    # Long sums are cut into parts, which threads share and which gather little rounding error.
-    cuts = np.union1d(edges, np.arange(0, edges[-1], _PART))
-    sums = np.zeros((len(cuts), orders[0] + orders[0] % 2, orders[1]))  # the last stays 0
-    shares = np.searchsorted(cuts, [*range(0, edges[-1], _PART), edges[-1]])
-
-    def add(k: int) -> None:
-        first, last = shares[k : k + 2]
-        _add_moments(steps, cuts[first : last + 1], sums[first:last])
-
-    share_out(add, len(shares) - 1)
-    whole = np.add.reduceat(sums[:, : orders[0]], np.searchsorted(cuts, edges[:-1]))
-    whole[np.diff(edges) == 0] = 0.0
-    return whole
 
 
 @inline
@@ -57,7 +36,11 @@ def _add_products(by_x: Floats, by_y: Floats, count: int, sums: Floats) -> None:
 
 
 @kernel(types.void(readonly(types.float64, 2), readonly(types.int64), types.float64[:, :, ::1]))
-def _add_moments(steps: Floats, edges: NDArray[np.int64], sums: Floats) -> None:
+def add_moments(steps: Floats, edges: NDArray[np.int64], sums: Floats) -> None:
+    """Add w·T_j(x)·T_k(y), from each edge to the next, to `sums`, which has an even count of j.
+
+    `steps` has the rows x, y and w, and `LANES` finite columns beyond the last edge.
+    """
     row = steps.shape[1]
     by_x, by_y = np.empty((sums.shape[1], _RUN)), np.empty((sums.shape[2], _RUN))
     for part in range(len(sums)):
