@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from pvlambert.engine.blocks import BLOCK_POINTS, Shape, block_shape, boxes, chunk_boxes
 from pvlambert.engine.cluster import require_extra
 from pvlambert.engine.deferred import any_deferred, stored_chunks
@@ -156,7 +158,7 @@ def store_whole(solve: Callable[[], "xr.Dataset"], path: Path, values: int = 0) 
         arrays = [variable.values for variable in table.data_vars.values()]
         cuts = boxes(arrays[0].shape, block_shape(arrays[0].shape, rows))
         _write_blocks(
-            table, ((box, [array[(*box, ...)] for array in arrays]) for box in cuts), path
+            table, ((box, [np.asarray(array[box]) for array in arrays]) for box in cuts), path
         )
         return
     if path.suffix.lower() == ".zarr":

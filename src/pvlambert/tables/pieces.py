@@ -136,9 +136,13 @@ class BlockReader:
         spare = range(most, width)
         table, refused = self._read_csv(block, width, [*self._request.columns, *spare])
         swallowed_by_a_quote = len(table) + len(refused) != count
-        if swallowed_by_a_quote or any(table[str(k)].null_count < len(table) for k in spare):
+        if (
+            swallowed_by_a_quote
+            or not len(table)
+            or any(table[str(k)].null_count < len(table) for k in spare)
+        ):
             return None, every_line
-        columns = {k: table[str(k)].combine_chunks() for k in self._request.columns}
+        columns = {k: table[str(k)].chunk(0) for k in self._request.columns}
         return Piece(np.delete(every_line, refused), columns), every_line[refused]
 
     def _read_csv(self, block: bytes, width: int, wanted: list[int]) -> tuple[pa.Table, list[int]]:
@@ -170,5 +174,6 @@ class BlockReader:
                 strings_can_be_null=True,
                 check_utf8=False,
             ),
+            memory_pool=pa.system_memory_pool(),  # so that NumPy can use what Arrow frees
         )
         return table, refused

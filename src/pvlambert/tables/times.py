@@ -7,6 +7,7 @@ distinct half is read once.
 import re
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -194,7 +195,7 @@ def _written(
     times += since_midnight[rests.codes]
     fault = ""
     if np.isnat(days).any() or np.isnat(since_midnight).any():
-        row = np.isnat(times).argmax()
+        row = int(np.isnat(times).argmax())
         fault = _fault(dates.at(row), rests.at(row), np.isnat(days[dates.codes[row]]))
     interval = bool(_matches(rests.texts, f"(?i){INTERVAL_END}").any())
     return Stamps(times, offsets[rests.codes], fault, note, interval)
@@ -204,10 +205,10 @@ def _cut_after_the_date(cells: pa.ChunkedArray) -> tuple[_Distinct, _Distinct]:
     """Return each cell's date, and the rest of it. Both are empty if it starts with no date."""
     if first := re.match(_DATE, cells[0].as_py()[:100], re.ASCII):
         # Most columns have dates of one length, and cutting there is ten times as fast.
-        octets = cells.cast(pa.binary())
+        cut = partial(pc.binary_slice, cells.cast(pa.binary()), memory_pool=pa.system_memory_pool())
         with suppress(pa.ArrowInvalid):  # a cut inside a character
-            dates = _Distinct.of(pc.binary_slice(octets, 0, first.end()))
-            rests = _Distinct.of(pc.binary_slice(octets, first.end(), 2**31 - 1))
+            dates = _Distinct.of(cut(0, first.end()))
+            rests = _Distinct.of(cut(first.end(), 2**31 - 1))
             inside_a_number = not first[0].isdecimal() and _matches(rests.texts, r"^\d").any()
             if _matches(dates.texts, f"{_DATE}$").all() and not inside_a_number:
                 return dates, rests
@@ -281,7 +282,7 @@ def _days(
 
 
 def _format_of(date: str, order: str) -> str:
-    separator = re.findall(r"\d([-/. ])", date)[0]
+    separator: str = re.findall(r"\d([-/. ])", date)[0]
     year = "%Y" if date[-4:].isdecimal() else "%y"
     return separator.join({"D": "%d", "M": "%m", "Y": year}[letter] for letter in order)
 

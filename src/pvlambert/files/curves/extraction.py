@@ -118,7 +118,8 @@ def traces_of(sheets: list[Sheet], options: Options) -> list[Trace]:
     every[0].doubts += [f"{cause}, so it is left out" for cause in left_out]
     _settle_signs(every, options)
     _number_namesakes(every)
-    in_file, in_sheet = _seats(every), {}
+    in_file = _seats(every)
+    in_sheet: dict[_Sweep, Seat] = {}
     for _, of_a_sheet in groupby(every, lambda sweep: sweep.block.sheet.name):
         in_sheet |= _seats(list(of_a_sheet))
     return [trace for table in tables for trace in _traces(table, in_sheet, in_file)]

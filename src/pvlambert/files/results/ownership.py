@@ -40,6 +40,7 @@ def require_replaceable(path: Path) -> None:
     attributes = _json(path / METADATA).get("attributes", {})
     if attributes.get("format") != FORMAT:
         raise FileExistsError(f"cannot write {path}: it exists and is not a sweep's Zarr store")
+    strangers: Iterator[str]
     if listing := next(path.glob(f"*/{_LIST}"), None):
         written = _json(listing)
         strangers = (

@@ -114,8 +114,8 @@ def _of_rows(rows: Floats, shares: Sequence[float]) -> Floats:
         last = np.maximum(last - np.isnan(rows).sum(1, keepdims=True), 0)
     places = last * np.array(shares)
     lower = places.astype(np.intp)
-    ends = (np.take_along_axis(rows, at, 1) for at in (lower, np.minimum(lower + 1, last)))
-    return _between(*ends, fraction=places - lower)
+    before, after = (np.take_along_axis(rows, at, 1) for at in (lower, np.minimum(lower + 1, last)))
+    return _between(before, after, places - lower)
 
 
 def _of_weighted_rows(rows: Floats, weights: Floats, shares: Sequence[float]) -> Floats:
