@@ -5,6 +5,7 @@ So a plan serves every call whose arrays are laid out alike.
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -14,6 +15,7 @@ from pvlambert.engine.blocks import Shape
 from pvlambert.engine.code import Code
 from pvlambert.engine.program import Program, joint_span
 from pvlambert.simd import driver
+from pvlambert.simd.addresses import address_of
 from pvlambert.simd.gather import Integers
 
 TILE = 512
@@ -26,13 +28,13 @@ Layouts: TypeAlias = tuple[tuple[int, Shape, Shape, int], ...]
 
 
 def layouts_of(values: Sequence[Any]) -> Layouts:
-    return tuple(
-        [
-            (row, value.shape, value.strides, value.itemsize)
-            for row, value in enumerate(values)
-            if type(value) is np.ndarray and value.ndim
-        ]
-    )
+    arrays = [(row, values[row]) for row in _places_of_arrays(*map(type, values))]
+    return tuple([(row, a.shape, a.strides, a.itemsize) for row, a in arrays if a.ndim])
+
+
+@lru_cache(maxsize=256)
+def _places_of_arrays(*types: type) -> list[int]:
+    return [place for place, kind in enumerate(types) if kind is np.ndarray]
 
 
 def spans_of(program: Program, layouts: Layouts) -> tuple[int, ...]:
@@ -103,6 +105,8 @@ class Plan:
         rates = tuple(span if span & along_tiles else 0 for span in self.spans)
         self.code: Code = program.derived(Code, order.done, rates, fuse)
 
+        late = (int(program.is_late(row)) for row in program.wanted)
+        self._results = list(zip(self.code.results, late, strict=True))
         self._arrays = [row for row, *_ in layouts if row in self.code.given]
         self._numbers = [row for row in self.code.given if row not in self._arrays]
         self._number_rows = np.array(self._numbers, np.intp)
@@ -141,15 +145,15 @@ class Plan:
     def locate(self, values: Sequence[Any]) -> tuple[Integers, Floats]:
         """Return the table of the arrays that are read, and the value of each constant row."""
         sources, constants = self._sources.copy(), np.zeros(self.code.row_count)
-        sources[:, driver.START] = [values[row].ctypes.data for row in self._arrays]
+        sources[:, driver.START] = [address_of(values[row]) for row in self._arrays]
         constants[self._number_rows] = [values[row] for row in self._numbers]
         return sources, constants
 
     def sink_table(self, sinks: Sequence[Sink]) -> Integers:
-        count, table = len(self.repeats), []
-        for wanted, row, sink in zip(self.program.wanted, self.code.results, sinks, strict=True):
-            array, late = sink.array, self.program.is_late(wanted)
-            weight = self.code.packed.get(sink.weight, sink.weight) if late else sink.weight
-            strides = self._strides(array.shape, array.strides, array.ndim)[:count] if count else ()
-            table.append([row, array.ctypes.data, sink.fold, weight, late, *strides])
+        count, table = len(self.repeats), list[int]()
+        for (row, late), (array, fold, weight) in zip(self._results, sinks, strict=True):
+            weight = self.code.packed.get(weight, weight) if late else weight
+            table += row, address_of(array), fold, weight, late
+            if count:
+                table += self._strides(array.shape, array.strides, array.ndim)[:count]
         return np.array(table, np.int64).reshape(-1, driver.SINK_STRIDES + count)

@@ -7,7 +7,8 @@ also follow the order in which their inputs are stored, which may change their l
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -66,13 +67,13 @@ def merge(fold: int, states: Floats, starts: Sequence[int] | None = (0,)) -> Flo
 
     With no `starts` each stays by itself. Either way, a sum takes in its rounding error.
     """
-    value, detail, rounding, squares = [states[..., k] for k in range(STATE)]
+    if fold < MAX:
+        states[..., 0] += states[..., 2]
+        states[..., 2] = 0.0
+    if starts is None:
+        return states
+    value, detail, squares = states[..., 0], states[..., 1], states[..., 3]
     with np.errstate(invalid="ignore", over="ignore"):
-        if fold < MAX:
-            value += rounding
-            rounding[...] = 0.0
-        if starts is None:
-            return states
         lengths = np.diff([*starts, value.shape[-1]])
         if fold >= MAX:
             best = (np.fmax if fold == MAX else np.fmin).reduceat(value, starts, -1)
@@ -84,6 +85,14 @@ def merge(fold: int, states: Floats, starts: Sequence[int] | None = (0,)) -> Flo
             gap = np.where(detail > 0, _per_weight(value, detail) - mean, 0.0)
             merged[..., 3] = np.add.reduceat(squares + detail * gap * gap, starts, -1)
     return merged
+
+
+@lru_cache(maxsize=64)
+def _slots(groups: tuple[int, ...], span: int) -> tuple[tuple[int, ...], list[int] | None]:
+    """Return the edges of a span's slots, and each group's first slot unless it has just one."""
+    bounds = pairwise([*groups, max(span, 1)])
+    edges = [edge for start, end in bounds for edge in range(start, end, SLOT)]
+    return (*edges, span), [*map(edges.index, groups)] if len(edges) > len(groups) else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +122,16 @@ class Reduction:
     def _folds(self) -> list[tuple[str, int, str]]:
         return list(dict.fromkeys(map(self._fold_of, self.wanted)))
 
+    @cached_property
+    def _readers(self) -> list[tuple[int, Callable[[Floats], Any]]]:
+        """For each statistic, the number of its fold, and how to read it from that fold's state."""
+        return [(self._folds.index(self._fold_of(s)), _STATISTICS[s.kind][1]) for s in self.wanted]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out what is cached, since a program serves only the process that made it."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @cached_property
     def _program(self) -> Program:
         names, _, weights = zip(*self._folds, strict=True)
         return link(self.pipeline.stages, names, weights, self.pipeline.keep)
@@ -124,6 +143,8 @@ class Reduction:
 
         `last` axes come after the kept ones.
         """
+        if not kept:
+            return [()] * len(program.wanted)
         shapes = []
         for row, weight in zip(program.wanted, program.weights, strict=True):
             span = spans[row] | spans[weight] | (spans[program.keep] * program.is_late(row))
@@ -137,35 +158,30 @@ class Reduction:
             work = Work.over(shape, self._states_by_step, inputs).transposed(order)
             back = (*np.argsort(order[1:]), len(shape) - 1, len(shape))
             return [states.transpose(back) for states in work()]
-        program = self._program()
+        program = self._program
         kept, span = shape[: len(shape) - self.axes], math.prod(shape[len(shape) - self.axes :])
-        groups = [*([0] if self.groups is None else self.groups), max(span, 1)]
-        edges = [k for at, end in pairwise(groups) for k in range(at, end, SLOT)]
+        edges, starts = _slots(tuple(self._starts), span)
         job = Job(program, program.values(inputs), shape, self.axes)
-        sinks, shapes = [], self._shapes(program, job.plan.spans, kept, self.axes)
+        shapes, repeats = self._shapes(program, job.plan.spans, kept, self.axes), job.plan.repeats
+        sinks = []
         for (_, fold, _), weight, own in zip(self._folds, program.weights, shapes, strict=True):
-            lengths = (
-                *own[: len(job.plan.repeats)],
-                *kept[len(job.plan.repeats) :],
-                len(edges),
-                STATE,
-            )
-            sinks.append(Sink(np.full(lengths, np.nan if fold >= MAX else 0.0), fold, weight))
+            lengths = (*own[: len(repeats)], *kept[len(repeats) :], len(edges) - 1, STATE)
+            states = np.zeros(lengths) if fold < MAX else np.full(lengths, np.nan)
+            sinks.append(Sink(states, fold, weight))
         with explained():
-            job.run(sinks, (*edges, span))
-        starts = None if len(edges) < len(groups) else [*map(edges.index, groups[:-1])]
+            job.run(sinks, edges)
         merged = []
         for (states, fold, _), own in zip(sinks, shapes, strict=True):
             if fold >= MAX:  # the driver counts positions from the first span
                 states[..., 1] %= max(span, 1)
-            merged.append(merge(fold, states[whole(own)], starts))
+            merged.append(merge(fold, states if own == kept else states[whole(own)], starts))
         return merged
 
     def _step_order(self, inputs: Inputs, shape: Shape) -> Shape:
         """Return the axes with time first, if the inputs are stored so and it pays. Else none."""
         if self.groups is None or math.prod(shape[:-1]) < LEAST_IN_A_STEP:
             return ()
-        program = self._program()
+        program = self._program
         if program.has_python or any(statistic.kind != "total" for statistic in self.wanted):
             return ()
         return last_axis_first(program.values(inputs), shape)
@@ -173,7 +189,7 @@ class Reduction:
     def _states_by_step(self, inputs: Inputs, shape: Shape) -> list[Floats]:
         """Like `states`, for a grid whose first axis is the reduced one."""
         assert self.groups is not None
-        program, groups = self._program(), [*self.groups, shape[0]]
+        program, groups = self._program, [*self.groups, shape[0]]
         edges = [k for at, end in pairwise(groups) for k in range(at, end, _MOST_STEPS)]
         job = Job(program, program.values(inputs), shape, stepping=True)
         totals = [np.zeros((len(edges), *shape[1:])) for _ in self._folds]
@@ -202,13 +218,13 @@ class Reduction:
 
         `firsts` are the flat positions at which the segments begin.
         """
-        merged = dict(zip(self._folds, states, strict=True))
-        for key in merged if self.groups is None else ():
+        merged = list(states)
+        for k, (_, fold, _) in enumerate(self._folds) if self.groups is None else ():
             if len(firsts) > 1:
-                offsets = np.outer(firsts, [0, key[1] >= MAX, 0, 0])
-                merged[key] = merge(key[1], merged[key] + offsets)
-            merged[key] = merged[key][..., 0, :]
-        return [_STATISTICS[s.kind][1](merged[self._fold_of(s)]) for s in self.wanted]
+                offsets = np.outer(firsts, [0, fold >= MAX, 0, 0])
+                merged[k] = merge(fold, merged[k] + offsets)
+            merged[k] = merged[k][..., 0, :]
+        return [read(merged[k]) for k, read in self._readers]
 
     def __call__(self, inputs: Inputs, shape: Shape) -> list[Floats]:
         """Reduce a whole grid here. A result has length 1 along axes on which it does not vary."""
@@ -216,6 +232,8 @@ class Reduction:
             inputs = self._read(inputs)
         if any_deferred(inputs):
             return self._in_all(chunked.added_up(self._in_groups, self._starts, inputs, shape))
+        if 0 < math.prod(shape) <= _BOX_STATES:  # it is surely one box, and cutting takes time
+            return self.finish(self.states(inputs, shape), [0])
         return self.compute(Work.over(shape, self.states, inputs))
 
     def by_dask_chunk(self, inputs: Inputs, shape: Shape) -> list[Any]:
@@ -237,7 +255,7 @@ class Reduction:
 
     def _read(self, inputs: Inputs) -> Inputs:
         """Leave out the inputs that no stage reads, so that they stay where they are stored."""
-        used = self._program().inputs
+        used = self._program.inputs
         return {name: value for name, value in inputs.items() if name in used}
 
     def compute(self, work: Work, client: Any = None) -> list[Floats]:
@@ -247,11 +265,10 @@ class Reduction:
         segments, firsts = self._cut(shape)
         if block == kept and len(segments) == 1 and client is None:
             return self.finish(work(), firsts)
-        program, tail = self._program(), () if self.groups is None else (len(self.groups),)
-        shapes = self._shapes(
-            program, spans_of(program, layouts_of(program.values(work.inputs))), kept, self.axes
-        )
-        own = [shapes[self._folds.index(self._fold_of(s))] + tail for s in self.wanted]
+        program, tail = self._program, () if self.groups is None else (len(self.groups),)
+        spans = spans_of(program, layouts_of(program.values(work.inputs)))
+        shapes = self._shapes(program, spans, kept, self.axes)
+        own = [shapes[k] + tail for k, _ in self._readers]
         require_memory((sum(map(math.prod, own)),), 2, _WAY_OUT)
         results = [*map(np.empty, own)]
         cuts = (box + segment for box in boxes(kept, block) for segment in segments)

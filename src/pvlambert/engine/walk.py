@@ -70,7 +70,7 @@ class Walk:
 
         def draw(is_caller: bool) -> None:
             space = self._workspace(pauses=is_caller)
-            while stopped := driver.run(*self._tables, shares, queue, *space):
+            while stopped := driver.run.entry(*self._tables, shares, queue, *space):
                 try:
                     self._serve(stopped, space)
                 except Exception as error:
