@@ -304,7 +304,7 @@ class _Aligner:
         if labels is None and axis.names is not None and axis.dim == "module" and named:
             import pandas as pd
 
-            labels = pd.Index(axis.names)
+            labels = pd.Index(axis.names, dtype=object if style == "xarray" else None)
         fits = labels is not None and len(labels) == length
         return Axis(length, axis.dim if self.named else None, labels if fits else None)
 

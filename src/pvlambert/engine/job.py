@@ -52,7 +52,7 @@ class Job:
 
         It is the same compiled loop either way, so the results keep their bits.
         """
-        done, most = set(), max(min(self._size // 4, 2**18), min(self._size // 16, 2**22))
+        done, most = set(), max(min(self._size // 4, 2**18), min(self._size // 16, 2**21))
         for number, (stage, reads, writes, *_) in enumerate(self.program.steps):
             given = [compact(self.values[row]) for row in reads]
             if not isinstance(stage, Stage) or any(value is None for value in given):

@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from pvlambert.engine import quotas
+
 _ALWAYS_FITS = 2**28
 WORTH_ALIGNING = 2**12
 _CACHE_LINE, _HUGE_PAGE = 64, 2**21
@@ -31,14 +33,12 @@ def empty(shape: tuple[int, ...]) -> NDArray[np.float64]:
 
 
 def available_bytes() -> float:
-    limits = [math.inf]
+    limits = [quotas.free_memory()]
     with suppress(AttributeError, OSError, ValueError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     with suppress(OSError):
         if free := re.search(r"MemAvailable:\s*(\d+)", Path("/proc/meminfo").read_text()):
             limits.append(1024 * int(free[1]))
-    with suppress(OSError, ValueError):  # a container's limit
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
     return min(limits)
 
 

@@ -26,6 +26,7 @@ from pvlambert.engine.pipeline import Pipeline, explained
 from pvlambert.engine.plan import SLOT, Sink, layouts_of, spans_of
 from pvlambert.engine.program import ONE, Program, link
 from pvlambert.engine.runner import stream
+from pvlambert.engine.threads import thread_count
 from pvlambert.engine.work import Work
 from pvlambert.simd.folds import MAX, MIN, SPREAD, STATE, SUM, TOTAL
 
@@ -205,12 +206,12 @@ class Reduction:
             found.append(np.moveaxis(states, (0, 1), (-1, -2)))
         return found
 
-    def segments(self, shape: Shape) -> tuple[Shape, Shape]:
+    def segments(self, shape: Shape, threads: int = 1) -> tuple[Shape, Shape]:
         """Return the shape of a box of the kept axes, and of a segment of the reduced ones."""
         kept, over = shape[: len(shape) - self.axes], shape[len(shape) - self.axes :]
         segment = block_shape(over, _SEGMENT_POINTS if self.groups is None else math.prod(over))
         slots = math.prod(segment) // SLOT + (1 if self.groups is None else len(self.groups))
-        most = min(_BOX_POINTS // math.prod(segment), _BOX_STATES // slots)
+        most = min(threads * _BOX_POINTS // math.prod(segment), _BOX_STATES // slots)
         return block_shape(kept, most), segment
 
     def finish(self, states: Sequence[Floats], firsts: Sequence[int]) -> list[Floats]:
@@ -261,7 +262,9 @@ class Reduction:
     def compute(self, work: Work, client: Any = None) -> list[Floats]:
         """Reduce the grid of some work, a box at a time, here or on a Dask client."""
         shape, work = work.shape, replace(work, function=self.states)
-        kept, (block, _) = shape[: len(shape) - self.axes], self.segments(shape)
+        # With more threads a box is larger, and takes as long, so less time goes between boxes.
+        threads = 1 if client is not None or any_deferred(work.inputs) else thread_count()
+        kept, (block, _) = shape[: len(shape) - self.axes], self.segments(shape, threads)
         segments, firsts = self._cut(shape)
         if block == kept and len(segments) == 1 and client is None:
             return self.finish(work(), firsts)

@@ -1,11 +1,14 @@
 """Our own thread pool. Numba's `prange` aborts under concurrent callers or after a fork."""
 
+import math
 import operator
 import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
+
+from pvlambert.engine import quotas
 
 _chosen: int | None = None
 _pools: dict[int, ThreadPoolExecutor] = {}
@@ -22,7 +25,7 @@ def set_threads(n: int | None) -> None:
     ----------
     n : int or None
         None restores the default: the CPUs that this process may run on, but no more than
-        the environment variable ``NUMBA_NUM_THREADS``.
+        a container's quota or the environment variable ``NUMBA_NUM_THREADS``.
     """
     global _chosen
     if n is not None and operator.index(n) < 1:
@@ -36,6 +39,7 @@ def thread_count() -> int:
     if _chosen is not None:
         return _chosen
     cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cpus = math.ceil(min(cpus, quotas.cpus()))
     limit = os.environ.get("NUMBA_NUM_THREADS", "")
     return max(1, min(cpus, int(limit))) if limit.isdecimal() else cpus
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import timezone
-from functools import partial
+from functools import cache, partial
 from itertools import pairwise
 from typing import Any, NamedTuple, NoReturn
 
@@ -13,7 +13,7 @@ from pvlambert.engine import checks
 from pvlambert.engine.arrays import BARE, as_floats
 from pvlambert.engine.frame import Axis, Frame, Framed, framed, holds_times, same_labels
 from pvlambert.engine.months import ByMonth
-from pvlambert.engine.program import Alias, Guard, Link
+from pvlambert.engine.program import Alias, Explain, Guard, Link
 from pvlambert.physics import sky, stages, sun
 from pvlambert.plant.parts import ABSENT, ZERO, Part, span
 from pvlambert.quantities import QUANTITIES
@@ -94,7 +94,7 @@ class Steps:
         links, constants = [*given.links], {**given.constants, "usual_wind": ASSUMED_WIND}
         read = dict(zip(("light", "light_2", "light_3"), self.light * 3, strict=False), heat=heat)
         if self.is_grid:  # nothing has read its values yet
-            links.append(Guard(sky.IS_IMPOSSIBLE.reading(**read), partial(_refuse, tuple(names))))
+            links.append(Guard(sky.IS_IMPOSSIBLE.reading(**read), _refusal(tuple(names))))
             light, temperature, wind = (QUANTITIES[n].valid for n in ("ghi", heat, "wind_speed"))
             constants |= {"dimmest": light.low, "brightest": light.high, "windiest": wind.high}
             constants |= {"coldest": temperature.low, "hottest": temperature.high}
@@ -265,6 +265,12 @@ def _same_instants(left: Any, right: Any, utc: bool) -> bool:
     if utc and hasattr(left, "tz") and (left.tz is None) != (right.tz is None):
         return bool(np.array_equal(in_utc(left), in_utc(right)))
     return same_labels(left, right)
+
+
+@cache
+def _refusal(names: tuple[str, ...]) -> Explain:
+    """Return the same object each time, by which the engine finds its program again."""
+    return partial(_refuse, names)
 
 
 def _refuse(names: tuple[str, ...], point: dict[str, float], index: tuple[int, ...]) -> NoReturn:

@@ -8,6 +8,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from pvlambert._version import __version__
@@ -23,9 +24,17 @@ def labelled(
     dims = {dim for variable in variables.values() for dim in variable[0]}
     return xr.Dataset(
         {name: tuple(variable) for name, variable in variables.items()},
-        {name: tuple(column) for name, column in coordinates.items() if dims >= set(column[0])},
+        {name: _coordinate(*each) for name, each in coordinates.items() if dims >= set(each[0])},
         description(module),
     )
+
+
+def _coordinate(dims: Any, values: Any, *attributes: Any) -> tuple[Any, ...]:
+    """Give names as an index, or xarray would take milliseconds to look for times among them."""
+    if type(values) is np.ndarray and values.dtype == object and values.ndim == 1:
+        index = pd.Index(values, dtype=object)
+        values = index if index.inferred_type == "string" else values
+    return (dims, values, *attributes)
 
 
 def description(module: Module) -> dict[str, Any]:
