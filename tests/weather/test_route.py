@@ -69,6 +69,18 @@ def test_times_as_text_or_as_numbers_in_a_frame():
     )
 
 
+@pytest.mark.parametrize("options", [{}, {"label": "instant"}, {"temp_air": 5}, {"altitude": 9}])
+def test_one_sites_dataset_is_read_alike_with_or_without_conventions(options):
+    plain = SKY.tz_convert(None).to_xarray().assign_coords(SITE)
+    plain["temp_air"] = (plain.temp_air + 273.15).assign_attrs(units="K")
+    described = plain.assign(ghi=plain.ghi.assign_attrs(comment="from the roof"))
+    quick, general = (pl.Weather.from_data(data, **options) for data in (plain, described))
+    assert quick == general
+    assert_holds(quick, SKY.assign(temp_air=options.get("temp_air", SKY.temp_air)))
+    with pytest.raises(ValueError, match="the light fits the sun"):
+        pl.Weather.from_data(plain, longitude=0, **options)
+
+
 def test_a_period_stands_for_its_middle():
     log = LOG.tz_localize(None)
     assert_holds(pl.Weather.from_data(log.to_period("h")), log.shift(freq="30min"))

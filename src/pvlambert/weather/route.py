@@ -242,9 +242,11 @@ def _frame(columns: Mapping[str, Floats], line: Timeline, source: Source) -> Any
     import pandas as pd
 
     index = source.index
-    if index is None or line.times is not source.times or index.tz != line.zone:
+    if index is None or line.times is not source.times:
         index = _index(line.times, line.zone)
-    elif index.name != "time":
+    elif index.tz != line.zone:
+        index = (index if index.tz else index.tz_localize(UTC)).tz_convert(line.zone)
+    if index.name != "time":
         index = index.rename("time")
     block = next(iter(columns.values())).base
     assert block is not None

@@ -11,6 +11,7 @@ import numpy as np
 
 from pvlambert.engine.arrays import Floats
 from pvlambert.engine.pipeline import Pipeline
+from pvlambert.engine.short import ShortCall
 from pvlambert.physics import sky
 from pvlambert.physics.sun import APPARENT_SUN, DAY, DELTA_T, SEGMENT_DAYS, SEGMENT_SIZE, TERMS
 from pvlambert.simd.addresses import Table
@@ -18,6 +19,7 @@ from pvlambert.simd.addresses import Table
 Site = tuple[float, float, float]  # latitude and longitude [°], altitude [m]
 COMPONENTS = ("ghi", "dni", "dhi")
 
+_SITE = ("latitude", "longitude", "altitude")
 _ERA = 12  # segments that are fitted together, always the same ones, so that bits never differ
 SOLAR_CONSTANT = 1366.1  # W/m²
 _TICKS_A_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
@@ -104,15 +106,18 @@ def unix_seconds(times: Any) -> Floats:
     return seconds
 
 
-def _inputs(seconds: Floats, site: Site) -> dict[str, Any]:
-    place = dict(zip(("latitude", "longitude", "altitude"), map(float, site), strict=True))
-    return {"time": np.asarray(seconds, np.float64), **place, **sun_inputs(seconds)}
+@cache
+def _height() -> ShortCall:
+    names = ["time", *_SITE, "almanac"]
+    return Pipeline(APPARENT_SUN).bind(names, ["up"], delta_t=DELTA_T)
 
 
 def cos_zenith(seconds: Floats, site: Site) -> Floats:
-    """Return the cosine of the apparent zenith at Unix times of any shape."""
-    up: Floats = Pipeline(APPARENT_SUN).evaluate(_inputs(seconds, site), ["up"])[0]
-    return up
+    """Return the cosine of the apparent zenith at Unix times, in a C-ordered array of any shape."""
+    almanac = sun_inputs(seconds)["almanac"]  # the kernel takes its address, so hold on to it
+    found = _height()((seconds, *map(float, site), float(almanac))) if seconds.size else [seconds]
+    assert found is not None
+    return np.asarray(found[0])
 
 
 def complete(times: Any, site: Site, light: Mapping[str, Floats]) -> int:
@@ -128,7 +133,9 @@ def complete(times: Any, site: Site, light: Mapping[str, Floats]) -> int:
         if not (count := int(np.count_nonzero(alike))):
             continue
         steps = slice(None) if count == len(alike) else alike
-        inputs = _inputs(seconds_of(times[steps]), site) | {n: light[n][steps] for n in given}
+        seconds = seconds_of(times[steps])
+        inputs = {"time": seconds, **dict(zip(_SITE, site, strict=True)), **sun_inputs(seconds)}
+        inputs |= {name: light[name][steps] for name in given}
         derived = Pipeline((*APPARENT_SUN, stage)).evaluate(inputs, stage.outputs)
         for name, values in zip(stage.outputs, derived, strict=True):
             light[name][steps] = values

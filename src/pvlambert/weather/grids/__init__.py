@@ -7,15 +7,19 @@ import xarray as xr
 
 from pvlambert.tables.text import naming
 from pvlambert.weather.archives import Member
+from pvlambert.weather.grids.one_site import as_table
 from pvlambert.weather.grids.parts import Part
 from pvlambert.weather.grids.providers import with_nsrdb_axes
 from pvlambert.weather.grids.route import from_parts
 from pvlambert.weather.grids.sites import with_names_as_text
 from pvlambert.weather.options import Options
+from pvlambert.weather.route import settle
 
 
 def from_dataset(data: xr.Dataset, options: Options) -> dict[str, Any]:
     """Return the fields of a `Weather`."""
+    if source := as_table(data, options):
+        return settle(source, options)
     return from_parts([_part("the Dataset", data, options)], options, "Dataset")
 
 

@@ -160,7 +160,7 @@ class Field:
     def simplest(self) -> "Field | xr.Variable":
         """Return a plain variable instead, where that needs no copy and no reading."""
         piece = self.pieces[0]
-        as_stored = len(self.pieces) == 1 and np.array_equal(self.rows, range(self.firsts[-1]))
+        as_stored = len(self.pieces) == 1 and np.array_equal(self.rows, np.arange(self.firsts[-1]))
         if piece.chunks is not None and not as_stored:
             known = xr.Variable("time", self.rows >= 0)
             taken: xr.Variable = piece[{"time": np.maximum(self.rows, 0)}]
