@@ -59,6 +59,13 @@ def test_units_are_converted_and_codes_are_not(read, head, values):
     assert_allclose(data, [[800, 35, 5], [np.nan] * 3], rtol=1e-14)
 
 
+@pytest.mark.parametrize("light", ["870 1.050 910", "870 1.050 1.050", "870 1.050 1.120"])
+def test_points_that_may_part_thousands_are_refused(read, light):
+    rows = (f"2024-06-01 1{k}:00;{cell};20" for k, cell in enumerate(light.split()))
+    with pytest.raises(ValueError, match=r"line 3: .* may be 1\.05 or 1050"):
+        read("time;poa_global;temp_air", *rows)
+
+
 def test_99_fahrenheit_is_a_temperature(read):
     data = read("time,poa,temp_air (F)", "2021-06-01 10:00,1,99", "2021-06-01 11:00,1,32").data
     assert_allclose(data["temp_air"], [67 / 1.8, 0], atol=1e-13)

@@ -106,9 +106,12 @@ class Sheet:
     def _refuse_thousands(self, rows: Sequence[Row], cells: list[str], what: str) -> None:
         """Refuse a column such as 870, 1.250, 2.400, whose points may part thousands."""
         dotted = [k for k, cell in enumerate(cells) if "." in cell]
-        whole = (abs(float(cell)) for cell in cells if cell.lstrip("+-").isdecimal())
+        whole = max(
+            (abs(float(cell)) for cell in cells if cell.lstrip("+-").isdecimal()), default=0
+        )
         largest = max((abs(float(cells[k])) for k in dotted), default=np.inf)
-        if len(dotted) > 1 and largest < max(whole, default=0) < 1000 and not decimal_mark(cells):
+        stands_out = len(dotted) > 1 or whole >= 100  # one such value needs hundreds beside it
+        if stands_out and largest < whole < 1000 and not decimal_mark(cells):
             cell = cells[dotted[0]]
             raise ValueError(
                 f"{self.place(rows[dotted[0]])}: {what} {cell!r} may be {float(cell):g} or "

@@ -30,7 +30,7 @@ def light_fault(day: Daylight, headings: Mapping[str, Heading]) -> str | None:
         total = np.fmax(total, light["dhi"] + light["dni"] * up)
     if fault := _too_faint(day, up, total, headings):
         return fault
-    high = np.flatnonzero((up > _HIGH_SUN) & ~np.isnan(total))
+    (high,) = ((up > _HIGH_SUN) & ~np.isnan(total)).nonzero()
     if "poa_global" in light or len(high) < FEWEST_STEPS:  # snow may cover a plane for weeks
         return None
     light = {name: values[high] for name, values in light.items()}

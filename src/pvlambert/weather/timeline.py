@@ -21,6 +21,7 @@ NO_PERIOD = ((12, 31), (1, 1))  # for a typical year that may be a part of one
 HALF_STEPS = {"start": 1, "instant": 0, "end": -1}  # from each kind of label to its sun time
 
 _DAY = 24 * HOUR
+_REAL_YEARS = np.datetime64("1800", "s"), np.datetime64("2200", "s")
 _MOST_MISSING_STEPS = 5_000_000  # beyond this, a mistyped year is about to fill the memory
 _GAP = 1.5  # an interval of this many steps has a gap in it
 _LASTING = 8  # so many like intervals in a row are a change of step, and not gaps
@@ -58,7 +59,7 @@ def arrange(
     notes = [_LABEL_NOTES[label]] if label in _LABEL_NOTES else []
     step, even = _step(labels, stated.step)
     lead = HALF_STEPS[label] * step // 2
-    made_up = not 1800 <= labels[0].astype("datetime64[Y]").astype(int) + 1970 < 2200
+    made_up = not _REAL_YEARS[0] <= labels[0] < _REAL_YEARS[1]
     if even and not (made_up or stated.typical or stated.period):
         hours, none = np.full(len(labels), step / HOUR), np.empty((0, 2), np.intp)
         times = labels + lead if lead else labels
@@ -117,7 +118,7 @@ def _step(times: Times, stated: np.timedelta64 | None) -> tuple[np.timedelta64, 
                 raise ValueError("there is one time only, so the length of its step is unknown")
             return stated, False
         middle, usual = np.partition(intervals, k := (len(intervals) - 1) // 2)[k], 0
-    step = middle.astype(times.dtype.str.replace("M8", "m8")).astype("timedelta64[us]")
+    step = np.timedelta64(np.timedelta64(int(middle), np.datetime_data(times.dtype)), "us")
     if not step:
         raise ValueError("the times are less than a microsecond apart; check their unit")
     return step, usual == len(times) - 1

@@ -39,7 +39,7 @@ def as_table(data: xr.Dataset, options: Options) -> Source | None:
     has_sums = any(heading.unit and heading.unit.per_step for heading in headings)
     if has_sums or not isinstance(index, pd.DatetimeIndex) or index.empty or index.hasnans:
         return None
-    columns = [variable.values for variable in variables.values()]
+    columns = [variable.data for variable in variables.values()]
     latitude, longitude, altitude = (one if one is None else float(one.values) for one in site)
     return Source(
         format="Dataset",
