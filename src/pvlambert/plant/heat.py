@@ -43,6 +43,7 @@ _MODELS: dict[str, tuple[str, dict[str, float | None]]] = {
 }
 
 
+_OF_THE_MODULE = ("noct", "module_efficiency")
 _PVSYST_EFFICIENCY = 0.1  # pvlib's default, for a module of unknown area
 
 
@@ -68,8 +69,8 @@ def cell_temperature(array: Array, plant: Plant, steps: Steps) -> Part:
     choice = next(iter(MOUNTS)) if choice is None else choice
     model, given = _parse(choice)
     parameters = {**_MODELS[model][1], **given}
-    values = numbers(**{name: value for name, value in parameters.items() if value is not None})
-    from_module = tuple(name for name in parameters if name not in values)
+    from_module = tuple(name for name in _OF_THE_MODULE if parameters.get(name, 0) is None)
+    values = numbers(**{name: x for name, x in parameters.items() if name not in from_module})
     return Part(
         (heat.MODELS[model], heat.WARMED),
         planes=values,
@@ -82,23 +83,22 @@ def cell_temperature(array: Array, plant: Plant, steps: Steps) -> Part:
 
 def _from_module(model: str, names: tuple[str, ...], inputs: Inputs) -> Inputs:
     """Return the parameters that were left to the module."""
-    found = {"noct": inputs.get(f"{PREFIX}noct"), "module_efficiency": None}
-    if "module_efficiency" in names and f"{PREFIX}area" in inputs:
-        found["module_efficiency"] = inputs["rating"] / (1000 * inputs[f"{PREFIX}area"])
-    if model == "pvsyst" and "module_efficiency" in names:
-        known = ~np.isnan(inputs.get(f"{PREFIX}area", np.nan))
-        own = found["module_efficiency"] if known.any() else np.nan
-        found["module_efficiency"] = (
-            own if known.all() else np.where(known, own, _PVSYST_EFFICIENCY)
-        )
-    lacking = {
-        "noct": "cell temperature from NOCT needs a module with a noct; this has none",
-        "module_efficiency": "noct_sam needs a module with an area, or a module_efficiency",
-    }
-    for name in names:
-        if found.get(name) is None:
-            raise ValueError(lacking.get(name, f"the cell temperature's {name} must be a number"))
-    return {name: found[name] for name in names}
+    found = {}
+    if "noct" in names:
+        if f"{PREFIX}noct" not in inputs:
+            raise ValueError("cell temperature from NOCT needs a module with a noct; this has none")
+        found["noct"] = inputs[f"{PREFIX}noct"]
+    if "module_efficiency" in names:
+        if model == "noct_sam" and f"{PREFIX}area" not in inputs:
+            raise ValueError("noct_sam needs a module with an area, or a module_efficiency")
+        area = inputs.get(f"{PREFIX}area", np.nan)
+        efficiency = inputs["rating"] / (1000 * area)
+        if model == "pvsyst" and np.all(np.isnan(area)):
+            efficiency = _PVSYST_EFFICIENCY
+        elif model == "pvsyst" and np.ndim(area):
+            efficiency = np.where(np.isnan(area), _PVSYST_EFFICIENCY, efficiency)
+        found["module_efficiency"] = efficiency
+    return found
 
 
 def _parse(choice: Any) -> tuple[str, dict[str, Any]]:

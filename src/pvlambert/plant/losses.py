@@ -45,7 +45,7 @@ def soiling(array: Array, plant: Plant, steps: Steps) -> Part:
 
 def named_losses(array: Array) -> dict[str, Any]:
     """Return an array's losses by their steps in the waterfall, as they were given."""
-    losses = {} if array.losses is None else array.losses
+    losses: Any = {} if array.losses is None else array.losses
     if isinstance(losses, str):
         if losses != "pvwatts":
             raise ValueError(

@@ -141,7 +141,7 @@ def field_names(kind: Any) -> tuple[str, ...]:
 
 
 def _own_record(record: Any) -> Any:
-    values = {name: getattr(record, name, None) for name in field_names(type(record))}
+    values = {name: getattr(record, name, None) for name in field_names(record.__class__)}
     # A record has converted its dicts, which made them its own.
     changing = [n for n, v in values.items() if not (type(v) in _UNCHANGING or isinstance(v, dict))]
     own = copy.copy(record) if changing else record

@@ -25,20 +25,16 @@ class Alignment(NamedTuple):
 
 
 def align_plant(plant: Plant, steps: Steps, sections: Sequence[Section], named: bool) -> Alignment:
-    modules, designs, planes, weather = ({}, {}, {}, {})  # type: ignore[var-annotated]
-    for parts, prefix, _ in sections:
-        for part in parts:
-            weather |= part.weather
-            for group, values in (
-                (modules, part.modules),
-                (designs, part.designs),
-                (planes, part.planes),
-            ):
-                for name, value in values.items():
-                    in_time = (
-                        value if type(value) is float else steps.along_time(shown(name), value)
-                    )
-                    group[prefix + name] = in_time
+    def gathered(group: str) -> dict[str, Any]:
+        return {
+            section.prefix + name: steps.along_time(shown(name), value)
+            for section in sections
+            for part in section.parts
+            for name, value in getattr(part, group).items()
+        }
+
+    modules, designs, planes = map(gathered, ("modules", "designs", "planes"))
+    weather = {name: value for part in sections[0].parts for name, value in part.weather.items()}
     options = modules | designs | planes
     designs |= {name: planes.pop(name) for name in _samples_among(planes, modules | designs)}
     labelled = steps.is_grid or any(map(_has_dimensions, options.values()))

@@ -29,7 +29,7 @@ _NUMBERS = frozenset([float, int, np.float64])
 _PLAIN = frozenset([type(None), bool, str])
 
 _plans: dict[Hashable, "Plan"] = {}
-_weathers: dict[int, tuple[Weather, Any, Weather]] = {}  # each as given, its axes, and our copy
+_weathers: dict[int, "_Copied"] = {}
 
 
 class Plan(NamedTuple):
@@ -61,7 +61,7 @@ class Call:
 
     def __init__(self, plant: Plant) -> None:
         self.numbers: dict[str, float] = {}
-        self._structure: list[Hashable] = [id(plant.weather), *plant.arrays]
+        self._structure: list[Any] = [id(plant.weather), *plant.arrays]
         try:
             for prefix, array in zip(prefixes(plant), plant.arrays.values(), strict=True):
                 self._add_array(prefix, array)
@@ -97,13 +97,14 @@ class Call:
         self._add_record(prefix + PREFIX, array.module)
         if array.rows is not None:  # its numbers tell whether the layout of its cells is known
             self._structure += list(self.numbers.values())[before:]
-        if isinstance(array.losses, Mapping) and all(type(name) is str for name in array.losses):
-            self._add(prefix, tuple(map(input_name, array.losses)), array.losses.values())
+        losses: Any = array.losses
+        if type(losses) is dict and all(type(name) is str for name in losses):
+            self._add(prefix, tuple(map(input_name, losses)), losses.values())
             array = array._replace(losses="named")
         self._add(prefix, Array._fields[1:], array[1:])
 
     def _add_record(self, prefix: str, record: Any) -> None:
-        names = field_names(type(record))
+        names = field_names(record.__class__)
         self._structure.append(type(record))
         self._add(prefix, names, [getattr(record, name, None) for name in names])
 
@@ -140,31 +141,54 @@ def _by_value(table: Any) -> Hashable:
     return float(table)
 
 
+class _Copied(NamedTuple):
+    """A caller's weather, its labels and numbers when we last saw it, and our copy."""
+
+    given: Weather
+    index: Any
+    columns: Any
+    values: Any
+    own: Weather
+
+    def is_current(self, weather: Weather) -> bool:
+        data: Any = weather.data
+        same_labels = data.index is self.index and data.columns is self.columns
+        return (
+            weather is self.given
+            and same_labels
+            and _same(data.to_numpy(), self.values)
+            and _same(weather.hours, self.own.hours)
+        )
+
+
 def own_weather(weather: Weather) -> Weather:
     """Return a copy of one site's weather that its caller cannot change.
 
     It is the same object as last time while the caller's is unchanged, so it can name a plan.
     """
+    if (last := _weathers.get(id(weather))) and last.is_current(weather):
+        return last.own
+    import pandas as pd
+
     data = weather.data
-    if not hasattr(data, "columns"):  # a grid may be most of the memory
+    if not isinstance(data, pd.DataFrame):  # a grid may be most of the memory
         return weather
-    if len(data) > _MOST_STEPS:  # pandas 3 copies it when it is written to
-        return dataclasses.replace(weather, data=data.copy(deep=False))
-    given, axes, own = _weathers.get(id(weather), (None, None, weather))
-    has_same_axes = given is weather and axes[0] is data.index and axes[1] is data.columns
-    if has_same_axes and _same(data.to_numpy(), axes[2]) and _same(weather.hours, own.hours):
-        return own
-    own = dataclasses.replace(weather, data=data.copy(), hours=np.array(weather.hours))
-    axes = (data.index, data.columns, own.data.to_numpy())
-    _remember(_weathers, id(weather), (weather, axes, own), _MOST_WEATHERS)
+    copies_on_write = not pd.__version__.startswith("2.")
+    own = dataclasses.replace(weather, data=data.copy(deep=not copies_on_write))
+    if len(data) <= _MOST_STEPS:
+        own = dataclasses.replace(own, hours=np.array(weather.hours))
+        copied = _Copied(weather, data.index, data.columns, own.data.to_numpy(), own)
+        _remember(_weathers, id(weather), copied, _MOST_WEATHERS)
     return own
 
 
 def _same(now: Any, before: Any) -> bool:
-    """Compare the bits of two arrays, so that NaN equals NaN."""
+    """Tell whether two arrays are one, or else have the same bits, so that NaN equals NaN."""
     if not (type(now) is np.ndarray and now.dtype == before.dtype == np.float64):
         return False
-    return now.shape == before.shape and not (now.view(np.int64) != before.view(np.int64)).any()
+    return now.__array_interface__ == before.__array_interface__ or (
+        now.shape == before.shape and not np.count_nonzero(now.view("i8") != before.view("i8"))
+    )
 
 
 def _remember(kept: dict[Any, Any], key: Hashable, value: Any, most: int) -> None:

@@ -78,7 +78,8 @@ def yield_dataset(result: Yield) -> "xr.Dataset":
     dataset = with_sites(dataset, plant.weather)
     module = plant.arrays[result._array or next(iter(plant.arrays))].module
     notes = {"hours": result.hours, "assumptions": "\n".join(result.assumptions)}
-    return dataset.assign_attrs(description(module) | notes)
+    dataset.attrs |= description(module) | notes
+    return dataset
 
 
 def _described(name: str, values: Any) -> "xr.DataArray":
