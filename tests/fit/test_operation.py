@@ -111,6 +111,10 @@ FAULTS = {
         "v_dc": log.v_dc.where(log.index.day % 3 > 0, 430),
         "i_dc": log.i_dc.where(log.index.day % 3 > 0, 0.02),
     },
+    "a frozen logger": lambda log, rng: {
+        "v_dc": log.v_dc.where(log.index.day % 5 > 2, 360),
+        "i_dc": log.i_dc.where(log.index.day % 5 > 2, 30),
+    },
     "a current limit": lambda log, rng: {"i_dc": log.i_dc.clip(upper=28)},
     "error codes": lambda log, rng: {
         name: log[name].mask(rng.random(len(log)) < 0.02, code)
@@ -244,6 +248,7 @@ def test_nists_array_has_pvpros_power(data_folder):
         (lambda log: log.assign(i_dc=log.i_dc / 1000), {}, "that i_dc is in A"),
         (lambda log: log.assign(i_dc=0), {}, "no usable window: .* outage"),
         (lambda log: log.assign(v_dc=np.nan), {}, "no usable window: no row has"),
+        (lambda log: log.assign(v_dc=350, i_dc=25), {}, "no usable window: .* never change"),
         (lambda log: log[:0], {}, "no usable window: no row has"),
         (lambda log: log[:15], {}, "no usable window: one needs 12 rows"),
         (lambda log: log.assign(poa_global=log.poa_global / 1000), {}, "poa_global is never.* 1.1"),

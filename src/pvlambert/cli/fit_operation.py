@@ -86,7 +86,7 @@ def from_logs(
     summary |= {"year_on_year": result.year_on_year, "undetermined": result.undetermined}
     return Report(
         summary=summary | {"windows": rows.to_dict("records")},
-        tables=[_trends(result, chosen.name)],
+        tables=[_trends(result, chosen.module, chosen.name)],
         notes=notes,
         module=_module_of(chosen.module, result, typical),
         draw=partial(_draw, result, chosen.name),
@@ -99,15 +99,19 @@ def _module_of(module: "Module", result: "OperationFit", row: Any) -> "Module":
     return replace(module, **fields)
 
 
-def _trends(result: "OperationFit", name: str) -> Table:
+def _trends(result: "OperationFit", module: "Module", name: str) -> Table:
+    from pvlambert.modules.base import reference_conditions
+
+    own = {field: float(getattr(module, field)) for field in result.undetermined}
+    own["p_mp"] = module.max_power(**reference_conditions(module))
     first, last = result.table.index[[0, -1]]
     title = f"{name}, in {len(result.table)} windows from {first:%Y-%m-%d} to {last:%Y-%m-%d}"
     rows = []
     for field, rate in result.trend.items():
         trend = [round(rate, 3), rounded(result.trend_stderr[field])]
         shown = [None, None] if result.undetermined.get(field) else trend
-        rows.append([heading(field), result.table[field].median(), *shown])
-    return title, ("", "median", "trend (% a year)", "standard error"), rows
+        rows.append([heading(field), own[field], result.table[field].median(), *shown])
+    return title, ("", "the module's own", "median", "trend (% a year)", "standard error"), rows
 
 
 def _notes(result: "OperationFit") -> list[str]:

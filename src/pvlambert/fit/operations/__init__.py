@@ -18,7 +18,7 @@ from pvlambert.quantities import printed_unit
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_NOISE = 0.15  # a window that scatters more is not following the module's maximum
+_MOST_NOISE = 0.1  # a window that scatters more is not following the module's maximum
 _DETERMINED = 0.5  # the most that may be left of a field's standard deviation before the fit
 
 

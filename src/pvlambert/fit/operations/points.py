@@ -70,6 +70,12 @@ def operating_points(
     _require(kept, "v_dc or i_dc is zero whenever the sun shines, as in an outage")
 
     rows = np.flatnonzero(kept)
+    rows = rows[np.argsort(times.asi8[rows], kind="stable")]
+    same_light, _, same_volts, same_amps = np.diff(values[:, rows], prepend=np.nan) == 0
+    if len(rows) > 1:
+        _require(~(same_volts & same_amps)[1:], "v_dc and i_dc never change")
+    frozen = same_volts & same_amps & ~same_light  # a logger that repeats its last reading
+    rows = rows[~frozen]
     points = Points(light[rows], heat[rows], volts[rows] / series, amps[rows] / strings)
     expected = module.key_points(points.irradiance, points.temperature)
     voltage, current = points.voltage / expected.v_mp, points.current / expected.i_mp
@@ -77,8 +83,7 @@ def operating_points(
     running = (voltage > _RUNNING * best_voltage) & (current > _RUNNING * best_current)
     _require(running, "v_dc and i_dc never have their working values at the same time")
     _check_wiring(voltage[running], current[running], int(series), int(strings))
-    order = np.flatnonzero(running)[np.argsort(times.asi8[rows[running]], kind="stable")]
-    return times[rows[order]], Points(*(column[order] for column in points))
+    return times[rows[running]], Points(*(column[running] for column in points))
 
 
 def _columns(log: "pd.DataFrame") -> tuple["pd.DatetimeIndex", Floats]:
