@@ -48,7 +48,7 @@ def test_beside_scipy(race):
     np.testing.assert_allclose(table.p_mp[:26:5], list(map(by_scipy, windows)), rtol=0.005)
     name = "SciPy's `least_squares` over pvlib, on the sound rows"
     peers = {name: (lambda: list(map(by_scipy, windows)), len(windows))}
-    race(partial(ours, log), peers, len(table), floor=(60, 50), publish=True)
+    race(partial(ours, log), peers, len(table), floor=(85, 85), publish=True)
 
 
 @pytest.mark.long

@@ -120,20 +120,17 @@ def operation(
         )
     found = Calibration(*(values[usable] for values in found))
     held = np.diagonal(found.covariance, axis1=1, axis2=2) > _DETERMINED**2
-    table = pd.DataFrame(_columns(found, unknowns, held), windows.times[usable])
+    columns = _columns(found, unknowns, held)
+    table = pd.DataFrame(columns, windows.times[usable])
 
-    years = trends.years_of(table.index)
-    pairs, names = trends.pairs_of(years), [*unknowns.names, "p_mp"]
-    lines = [
-        trends.line_through(
-            years, table[name].to_numpy(), table[f"{name}_stderr"].to_numpy(), pairs
-        )
-        for name in names
-    ]
+    years, names = trends.years_of(table.index), [*unknowns.names, "p_mp"]
+    values, errors = (np.array([columns[n + end] for n in names]) for end in ("", "_stderr"))
+    pairs = trends.pairs_of(years)
+    rates, rate_errors = trends.rates_of(years, values, errors, pairs)
     return OperationFit(
         table=table,
-        trend=pd.Series([100 * line.rate for line in lines], names, name="trend"),
-        trend_stderr=pd.Series([100 * line.stderr for line in lines], names, name="trend_stderr"),
+        trend=pd.Series(100 * rates, names, name="trend"),
+        trend_stderr=pd.Series(100 * rate_errors, names, name="trend_stderr"),
         year_on_year=pairs.year_on_year,
         undetermined=dict(zip(unknowns.names, (held.mean(axis=0) > 0.5).tolist(), strict=True)),
         module=replace(module, **{name: table[name] for name in unknowns.names}),

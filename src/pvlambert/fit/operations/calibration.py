@@ -3,6 +3,7 @@
 Each window's points are a row of an array, padded with copies that have no weight.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ Mask = NDArray[np.bool_]
 _POINTS_AT_ONCE = 16_384
 _MOST_STEPS = 12
 _ARRIVED = 0.005  # a step's relative effect on a point; the linear model errs by about its square
+_SLOPES_HOLD = 0.05  # until steps have had this much effect; they cost more than all else
 _LEAST_CORE = 6  # points
 _COUNTED = 0.3  # the square root of the weight of a point at three standard deviations
 
@@ -52,40 +54,38 @@ def calibrate(points: Points, windows: Windows, unknowns: Unknowns) -> Calibrati
 
 def _fit(points: Points, present: Mask, unknowns: Unknowns) -> Calibration:
     count, size = len(present), len(unknowns.names)
-    x, noise, information = (
-        np.zeros((count, size)),
-        np.zeros((count, 2)),
+    x, noise = np.zeros((count, size)), np.zeros((count, 2))
+    information, rows = (
         np.empty((count, size, size)),
+        np.empty((count, 2, size + 1, present.shape[1])),
     )
+    slopes, residuals = rows[:, :, :size], rows[:, :, size]
     # A sensor's error is about as many W/m² in dim light as in full sun, so currents count in A.
-    suns = points.irradiance / 1000
-    rows = np.empty((count, 2, size + 1, present.shape[1]))
+    suns, power = points.irradiance / 1000, points.voltage * points.current
+    usable, moved = present, math.inf
     for step in range(_MOST_STEPS):
         module = unknowns.module_at(x)
         model = module.key_points(points.irradiance, points.temperature)
-        by_unknown = unknowns.slopes(x)
-        for quantity, key, measured, weight in (
-            (VOLTAGE, "v_mp", points.voltage, 1.0),
-            (CURRENT, "i_mp", points.current, suns),
-        ):
-            expected = getattr(model, key)
-            gradient = module.gradient(key, points.irradiance, points.temperature)
-            scale = weight / expected
-            for j, name in enumerate(unknowns.names):
-                rows[:, quantity, j] = gradient[name] * scale * by_unknown[:, j, None]
-            rows[:, quantity, size] = weight * np.log(measured / expected)
+        residuals[:, VOLTAGE] = np.log(points.voltage / model.v_mp)
+        residuals[:, CURRENT] = np.log(points.current / model.i_mp) * suns
+        if moved > _SLOPES_HOLD:
+            by_unknown, moved = unknowns.slopes(x)[:, :, None], 0.0
+            for quantity, key, weight in ((VOLTAGE, "v_mp", 1.0), (CURRENT, "i_mp", suns)):
+                gradient = module.gradient(key, points.irradiance, points.temperature)
+                by_field = np.stack([gradient[name] for name in unknowns.names], axis=1)
+                slopes[:, quantity] = (
+                    by_field * by_unknown * (weight / getattr(model, key))[:, None]
+                )
         if step == 0:
-            usable = present
-            roots = _core(np.log(points.voltage * points.current / model.p_mp), present).astype(
-                float
-            )
+            roots = _core(np.log(power / model.p_mp), present).astype(float)
         elif step == 1:  # the model is now near enough to tell what the plant could have given
-            usable = present & ~_clipped(points.voltage * points.current, model.p_mp, present)
+            usable = present & ~_clipped(power, model.p_mp, present)
             usable &= ~_clipped(points.current, model.i_mp, present)
         before = x.copy()
         improve(rows, usable.astype(float), unknowns.bounds, x, roots, noise, information)
-        effects = rows[:, :, :size].mean(axis=3) * (x - before)[:, None]
-        if step and abs(effects).max() < _ARRIVED:
+        effect = abs(slopes.mean(axis=3) * (x - before)[:, None]).max()
+        moved += effect
+        if step and effect < _ARRIVED:
             break
     covariance = np.linalg.inv(information).astype(float)
     return Calibration(x, covariance, noise, np.sum(roots > _COUNTED, axis=1))

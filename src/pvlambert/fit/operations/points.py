@@ -152,8 +152,10 @@ def cut_into_windows(
         first, last = first.tz_convert(zone), last.tz_convert(zone)
     length = _length(window)
     edges = pd.date_range(length.rollback(first.normalize()), last + length, freq=length)
-    starts = np.searchsorted(times.asi8, edges.as_unit(times.unit).asi8)
-    counts = np.diff(starts, append=len(times))[: np.count_nonzero(edges <= last)]
+    ticks, span = edges.as_unit(times.unit).asi8, log_times.dropna().asi8
+    ticks = np.append(ticks[ticks <= span.max()].clip(span.min()), span.max())
+    starts = np.searchsorted(times.asi8, ticks[:-1])
+    counts = np.diff(starts, append=len(times))
     if counts.max() < LEAST_POINTS:
         raise ValueError(
             f"the log has no usable window: one needs {LEAST_POINTS} rows in which the plant runs "
@@ -161,11 +163,10 @@ def cut_into_windows(
             "give a longer log, or a longer window"
         )
     full = np.flatnonzero(counts >= LEAST_POINTS)
-    begins, ends = edges[full], edges[full] + length
-    begins, ends = begins.where(begins > first, first), ends.where(ends < last, last)
-    middles = (begins + (ends - begins) / 2).rename("time")
-    middles = middles.tz_convert(times.tz) if times.tz else middles
-    return Windows(middles, starts[full], counts[full], len(counts))
+    middles = (ticks[full] + np.diff(ticks)[full] // 2).view(f"datetime64[{times.unit}]")
+    index = pd.DatetimeIndex(middles, name="time")
+    index = index.tz_localize("UTC").tz_convert(times.tz) if times.tz else index
+    return Windows(index, starts[full], counts[full], len(counts))
 
 
 def _length(window: Any) -> Any:

@@ -1,6 +1,7 @@
 """Straight lines through values by window, which neither the seasons nor odd windows pull."""
 
 import math
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -25,14 +26,6 @@ class Pairs(NamedTuple):
     year_on_year: bool
 
 
-class Line(NamedTuple):
-    """A line's value at the first window, and its slope with its error, as shares of that."""
-
-    start: float
-    rate: float
-    stderr: float
-
-
 def years_of(times: "pd.DatetimeIndex") -> Floats:
     """Return the years since the first time."""
     return np.asarray((times - times[0]) / np.timedelta64(1, "D") / _DAYS_A_YEAR)
@@ -51,25 +44,28 @@ def pairs_of(years: Floats) -> Pairs:
     return Pairs(earlier, later, False)
 
 
-def line_through(years: Floats, values: Floats, errors: Floats, pairs: Pairs) -> Line:
-    """Start from the median slope of the pairs (Sen 1968), and refit to the pairs that agree."""
+def rates_of(years: Floats, values: Floats, errors: Floats, pairs: Pairs) -> tuple[Floats, Floats]:
+    """Return each row's slope and its standard error, as shares of the line's first value.
+
+    The slope starts as the median over the pairs (Sen 1968), and is refitted to those that agree.
+    """
     if len(years) < _LEAST_WINDOWS:
-        return Line(math.nan, math.nan, math.nan)
+        return np.full(len(values), np.nan), np.full(len(values), np.nan)
+    median = partial(np.median, axis=1, keepdims=True)
     runs = years[pairs.later] - years[pairs.earlier]
-    rises = values[pairs.later] - values[pairs.earlier]
+    rises = values[:, pairs.later] - values[:, pairs.earlier]
     # No window is taken to be far surer than the usual one: errors of the model do not show.
-    variances = errors**2 + np.median(errors) ** 2
-    leverage = runs / (variances[pairs.later] + variances[pairs.earlier])
-    slope = float(np.median(rises / runs))
+    variances = errors**2 + median(errors) ** 2
+    leverage = runs / (variances[:, pairs.later] + variances[:, pairs.earlier])
+    slope = median(rises / runs)
     for _ in range(3):
         misses = abs(rises - slope * runs)
-        deviation = _MAD_TO_DEVIATION * np.median(misses)
-        agree = misses <= 3 * deviation
-        slope = float(rises[agree] @ leverage[agree] / (runs[agree] @ leverage[agree]))
-    # A line through a value that grows ever faster could start below zero.
-    start = np.median(values - slope * years)
-    start = start if start > 0 else values.min()
-    if start == 0:
-        return Line(0.0, math.nan, math.nan)
+        deviation = _MAD_TO_DEVIATION * median(misses)
+        weights = leverage * (misses <= 3 * deviation)
+        slope = ((weights * rises).sum(axis=1) / (weights * runs).sum(axis=1))[:, None]
     stderr = deviation / math.sqrt(2 * len(years)) / years.std()
-    return Line(float(start), float(slope / start), float(stderr / start))
+    # A line through a value that grows ever faster could start below zero.
+    start = median(values - slope * years)
+    start = np.where(start > 0, start, values.min(axis=1, keepdims=True))
+    start = np.where(start > 0, start, np.nan)
+    return (slope / start)[:, 0], (stderr / start)[:, 0]
