@@ -81,6 +81,11 @@ def test_one_sites_dataset_is_read_alike_with_or_without_conventions(options):
         pl.Weather.from_data(plain, longitude=0, **options)
 
 
+def test_a_column_of_times_can_replace_the_index():
+    data = SKY.shift(freq="5h").rename_axis("received").assign(measured=SKY.index)
+    assert_holds(pl.Weather.from_data(data, **SITE, columns={"time": "measured"}), SKY)
+
+
 def test_a_period_stands_for_its_middle():
     log = LOG.tz_localize(None)
     assert_holds(pl.Weather.from_data(log.to_period("h")), log.shift(freq="30min"))

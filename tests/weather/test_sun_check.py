@@ -94,6 +94,18 @@ def test_a_site_with_a_wrong_sign_is_named(light):
     assert "sun" in refusal(only(year(), light)[4000:4100], (-36.1, -79.95))
 
 
+@pytest.mark.parametrize("latitude", [16.1, 52.0])
+def test_three_components_show_a_distant_latitude(latitude):
+    assert "a latitude near 35°" in refusal(year(), (latitude, -79.95))
+
+
+def test_frost_on_the_diffuse_sensor_each_morning_is_no_wrong_clock():
+    data = sky(days(5, "5min", "2021-02-01"))
+    frost = 0.1 * data.dni * (data.index.hour < 11) - 0.06 * data.dni * (data.index.hour > 12)
+    frosty = data.assign(dhi=(data.dhi + frost).clip(lower=data.dhi / 2))
+    assert from_data(frosty, *DENVER).data.index.tolist() == data.index.tolist()
+
+
 @pytest.mark.parametrize("name", ["ghi", "poa_global"])
 @pytest.mark.parametrize("step", ["6h", "D", "MS"])
 def test_means_over_many_hours_are_refused(name, step):

@@ -9,7 +9,7 @@ import numpy as np
 
 from pvlambert.weather.options import Options
 from pvlambert.weather.sensors import light_fault
-from pvlambert.weather.sunlight import Daylight, Finding, Sample, find_shift
+from pvlambert.weather.sunlight import Daylight, Finding, Sample, closure_misfit, find_shift
 from pvlambert.weather.timeline import HALF_STEPS, HOUR, Calendar, Place, Timeline, Times, arrange
 from pvlambert.weather.wording import ask_for_zone, option
 
@@ -140,7 +140,9 @@ def _fault(
             return _wrong_clock(total, sample, line, label, clock)
     if found.unexplained > _MOST_UNEXPLAINED:
         return _wrong_site(found, day.later(shift), sample, line)
-    return light_fault(day.later(shift), sample.headings)
+    day = day.later(shift)
+    far_off = None if found.closes else _wrong_latitude(day, shift, sample, line)
+    return far_off or light_fault(day, sample.headings)
 
 
 def _wrong_clock(minutes: float, sample: Sample, line: Timeline, label: str, clock: Clock) -> str:
@@ -152,6 +154,8 @@ def _wrong_clock(minutes: float, sample: Sample, line: Timeline, label: str, clo
     longitude = (sample.site[1] + 180) % 360 - 180
     if abs(longitude) > 15 and abs((minutes + 8 * longitude + 720) % 1440 - 720) < 45:
         cause += f"; east is positive, so the site may be {option('longitude', -longitude)}"
+        if minutes % 30:  # no zone would account for it
+            return cause
 
     step = 60 * float(line.step / HOUR)
     # With a lag, the times are not the labels as written, which `label=` describes.
@@ -197,6 +201,23 @@ def _wrong_site(found: Finding, day: Daylight, sample: Sample, line: Timeline) -
     if mirrored.minutes is not None and abs(mirrored.minutes) <= _SOUND_SHIFT + day.step / 2:
         return f"{cause}; north is positive, so the site may be {option('latitude', -latitude)}"
     return f"{cause}; check the site, the dates, the zone, and the light's columns and unit"
+
+
+def _wrong_latitude(day: Daylight, shift: float, sample: Sample, line: Timeline) -> str | None:
+    """Tell if three components, over all seasons, agree far better at a distant latitude."""
+    if len(day.light) < 3 or len(day.seconds) * day.weight < 4000:
+        return None
+    if not (misfit := closure_misfit(day)) > 0.05:
+        return None
+    latitude, longitude, altitude = sample.site
+    trials = {
+        north: Daylight.of(sample._replace(site=(north, longitude, altitude)), line).later(shift)
+        for north in range(-85, 90, 5)
+    }
+    best = min(trials, key=lambda north: closure_misfit(trials[north]))
+    if abs(best - latitude) < 15 or not closure_misfit(trials[best]) < misfit / 3:
+        return None
+    return f"the light fits a latitude near {best}°, and not {latitude:g}°; check the site"
 
 
 def _rounded(minutes: float, grain: float, error: float) -> float:

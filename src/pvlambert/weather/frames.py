@@ -21,7 +21,7 @@ _SHORT = 20_000  # rows
 def read_frame(data: Any, options: Options) -> Source:
     """Return the rows of a pandas DataFrame."""
     index = _time_index(data.index)
-    if index is None:
+    if index is None or options.columns.get("time"):
         return read_arrow(_with_plain_types(data), options)
     options.refuse_ways_to_read_times("the index holds the times")
     names = data.columns.tolist()

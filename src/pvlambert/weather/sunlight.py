@@ -106,6 +106,7 @@ class Finding(NamedTuple):
     error: float = 0.0  # minutes
     summer: bool = False  # whether the shift differs by an hour from summer to winter
     unexplained: float = 0.0  # the share of the light that falls with the sun too low
+    closes: bool = False  # whether all three components agree with the sun as it is
 
 
 def find_shift(day: Daylight, *, is_open: bool = False, thorough: bool = False) -> Finding:
@@ -118,7 +119,7 @@ def find_shift(day: Daylight, *, is_open: bool = False, thorough: bool = False) 
         if whole.count < FEWEST_STEPS:
             continue
         if not thorough and whole.agrees(is_open):
-            return Finding(0.0)
+            return Finding(0.0, closes=judge is _Closure)
         season = day.seconds / _YEAR % 1
         july = judge(day.where((season > 0.35) & (season < 0.68)))
         january = judge(day.where((season > 0.87) | (season < 0.16)))
@@ -126,11 +127,19 @@ def find_shift(day: Daylight, *, is_open: bool = False, thorough: bool = False) 
             first, second = july.shift(is_open), january.shift(is_open)
             if first is not None and second is not None and 40 < abs(first - second) < 80:
                 return Finding(max(first, second), whole.ERROR, summer=True)
-        if (minutes := whole.shift(is_open)) is not None:
+        minutes = whole.shift(is_open)
+        # Frost or dew on one sensor each morning upsets the closure as a wrong clock would.
+        if minutes is not None and not (minutes and _Twilight(day).rules_out(minutes)):
             return Finding(minutes, whole.ERROR)
         if isinstance(whole, _Twilight):
             return Finding(unexplained=float(whole.excess(np.zeros(1))[0]))
     return Finding()
+
+
+def closure_misfit(day: Daylight) -> float:
+    """Return the mean error in cos(zenith) that three components imply, or NaN with no beam."""
+    closure = _Closure(day)
+    return float(closure.misfits(np.zeros(1))[0]) if closure.count >= FEWEST_STEPS else np.nan
 
 
 class _Closure:
@@ -213,6 +222,12 @@ class _Twilight:
         is_better = 2 * then + self._slight <= now if needs_proof else then <= now
         # Over a few days, clouds at dawn or dusk pass for up to 20 minutes.
         return best if is_better and abs(best) >= (20 if self._days < 10 else 10) else 0.0
+
+    def rules_out(self, minutes: float) -> bool:
+        if self.count < FEWEST_STEPS:
+            return False
+        now, then = self.excess(np.array([0.0, minutes]))
+        return bool(then > 2 * now + 0.001)
 
     def _misfits(self, minutes: Floats) -> Floats:
         """Compare the light with an average sky's in ratio, where dawn and dusk tell most."""

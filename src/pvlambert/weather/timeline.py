@@ -118,7 +118,7 @@ def _step(times: Times, stated: np.timedelta64 | None) -> tuple[np.timedelta64, 
                 raise ValueError("there is one time only, so the length of its step is unknown")
             return stated, False
         middle, usual = np.partition(intervals, k := (len(intervals) - 1) // 2)[k], 0
-    step = np.timedelta64(np.timedelta64(int(middle), np.datetime_data(times.dtype)), "us")
+    step = middle.view(f"m8[{np.datetime_data(times.dtype)[0]}]").astype("m8[us]")
     if not step:
         raise ValueError("the times are less than a microsecond apart; check their unit")
     return step, usual == len(times) - 1
