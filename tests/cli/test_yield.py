@@ -130,6 +130,13 @@ def test_the_whole_catalogue_and_its_filters(log):
     assert as_json("--module", "all", "--weather", log, *filters)["modules"] == wanted.sum()
 
 
+def test_a_tolerance_lets_a_ranking_be_summed_by_quadrature():
+    line = "--module", "all", "--min-power", 350, "--cell-temperature", "faiman"
+    exact, quick = as_json(*line), as_json(*line, "--rtol", 1e-10)
+    assert "by quadrature" in " ".join(quick["assumptions"])
+    assert quick["energy_kwh"] == pytest.approx(exact["energy_kwh"], rel=1e-10)
+
+
 def test_a_module_with_no_noct_comes_last(tmp_path):
     modules = replace(pl.cec_modules()[:3], noct=[np.nan, 45, 50])
     pl.save_module(modules, tmp_path / "three.json")

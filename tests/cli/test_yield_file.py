@@ -80,7 +80,12 @@ def house(**changes):
 
 @pytest.mark.parametrize(
     ("text", "encoding"),
-    [(HOUSE, "utf-8"), (HOUSE.replace("\n", "\r\n"), "utf-16"), (f"# 35°\n{HOUSE}", "utf-8-sig")],
+    [
+        (HOUSE, "utf-8"),
+        (HOUSE.replace(" ", "\xa0"), "cp1252"),
+        (HOUSE.replace("\n", "\r\n"), "utf-16"),
+        (f"# 35°\n{HOUSE}", "utf-8-sig"),
+    ],
 )
 def test_arrays_are_tables(text, encoding):
     assert as_json(text, encoding=encoding)["ac_energy_kwh"] == house().ac.energy

@@ -47,6 +47,7 @@ def test_each_step_agrees_with_pvsysts_own_run(data_folder):
     assert waterfalls.markdown(table) in PAGE
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning:pvlib")
 def test_a_measured_array_is_followed_as_closely_as_by_pvlib_and_sam(data_folder):
     nist = needing_sam("nist")
     table = nist.comparison(data_folder / "plants")

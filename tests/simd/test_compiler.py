@@ -142,4 +142,9 @@ for call in (lambda: pl.lambertw([1.0]), lambda: pl.jit.lambertw(1.0)):
 done = CliRunner().invoke(main, ["curve"])
 print(done.exit_code, len(done.stderr.splitlines()), *done.stderr.split()[:2])
 """
-    assert run_python(script, NUMBA_DISABLE_JIT=1).split() == ["2", "1", "Error:", "NUMBA_DISABLE_JIT"]
+    assert run_python(script, NUMBA_DISABLE_JIT=1).split() == [
+        "2",
+        "1",
+        "Error:",
+        "NUMBA_DISABLE_JIT",
+    ]

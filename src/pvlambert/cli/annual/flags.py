@@ -25,8 +25,10 @@ TABLES = {
     "connection": ("wiring", "no_load_loss", "load_loss", "transformer_rating", "export_limit"),
 }
 # The numbers that --array takes.
-_OF_AN_ARRAY = ("tilt", "azimuth", "series", "strings", "albedo", "soiling", "losses", "max_angle")
-_OF_AN_ARRAY += ("gcr", "pitch", "width", "height", "modules_up", "bifaciality", *TABLES["limits"])
+_OF_AN_ARRAY = (
+    *("tilt", "azimuth", "series", "strings", "albedo", "soiling", "losses", "max_angle"),
+    *("gcr", "pitch", "width", "height", "modules_up", "bifaciality", *TABLES["limits"]),
+)
 
 
 def flag(name: str) -> str:
@@ -221,6 +223,11 @@ FLAGS: dict[str, dict[str, Any]] = {
     "invalid_designs": {
         "type": click.Choice(["raise", "nan"]),
         "help": "With nan, an impossible design has no yield, and the others are still solved.",
+    },
+    "rtol": {
+        "type": float,
+        "help": "The relative error that each total may have, such as 1e-10. Many modules on one "
+        "mount are then summed far sooner.  [default: 0, which solves every step]",
     },
 }
 

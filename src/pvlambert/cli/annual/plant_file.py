@@ -16,13 +16,17 @@ from pvlambert.cli.weather_options import READER_FLAGS
 from pvlambert.plant.options import Array, refuse_unknown
 from pvlambert.tables.text import decode, naming, read_bytes
 
-_OF_THE_PLANT = ("weather", "catalogue", "cells", "sky", "light_factor", "arrays", "inverter")
-_OF_THE_PLANT += ("inverters", "inverter_catalogue", "window", "derate", "connection")
-_OF_THE_PLANT += ("missing", "invalid")
-_AT_THE_TOP = (*Array._fields, *_OF_THE_PLANT)
+_AT_THE_TOP = (
+    *Array._fields,
+    *("weather", "catalogue", "cells", "sky", "light_factor", "arrays"),
+    *("inverter", "inverters", "inverter_catalogue", "window", "derate", "connection"),
+    *("missing", "invalid", "rtol"),
+)
 # Below a [losses] heading, one of these is a line in the wrong place, and no loss.
-_NEVER_LOSSES = ("tilt", "azimuth", "albedo", "series", "strings", "inverters", "light_factor")
-_NEVER_LOSSES += ("module", "weather", "sky", "cell_temperature", "inverter", "missing", "rtol")
+_NEVER_LOSSES = (
+    *("module", "weather", "tilt", "azimuth", "albedo", "sky", "light_factor", "cell_temperature"),
+    *("series", "strings", "inverter", "inverters", "missing", "rtol"),
+)
 _WORDS = ("layout", "sky", "missing", "invalid", "model")
 _MOST_CHARACTERS = 1_000_000
 _SYNTAX = (
@@ -82,6 +86,7 @@ class PlantFile:
             "derate": _points,
             "backtrack": _answers,
             "cells": _cells,
+            "rtol": _number,
         }
         if name in readers:
             return readers[name](value, place)
@@ -143,7 +148,7 @@ def _parse(text: str) -> dict[str, Any]:
     if len(text) > _MOST_CHARACTERS:
         raise ValueError(f"a plant's file may have {_MOST_CHARACTERS:,} characters at most")
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(text.replace("\xa0", " "))  # as text from a web page has
     except tomllib.TOMLDecodeError as error:
         number = re.search(r"at line (\d+)", str(error))
         line = text.rstrip("\n").split("\n")[int(number[1]) - 1 if number else -1 :][:1]
@@ -170,7 +175,8 @@ def _require(value: Any, kind: Any, place: str, expected: str) -> Any:
 
 
 def _refuse_value(value: Any, place: str, expected: str) -> NoReturn:
-    found = {dict: "a table", list: "a list"}.get(type(value), repr(value)[:80])
+    kinds: dict[Any, str] = {dict: "a table", list: "a list"}
+    found = kinds.get(type(value), repr(value)[:80])
     raise ValueError(f"{place} must be {expected}, not {found}")
 
 
