@@ -61,7 +61,7 @@ def test_the_headline_has_four_digits_and_says_when_there_are_no_losses():
     assert f"\n{energy:,.0f} kWh DC in 8,760 hours, with no system losses: " in run("--series", 20)
     assert "in 8,760 hours, with no system losses." in run("--tilt", "10,20")
     assert "in 8,760 hours: " in run("--losses", "pvwatts")
-    assert "hours, with no system losses but LID: " in run("--losses", "lid=0.02")
+    assert "no system losses but soiling and LID: " in run("--losses=lid=0.02", "--soiling=0.02")
 
 
 def test_the_help_is_grouped_by_topic():
@@ -86,7 +86,7 @@ def test_a_total_with_gaps_is_unknown_but_the_rest_is_given(gappy, tmp_path):
     path, one_day = gappy
     line = "--weather", path, "--out", tmp_path / "a.csv", "--plot", tmp_path / "a.svg"
     printed = CliRunner().invoke(main, ["yield", *map(str, line)])
-    assert "in 48 hours, 1 of them missing, is unknown" in printed.stdout
+    assert "no total in 48 hours, 1 of them missing." in printed.stdout
     assert "--missing skip" in printed.stderr
     june, july = as_json(*line)["monthly"]
     assert (as_json(*line)["energy_kwh"], july["energy_kwh"]) == (None, None)

@@ -261,7 +261,7 @@ def test_an_array_too_large_for_its_inverter_is_refused_or_comes_last():
     in_kilowatts = run(f"{ARRAY} --inverter pvwatts,pdc0=5", code=2).stderr
     assert "an array of 6,159 W feeds an inverter of 5 W" in in_kilowatts
     line = f"{ARRAY} --strings 40,4 {FREE} --plot a.svg"
-    assert "1 have no total, and come last: the array is far too large" in run(line).stdout
+    assert "no total for 1 of 2, listed last: the array is far too large" in run(line).stdout
     small, large = as_json(line)["designs"]
     assert (small["strings"], large["ac_energy_kwh"]) == (4, None)
     assert large["energy_kwh"] == pytest.approx(10 * small["energy_kwh"])

@@ -24,10 +24,6 @@ from pvlambert.quantities import attributes
 Settings = dict[str, Any]
 
 _PITCH = {"units": "m", "long_name": "row pitch"}
-_CAVEATS = {
-    frozenset(): ", with no system losses",
-    frozenset(["lid"]): ", with no system losses but LID",
-}
 _OF_AN_ARRAY = (*Array._fields, *TABLES["rows"], *TABLES["tracker"], *TABLES["limits"])
 
 
@@ -68,7 +64,8 @@ class Plant:
             array |= _records(array, module)
             if module is not first.module:
                 array["module"] = module
-        self.caveat = _CAVEATS.get(frozenset(losses), "")
+        is_soiled = any(_is_a_loss(array.get("soiling", 0)) for array in arrays.values())
+        self.caveat = _caveat(losses, is_soiled)
         self.options = whole | arrays.get("", {"arrays": arrays})
         if inverter is not None:
             self.options["inverter"] = inverter
@@ -166,6 +163,14 @@ def _with_losses(earlier: Any, later: Any) -> Any:
     """Losses by name leave those of other names as they are."""
     earlier = PVWATTS if isinstance(earlier, str) else earlier
     return earlier | later if _are_named(earlier) and _are_named(later) else later
+
+
+def _caveat(losses: set[str], is_soiled: bool) -> str:
+    """A PAN file brings its LID unasked, so that alone is no sign that losses were thought of."""
+    if losses - {"lid"}:
+        return ""
+    counted = ["soiling"] * is_soiled + ["LID"] * bool(losses)
+    return ", with no system losses" + (f" but {' and '.join(counted)}" if counted else "")
 
 
 def _is_a_loss(losses: Any) -> bool:

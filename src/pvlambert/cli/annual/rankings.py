@@ -121,7 +121,8 @@ class Ranking:
         else:
             text = f"Best of {count:,}: {best}, with {energy_text(energy, self.side)} {span}."
         if unknown := count - len(ranked):
-            text += f"\n{unknown:,} have no total, and come last: {' or '.join(self._causes())}."
+            causes = " or ".join(self._causes())
+            text += f"\nThere is no total for {unknown:,} of {count:,}, listed last: {causes}."
         if self.sites and (gaps := int((missing > 0).sum())):
             text += (
                 f"\n{gaps:,} of {missing.size:,} sites lack up to {float(missing.max()):,g} hours, "

@@ -49,8 +49,9 @@ def _summary(result: Yield) -> dict[str, Any]:
 def _headline(result: Yield, caveat: str) -> str:
     span = scope(result.hours, result.missing_hours)
     if pd.isna(result.energy):
-        way_out = " --missing skip sums the others." if result.missing_hours else ""
-        return f"The energy {span}, is unknown.{way_out}"
+        if result.missing_hours:
+            return f"There is no total {span}. --missing skip sums the others."
+        return "There is no total: the design is impossible, or lacks a parameter."
     totals, (last, *earlier) = totals_of(result), reversed(_sides(result))
     energies = [energy_text(totals[f"{side}energy"], side) for side in (last, *earlier)]
     origin = f" from {' and '.join(energies[1:])}" if earlier else ""
