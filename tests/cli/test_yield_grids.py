@@ -32,7 +32,7 @@ def grid(tmp_path, monkeypatch):
     """Six sites, of which the first has no weather and the last lacks five hours."""
     monkeypatch.chdir(tmp_path)
     data = DATA.tz_localize(None).rename_axis("time").to_xarray().expand_dims(SITES).copy(deep=True)
-    data.ghi[0, 0], data.temp_air[-1, -1, :5] = np.nan, np.nan
+    data.temp_air[0, 0], data.temp_air[-1, -1, :5] = np.nan, np.nan
     data.to_netcdf("weather.nc", engine="h5netcdf")
     data.chunk(lat=1).to_zarr("weather.zarr", consolidated=False)
     return data

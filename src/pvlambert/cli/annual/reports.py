@@ -6,6 +6,7 @@ import pandas as pd
 
 from pvlambert.cli.annual.printing import SIDES, Report, energy_text, keyed, scope
 from pvlambert.plot import yields
+from pvlambert.plot.style import fitted_text
 from pvlambert.studies.annual import solve
 from pvlambert.studies.yields.results import Yield
 from pvlambert.studies.yields.tables import totals_of, waterfall_table
@@ -65,7 +66,7 @@ def _headline(result: Yield, caveat: str) -> str:
 def _figure_title(result: Yield, caveat: str) -> str:
     *_, (prefix, side) = _sides(result).items()
     energy = "No total" if pd.isna(side.energy) else energy_text(side.energy, prefix)
-    return f"{energy} {scope(result.hours, result.missing_hours)}{caveat}"
+    return fitted_text(f"{energy} {scope(result.hours, result.missing_hours)}{caveat}", 66)
 
 
 def monthly(result: Yield, caveat: str) -> Report:
