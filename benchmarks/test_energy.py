@@ -107,7 +107,7 @@ def test_quadrature_at_200_sites(race, year):
     """The catalogue at 200 sites, with rtol=1e-10."""
     rng = np.random.default_rng(0)
     sites = year[0] * rng.uniform(0.5, 1.1, (200, 1)), year[1] + rng.normal(0, 5, (200, 1))
-    by_quadrature(race, lambda m, rtol: pl.energy(m, *sites, rtol=rtol), 1000, (150, 250))
+    by_quadrature(race, lambda m, rtol: pl.energy(m, *sites, rtol=rtol), 1000, (120, 190))
 
 
 def test_quadrature_for_a_yield_by_month(race, weather):
