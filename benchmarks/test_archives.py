@@ -151,7 +151,7 @@ from atlite.datasets import era5
 warnings.simplefilter("ignore")
 dask.config.set(scheduler="synchronous")
 folder, path, level, out = sys.argv[1:]
-data = xr.open_mfdataset(sorted(glob.glob(f"{folder}/*.nc")), engine="h5netcdf").load()
+data = xr.open_mfdataset(sorted(glob.glob(f"{folder}/*.nc"))).load()
 data = era5._rename_and_clean_coords(data.assign(ssr=0.8 * data.ssrd, tisr=1.5 * data.ssrd))
 light = era5._process_influx(data[["ssrd", "ssr", "fdir", "tisr"]], single_precision=True)
 cutout = light.assign(temperature=data.t2m).astype("f4")
@@ -202,7 +202,7 @@ def test_a_cutout_beside_atlite(race, cutout, kind, tmp_path):
             result.power(out=tmp_path / "power.nc").close()
         return result
 
-    # Its panel and inverter are others, and it has no glass.
-    assert float(ours().specific_yield.sum()) == pytest.approx(convert(kind, 100), rel=0.15)
+    # Its panel is another, and it takes off a tenth for an inverter.
+    assert 0.9 * float(ours().specific_yield.sum()) == pytest.approx(convert(kind, 100), rel=0.1)
     peers = {f"atlite, {n:,} steps a chunk": partial(convert, kind, n) for n in (100, 1752)}
     race(ours, peers, POINTS, floor=(1.5, 1.5), rounds=3, publish=True)

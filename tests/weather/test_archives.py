@@ -1,15 +1,18 @@
 """The files of an archive: how they are found and joined, and what is refused."""
 
+import json
 import pickle
 import zipfile
 
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pvlambert as pl
+from pvlambert.weather.grids import hdf5
 from tests.support.archives import MODULE, east_roof, era5, saved, site_by_site, sky
 from tests.support.processes import run_python
 
@@ -208,3 +211,45 @@ def test_sizes_that_no_real_file_has_are_refused_under_a_cap_on_memory(tmp_path)
     messages = run_python(CAPPED.format(paths=paths)).splitlines()
     for message, what in zip(messages, np.repeat(list(DECLARED), 2), strict=True):
         assert f" {what}, and the limit is" in message
+
+
+def test_the_known_case_of_wind_at_two_metres(data_folder):
+    path = data_folder.parent / "cases" / "more_files" / "grid_wind_components_at_2m.nc"
+    case = json.loads(path.with_name("expected.json").read_text("utf-8"))[path.name]
+    weather = pl.read_weather(path)
+    assert weather.data.indexes["time"][0] == pd.Timestamp(case["first_sun_time"]).tz_convert(None)
+    assert_allclose(weather.data.wind_speed, case["mean_wind_speed"] * 5 ** (1 / 7))
+    energy = pl.annual_yield(MODULE, weather).energy
+    assert_allclose(energy, case["energy_kwh"], rtol=case["tolerance"])
+
+
+def test_the_limit_on_gaps_counts_the_sites():
+    times = pd.to_datetime(["2000-06-01 10:00:00", "2000-06-01 10:00:01", "2000-07-25 10:00:00"])
+    values = (("time", "site"), np.full((3, 500), 20.0))
+    with pytest.raises(ValueError, match="missing at each of 500 sites"):
+        pl.Weather.from_data(
+            xr.Dataset({"poa_global": values, "temp_air": values}, {"time": times})
+        )
+
+
+def test_unsigned_values_do_not_wrap():
+    data = sky()[["ghi", "temp_air"]].assign(ghi=sky().ghi.round(), bhi=sky().ghi.round() + 2)
+    unsigned = data.assign(ghi=data.ghi.astype("u2"), bhi=data.bhi.astype("u2"))
+    found, expected = (pl.Weather.from_data(x, check=False) for x in (unsigned, data))
+    assert not found.data.dhi.any()
+    assert_array_equal(east_roof(found), east_roof(expected))
+
+
+def test_opening_reads_only_a_sample(tmp_path, monkeypatch):
+    year = era5(sky("2021-01-01", 365))
+    for month, data in year.groupby("valid_time.month"):
+        saved(data, tmp_path / f"{month}.nc")
+    counts, read = [], hdf5._read
+
+    def counted(array, key):
+        counts.append((values := read(array, key)).size)
+        return values
+
+    monkeypatch.setattr(hdf5, "_read", counted)
+    pl.read_weather(tmp_path)
+    assert 0 < sum(counts) < 0.04 * year.to_dataarray().size

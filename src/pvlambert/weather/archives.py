@@ -78,10 +78,11 @@ def _unpacked(path: Path, _changed: int, name: str) -> "tempfile.TemporaryDirect
 
 def given_paths(source: Files) -> list[Path]:
     """Return each path that is given, and for a pattern the paths that match it."""
-    is_one = isinstance(source, str | os.PathLike)
+    is_several = isinstance(source, list | tuple | set | Iterator) and not hasattr(source, "read")
+    several: Any = source if is_several else [source]
     paths: list[Path] = []
-    for given in [source] if is_one else source:  # type: ignore[union-attr]
-        path = Path(given).expanduser()  # type: ignore[arg-type]
+    for given in several:
+        path = Path(given).expanduser()
         if path.exists() or glob.escape(str(path)) == str(path):
             paths.append(path)
         elif matches := sorted(glob.glob(str(path), recursive=True)):  # noqa: PTH207

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -24,6 +24,9 @@ from pvlambert.studies.yields.chain import Chain, build_chain
 from pvlambert.studies.yields.totals import with_axis
 from pvlambert.tables.text import FilePath
 from pvlambert.weather.record import Weather
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 # The conditions of an array, and the name of each in the chain.
 _CONDITIONS = {"poa_global": "poa_global", "effective_irradiance": "irradiance"}
@@ -138,7 +141,7 @@ def _store(plant: Plant, rows: Mapping[str, str], out: FilePath) -> Path:
     return path
 
 
-def with_sites(dataset: Any, weather: Weather) -> Any:
+def with_sites(dataset: "xr.Dataset", weather: Weather) -> "xr.Dataset":
     """Give a result the latitude and longitude of its weather, if it lacks them."""
     for name in ("latitude", "longitude"):
         if (place := getattr(weather, name)) is not None and name not in dataset.coords:

@@ -8,12 +8,14 @@ import xarray as xr
 from pvlambert.tables.text import naming
 from pvlambert.weather.archives import Member
 from pvlambert.weather.grids.one_site import as_table
-from pvlambert.weather.grids.parts import Part
+from pvlambert.weather.grids.parts import MOST_STEPS, Part
 from pvlambert.weather.grids.providers import with_nsrdb_axes
 from pvlambert.weather.grids.route import from_parts
 from pvlambert.weather.grids.sites import with_names_as_text
 from pvlambert.weather.options import Options
 from pvlambert.weather.route import settle
+
+_MOST_TIMES = 5 * MOST_STEPS  # each variable may have files of its own
 
 
 def from_dataset(data: xr.Dataset, options: Options) -> dict[str, Any]:
@@ -27,10 +29,15 @@ def from_members(members: Sequence[Member], options: Options) -> dict[str, Any]:
     """Return the fields of a `Weather`. Nothing is read but the coordinates and a sample."""
     from pvlambert.weather.grids.opening import open_member
 
-    parts = {}
+    parts, times = {}, 0
     for member in members:
         with naming(str(member) if len(members) > 1 else ""):
             parts[member] = _part(str(member), open_member(member), options)
+        times += len(parts[member].times) if parts[member].dim else 0
+        if times > _MOST_TIMES:
+            raise ValueError(
+                f"the files have over {_MOST_TIMES:,} times in all, which is the limit"
+            )
     # A folder may also hold the results of an earlier yield.
     parts = {member: one for member, one in parts.items() if not _is_our_result(one.data)} or parts
     format = "Zarr" if members[0].kind == "Zarr" else "netCDF"

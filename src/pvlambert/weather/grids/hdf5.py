@@ -55,7 +55,7 @@ def _dims(array: Any, scales: dict[Any, str]) -> list[str]:
         return [scales[array.id]]
     names = []
     for axis, length in enumerate(array.shape):
-        attached = []
+        attached: list[Any] = []
         if "DIMENSION_LIST" in array.attrs:
             h5py.h5ds.iterate(array.id, axis, attached.append)
         is_own = array.id in scales and axis == 0  # as are the names of stations, in characters
@@ -82,7 +82,7 @@ def _variable(member: Member, name: str, array: Any, dims: list[str]) -> xr.Vari
         raise ValueError(f"{name} has its values in other files")
     if dims == [name] and array.dtype.kind in "fiu" and array.size <= _SHORT_COORDINATE:
         return xr.Variable(dims, _native(array[()]), _attributes(array))
-    sizes = dict(zip(dims, array.shape, strict=True))
+    sizes: dict[Hashable, int] = dict(zip(dims, array.shape, strict=True))
     read = _Reader(member, name, array.shape)
     variable = unread_variable(read, sizes, array.dtype.newbyteorder("="), lists=True)
     variable.attrs = _attributes(array)
@@ -153,7 +153,9 @@ def _inflated(array: Any, positions: list[Any], touched: list[Any], shuffled: bo
 def _chunk(array: Any, corner: tuple[int, ...], shuffled: bool) -> Any:
     shape, dtype = array.chunks, array.dtype
     stored = array.id.get_chunk_info_by_coord(corner)
-    if stored.byte_offset is None or stored.filter_mask:  # never written, or left uncompressed
+    if stored.byte_offset is None:  # never written
+        return np.broadcast_to(array.fillvalue, shape)
+    if stored.filter_mask:  # left uncompressed
         return array[tuple(slice(at, at + n) for at, n in zip(corner, shape, strict=True))]
     size, packed = math.prod(shape) * dtype.itemsize, array.id.read_direct_chunk(corner)[1]
     inflater = zlib.decompressobj()
@@ -161,5 +163,5 @@ def _chunk(array: Any, corner: tuple[int, ...], shuffled: bool) -> Any:
     if content.size != size or not inflater.eof:
         raise OSError("a chunk is damaged")
     if shuffled:  # it has the first byte of every value, then the second, and so on
-        content = np.stack(content.reshape(dtype.itemsize, -1), axis=-1)
+        content = np.column_stack([*content.reshape(dtype.itemsize, -1)])
     return content.view(dtype).reshape(shape)

@@ -18,6 +18,7 @@ from pvlambert.weather.grids.parts import MOST_STEPS
 # A small file can declare any size. Each limit is above that of the largest real archive.
 _MOST_SITES = 50_000_000
 _MOST_CHUNKS = 2_000_000  # of one variable
+_MOST_IN_A_LIST = 100_000  # chunks of a variable with one dimension, which is read whole
 _MOST_IN_A_CHUNK = 2**28
 _WIDEST_VALUE = 1024  # bytes, as for a station's name or NSRDB's record of a site
 
@@ -64,7 +65,10 @@ def _check_size(name: Hashable, variable: xr.Variable) -> None:
     }
     if stored := variable.encoding.get("preferred_chunks"):
         chunks = (-(-n // stored[dim]) for dim, n in variable.sizes.items())
-        declared["chunks"] = (math.prod(chunks), _MOST_CHUNKS)
+        declared["chunks"] = (
+            math.prod(chunks),
+            _MOST_CHUNKS if variable.ndim > 1 else _MOST_IN_A_LIST,
+        )
         declared["values in one chunk"] = (math.prod(stored.values()), _MOST_IN_A_CHUNK)
     for what, (count, limit) in declared.items():
         if count > limit:

@@ -69,7 +69,8 @@ def dates(variable: xr.Variable, name: Hashable) -> Any:
     if index.dtype == object and len(index) and hasattr(index[0], "calendar"):
         if index[0].calendar == "360_day":
             raise ValueError(f"{name!r} has years of 360 days; see convert_calendar in xarray")
-        index = xr.CFTimeIndex(index).to_datetimeindex(unsafe=True, time_unit="us")
+        in_calendar = xr.CFTimeIndex(index)  # type: ignore[no-untyped-call]
+        index = in_calendar.to_datetimeindex(unsafe=True, time_unit="us")
     if not isinstance(index, pd.DatetimeIndex):
         raise ValueError(f"the coordinate {name!r} must hold dates; see decode_cf in xarray")
     if not len(index) or index.hasnans:

@@ -152,10 +152,11 @@ def with_nsrdb_axes(data: xr.Dataset) -> xr.Dataset:
     if "time_index" not in data.variables or "meta" not in data.variables:
         return data
     meta, texts = data.variables["meta"].values, data.variables["time_index"].values
-    if not {"latitude", "longitude"} <= set(meta.dtype.names or ()):
+    fields = meta.dtype.names or ()
+    if not {"latitude", "longitude"} <= set(fields):
         return data
     times = pd.to_datetime(texts.astype(str), utc=True, format="ISO8601").tz_convert(None)
-    places = (name for name in ("latitude", "longitude", "elevation") if name in meta.dtype.names)
+    places = (name for name in ("latitude", "longitude", "elevation") if name in fields)
     coords = {"time": times, "site": np.arange(len(meta))}
     coords |= {name: ("site", meta[name].astype(float)) for name in places}
     variables = {}

@@ -55,7 +55,8 @@ class Lattice:
     def table(self, variable: xr.Variable) -> Floats:
         """Return what was read with a row for each site, and a column for each time."""
         sizes = {dim: len(taken) for dim, taken in self.sites.items()} | {"time": len(self.rows)}
-        return np.array(variable.set_dims(sizes).values, np.float64).reshape(-1, len(self.rows))
+        spread = variable.set_dims(sizes)  # type: ignore[no-untyped-call]
+        return np.array(spread.values, np.float64).reshape(-1, len(self.rows))
 
     def values(self, recipe: Recipe) -> Floats:
         return self.table(recipe.evaluate({n: self.read(v) for n, v in recipe.stored.items()}))

@@ -40,10 +40,10 @@ def _own_name(data: xr.Dataset, name: str) -> Hashable:
     for spelling in SITE_NAMES[name]:
         if spelling in data.variables:
             return spelling
-    for spelling, variable in data.variables.items():
+    for other, variable in data.variables.items():
         stated = (str(variable.attrs.get(key)) for key in ("standard_name", "units"))
         if any(text in _CF_NAMES[name] for text in stated):
-            return spelling
+            return other
     is_cutout = "influx_direct" in data.variables and "height" in data.variables
     return "height" if name == "altitude" and is_cutout else None
 
