@@ -162,9 +162,8 @@ for name, variable in cutout.items():
 cutout.to_netcdf(path)
 del data, light, cutout
 print(flush=True)
-for request in sys.stdin:
-    kind, steps = request.split()
-    cutout = atlite.Cutout(path, chunks={"time": int(steps)})
+for kind in map(str.strip, sys.stdin):
+    cutout = atlite.Cutout(path, chunks={"time": 744})  # quicker than its default of 100
     plane = {"slope": 30, "azimuth": 180}
     found = cutout.pv("CSi", plane, aggregate_time=None if kind == "hourly" else "sum")
     if kind == "hourly":
@@ -182,8 +181,8 @@ def cutout(request, plain, tmp_path_factory):
     words = [python, "-c", ATLITE, plain, folder / "cutout.nc", str(request.param), folder / "a.nc"]
     with subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as peer:
 
-        def convert(kind, steps):
-            print(kind, steps, file=peer.stdin, flush=True)
+        def convert(kind):
+            print(kind, file=peer.stdin, flush=True)
             return float(peer.stdout.readline())
 
         peer.stdout.readline()
@@ -203,6 +202,7 @@ def test_a_cutout_beside_atlite(race, cutout, kind, tmp_path):
         return result
 
     # Its panel is another, and it takes off a tenth for an inverter.
-    assert 0.9 * float(ours().specific_yield.sum()) == pytest.approx(convert(kind, 100), rel=0.1)
-    peers = {f"atlite, {n:,} steps a chunk": partial(convert, kind, n) for n in (100, 1752)}
-    race(ours, peers, POINTS, floor=(1.5, 1.5), rounds=3, publish=True)
+    assert 0.9 * float(ours().specific_yield.sum()) == pytest.approx(convert(kind), rel=0.1)
+    least = 3.0 if kind == "totals" else 1.5
+    peers = {"atlite": partial(convert, kind)}
+    race(ours, peers, POINTS, floor=(least, least), rounds=3, publish=True)
