@@ -1,7 +1,7 @@
 # /// script
 # dependencies = ["nox[uv]>=2025.2"]
 # ///
-"""`nox` runs lint, types, docs and tests. `nox -s NAME` runs oldest, arm, benchmarks, build."""
+"""`nox` runs lint, types, docs and tests. `nox -s NAME` runs one of the others."""
 
 import json
 import shutil
@@ -59,6 +59,14 @@ def oldest(session: nox.Session) -> None:
         # An old Dask remarks on a test that picks a local scheduler while a cluster runs.
         "-Wignore:Running on a single-machine scheduler:UserWarning",
     )
+
+
+@nox.session(python="3.14", reuse_venv=False)
+def newest(session: nox.Session) -> None:
+    """Run the tests on the newest Python and the newest dependencies, whose warnings are errors."""
+    session.install("-e", ".[test]", "numpy>=2.5")
+    session.run("uv", "pip", "list")
+    run_tests(session)
 
 
 @nox.session

@@ -1,16 +1,21 @@
 """The driver packs, groups and repeats, for any shape, and runs a stage no more than it must."""
 
+import threading
+from collections import Counter
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+import pvlambert as pl
 from pvlambert.engine.errors import InvalidValue
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.engine.program import Guard, PythonStage
 from pvlambert.engine.reductions import Reduction, Statistic
 from pvlambert.physics.stages import OUTSIDE_RANGE, product, total
+from pvlambert.simd import driver
 
 CHAIN = (
     product("light", "one", "lit"),
@@ -89,3 +94,59 @@ def test_an_alarm_has_its_index_in_the_whole_grid_through_packing_and_repeats():
     reduction = Reduction(Pipeline((*CHAIN, guard), keep="lit"), (Statistic("power", "total"),))
     with pytest.raises(ValueError, match=r"5e\+06 from 500 at index \(4, 2, 3, 2345\)"):
         reduction(inputs, power.shape)
+
+
+@pytest.fixture
+def threads():
+    yield pl.set_threads
+    pl.set_threads(None)
+
+
+@pytest.mark.parametrize("count", [1, 2, 5])
+def test_of_invalid_points_in_several_shares_the_first_is_named(threads, count):
+    """The later one is in the first share of another thread, so it is found sooner."""
+    values = np.zeros((2_000_000, 2))[:, 0]
+    values[[900_000, 1_000_001, 1_999_999]] = 7, 8, 9
+    pipeline = Pipeline((Guard(OUTSIDE_RANGE, None), product("value", "high", "scaled")))
+    threads(count)
+    with pytest.raises(ValueError, match=r"index \(900000,\)"):
+        pipeline.evaluate({"value": values, "low": 0.0, "high": 1.0}, ["scaled"])
+
+
+def test_a_worker_takes_all_its_shares_in_one_call_of_the_driver(threads, monkeypatch):
+    calls, run = Counter(), driver.run.entry
+
+    def counted(*arguments):
+        is_caller = threading.current_thread() is threading.main_thread()
+        if is_caller:
+            assert worker_is_done.wait(120)
+        stopped = run(*arguments)
+        calls[is_caller] += 1
+        worker_is_done.set()
+        return stopped
+
+    worker_is_done, x, y = threading.Event(), np.arange(2000.0)[:, None], np.arange(1000.0)
+    monkeypatch.setattr(driver.run, "entry", counted)
+    threads(2)
+    (found,) = Pipeline((product("x", "y", "xy"),)).evaluate({"x": x, "y": y}, ["xy"])
+    assert_array_equal(found, x * y)
+    assert calls == {False: 1, True: 1}
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_ctrl_c_leaves_the_other_shares_unsolved(threads, count):
+    seen, interrupted = [], threading.Event()
+
+    def interrupt(inputs):
+        seen.append(inputs["x"].size)
+        if threading.current_thread() is threading.main_thread():
+            interrupted.set()
+            raise KeyboardInterrupt
+        assert interrupted.wait(120)
+        return {"y": inputs["x"]}
+
+    x = np.arange(8e6)
+    threads(count)
+    with pytest.raises(KeyboardInterrupt):
+        Pipeline((PythonStage(interrupt, ("x",), ("y",)),)).evaluate({"x": x}, ["y"])
+    assert sum(seen) < x.size / 4
