@@ -101,6 +101,12 @@ class _Lower(lowering.Lower):
         super().storevar(value, name, argidx)
 
 
+def align_stack(function: Any) -> None:
+    """Left alone, LLVM spills registers to slots that straddle cache lines."""
+    function.attributes.alignstack = 64
+    function.attributes.add("nounwind")  # llvmlite prints the alignment only beside a flag
+
+
 def _c_wrapper(context: Any, description: Any) -> Any:
     """Return a module that gives a C ABI to a function which never raises.
 
@@ -115,6 +121,7 @@ def _c_wrapper(context: Any, description: Any) -> Any:
     callee = ir.Function(module, inner, description.llvm_func_name)
     outer = ir.FunctionType(context.get_value_type(result), map(context.get_value_type, arguments))
     wrapper = ir.Function(module, outer, description.llvm_cfunc_wrapper_name)
+    align_stack(wrapper)  # the function is inlined here
     builder = ir.IRBuilder(wrapper.append_basic_block())
     _, value = context.call_conv.call_function(builder, callee, result, arguments, wrapper.args)
     builder.ret(value)

@@ -22,6 +22,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global, signatur
 from numba.extending import lower_builtin, lower_cast, models, register_model
 
 from pvlambert.simd.compiler import intrinsic
+from pvlambert.simd.frontend import align_stack
 
 Real: TypeAlias = float
 Mask: TypeAlias = bool
@@ -65,12 +66,6 @@ class _WideModel(models.PrimitiveModel):
         super().__init__(manager, wide, ir.ArrayType(register, _REGISTERS))  # type: ignore[no-untyped-call]
 
 
-def _align_stack(function: Any) -> None:
-    """Left alone, LLVM spills registers to slots that straddle cache lines."""
-    function.attributes.alignstack = 8 * _WIDTH
-    function.attributes.add("nounwind")  # llvmlite prints the alignment only beside a flag
-
-
 class _Vector(ir.Instruction):  # type: ignore[misc]
     """Joins registers into a vector, and remembers them for the next operation.
 
@@ -96,7 +91,7 @@ class _Vector(ir.Instruction):  # type: ignore[misc]
 def _registers(builder: Any, value: Any) -> list[Any]:
     if not isinstance(value.type, ir.ArrayType):
         return [value]
-    _align_stack(builder.function)
+    align_stack(builder.function)
     if isinstance(value, _Vector):
         return list(value.operands)
     return [builder.extract_value(value, k) for k in range(_REGISTERS)]
