@@ -162,8 +162,9 @@ class Steps:
         if times.is_monotonic_increasing and (zone is None or isinstance(zone, timezone)):
             instants = in_utc(times)
             shift = np.timedelta64(0 if zone is None else zone.utcoffset(None), "us")
+            month = np.timedelta64(1, "M")
             first, last = (instants[[0, -1]] + shift).astype("M8[M]")
-            months = np.arange(first, last + 1)
+            months = np.arange(first, last + month, month)
             starts = instants.searchsorted((months - shift).astype(instants.dtype))
             if len(set(starts.tolist())) < len(starts):  # some month has no step
                 held = starts < np.append(starts[1:], len(times))
