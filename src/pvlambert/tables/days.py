@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 LONGEST_TIME = 63  # characters; a longer text is no time, and would make the patterns slow
+_SHORTEST_DATE = len("1/1/1")
 ORDERS = ("YMD", "DMY", "MDY")
 
 # Python's `re` and Arrow's RE2 both run these, on lower-case text.
@@ -25,7 +26,9 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 
 def is_date(text: str) -> bool:
     """Tell whether a text has the form of a date, with or without a time."""
-    return len(text) <= LONGEST_TIME and _WRITTEN.fullmatch(text.lower()) is not None
+    return (
+        _SHORTEST_DATE <= len(text) <= LONGEST_TIME and _WRITTEN.fullmatch(text.lower()) is not None
+    )
 
 
 def date_order(text: str) -> str | None:

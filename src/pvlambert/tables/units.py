@@ -37,6 +37,7 @@ JOULES = Unit("irradiance", 1 / 3600, per_step=True)
 _PREFIXES = {"k": 1e3, "": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12}
 _WATT_HOURS = {"wh": 1.0, "kwh": 1e3, "mwh": 1e-3, "j": 1 / 3600, "kj": 1 / 3.6, "mj": 1e6 / 3600}
 _AREAS = {"m2": 1.0, "cm2": 1e-4, "mm2": 1e-6}
+_LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "in": 0.0254, "inch": 0.0254, "inches": 0.0254}
 _UNITS = {
     **{
         prefix + symbol: Unit(kind, scale)
@@ -56,6 +57,7 @@ _UNITS = {
         for area, size in _AREAS.items()
     },
     **{area: Unit("area", size) for area, size in _AREAS.items()},
+    **{length: Unit("length", metres) for length, metres in _LENGTHS.items()},
     "sun": Unit("irradiance", 1000.0),
     "%sun": Unit("irradiance", 10.0),
     "c": CELSIUS,
@@ -100,7 +102,7 @@ def parse_unit(text: str, *kinds: str) -> Unit | None:
     """Return the unit that a text spells, in any case: "MA" is milliamps, as megaamps never are.
 
     A reader that names the `kinds` which it expects gets only those. It also gets looser
-    spellings, such as "ms" for m/s, and the units of a step's energy.
+    spellings, such as "ms" for m/s, lengths, and the units of a step's energy.
     """
     return _unit(text, kinds) if len(text) <= _LONGEST_UNIT else None
 
@@ -115,5 +117,5 @@ def _unit(text: str, kinds: tuple[str, ...]) -> Unit | None:
     unit = _UNITS.get(text)
     if unit is None:
         return None
-    expected = unit.kind in kinds if kinds else not unit.per_step
+    expected = unit.kind in kinds if kinds else not (unit.per_step or unit.kind == "length")
     return unit if expected else None

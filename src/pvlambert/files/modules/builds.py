@@ -9,6 +9,7 @@ import numpy as np
 from pvlambert.engine.arrays import Floats
 from pvlambert.modules.layouts import is_film
 from pvlambert.tables.labels import Label
+from pvlambert.tables.units import parse_unit
 
 _NAMES = {
     "length": r"(?:module)?(?:length|height)(?:[mc]?m|in)?",
@@ -18,8 +19,6 @@ _NAMES = {
     "half_cut": r"half(?:cut|cells?)",
     "technology": r"(?:cell)?technology|celltype",
 }
-_METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "in": 0.0254, "inch": 0.0254, "inches": 0.0254}
-_UNIT = re.compile(rf"(?<![a-z])(?:{'|'.join(_METRES)})(?![a-z])", re.IGNORECASE)
 _NUMBER = re.compile(r"\d+(?:[.,]\d+)?")
 _THOUSANDS_GAP = re.compile(r"(?<=\b\d)[\s']+(?=\d{3}(?!\d))")  # as in "2 278"
 _LONGEST_SIDE = 10.0  # m
@@ -72,8 +71,9 @@ def _number(cell: str, position: int = 0) -> float:
 def _metres(heading: str, cell: str, position: int = 0) -> float:
     """A side with no unit is in metres if it is small, and in millimetres if it is large."""
     number = _number(cell, position)
-    if unit := _UNIT.search(cell) or _UNIT.search(heading):
-        scale = _METRES[unit[0].lower()]
+    units = (parse_unit(word, "length") for word in re.findall("[A-Za-z]+", f"{cell} {heading}"))
+    if unit := next(filter(None, units), None):
+        scale = unit.scale
     else:
         scale = 1.0 if number < _LONGEST_SIDE else 1e-3 if number > 300 else np.nan
     metres = number * scale
