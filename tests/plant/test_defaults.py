@@ -57,6 +57,22 @@ def test_glass_reflects_beam_sky_and_ground_light(module, glass, tilt):
     assert_allclose(found, passed, rtol=2e-4, atol=1e-3)  # Marion's sums are over whole degrees
 
 
+@pytest.mark.parametrize("horizon", [None, {0: 90, 120: 90, 240: 90}])
+def test_light_from_around_the_sun_meets_the_glass_as_the_beam_does(horizon):
+    angles = {"solar_zenith": SUN["solar_zenith"], "solar_azimuth": SUN["solar_azimuth"]}
+    light = DATA.dhi.to_numpy(), DATA.dni.to_numpy(), SUN["dni_extra"]
+    sky = pvlib.irradiance.haydavies(30, 180, *light, **angles, return_components=True)
+    aoi = pvlib.irradiance.aoi(30, 180, **angles)
+    beam = DATA.dni * np.cos(np.radians(aoi)).clip(0) + sky["poa_circumsolar"]
+    passed = beam * pvlib.iam.physical(aoi)
+    passed += sky["poa_isotropic"] * pvlib.iam.marion_diffuse("physical", 30)["sky"]
+    found = pl.annual_yield(MODULE, WEATHER, albedo=0, horizon=horizon).conditions()
+    if horizon:  # a wall all around leaves only the error of the hidden sky's patches
+        assert (found.effective_irradiance <= 0.01 * DATA.dhi).all()
+    else:
+        assert_allclose(found.effective_irradiance, passed, rtol=2e-4, atol=1e-3)
+
+
 def test_a_trackers_glass_follows_its_tilt():
     overcast = replace(WEATHER, data=WEATHER.data.assign(dni=0.0, ghi=DATA.dhi.to_numpy()))
     found = pl.annual_yield(MODULE, overcast, tracker=True, albedo=0).conditions()[4000:4016]

@@ -238,9 +238,11 @@ def test_the_waterfall_is_the_judges_step_by_step():
 
 @pytest.mark.parametrize("sky", ["isotropic", "haydavies"])
 @pytest.mark.parametrize("options", [{"tracker": False}, {"tracker": FOLLOWING}])
-def test_distant_rows_are_no_rows(sky, options):
+@pytest.mark.parametrize("iam", [False, None])
+def test_distant_rows_are_no_rows(sky, options, iam):
+    options = options | {"iam": iam}
     weather = pl.Weather.from_data(YEAR, *SITE)
-    alone = pl.annual_yield(MODULE, weather, sky=sky, iam=False, **options).energy
+    alone = pl.annual_yield(MODULE, weather, sky=sky, **options).energy
     apart = plant(weather=weather, rows=pl.Rows(gcr=[1e-3, 1e-6, 1e-300]), sky=sky, **options)
     assert_allclose(apart.energy, alone, rtol=1e-3)
 

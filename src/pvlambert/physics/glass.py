@@ -10,7 +10,7 @@ from pvlambert.simd.addresses import floats_at
 from pvlambert.simd.compiler import inline
 from pvlambert.simd.elementary import exp_in_range, small_expm1
 from pvlambert.simd.floats import reciprocal
-from pvlambert.simd.lanes import Real, at_least, max_lanes, sqrt, where
+from pvlambert.simd.lanes import Real, at_least, at_most, max_lanes, sqrt, where
 from pvlambert.simd.stage import Stage
 
 _INDEX, _ABSORPTION = 1.526, 4.0 * 0.002  # of refraction; extinction times thickness
@@ -103,8 +103,18 @@ def through_glass(
     return poa_beam * beam_share + (poa_sky * sky_share + poa_ground * ground_share)
 
 
+@inline
+def halo_as_beam(
+    poa_beam: Real, poa_sky: Real, halo: Real, cos_aoi: Real, in_view: Real
+) -> tuple[Real, Real]:
+    """Move the light from around the sun to the beam, whose angle to the glass it has."""
+    moved = at_most(halo * at_least(cos_aoi, 0.0) * in_view, at_least(poa_sky, 0.0))
+    return poa_beam + moved, poa_sky - moved
+
+
 BEAM_MODELS = {f.__name__: Stage(f, ("beam_share",)) for f in (physical, ashrae, martin_ruiz)}
 INTERPOLATED = Stage(interpolated, ("beam_share",))
 MARTIN_RUIZ_DIFFUSE = Stage(martin_ruiz_diffuse, ("sky_share", "ground_share"))
 MARION_DIFFUSE = Stage(marion_diffuse, ("sky_share", "ground_share"))
+HALO_AS_BEAM = Stage(halo_as_beam, ("poa_beam", "poa_sky"))
 THROUGH_GLASS = Stage(through_glass, ("irradiance",))

@@ -35,6 +35,7 @@ _GLAZED_REAR = (
     Alias("ground_share", "back_sky_share"),
     Alias("sky_share", "back_ground_share"),
 )
+_OPEN_HALO = glass.HALO_AS_BEAM.reading(in_view=ONE)
 _NO_GLASS = Part(
     (*_unchanged("beam"), *_BEAM_ONLY, Alias("poa_global", "irradiance")),
     describe=lambda: ["Glass: no incidence-angle loss."],
@@ -66,7 +67,10 @@ def reflection(array: Array, plant: Plant, steps: Steps) -> Part:
             'iam="module" needs a module with an iam_profile, as a PAN file gives; leave iam out '
             "for Fresnel's glass"
         )
-    return _on_all_light(None if profile is None else _checked(dict(profile)))
+    halo: tuple[Link, ...] = ()  # rows have it with the beam already
+    if array.rows is None:
+        halo = (glass.HALO_AS_BEAM if array.horizon is not None else _OPEN_HALO,)
+    return _on_all_light(None if profile is None else _checked(dict(profile)), halo)
 
 
 def _part(words: str, light: str, links: tuple[Link, ...], **tables: Table) -> Part:
@@ -96,13 +100,13 @@ def _profile_on_beam(profile: Profile) -> Part:
 
 
 @lru_cache(maxsize=32)
-def _on_all_light(profile: Profile | None) -> Part:
+def _on_all_light(profile: Profile | None, halo: tuple[Link, ...]) -> Part:
     beam = glass.BEAM_MODELS["physical"] if profile is None else glass.INTERPOLATED
     tables = {} if profile is None else {"iam_table": _pieces(profile)}
     return _part(
         "Fresnel's" if profile is None else "the module's own",
         "all light",
-        (beam, glass.MARION_DIFFUSE, *_GLAZED_REAR),
+        (*halo, beam, glass.MARION_DIFFUSE, *_GLAZED_REAR),
         wedge_table=_wedges(beam, tables),
         **tables,
     )
