@@ -116,7 +116,8 @@ def test_a_file_past_the_size_limit_is_refused(tmp_path, read):
 
 @each_reader
 def test_a_folder_is_no_file(tmp_path, read):
-    with pytest.raises(OSError, match=re.escape(tmp_path.name)):
+    refusal = ValueError if read is pl.read_weather else OSError  # a folder may hold a grid
+    with pytest.raises(refusal, match=re.escape(tmp_path.name)):
         read(tmp_path)
 
 

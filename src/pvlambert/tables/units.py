@@ -89,7 +89,7 @@ _SPELLINGS = (
 _LOOSE_SPELLINGS = (
     (r"[^a-z0-9%]", ""),
     (r"^o(?=[ckf]$)", ""),
-    (r"([wj]|wh)r?(?:per)?([cm]?m)2?$", r"\1/\g<2>2"),
+    (r"([awj]|wh)r?(?:per)?([cm]?m)2?$", r"\1/\g<2>2"),
     (r"^(?:ms1?|msec|mps|met(?:er|re)s?persecond)$", "m/s"),
     (r"^(?:kmhr?1?|kmph|kph)$", "km/h"),
     (r"^mih$", "mph"),
