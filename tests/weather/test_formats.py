@@ -4,6 +4,7 @@ import json
 import pickle
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import pvlib
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from pvlambert.weather import formats
 from pvlambert.weather.read import read_weather
 from tests.support import paths
 
@@ -208,6 +210,33 @@ def test_a_bad_row_is_named(read, row, message):
     rows[2] = row
     with pytest.raises(ValueError, match=message):
         read(epw(rows))
+
+
+@pytest.mark.parametrize("name", ["12839.tm2", "epw", "sam"])
+def test_a_format_of_times_is_refused_where_they_are_no_text(tmp_path, name):
+    rows = ["2019,6,1,10,500,20", "2019,6,1,11,500,20"]
+    made = {"epw": epw(day()), "sam": sam("Year,Month,Day,Hour,GHI,Tdry", rows)}
+    (path := tmp_path / name).write_text("\n".join(made.get(name) or start_of(name, 30)))
+    with pytest.raises(ValueError, match="time_format= can have no effect"):
+        read_weather(path, time_format="%d/%m/%Y")
+
+
+def test_the_format_in_the_architecture_page_reads(tmp_path, monkeypatch):
+    page = (paths.ROOT / "docs" / "engine.md").read_text("utf-8")
+    code = page.split("## Adding a weather format")[1].split("```")[1].removeprefix("text")
+    names = vars(formats.cams).copy()  # which imports all that the example needs
+    exec(code, names)
+    monkeypatch.setattr(formats, "FORMATS", (SimpleNamespace(**names), *formats.FORMATS))
+    head = "Hilltop logger\nLatitude: 52\nLongitude: 5\ntime,Q,TL,FF\n"
+    (path := tmp_path / "hill").write_text(
+        f"{head}2021-06-01 11:00,180,9,0\n2021-06-01 12:00,36,9,0\n"
+    )
+    weather = read_weather(path)
+    assert (weather.format, weather.data.index[0].isoformat()) == (
+        "Hilltop",
+        "2021-06-01T10:30:00+00:00",
+    )
+    assert_allclose(weather.data["ghi"], [500, 100])
 
 
 def test_an_impossible_site_is_refused(read):

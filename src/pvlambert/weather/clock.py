@@ -133,11 +133,12 @@ def _fault(
             f"{option('tz')}: a name if it changes for summer, or else its hours ahead of UTC"
         )
     if found.minutes and not found.summer and abs(found.minutes) >= _SOUND_SHIFT + found.error:
+        total = shift + found.minutes
         # Where no label is known, light anywhere inside its step is sound.
-        inside = abs(shift + found.minutes - _minutes_between(label, "instant", day.step))
-        if clock.label or inside > day.step / 2:
-            total = _rounded(_rounded(shift + found.minutes, 30, found.error), 15, found.error / 2)
-            return _wrong_clock(total, sample, line, label, clock)
+        is_inside = abs(total - _minutes_between(label, "instant", day.step)) <= day.step / 2
+        if clock.label or not is_inside:
+            total = _rounded(total, 30, found.error)  # most zones differ by half hours
+            return _wrong_clock(_rounded(total, 15, found.error / 2), sample, line, label, clock)
     if found.unexplained > _MOST_UNEXPLAINED:
         return _wrong_site(found, day.later(shift), sample, line)
     day = day.later(shift)

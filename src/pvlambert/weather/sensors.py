@@ -95,6 +95,8 @@ def _imbalance(light: Mapping[str, Floats], up: Floats) -> float:
     # Two components can only show a part that exceeds the whole.
     misses = np.abs(excess) if len(light) == 3 else np.maximum(excess, 0)
     known = ~np.isnan(misses)
+    if np.count_nonzero(known) < FEWEST_STEPS:
+        return 0.0
     return float(misses[known].sum() / max(light["ghi"][known].sum(), 1.0))
 
 
