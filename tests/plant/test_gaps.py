@@ -65,6 +65,22 @@ def test_missing_nights_cost_nothing_with_a_site_or_without():
         assert np.isnan(pl.annual_yield(MODULE, broken).energy)
 
 
+@pytest.mark.parametrize(
+    "lost",
+    [
+        (DATA.index.month == 6) & (DATA.index.hour >= 7) & (DATA.index.hour <= 17),
+        DATA.index.month.isin(range(4, 10)) & (DATA.index.hour >= 12),
+        (DATA.index.month == 6) & (DATA.ghi >= 60),
+    ],
+    ids=["middays", "afternoons", "bright hours"],
+)
+def test_with_no_site_hours_lost_on_every_day_are_not_taken_for_night(lost):
+    log = pd.DataFrame({"poa_global": DATA.ghi, "temp_air": DATA.temp_air})[~lost]
+    with pytest.warns(UserWarning, match=ASKS_TO_SKIP):
+        result = pl.annual_yield(MODULE, pl.Weather.from_data(log))
+    assert np.isnan([result.energy, result.monthly[6]]).all()
+
+
 def test_a_step_with_no_wind_takes_the_usual_wind():
     wind = WEATHER.data.wind_speed.mask(DATA.index.month > 6)
     gappy, filled = (WEATHER.data.assign(wind_speed=w) for w in (wind, wind.fillna(1.0)))

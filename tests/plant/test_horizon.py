@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import pvlambert as pl
 from tests.support import chain
-from tests.support.plants import DATA, MODULE, SUN, WEATHER
+from tests.support.plants import DATA, MODULE, SUN, WEATHER, as_grid
 
 VALLEY = pd.Series([4, 28, 31, 9, 14, 38, 12.0], [0, 71.3, 110, 163, 215, 262.5, 320])
 ZENITH, AZIMUTH = SUN["solar_zenith"], SUN["solar_azimuth"]
@@ -101,6 +101,9 @@ def test_horizons_may_be_a_file_or_an_axis(tmp_path):
     (tmp_path / "valley.HOR").write_text(f"A valley\n{points}")
     result = solved(tmp_path / "valley.HOR")
     assert result.energy == pytest.approx(each[0])
+    both_sides = pl.Weather.from_data(as_grid(DATA[:48], [-36.0, 36.0]), check=False)
+    with pytest.raises(ValueError, match="from the equator"):
+        pl.annual_yield(MODULE, both_sides, horizon=tmp_path / "valley.HOR")
     assert result.insolation == solved(None).insolation
     assert list(result.waterfall().index[:3]) == ["nominal", "horizon", "glass"]
 
@@ -113,6 +116,7 @@ def test_horizons_may_be_a_file_or_an_axis(tmp_path):
         ({-90: 5, 0: 10, 90: 5}, "add 180"),
         ({0: 5, 90: 120, 180: 5}, "from -90 to 90"),
         ({0: 5, 90: np.nan, 180: 5}, "NaN"),
+        (pd.Series([5.0] * 12), "only numbers its points"),
         ([5, 10, 5], "elevations by azimuth"),
     ],
 )

@@ -134,10 +134,37 @@ def test_the_pvwatts_preset_and_a_modules_own_lid():
         clean * (1 - pvlib.pvsystem.pvwatts_losses() / 100), rel=1e-13
     )
     assert {"soiling", "shading", "lid", "availability"} < {*preset.waterfall().index}
-    cases = [(None, 0.98), ({"dust": 0.1}, 0.98 * 0.9), ({"lid": 0.01}, 0.99), (0.1, 0.9), (0, 1)]
+    cases = [(None, 0.98), ({"dust": 0.1}, 0.98 * 0.9), ({"LID": 0.01}, 0.99), (0.1, 0.9), (0, 1)]
     for losses, share in cases:
         assert plant(aged, losses=losses).energy == pytest.approx(share * clean, rel=1e-13)
     assert "no system losses" in " ".join(plant().assumptions)
+
+
+def test_a_loss_may_take_everything_for_a_while():
+    out_in_june = pd.Series(np.arange(1, 13) == 6, pd.RangeIndex(1, 13, name="month"), float)
+    by_step = pd.Series(DATA.index.month == 6, DATA.index, float)
+    options = BLOCK | {"inverter": WINDOWED}
+    expected = plant(**options).monthly * (1 - out_in_june)
+    for outage in (out_in_june.to_dict(), by_step):
+        assert_allclose(plant(losses={"outage": outage}, **options).monthly, expected, rtol=1e-12)
+    assert_allclose(plant(soiling=out_in_june, **options).monthly, expected, rtol=1e-12)
+
+
+def test_a_log_with_both_temperatures_can_derate():
+    log = pd.DataFrame({"poa_global": DATA.ghi, "air": DATA.temp_air, "cells": DATA.temp_air + 9})
+    inverter = pl.PVWattsInverter(pdc0=200, derate={10: 1, 30: 0.2})
+    with pytest.raises(ValueError, match="name both"):
+        pl.annual_yield(
+            MODULE,
+            pl.Weather.from_data(log.drop(columns="air"), columns={"temp_cell": "cells"}),
+            inverter=inverter,
+        )
+    weather = pl.Weather.from_data(log, columns={"temp_air": "air", "temp_cell": "cells"})
+    ac = pvlib.inverter.pvwatts(MODULE.max_power(log.poa_global, log.cells), 200)
+    ceiling = 192 * np.interp(log.air, [10, 30], [1, 0.2])
+    assert_same_power(
+        pl.annual_yield(MODULE, weather, inverter=inverter).ac, np.minimum(ac, ceiling)
+    )
 
 
 SHARES = st.floats(0, 0.2)
@@ -251,6 +278,10 @@ def test_one_bad_draw_need_not_end_a_study(options):
         ({"losses": {"lid": 2}}, "the loss 'lid' must be .* 0.02 for 2%"),
         ({"losses": {"clipping": 0.1}}, "rename that loss"),
         ({"losses": {"Ohmic": 0.1}}, 'as "ohmic"'),
+        ({"losses": pd.Series({"ohmic": 0.01, "lid": 0.02})}, "to_dict"),
+        ({"losses": {"lid": 1}}, "0.02 for 2%"),
+        ({"inverter": pl.PVWattsInverter(pdc0=250), "inverters": 8}, "strings=8"),
+        (BLOCK | {"connection": pl.Connection(export_limit=7)}, "give it in W"),
         ({"losses": "sam"}, 'or "pvwatts"'),
         ({"invalid": "skip"}, "invalid must be"),
         (BLOCK | {"connection": pl.Connection(load_loss=0.01, transformer_rating=10)}, "in W"),

@@ -5,6 +5,8 @@ from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from pvlambert.engine import checks
 from pvlambert.engine.arrays import Inputs, Values, as_values
 from pvlambert.engine.months import ByMonth
@@ -82,6 +84,18 @@ _IN_WATTS = Rule(
 )
 
 
+def _is_always_far_below(limit: Any, rating: Any) -> Any:
+    highest = np.fmax.reduce(limit, axis=-1, keepdims=True) if np.ndim(limit) else limit
+    return (limit == highest) & (highest > 0) & (highest * 500 < rating)
+
+
+_EXPORT_IN_WATTS = Rule(
+    ("export_limit", "ac_rating"),
+    _is_always_far_below,
+    "the export_limit of {0:g} W is under a 500th of the inverters' {1:,.0f} W; give it in W",
+)
+
+
 def to_the_meter(plant: Plant, steps: Steps) -> Part:
     """Give `p_meter`."""
     connection = plant.connection
@@ -109,7 +123,7 @@ def to_the_meter(plant: Plant, steps: Steps) -> Part:
         tuple(links),
         designs=values,
         derive=_transformer_rating,
-        rules=(_IN_WATTS,),
+        rules=(_IN_WATTS, _EXPORT_IN_WATTS),
         levels=tuple(levels),
         describe=partial(_describe, connection, values),
     )

@@ -60,8 +60,10 @@ def conversion(plant: Plant, steps: Steps) -> Part:
     if inverter.derate is not None:
         if "temp_air" not in steps.names:
             raise ValueError(
-                "the inverter derates by the air's temperature, which this weather lacks; add "
-                "temp_air, or use dataclasses.replace(inverter, derate=None)"
+                "the inverter derates by the air's temperature, but this weather has only the "
+                "cells'. If its table has both, name both, as temp_air and temp_module or "
+                "temp_cell, in columns= or --columns. Or else leave out the derating, with "
+                "dataclasses.replace(inverter, derate=None) or --derate none"
             )
         constants["derate_table"] = _bends(tuple(inverter.derate.items()))
         links += [stages.DERATED, _DERATED_LIMITS.writing("p_ac", "unclipped", "derated")]

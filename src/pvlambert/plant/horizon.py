@@ -85,6 +85,8 @@ def _points(horizon: Any) -> tuple[Floats, Floats, Any]:
     if isinstance(horizon, Mapping):
         azimuths, elevations = [*horizon], [*horizon.values()]
     elif is_pandas(horizon):
+        if _FEWEST_POINTS <= len(horizon) < 360 and [*horizon.index] == [*range(len(horizon))]:
+            raise ValueError("the horizon's index only numbers its points; make it their azimuths")
         azimuths, elevations = horizon.index, horizon.T
         like = horizon.count() if horizon.ndim == 2 else None
     elif is_xarray(horizon) and "azimuth" in horizon.indexes:

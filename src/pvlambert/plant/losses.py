@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from pvlambert.engine.arrays import is_pandas
 from pvlambert.engine.program import ONE, Alias, Link
-from pvlambert.modules.base import described
+from pvlambert.modules.base import described, is_by_time
 from pvlambert.physics import inverter, stages
 from pvlambert.plant.options import AFTER_THE_ARRAYS, AFTER_THE_INVERTERS, Array, Plant
 from pvlambert.plant.parts import LIGHT, ONE_MODULE, Level, Part, differs, number, span
 from pvlambert.plant.steps import Steps
-from pvlambert.quantities import LOSS_OR_GAIN, QUANTITIES
+from pvlambert.quantities import LOSS_OR_GAIN, QUANTITIES, Range
 
 # The defaults of `pvlib.pvsystem.pvwatts_losses` (Dobos 2014), which come to 14.08%.
 PVWATTS = {"soiling": 0.02, "shading": 0.03, "snow": 0.0, "mismatch": 0.02, "wiring": 0.02}
@@ -52,11 +53,16 @@ def named_losses(array: Array) -> dict[str, Any]:
                 f'losses must be a fraction, a dict of them by name, or "pvwatts", not {losses!r}'
             )
         losses = PVWATTS
+    if is_pandas(losses) and not {OHMIC, *PVWATTS}.isdisjoint(losses.index[:_MOST_LOSSES]):
+        raise ValueError(
+            "a Series of losses is a set of designs, but this one has the names of losses; give "
+            "losses.to_dict() to take them all"
+        )
     if not (isinstance(losses, Mapping) and all(isinstance(name, str) for name in losses)):
         whole = number("losses", losses)
         return {"losses": whole} if differs(whole, 0.0) else {}
     lid = described(array.module, "lid", 0.0)
-    has_own_lid = differs(lid, 0.0) and np.any(lid) and "lid" not in losses
+    has_own_lid = differs(lid, 0.0) and np.any(lid) and "lid" not in map(str.lower, losses)
     return {"lid": lid, **losses} if has_own_lid else dict(losses)
 
 
@@ -82,14 +88,23 @@ def current_kept(array: Array, plant: Plant, steps: Steps) -> Part:
             raise ValueError(f"losses by month take the numbers 1 to 12 as keys, not {name!r}")
         if name != OHMIC and name.strip().lower() == OHMIC:
             raise ValueError(f'spell the loss {name!r} as "ohmic", which is solved in the circuit')
-    of_a_share = QUANTITIES["losses"].valid
-    ranges = {input_name(n): of_a_share if n in ("losses", OHMIC) else LOSS_OR_GAIN for n in losses}
+    ranges = {input_name(name): _valid(name, value) for name, value in losses.items()}
     values = {
         key: number(key, losses[name], ranges[key])
         for name, key in zip(losses, ranges, strict=True)
     }
     of_current = tuple(name for name in losses if name != OHMIC)
     return Part(_kept(of_current), designs=values, ranges=ranges)
+
+
+def _valid(name: str, value: Any) -> Range:
+    """A named loss may take everything for a while, as snow does. For ever, 1 must mean 1%."""
+    if name in ("losses", OHMIC):
+        return QUANTITIES["losses"].valid
+    in_time = (
+        isinstance(value, Mapping) or is_by_time(value) or "time" in getattr(value, "dims", ())
+    )
+    return QUANTITIES["soiling"].valid if in_time else LOSS_OR_GAIN
 
 
 @lru_cache(maxsize=64)
@@ -115,7 +130,7 @@ def after_losses(array: Array, plant: Plant, steps: Steps) -> Part:
 
 
 def in_words(array: Array) -> str:
-    losses = {name: number(name, x, LOSS_OR_GAIN) for name, x in named_losses(array).items()}
+    losses = {name: number(name, x, _valid(name, x)) for name, x in named_losses(array).items()}
     if not losses:
         return "no system losses"
     if losses.keys() == {"losses"}:

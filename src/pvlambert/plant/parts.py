@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pvlambert.engine import checks
-from pvlambert.engine.arrays import Inputs, as_values, compact, is_lazy
+from pvlambert.engine.arrays import Inputs, as_values, compact, is_lazy, is_pandas
 from pvlambert.engine.months import ByMonth
 from pvlambert.engine.program import ONE, Alias, Guard, Link
 from pvlambert.quantities import QUANTITIES, Range
@@ -76,9 +76,11 @@ ABSENT = Part()
 
 
 def number(name: str, value: Any, valid: Range | None = None) -> Any:
-    """Convert an option to floats. A dict gives a value for each month."""
+    """Convert an option to floats. A dict, or a Series by "month", has a value for each month."""
     if type(value) is float:
         return value
+    if is_pandas(value) and value.ndim == 1 and value.index.name == "month":
+        value = value.to_dict()
     if isinstance(value, Mapping):
         return ByMonth(name, value, valid or QUANTITIES[name].valid)
     return as_values(name, value)

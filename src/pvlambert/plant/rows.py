@@ -227,7 +227,8 @@ def _refuse_layout(
     raise ValueError(
         f"a shadow falls on a module with {point[f'{PREFIX}cells_in_series']:g} cells in series, "
         f"but rows lay cells in {COLUMNS} columns, so cells_in_series must be a multiple of "
-        f"{COLUMNS}; for the long strips of a thin film, give the module thin_film=True"
+        f"{COLUMNS}. For shingles, the nearest multiple is the closest that rows come. For the "
+        "long strips of a thin film, give the module thin_film=True"
     )
 
 

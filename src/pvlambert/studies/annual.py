@@ -200,7 +200,10 @@ def _own(array: Array, weather: Weather) -> Array:
         return array
     from pvlambert.files.horizons import read_horizon
 
-    latitude = None if weather.latitude is None else float(np.mean(weather.latitude))
+    # A PVsyst file counts from the equator, so it cannot serve sites on both sides of that.
+    latitudes = np.asarray(np.nan if weather.latitude is None else weather.latitude)
+    one_side = (latitudes >= 0).all() or (latitudes < 0).all()
+    latitude = float(latitudes.mean()) if one_side else None
     return array._replace(horizon=read_horizon(array.horizon, latitude=latitude))
 
 

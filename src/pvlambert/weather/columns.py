@@ -68,7 +68,11 @@ def choose(
     if not wind and not heat.keys() & {"temp_cell", "temp_module"}:
         table.refuse_unread("wind_speed", chosen)
         notes.append("There is no wind speed.")
-    if "temp_air" in heat and not outdoors and (unread := table.unread("temp_cell", chosen)):
+    if (
+        heat.keys() == {"temp_air"}
+        and not outdoors
+        and (unread := table.unread("temp_cell", chosen))
+    ):
         warn(
             f"the cells' temperature is modelled from the air's, though {_listed(unread)} may give "
             f"it: {_advice('temp_cell', unread)}; or else {columns_option({'temp_cell': None})}"
@@ -234,6 +238,8 @@ def _heat(table: _Table, outdoors: bool, level: bool, windy: bool) -> Chosen:
                 f"The column {heading.text!r} is taken as the module's back, which is 3 K cooler "
                 "than its cells in full sun."
             )
+        if quantity in modules and "temp_air" in table.insisted:  # an inverter may derate by it
+            return {quantity: heading} | table.first_of([("temp_air",)])
         if quantity != "temperature":
             return {quantity: heading}
         if outdoors or level:

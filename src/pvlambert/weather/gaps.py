@@ -17,6 +17,7 @@ MOST_LACKING = 0.01  # of a total's time with the sun up
 
 _LIT = 5.0  # W/m², which is above what a pyranometer reads at night
 _SLOTS = 96  # quarters of an hour in a day
+_LOPSIDED = 1.5  # h by which hills or summer time may move a day about the record's noon
 _FEW_LIT = 0.05  # a month with a smaller share of lit steps does not show its own hours of light
 
 
@@ -90,8 +91,21 @@ def _nights(month: NDArray[np.intp], slot: NDArray[np.intp], lit: Mask, seen: Ma
     # A month that is mostly missing takes the longest day of any, but where it is itself dark.
     unsure = lit_steps.sum(axis=1) < _FEW_LIT * np.bincount(month, minlength=12)
     ever_lit[unsure] |= ever_lit.any(axis=0) & (dark_steps[unsure] == 0)
-    nights = np.array([_longest_unlit(row) for row in ever_lit])
+    nights = np.array([_longest_unlit(row) for row in ever_lit]) & ~_mirrored(ever_lit, lit_steps)
     return np.where(ever_lit.any(axis=1, keepdims=True), nights, dark_steps > 0)
+
+
+def _mirrored(ever_lit: Mask, lit_steps: NDArray[np.intp]) -> Mask:
+    """Mark the hours that must be day, because the month is lit further from noon than they are.
+
+    So a month that has lost all its afternoons is not taken for one of short days.
+    """
+    clock = np.exp(2j * np.pi * np.arange(_SLOTS) / _SLOTS)
+    noon = lit_steps.sum(axis=0) @ clock
+    from_noon = np.abs(np.angle(clock * noon.conjugate())) * (12 / np.pi)  # h
+    furthest = np.where(ever_lit, from_noon, 0.0).max(axis=1, keepdims=True)
+    day: Mask = from_noon < furthest - _LOPSIDED
+    return day
 
 
 def _longest_unlit(ever_lit: Mask) -> Mask:

@@ -73,6 +73,8 @@ def parse_iam(text: str) -> Any:
 
 
 def _parse_derate(text: str) -> Any:
+    if text.strip().lower() == "none":
+        return False
     return _parse_points(text, "one share for each temperature, as in 45=1,50=0.9,60=0.36")
 
 
@@ -208,7 +210,7 @@ FLAGS: dict[str, dict[str, Any]] = {
     | {"help": "--no-window lifts the inverter's window of voltage, as optimisers do."},
     "derate": {
         "type": Parsed("points", _parse_derate),
-        "help": "The share of its rating by air temperature in °C, as in 45=1,50=0.9,60=0.36.",
+        "help": "Shares of its rating by air temperature in °C, as 45=1,50=0.9,60=0.36, or none.",
     },
     "wiring": {"help": "The share that AC wiring loses at the inverters' rated power."},
     "no_load_loss": {"help": "The share of its rating that a transformer always draws."},

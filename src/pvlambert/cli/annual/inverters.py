@@ -39,7 +39,7 @@ def choose_inverter(settings: dict[str, Any], label: Callable[[Any], Any]) -> An
         inverter = pl.load_inverter(text) if _is_file(text) else _modelled(label(_parse(text)))
     else:
         inverter = _listed(given, library)
-    changes = {} if derate is None else {"derate": derate}
+    changes = {} if derate is None else {"derate": derate or None}
     if not window:
         if not has_window(inverter):
             raise ValueError("--no-window has no effect, since this inverter has no window")

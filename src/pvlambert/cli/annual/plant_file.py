@@ -83,7 +83,7 @@ class PlantFile:
             "cell_temperature": _heating,
             "losses": _losses,
             "iam": _glass,
-            "derate": _points,
+            "derate": _derate,
             "backtrack": _answers,
             "cells": _cells,
             "rtol": _number,
@@ -251,6 +251,10 @@ def _points(value: Any, place: str) -> dict[float, float]:
     return points
 
 
+def _derate(value: Any, place: str) -> Any:
+    return False if value in (False, "none") else _points(value, place)
+
+
 def _losses(value: Any, place: str) -> Any:
     if isinstance(value, str) and re.match(r"\s*[^\W\d]", value):
         with naming(place):
@@ -281,7 +285,7 @@ def _parameters(table: dict[str, Any], place: str) -> dict[str, Any]:
         if name == "model":
             found[name] = _require(value, str, f"{place}.model", "text in quotes")
         elif name == "derate":
-            found[name] = _points(value, f"{place}.derate")
+            found[name] = _derate(value, f"{place}.derate") or None
         elif name in _AT_THE_TOP:
             _refuse_misplaced(name, place)
         else:

@@ -1,6 +1,6 @@
 """Refuses a design whose array and inverter do not belong together."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,16 @@ def check_power(inputs: Inputs, shape: Shape, refuse: bool) -> None:
         checks.warn(f"{cause}, so the AC results are NaN there; {_SIZING}")
     if np.count_nonzero(too_small):
         checks.warn(f"{_sizes(too_small, rating, watts, shape)}, so it seldom starts; {_SIZING}")
+
+
+def check_count(inputs: Inputs, prefixes: Iterable[str]) -> None:
+    """Refuse a single design with fewer modules than inverters."""
+    modules = sum(inputs[f"{prefix}series"] * inputs[f"{prefix}strings"] for prefix in prefixes)
+    if np.count_nonzero(modules < inputs["inverters"]) and inputs["inverters"] > 1:
+        raise ValueError(
+            f"there are {inputs['inverters']:g} inverters, but only {np.min(modules):g} modules; "
+            "strings counts those of the whole plant, so eight microinverters have strings=8"
+        )
 
 
 def _sizes(marked: Any, rating: Any, watts: Any, shape: Shape) -> str:
@@ -68,9 +78,9 @@ def check_window(
         lost = 1 - sums["p_dc"].sum() / lifted["p_dc"].sum()
         raise ValueError(
             f"with {' and '.join(strings)}, the string's voltage is so far outside {window} that "
-            f"{lost:.0%} of the energy is lost; change series. If optimisers set the voltage, lift "
-            "the window with dataclasses.replace(inverter, Mppt_low=None, Mppt_high=None, "
-            "Vdcmax=None), or --no-window"
+            f"{lost:.0%} of the energy is lost; change series, or any limits. If optimisers set "
+            "the voltage, lift the window with dataclasses.replace(inverter, Mppt_low=None, "
+            "Mppt_high=None, Vdcmax=None), or --no-window"
         )
     if strings:
         checks.warn(

@@ -103,6 +103,8 @@ class Totals:
         shape = box[:-1]
         require_memory(shape, len(self.keys) * (2 + len(self.hours)) // 2, WAY_OUT)
         if self.night.rows:
+            if self.is_single:
+                sizing.check_count(inputs, self.arrays)
             sizing.check_power(inputs, shape, refuse=self.is_single)
         nights = self.night(inputs)
         inputs = {**inputs, **self.night.inputs(nights)}
