@@ -206,10 +206,37 @@ def test_a_damaged_profile_is_left_out_with_a_warning(load, points, message):
         assert load(with_profile(*points)) == load(pan())
 
 
-def test_a_key_given_twice_warns(load):
-    with pytest.warns(UserWarning, match="lines 8 and 17 both give Isc; the first is used"):
-        module = load(pan().replace("End of", "Isc=5\nEnd of"))
-    assert module == load(pan())
+def with_line(line):
+    return pan().replace("End of", f"{line}\nEnd of")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (with_line("Isc=5"), "Isc is '9.7' on line 8, but '5' on line 17"),
+        (with_line("TECHNOL=mtCdTe"), "TECHNOL is 'mtSiMono' on line 4, but 'mtCdTe' on line 17"),
+        (with_line("SubModuleLayout=slInLength\nSubModuleLayout=slTwinHalfCells"), "17.*line 18"),
+        (with_profile("0,1", "60,0.96\nPoint_2=60,0.9", "90,0"), "Point_2 is '60,0.96' on line 25"),
+        (pan() + pan(Voc=41), "Voc is '40.1' on line 9, but '41' on line 26"),
+    ],
+)
+def test_a_key_with_two_values_is_refused(load, text, message):
+    with pytest.raises(ValueError, match=message):
+        load(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *map(with_line, ["Isc=9.7", "Isc=9.700", "isc = 9,7", "Technol=MTSIMONO"]),
+        with_line("Flags=$0041\nFlags=$00"),
+        pan() + pan(),
+        pan() + "Isc=5 was measured after the hail\n",
+    ],
+)
+def test_a_repeat_that_changes_nothing_passes_in_silence(load, text, recwarn):
+    assert load(text) == load(pan())
+    assert not recwarn
 
 
 @pytest.mark.parametrize(

@@ -50,7 +50,7 @@ def read_horizon(path: FilePath, latitude: float | None = None) -> "pd.Series":
 
 def _read_points(content: bytes, text: str, path: Path) -> _Points:
     if pvsyst.is_pvsyst(text):
-        entries = pvsyst.read_entries(text, ".HOR", path.name)
+        entries = pvsyst.read_entries(text, ".HOR")
         pairs = pvsyst.points(entries, "HorizonLine", "an azimuth and a height")
         if not pairs:
             raise ValueError("the .HOR file has no points in a HorizonLine")

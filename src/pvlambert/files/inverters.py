@@ -1,7 +1,6 @@
 """Inverters from files: the CEC list, in pvlib's copy or a newer one, and PVsyst's .OND."""
 
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 from pvlambert.files.ond import parse_ond
@@ -68,7 +67,7 @@ def load_inverter(path: FilePath) -> SandiaInverter:
     """
     content = read_bytes(path)
     with naming(path):
-        return parse_ond(decode(content), Path(path).name)
+        return parse_ond(decode(content))
 
 
 @cache

@@ -20,11 +20,11 @@ _LOW_LOAD = 0.1  # of the rating. Below it little energy is made, so an error co
 _WORST_FIT = 0.02  # real curves fit within a quarter of this
 
 
-def parse_ond(text: str, name: str) -> SandiaInverter:
-    """Return the inverter of an .OND text. Warnings carry the file's `name`."""
+def parse_ond(text: str) -> SandiaInverter:
+    """Return the inverter of an .OND text."""
     if not pvsyst.is_pvsyst(text):
         raise ValueError("this is no .OND file: it has no line 'PVObject_=pvGInverter'")
-    entries = pvsyst.read_entries(text, ".OND", name, _KEYS)
+    entries = pvsyst.read_entries(text, ".OND", (*_KEYS, "VNomEff"))
     values = pvsyst.numbers(entries, _KEYS)
     if values.get("PNomConv", 0) <= 0:
         raise ValueError("the .OND file gives no rated power above 0, as PNomConv")

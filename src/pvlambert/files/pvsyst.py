@@ -7,7 +7,6 @@ import re
 from collections.abc import Iterable
 from typing import TypeAlias
 
-from pvlambert.engine.checks import warn
 from pvlambert.tables.numerals import decimal_mark, is_number, parse_number
 from pvlambert.tables.text import plain, unpadded
 
@@ -25,33 +24,46 @@ def is_pvsyst(text: str) -> bool:
     return re.search(r'^(?:[^\S\n]|")*PVObject_?\s*=', text, re.I | re.M) is not None
 
 
-def read_entries(text: str, suffix: str, name: str, used: Iterable[str] = ()) -> Entries:
+def read_entries(text: str, suffix: str, used: Iterable[str] = ()) -> Entries:
     """Return a file's entries. A profile's have its name before theirs: "iamprofile point_1".
 
-    A key among `used` that has two values gives a warning, which carries the file's `name`.
+    A profile's point or a key among `used` is refused if it has two values. Others may, since
+    PVsyst gives each inner object its own Flags, Comment and so on.
     """
     kind, word = _OBJECTS[suffix]
     entries: Entries = {}
-    profile, watched = "", {key.lower() for key in used}
+    profile, is_open, watched = "", False, {key.lower() for key in used}
     for number, line in enumerate(plain(text).split("\n"), 1):
         written, _, value = (part.strip() for part in unpadded(line).partition("="))
         key = written.lower()
-        if key.rstrip("_") == "pvobject" and not entries and value.lower() != kind.lower():
-            raise ValueError(f"line {number}: this PVsyst file holds a {value}, not {word}")
-        if key.split() == ["end", "of", "pvobject", kind.lower()]:
-            return entries
+        if key.rstrip("_") == "pvobject":
+            is_open |= value.lower() == kind.lower()
+            if not is_open and not entries:
+                raise ValueError(f"line {number}: this PVsyst file holds a {value}, not {word}")
         if value.lower() == "tcubicprofile" or key == "iamprofile":
             profile = f"{key} "
         elif key.startswith("end of"):
             profile = ""
-        if value and (entries or key.startswith("pvobject")):
+        if key.split() == ["end", "of", "pvobject", kind.lower()]:
+            is_open = False
+        elif value and is_open:
             prefix = profile if key.startswith(("point_", "npts")) else ""
             first_line, first = entries.setdefault(prefix + key, (number, value))
-            if first != value and key in watched:
-                watched.remove(key)
-                lines = f"lines {first_line} and {number}"
-                warn(f"{name}: {lines} both give {written}; the first is used")
-    raise ValueError(f"the {suffix} file is cut short: it has no line 'End of PVObject {kind}'")
+            if (prefix or key in watched) and not _agree(first, value):
+                raise ValueError(
+                    f"{written} is {first!r} on line {first_line}, but {value!r} on line {number}; "
+                    "delete the one that is wrong"
+                )
+    if is_open or not entries:
+        raise ValueError(f"the {suffix} file is cut short: it has no line 'End of PVObject {kind}'")
+    return entries
+
+
+def _agree(first: str, second: str) -> bool:
+    """Tell whether two values differ at most in spelling, as 9.7 and 9,70 do."""
+    if is_number(first) and is_number(second):
+        return _value(first) == _value(second)
+    return first.lower().replace(" ", "") == second.lower().replace(" ", "")
 
 
 def numbers(entries: Entries, keys: Iterable[str]) -> dict[str, float]:
@@ -87,4 +99,8 @@ def points(entries: Entries, profile: str, what: str) -> list[list[float]]:
 def _number(key: str, line: int, cell: str, mark: str | None = None) -> float:
     if not is_number(cell):
         raise ValueError(f"line {line}: {key} is {cell!r}, which is not a number")
+    return _value(cell, mark)
+
+
+def _value(cell: str, mark: str | None = None) -> float:
     return parse_number(cell, mark or ("," if "," in cell else "."))

@@ -24,6 +24,7 @@ _OPTIONAL = (
     "NDiode",
 )
 _KEYS = (*_REQUIRED, *_DEFAULTS, *_OPTIONAL)
+_OTHER_KEYS = ("Technol", "SubModuleLayout", "IAMMode", "B0_IAM")
 _BAND_GAPS = {"mtsimono": 1.121, "mtsipoly": 1.121, "mtcdte": 1.5}  # eV
 _BUILT_IN_VOLTAGE = 0.9  # V for each junction
 _NAMEPLATE_TOLERANCE = 0.01
@@ -32,7 +33,7 @@ _COEFFICIENT_TOLERANCE = 0.03  # %/K
 
 def parse_pan(text: str, name: str) -> PVsystModule:
     """Return the module of a .PAN text. Warnings carry the file's `name`."""
-    entries = pvsyst.read_entries(text, ".PAN", name, (*_KEYS, "Technol"))
+    entries = pvsyst.read_entries(text, ".PAN", (*_KEYS, *_OTHER_KEYS))
     values = _numbers(entries)
     technology = entries.get("technol", (0, ""))[1].lower()
     cells = values["NCelS"]
