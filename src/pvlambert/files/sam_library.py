@@ -14,7 +14,7 @@ from pvlambert.engine.checks import InvalidValue, warn
 from pvlambert.engine.listing import Listing, search_key
 from pvlambert.files.curves.roles import numbers_or_nan
 from pvlambert.tables.numerals import is_number
-from pvlambert.tables.sheets import Row, Sheet, column_of, plain_numbers, read_sheets
+from pvlambert.tables.sheets import Row, Sheet, column_of, is_summary, plain_numbers, read_sheets
 from pvlambert.tables.text import FilePath, naming, read_bytes
 from pvlambert.tables.truncation import cut_off_note
 
@@ -93,9 +93,18 @@ def read_library(path: FilePath, layout: Layout, build: Build[_T]) -> Library[_T
         entries = _entries(sheet, header, positions, layout)
         if note := cut_off_note(content, sheet, entries, header.width):
             warn(f"{path}: {note}")
-        faults = _unreadable(sheet, entries, header, positions, layout)
-        rows = _without(faults, entries)
-        columns = {n: _column(sheet, rows, k, n, layout, path) for n, k in positions.items()}
+        faults = _misshapen(sheet, entries, header, positions, layout)
+        rows = [row for row in entries if row.line not in faults]
+        try:
+            needed = {n: sheet.numbers(rows, positions[n], n) for n in layout.required}
+        except ValueError:
+            faults |= _without_numbers(sheet, rows, positions, layout)
+            needed = {}
+        rows = _without(faults, rows)
+        columns = {
+            n: needed[n] if n in needed else _column(sheet, rows, k, n, layout, path)
+            for n, k in positions.items()
+        }
         try:
             catalogue = _built(build, columns, slice(None))
         except InvalidValue:
@@ -125,21 +134,33 @@ def _entries(sheet: Sheet, header: Row, positions: dict[str, int], layout: Layou
     return rows
 
 
-def _unreadable(
+def _misshapen(
     sheet: Sheet, rows: list[Row], header: Row, positions: dict[str, int], layout: Layout
 ) -> dict[int, str]:
-    """Return, by line, the fault of each row that is damaged or has text for a needed number."""
-    needed = {name: positions[name] for name in layout.required}
-    widths = 1 + max(positions["Name"], *needed.values()), len(header.cells)
-    doubtful = {name: k for name, k in needed.items() if plain_numbers(column_of(rows, k)) is None}
+    """Return, by line, the fault of each row that has too few fields or too many."""
+    least, most = 1 + max(positions[name] for name in ("Name", *layout.required)), len(header.cells)
     faults = {}
     for row in rows:
-        try:
-            sheet.require_width([row], *widths)
-            for name, column in doubtful.items():
-                sheet.number(row, column, name, sheet.mark or ".")
-        except ValueError as error:
-            faults[row.line] = str(error)
+        if len(row.cells) != most:
+            try:
+                sheet.require_width([row], least, most)
+            except ValueError as error:
+                faults[row.line] = str(error)
+    return faults
+
+
+def _without_numbers(
+    sheet: Sheet, rows: list[Row], positions: dict[str, int], layout: Layout
+) -> dict[int, str]:
+    """Return, by line, the fault of each row that has text for a needed number."""
+    faults: dict[int, str] = {}
+    for name in layout.required:
+        if plain_numbers(column_of(rows, positions[name])) is None:
+            for row in rows:
+                try:
+                    sheet.number(row, positions[name], name, sheet.mark or ".")
+                except ValueError as error:
+                    faults.setdefault(row.line, str(error))
     return faults
 
 
@@ -186,8 +207,8 @@ def _column(
 
 
 def _is_entry(row: Row, header: Row, name: int) -> bool:
-    is_total = Row(row.line, [row.cell(name)]).is_summary
-    return row.line > header.line and row.cells != header.cells and not (row.is_comment or is_total)
+    is_below = row.line > header.line and row.cells != header.cells
+    return is_below and not (row.is_comment or is_summary(row.cell(name)))
 
 
 def _find_header(sheets: list[Sheet], layout: Layout) -> tuple[Sheet, Row, dict[str, int]]:

@@ -132,8 +132,14 @@ class Sheet:
                 )
 
 
+def is_summary(label: str) -> bool:
+    """Tell whether a cell labels a spreadsheet's row of totals or means."""
+    return _SUMMARY.fullmatch(label) is not None
+
+
 def column_of(rows: Sequence[Row], column: int) -> list[str]:
-    return [cells[column] if column < len(cells) else "" for _, cells in rows]
+    # Unpacking a named tuple would be twice as slow as reading its field.
+    return [row.cells[column] if column < len(row.cells) else "" for row in rows]
 
 
 def is_workbook(content: bytes) -> bool:
@@ -195,8 +201,9 @@ def _sample(items: list[_T]) -> list[_T]:
 
 def plain_numbers(cells: list[str]) -> Floats | None:
     """The quick way through a long, clean column."""
+    filled = cells if all(cells) else [cell or "nan" for cell in cells]
     try:
-        values = np.array([float(cell or "nan") for cell in cells], dtype=float)
+        values = np.fromiter(map(float, filled), float, len(filled))
     except ValueError:
         return None
     # Python also takes "inf" and "1_0" for numbers.
