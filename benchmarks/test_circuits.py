@@ -1,7 +1,8 @@
 """The global maximum of a string of 10 modules and 960 cells, against PVMismatch's default grid.
 
 Both sides start from an array of light. PVMismatch keeps its string, and updates only the shaded
-cells; we build a new circuit in each call.
+cells; we build a new circuit in each call. Its cells have one shunt in any light and on both sides
+of zero, as ours do with ``shunt="brightest"``.
 """
 
 import dataclasses
@@ -85,10 +86,10 @@ def test_year_from_module(race, half_cut):
     if half_cut:  # only one half of each shaded cell is shaded
         halves = irradiance.reshape(-1, 10, 3, 1, 32)
         irradiance = np.concatenate([halves, 0 * halves + 1000], axis=3).reshape(-1, 10, 192)
+    options = {"half_cut": half_cut, "breakdown_factor": 1e-4, "shunt": "brightest"}
 
     def year():
-        modules = from_module(MODULE, irradiance, 25, half_cut=half_cut, breakdown_factor=1e-4)
-        return Series(modules).max_power()
+        return Series(from_module(MODULE, irradiance, 25, **options)).max_power()
 
     race(
         year,
@@ -99,10 +100,14 @@ def test_year_from_module(race, half_cut):
     )
 
 
-def test_one_string_from_module(report):
+@pytest.mark.parametrize("shunt", ["reference", "own", "brightest"])
+def test_one_string_from_module(report, shunt):
     irradiance = 1000 * few_levels(1)[0]
-    seconds = best_time(lambda: Series(from_module(MODULE, irradiance, 25)).max_power(), 200)
-    report(f"{seconds * 1e6:.0f} µs to build and solve")
+
+    def string():
+        return Series(from_module(MODULE, irradiance, 25, shunt=shunt)).max_power()
+
+    report(f"{best_time(string, 200) * 1e6:.0f} µs to build and solve")
 
 
 def test_four_parallel_strings(report):

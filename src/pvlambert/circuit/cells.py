@@ -128,7 +128,7 @@ def from_module(
     if len(lengths) > 1:
         values |= {name: _by_cell(values[name], sizes, halves) for name in _CONDITIONS}
     law = _changed(module, {name.removeprefix(PREFIX): values[name] for name in fields})
-    if lengths and np.any(has_unknown_layout(module, told)) and _is_uneven(values):
+    if lengths and has_unknown_layout(module, told).any() and _is_uneven(values):
         require_layout(module, told)
     inputs = {name: values[name] for name in (*fields, *_CONDITIONS)}
     cells = _cells(law, inputs, sum(sizes), halves, own_shunt=shunt != "brightest")
@@ -172,7 +172,9 @@ def wiring(module: Module, bypass_diodes: int | None, half_cut: bool | None) -> 
 
 
 def _shared_flag(module: Module, name: str, option: str) -> bool:
-    flags = np.asarray(described(module, name, 0.0))
+    if isinstance(flags := described(module, name, 0.0), float):
+        return bool(flags)
+    flags = np.asarray(flags)
     if flags.any() and not flags.all():
         raise ValueError(
             f"only some of the modules are {name}, but one circuit has one wiring; "

@@ -81,12 +81,11 @@ class _Group(Circuit):
         wiring = Wiring(self._kind, frame, values, wirings, placed, joins, type(self) is Bypass)
 
         groups = [part for part in listed if isinstance(part, _Group)]
-        levels = 1 + max((group._levels for group in groups), default=0)
-        turns = [
-            max((group._alternations[kind] for group in groups), default=0)
-            for kind in (network.SERIES, network.PARALLEL)
-        ]
-        if joins or len(wirings) > 1 or np.any(options.get("resistance", False)):
+        levels, turns = 1, [0, 0]
+        for group in groups:
+            levels = max(levels, 1 + group._levels)
+            turns = list(map(max, turns, group._alternations))
+        if joins or len(wirings) > 1 or np.count_nonzero(options.get("resistance", 0.0)):
             turns[1 - self._kind] = turns[self._kind] + 1
         if levels > MOST_LEVELS or min(turns) > MOST_ALTERNATIONS:
             raise ValueError(

@@ -70,6 +70,7 @@ class Plan:
         self.size = self._groups = self._edges = self._depth = 0
         axes: Sequence[int] = range(self._rank)
         self._add(Wiring(network.SERIES, wiring.frame, {}, [wiring], [axes]), axes, [], 1)
+        self._sided = any("reverse_shunt" in each.values for each in self._wirings)
         require_memory((self.size,), 64, "The circuit has too many cells.")
         width = max(map(len, self._blocks))
         sources = np.zeros((len(self._sources), self._rank + width), np.int64)
@@ -112,15 +113,14 @@ class Plan:
             members.append(len(self._blocks) - 1)
         first_source = len(self._sources)
         values = {**(_GROUP if members else _DEVICE), **values}
-        columns = {column: (value, axes) for column, value in enumerate(values.values())}
+        constants = [*values.values(), *[0.0] * (network.KIND - len(values))]
         if wiring.kind == network.CELL:
-            columns[network.REVERSE_SHUNT] = reverse_shunt
-        constants = [0.0] * network.KIND
-        for column, (value, along) in columns.items():
-            if type(value) is float:
-                constants[column] = value
-            else:
+            constants[network.REVERSE_SHUNT] = reverse_shunt[0]
+        for column, value in enumerate(constants):
+            if type(value) is not float:
+                along = reverse_shunt[1] if column == network.REVERSE_SHUNT else axes
                 self._sources.append((column, value, along))
+                constants[column] = 0.0
         spans = len(self._parts), len(self._parts) + len(members), first_source, len(self._sources)
         self._blocks.append([wiring.kind, self.size, size, *spans, len(lengths), *lengths])
         self._wirings.append(wiring)
@@ -141,7 +141,7 @@ class Plan:
         padded = (1,) * (len(shape) - cases.ndim) + cases.shape
         order = sorted(range(len(shape)), key=lambda axis: padded[axis] == 1)
         views = [np.broadcast_to(v, shape).transpose(order) if np.ndim(v) else v for v in given]
-        cases, code = cases.ravel(), entry.routine_addresses()
+        cases, code = cases.ravel(), entry.routine_addresses(self._sided)
         points = math.prod(shape) // max(1, cases.size)
         out = np.full((cases.size, points, width), np.nan)
         cost = (self.size + 64) * 2 ** max(0, self._depth - 7)  # deep ones nest their searches

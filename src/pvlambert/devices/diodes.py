@@ -19,6 +19,7 @@ from pvlambert.engine.arrays import (
     Inputs,
     Values,
     are_bare,
+    are_floats,
     as_values,
     broadcast_shape,
     is_lazy,
@@ -287,7 +288,9 @@ class Diode(Record):
 
 
 def _scaled(name: str, values: dict[str, Values]) -> Values:
-    return (_scale(values) if are_symbolic(*values.values()) else apply(_scale, values, [name]))[0]
+    if are_floats(values) or are_symbolic(*values.values()):
+        return _scale(values)[0]
+    return apply(_scale, values, [name])[0]
 
 
 def _scale(inputs: Inputs) -> list[Any]:

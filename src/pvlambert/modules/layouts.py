@@ -103,7 +103,7 @@ def require_layout(module: Module, told: bool = False) -> None:
 
 def _cell_voltage(module: Module) -> Values:
     """Return a cell's open-circuit voltage at STC, or NaN where that has no one value."""
-    fields = module_values(module).values()
+    fields = [value for value in module_values(module).values() if type(value) is not float]
     varies = any(is_lazy(v) or is_by_time(v) or type(v) is ByMonth for v in fields)
     if varies or module.cells_in_series is None:
         return np.nan

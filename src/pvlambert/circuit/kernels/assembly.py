@@ -173,9 +173,9 @@ def _look_up(net: Network, parts: Parts, new: int) -> int:
     for edge in range(int(nodes[new, FIRST_EDGE]), int(nodes[new, END_EDGE])):
         factors = _hash(_hash(_MIX, edges[edge, FACTOR]), edges[edge, FACTOR + 1])
         key += _hash(_hash(factors, edges[edge, NODE]), 0.0)
-    for column in range(KIND + 1):
-        key = _hash(key, nodes[new, column])
-    slot = np.int64(key >> _HALF) & (table.size - 1)
+    for column in range(KIND + 1):  # as a sum, so that no column waits for the one before
+        key += _hash(np.uint64(column), nodes[new, column])
+    slot = np.int64(_hash(key, 0.0) >> _HALF) & (table.size - 1)
     while table[slot] >= 0:
         if _are_equal(net, parts, new, table[slot]):
             return int(table[slot])

@@ -47,13 +47,17 @@ PEAKS = 2  # nothing -> how many, then the current and voltage of as many as fit
 STATES = 3  # current, voltage -> those of every instance
 
 ROUTINES = tuple(
-    Routine(each, ROUTINE) for each in (responses.add, responses.invert, responses.solve_device)
+    Routine(each, ROUTINE)
+    for each in (responses.add, responses.invert, responses.solve_device, responses.solve_sided)
 )
 
 
 @cache
-def routine_addresses() -> Integers:
-    return np.array([routine.address() for routine in ROUTINES], np.int64)
+def routine_addresses(sided: bool) -> Integers:
+    """Return a network's `code`. `sided` says that some of its cells have a reverse shunt."""
+    add, invert, solve_device, solve_sided = ROUTINES
+    chosen = add, invert, solve_sided if sided else solve_device
+    return np.array([routine.address() for routine in chosen], np.int64)
 
 
 @inline

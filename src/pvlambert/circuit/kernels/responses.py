@@ -122,10 +122,23 @@ def _conductance_range(j: Junction, u: Real, conductance: Real) -> tuple[Real, R
 
 def solve_device(code: Any, nodes: Any, edges: Any, work: Any, node: int, by: int, at: int) -> None:
     """Answer for a cell, or for a diode, which is a dark cell the other way round."""
-    net = network_at(code, nodes, edges, work)
+    _solve(network_at(code, nodes, edges, work), node, by, at, False)
+
+
+def solve_sided(code: Any, nodes: Any, edges: Any, work: Any, node: int, by: int, at: int) -> None:
+    """Stand in for `solve_device` in a circuit whose cells may have a `REVERSE_SHUNT`.
+
+    A shunt that differs by lane costs vector divisions, which other circuits are spared.
+    """
+    _solve(network_at(code, nodes, edges, work), node, by, at, True)
+
+
+@inline
+def _solve(net: Network, node: int, by: int, at: int, sided: bool) -> None:
     d, sign = _device(net.nodes, node), -1.0 if net.nodes[node, KIND] == DIODE else 1.0
     x, series = sign * load(net.work, at + GIVEN), d.resistance_series
-    d = _on_its_side(d, net.nodes[node, REVERSE_SHUNT] or net.nodes[node, 3], by, x)
+    if sided:
+        d = _on_its_side(d, net.nodes[node, REVERSE_SHUNT] or net.nodes[node, 3], by, x)
     y, conductance = solver.voltage(d, x) if by == BY_CURRENT else solver.current(d, x)
     possible = abs(y) < POSSIBLE
     y = where(possible, y, copysign(ENDLESS, -x))
@@ -135,7 +148,7 @@ def solve_device(code: Any, nodes: Any, edges: Any, work: Any, node: int, by: in
     least, most = _range_to_next(slope)
     # With avalanche, or across a change of shunt, the steepness is not monotonic.
     breaks_down = net.nodes[node, 9] > 0 and any_lane(d.resistance_shunt < INF)
-    changes_side = any_lane(d.resistance_shunt != next_lane(d.resistance_shunt))
+    changes_side = sided and any_lane(d.resistance_shunt != next_lane(d.resistance_shunt))
     if net.work[BOUNDED] and (breaks_down or changes_side):
         u = y + x * series if by == BY_CURRENT else x + y * series
         low, high = _conductance_range(junction_of(d), u, conductance)
