@@ -193,7 +193,7 @@ def test_every_field_of_a_built_in_law_has_a_unit(law):
     assert all(
         "units" in attributes(field.name)
         for field in dataclasses.fields(law)
-        if field.name != "iam_profile"
+        if field.compare and field.name != "iam_profile"  # the others cannot be swept
     )
 
 

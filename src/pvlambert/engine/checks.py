@@ -69,6 +69,8 @@ def check_range(name: str, value: Values, valid: Range | None = None) -> None:
     """
     valid = valid or QUANTITIES[name].valid
     allowed = _allowed_celsius if valid == CELSIUS else valid
+    if type(value) is float and allowed.low <= value <= allowed.high:
+        return
     if is_lazy(value) or not (found := _first_outside(as_input(name, value), allowed)):
         return
     number, index = found

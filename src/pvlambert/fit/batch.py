@@ -110,18 +110,23 @@ class Batch:
         self.length = max(np.shape(arrays[name])[-1] for name in ("voltage", "current"))
         self._arrays = [np.broadcast_to(x, (*self.shape, self.length)) for x in arrays.values()]
         self.notes = np.zeros((self.size, 3), np.int64)
+        self.lowest, self.highest = np.empty(self.size), np.empty(self.size)  # usable voltages
 
     def given(self, rows: slice) -> list[Floats]:
         """Return the voltages, currents and weights of some curves, a row for each."""
-        chosen = np.unravel_index(np.arange(*rows.indices(self.size)), self.shape or (1,))
-        return [np.ascontiguousarray(x[chosen] if self.shape else x[None]) for x in self._arrays]
+        if not self.shape:
+            return [np.ascontiguousarray(x[None]) for x in self._arrays]
+        chosen = np.unravel_index(np.arange(*rows.indices(self.size)), self.shape)
+        return [np.ascontiguousarray(x[chosen]) for x in self._arrays]
 
     def tidy(self, rows: slice) -> Floats:
-        """Return some curves as the kernels take them, and fill in their `notes`."""
+        """Return some curves as the kernels take them, and fill in their `notes` and ends."""
         voltage, current, weights = self.given(rows)
         curves = np.empty((len(voltage), 3, (self.length // LANES + 1) * LANES))
         order = np.argsort(voltage, kind="stable")
         points.tidy_curves(voltage, current, weights, order, curves, self.notes[rows])
+        in_order = curves[:, points.VOLTAGE]
+        self.lowest[rows], self.highest[rows] = in_order[:, 0], in_order[:, -1]
         return curves
 
     def run(self, work: Callable[[slice, Floats], None], points_at_once: int) -> None:
@@ -132,17 +137,6 @@ class Batch:
 
         each_box(run_box, (self.size,), points_at_once // (self.length + LANES))
 
-    def voltage_ranges(self) -> tuple[Floats, Floats]:
-        """Return each curve's lowest and highest usable voltage, in the sign of a fit."""
-        lowest, highest = np.empty(self.size), np.empty(self.size)
-
-        def work(rows: slice, curves: Floats) -> None:
-            voltage, last = curves[:, points.VOLTAGE], self.notes[rows, points.COUNT] - 1
-            lowest[rows], highest[rows] = voltage[:, 0], voltage[np.arange(len(last)), last]
-
-        self.run(work, 50_000)
-        return lowest, highest
-
     def pooled(self) -> "Batch":
         """Return one curve with every usable point of these."""
         curves = self.tidy(slice(None))
@@ -150,6 +144,9 @@ class Batch:
 
     def for_each_curve(self, name: str, value: Any, valid: quantities.Range) -> Any:
         """Check an argument that has one value, or one for each curve, and return its floats."""
+        if type(value) in (float, int):
+            checks.check_range(name, number := as_floats(name, value), valid)
+            return number
         own = framed(name, value).frame
         if self._frame.style == own.style == "xarray" and not set(own.dims) <= set(
             self._frame.dims

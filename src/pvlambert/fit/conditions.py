@@ -115,7 +115,7 @@ def _usual_gap(device: dict[str, Any], conditions: dict[str, Any], at_one_sun: A
 
 def _refuse_unit_slip(**sheet: Any) -> None:
     for name, size in coefficient_sizes(sheet).items():
-        if (slipped := np.asarray(size > LARGEST_COEFFICIENT)).any():
+        if np.count_nonzero(slipped := size > LARGEST_COEFFICIENT):
             raise checks.InvalidValue(
                 name,
                 f"{name} is over {LARGEST_COEFFICIENT:g}% of the curve's STC value per kelvin",
@@ -123,7 +123,7 @@ def _refuse_unit_slip(**sheet: Any) -> None:
                 f"; give it in {quantities.printed_unit(name)}, for a curve measured in light",
             )
     for name, slipped in given_as_fractions(sheet).items():
-        if np.any(slipped):
+        if np.count_nonzero(slipped):
             cause = f"{name} {fraction_advice(name)}"
             raise checks.InvalidValue(name, cause, checks.first_index(slipped))
 

@@ -166,9 +166,11 @@ def _fit(
 
 def _module(values: Floats, rmse: Floats, conditions: dict[str, Any], batch: Batch) -> DeSotoModule:
     """Return the module of each fitted curve, with NaN for one that cannot give a true one."""
-    device = SingleDiode(*values.T)
+    which = slice(None) if batch.shape else 0  # one device is far quicker as floats
+    device = SingleDiode(*(values.T if batch.shape else values[0].tolist()))
     stepped = (batch.notes[:, STEPPED] > 0) & (rmse > _MOST_STEPPED_RMSE * device.photocurrent)
-    short = ~passes_peak(device, *batch.voltage_ranges(), rmse) & ~np.isnan(rmse) & ~stepped
+    has_peak = passes_peak(device, batch.lowest[which], batch.highest[which], rmse[which])
+    short = ~(has_peak | stepped | np.isnan(rmse))
     faults = [
         (stepped, "has steps that the fit cannot follow", "in even light"),
         (short, SHORT_OF_PEAK, "in light, on both sides of the knee"),

@@ -42,7 +42,7 @@ def given_as_fractions(sheet: Mapping[str, Any]) -> dict[str, Any]:
         value = abs(sheet[name]) if name != "alpha_sc" else sheet[name]
         suspect = (size < least_size) & (value >= low) & (value <= high)
         # A few real modules have such a value, so the unit is judged for the whole column.
-        found[name] = suspect & (2 * np.sum(suspect) > np.sum(size >= 0))
+        found[name] = suspect & (2 * np.count_nonzero(suspect) > np.count_nonzero(size >= 0))
         if name != "alpha_sc":
             found[name] = found[name] | ((size > 0) & (size < _LEAST_FALL))
     return found

@@ -4,7 +4,7 @@ import dataclasses
 import operator
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import Field, dataclass, fields, replace
+from dataclasses import MISSING, Field, dataclass, fields, replace
 from functools import cache, lru_cache, partial
 from numbers import Real
 from typing import Any, ClassVar
@@ -115,22 +115,20 @@ class Module(Record):
                 object.__setattr__(self, field.name, _by_month(self, field, value))
 
     def __post_init__(self) -> None:
-        checked = checked_fields(self)
-        for name, value in description.known(self).items():
-            object.__setattr__(self, name, description.checked(name, value))
+        description.check(self)
+        checked, has_axes = checked_fields(self), bool(self._parts())
         for field in law_fields(self):
-            if not hasattr(self, field.name):  # a subclass is about to derive it
+            name, value = field.name, getattr(self, field.name, MISSING)
+            if value is MISSING:  # a subclass is about to derive it
                 continue
-            name, value = field.name, getattr(self, field.name)
-            if (value is None and field.default is None) or type(value) is Symbol:
-                continue
-            if isinstance(value, Mapping):
-                value = _by_month(self, field, value)
-            elif name in checked:
-                value = value if type(value) is int else as_values(name, value)
-                checks.check_range(name, value)
-            object.__setattr__(self, name, _list_as_array(value))
-        check_together({n: v for n, v in module_values(self).items() if not is_by_time(v)})
+            if type(value) is float or type(value) is int:
+                if name in checked:
+                    checks.check_range(name, value)
+            elif not (value is None and field.default is None) and type(value) is not Symbol:
+                object.__setattr__(self, name, _converted(self, field, value))
+                has_axes = True
+        if has_axes:
+            check_together({n: v for n, v in module_values(self).items() if not is_by_time(v)})
 
     def _names(self) -> Any:
         return None
@@ -349,8 +347,10 @@ def _device(parameters: Mapping[str, Values]) -> Diode:
 
 def checked_fields(module: Module) -> frozenset[str]:
     """Return the names of the fields that are held to the ranges of their quantities."""
-    inner = (f"{n}__{name}" for n, part in module._parts().items() for name in checked_fields(part))
-    return _fields_of(module._law()).union(module._checked, inner)
+    names = _fields_of(module._law(), module._checked)
+    for prefix, part in module._parts().items():
+        names |= {f"{prefix}__{name}" for name in checked_fields(part)}
+    return names
 
 
 def settable_fields(module: Module) -> list[str]:
@@ -384,9 +384,19 @@ def is_by_time(value: Any) -> bool:
 
 
 @cache
-def _fields_of(law: tuple[Stage, ...]) -> frozenset[str]:
+def _fields_of(law: tuple[Stage, ...], unread: frozenset[str]) -> frozenset[str]:
     read = {name for stage in law for name in (*stage.inputs, "d2mutau", "NsVbi")}
-    return frozenset([*_SHARED_FIELDS, *read.intersection(QUANTITIES).difference(CONDITIONS)])
+    return unread.union(_SHARED_FIELDS, read.intersection(QUANTITIES).difference(CONDITIONS))
+
+
+def _converted(module: Module, field: Field[Any], value: Any) -> Any:
+    """Return a field that is not a plain number as a module keeps it, and check any range."""
+    if isinstance(value, Mapping):
+        return _by_month(module, field, value)
+    if field.name in checked_fields(module):
+        value = as_values(field.name, value)
+        checks.check_range(field.name, value)
+    return _list_as_array(value)
 
 
 def _by_month(module: Module, field: Field[Any], values: Mapping[Any, Any]) -> Mapping[Any, Any]:
@@ -406,13 +416,13 @@ def _list_as_array(value: Any) -> Any:
 
 def module_values(module: Module) -> dict[str, Values]:
     """Return the fields that broadcast: those that hold a number or an array of numbers."""
-    # A subclass's own __post_init__ may have left a list as it came.
-    values = ((f.name, _list_as_array(getattr(module, f.name, None))) for f in law_fields(module))
-    found = {
-        name: value
-        for name, value in values
-        if type(value) is float or (value is not None and _is_numeric(value))
-    }
+    found = {}
+    for field in law_fields(module):
+        value = getattr(module, field.name, None)
+        if isinstance(value, list):  # a subclass's own __post_init__ may have left it as it came
+            value = _list_as_array(value)
+        if type(value) is float or type(value) is int or (value is not None and _is_numeric(value)):
+            found[field.name] = value
     for prefix, part in module._parts().items():
         found |= {f"{prefix}__{name}": value for name, value in module_values(part).items()}
     return found

@@ -1,6 +1,7 @@
 """The fields that describe how a module is built. No law reads them, and they make no axes."""
 
 import inspect
+import math
 from dataclasses import MISSING, Field, field, fields
 from functools import lru_cache
 from typing import Any, ClassVar
@@ -74,16 +75,23 @@ def release_names(law: type) -> None:
             law.__annotations__[name] = ClassVar
 
 
-def checked(name: str, value: Any) -> Any:
+def check(module: Any) -> None:
+    """Refuse a description that is out of range, and bring the rest to the types that are kept."""
+    for name, value in known(module).items():
+        if (kept := _checked(name, value)) is not value:
+            object.__setattr__(module, name, kept)
+
+
+def _checked(name: str, value: Any) -> Any:
     """Return a field as a module keeps it: a float, a bool or None, or an array of floats."""
-    if value is None:
-        return None
+    if value is None or (name in FLAGS and type(value) is bool):
+        return value
     value = _flags(name, value) if name in FLAGS else as_values(name, value)
     if name in _RANGES:
         checks.check_range(name, value, _RANGES[name])
-    if np.ndim(value) or is_lazy(value):
+    if getattr(value, "ndim", 0) or is_lazy(value):
         return value
-    if np.isnan(value):
+    if math.isnan(value):
         return None
     return bool(value) if name in FLAGS else float(value)
 

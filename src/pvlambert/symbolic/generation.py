@@ -5,7 +5,7 @@ found once for each temperature of a grid.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 from pvlambert.engine.program import ONE, Alias, Link
@@ -40,7 +40,8 @@ def operands(node: Node) -> Sequence[int]:
     return () if node[0] in _LEAVES else node[1:]
 
 
-def precise_before_steps(nodes: Sequence[Node]) -> tuple[Node, ...]:
+@lru_cache(maxsize=64)
+def precise_before_steps(nodes: tuple[Node, ...]) -> tuple[Node, ...]:
     """Make what leads to a step round as in NumPy, so that ``floor(log10(1000))`` is 3."""
     result, before_step = list(nodes), set[int]()
     for place in reversed(range(len(nodes))):

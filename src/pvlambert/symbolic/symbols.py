@@ -5,7 +5,7 @@ import linecache
 import math
 import sys
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial, reduce
+from functools import reduce
 from numbers import Real
 from typing import Any, NoReturn, TypeAlias
 
@@ -240,6 +240,10 @@ def _power(graph: Graph, x: Any, y: Any) -> Any:
     return graph.apply("power", x, y)
 
 
+def _plain(operation: str) -> Callable[..., Symbol]:
+    return lambda graph, *operands: graph.apply(operation, *operands)
+
+
 def _test(operation: str, swapped: bool = False) -> Callable[..., Symbol]:
     step = -1 if swapped else 1
     return lambda graph, *operands: graph.apply(operation, *operands[::step], is_mask=True)
@@ -313,7 +317,7 @@ _TESTS = ("less", "less_equal", "equal", "not_equal", "logical_and", "logical_or
 
 # By a ufunc's name, a function of the graph and the operands.
 _UFUNCS: dict[str, Callable[..., Any]] = {
-    **{name: partial(lambda op, graph, *x: graph.apply(op, *x), name) for name in OPERATIONS},
+    **{name: _plain(name) for name in OPERATIONS},
     **{name: _formula(function) for name, function in _FORMULAS.items()},
     **{name: _test(name) for name in _TESTS},
     **{name: _keeping_masks(name) for name in ("multiply", "maximum", "minimum", "absolute")},

@@ -37,6 +37,9 @@ class _Trial(NamedTuple):
     saturation_2: Real
     per_volt_2: Real
     per_width: Real  # of Cauchy's loss; zero for least squares
+    # The reciprocals of `shunt` and `per_volt`, which would cost a division at every point.
+    resistance_shunt: Real
+    nNsVth: Real
 
 
 @inline
@@ -68,7 +71,7 @@ def _weighted(by: tuple[Real, ...], weight: Real, residual: Real, per_width: Rea
 def _in_current(t: _Trial, voltage: Real, measured: Real, weight: Real) -> Outputs:
     """The measured current minus the model's, solved at the measured voltage."""
     off, one = shaped_like(0.0, voltage), shaped_like(1.0, voltage)
-    first = (t.light, t.saturation, t.series, 1 / t.shunt, 1 / t.per_volt)
+    first = (t.light, t.saturation, t.series, t.resistance_shunt, t.nNsVth)
     device = Device(*first, t.saturation_2, 1 / t.per_volt_2, off, INF * one, off, -one, one)
     current, conductance = solver.current(device, voltage)
     by = _slopes(t, voltage + current * t.series, current)[1:]
@@ -122,7 +125,8 @@ def linearise(
     """Fill `e.columns` and their products. Return the cost: Cauchy's if `width` is finite."""
     second = (math.exp(x[LOG_DIODE_2]), x[PER_VOLT_2]) if size > LOG_DIODE_2 else (0.0, 1.0)
     first = (x[LIGHT], math.exp(x[LOG_DIODE]), x[SERIES], x[SHUNT], x[PER_VOLT])
-    for row, value in enumerate((*first, *second, 1 / width)):
+    reciprocals = (1 / width, 1 / x[SHUNT], 1 / x[PER_VOLT])
+    for row, value in enumerate((*first, *second, *reciprocals)):
         store(e.shared, row * LANES, spread(value))
     for row in range(_INPUTS - _SHARED):
         e.table[_SHARED + row, 0] = curve[row].ctypes.data
