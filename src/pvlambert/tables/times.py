@@ -171,6 +171,8 @@ def _strptime(texts: pa.Array, formats: Iterable[str]) -> Times:
     """Return each text's time by the first format that fits it, or NaT."""
     times = np.full(len(texts), NOT_A_TIME)
     for form in formats:
+        if not np.isnat(times).any():
+            break
         shape = re.sub("%(.)", lambda field: _FIELDS[field[1]], form)
         if not (fits := np.isnat(times) & _matches(texts, f"^{shape}$")).any():
             continue

@@ -48,7 +48,8 @@ def read(page: Page, options: Options) -> Source:
 
 def _header_row(page: Page) -> int | None:
     needed = {"mm", "dd", "hh", "b", "d"}
-    rows = (k for k, row in enumerate(page.rows) if needed.issubset(map(str.lower, row.cells)))
+    named = ((k, row) for k, row in enumerate(page.rows) if not row.cells[0][:1].isdigit())
+    rows = (k for k, row in named if needed.issubset(map(str.lower, row.cells)))
     return next(rows, None)
 
 
