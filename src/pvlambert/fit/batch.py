@@ -116,7 +116,9 @@ class Batch:
         """Return the voltages, currents and weights of some curves, a row for each."""
         if not self.shape:
             return [np.ascontiguousarray(x[None]) for x in self._arrays]
-        chosen = np.unravel_index(np.arange(*rows.indices(self.size)), self.shape)
+        chosen: Any = rows
+        if len(self.shape) > 1:
+            chosen = np.unravel_index(np.arange(*rows.indices(self.size)), self.shape)
         return [np.ascontiguousarray(x[chosen]) for x in self._arrays]
 
     def tidy(self, rows: slice) -> Floats:

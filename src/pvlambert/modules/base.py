@@ -125,8 +125,8 @@ class Module(Record):
                 if name in checked:
                     checks.check_range(name, value)
             elif not (value is None and field.default is None) and type(value) is not Symbol:
-                object.__setattr__(self, name, _converted(self, field, value))
-                has_axes = True
+                object.__setattr__(self, name, value := _converted(self, field, value))
+                has_axes |= type(value) is not float
         if has_axes:
             check_together({n: v for n, v in module_values(self).items() if not is_by_time(v)})
 

@@ -50,7 +50,8 @@ def _orient(curve: Array, count: int, smooth: Array) -> None:
     v = curve[VOLTAGE]
     mean, rise, scatter, area = 0.0, 0.0, 0.0, 0.0
     for k in range(count):
-        mean += smooth[k] / count
+        mean += smooth[k]
+    mean /= count
     for k in range(count):
         rise += (smooth[k] - mean) * (k - (count - 1) / 2)
         scatter += (smooth[k] - mean) ** 2
@@ -126,8 +127,8 @@ def _has_step(curve: Array, count: int, smooth: Array, hull: NDArray[np.int64]) 
             scale = 1 / math.hypot(height, (i[right] - i[left]) * span / (v[right] - v[left]))
             for k in range(left + 1, right):
                 depth = max(depth, scale * _sag(v, i, left, k, right))
-                noise += scale * _sag(v, curve[CURRENT], k - 1, k, k + 1) / count
-    return depth > 0.01 + clip(count / 2, 8.0, 14.0) * noise
+                noise += scale * _sag(v, curve[CURRENT], k - 1, k, k + 1)
+    return depth > 0.01 + clip(count / 2, 8.0, 14.0) * noise / count
 
 
 _TABLE = readonly(types.float64, 2)
