@@ -113,7 +113,7 @@ class Plan:
             members.append(len(self._blocks) - 1)
         first_source = len(self._sources)
         values = {**(_GROUP if members else _DEVICE), **values}
-        constants = [*values.values(), *[0.0] * (network.KIND - len(values))]
+        constants: list[Any] = [*values.values(), *[0.0] * (network.KIND - len(values))]
         if wiring.kind == network.CELL:
             constants[network.REVERSE_SHUNT] = reverse_shunt[0]
         for column, value in enumerate(constants):
