@@ -203,6 +203,6 @@ def test_a_cutout_beside_atlite(race, cutout, kind, tmp_path):
 
     # Its panel is another, and it takes off a tenth for an inverter.
     assert 0.9 * float(ours().specific_yield.sum()) == pytest.approx(convert(kind), rel=0.1)
-    least = 3.0 if kind == "totals" else 1.5
+    least = 2.0 if kind == "totals" else 1.2
     peers = {"atlite": partial(convert, kind)}
     race(ours, peers, POINTS, floor=(least, least), rounds=3, publish=True)

@@ -208,3 +208,11 @@ def test_a_clusters_workers_read_the_files(cluster, tmp_path, small_boxes):  # n
     assert_allclose(result.ac.energy, expected().ac_energy, rtol=1e-13)
     with plant(weather, tilt=[20, 40]).ac.power(out=tmp_path / "p.nc") as stored:
         assert_array_equal(stored.transpose(..., "time"), hourly())
+
+
+def test_power_from_boxes_of_sites_is_stored_in_chunks_that_fit_them(tmp_path, small_boxes):
+    encoding = {name: {"chunksizes": (240, 6, 15)} for name in region()}
+    weather = pl.read_weather(saved(region(), tmp_path / "w.nc", encoding=encoding))
+    with plant(weather, tilt=[20, 40]).ac.power(out=tmp_path / "p.nc") as stored:
+        assert stored.encoding["chunksizes"][2:] == (6, 15)
+        assert_array_equal(stored.transpose(..., "time"), hourly())

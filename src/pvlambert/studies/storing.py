@@ -77,6 +77,11 @@ def store_boxes(
 def _store_as_read(template: "xr.Dataset", work: Work, path: Path, client: Any) -> None:
     """Take the boxes in which the inputs are stored. They are uneven, so one process writes all."""
     chunks = stored_chunks(work.inputs, work.shape)
+    # A chunk that two boxes share is written twice, so the chunks are small beside a box.
+    chunk = block_shape(tuple(map(max, chunks)), BLOCK_POINTS // 4)
+    if any(len(lengths) > 1 for lengths in chunks[1:]):  # else each box is one stretch of a file
+        for output in template.data_vars.values():
+            output.encoding["chunksizes"] = chunk
     with stream(work, chunk_boxes(chunks), client) as results:
         blocks = zip(chunk_boxes(chunks), results, strict=True)
         if path.suffix.lower() != ".zarr":
@@ -84,8 +89,6 @@ def _store_as_read(template: "xr.Dataset", work: Work, path: Path, client: Any) 
             return
         from pvlambert.files.results.stores import filling_store, write_chunk
 
-        # A chunk that two boxes share is written twice, so the chunks are small beside a box.
-        chunk = block_shape(tuple(map(max, chunks)), BLOCK_POINTS // 4)
         with filling_store(template, chunk, path) as folder:
             for box, arrays in blocks:
                 write_chunk(folder, box, dict(zip(map(str, template), arrays, strict=True)))

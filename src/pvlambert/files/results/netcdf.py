@@ -71,7 +71,8 @@ def write_netcdf(template: xr.Dataset, blocks: Blocks, path: Path) -> None:
             variables = []
             for name, output in template.data_vars.items():
                 # With a fill value, HDF5 would first write the whole variable in one long call.
-                variables.append(file.create_variable(name, output.dims, float))
+                chunks = output.encoding.get("chunksizes")
+                variables.append(file.create_variable(name, output.dims, float, chunks=chunks))
                 variables[-1].attrs.update(output_attributes(template, name))
             for box, arrays in blocks:
                 for variable, array in zip(variables, arrays, strict=True):

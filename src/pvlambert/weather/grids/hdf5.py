@@ -18,16 +18,11 @@ import xarray as xr
 from pvlambert.weather.archives import Member
 from pvlambert.weather.grids.fields import as_slice, unread_variable
 
-# The attributes that netCDF keeps for itself, and the dozens that come from GRIB.
-_UNUSED = (
-    "_Netcdf4",
-    "_nc3",
-    "_NCProperties",
-    "CLASS",
-    "NAME",
-    "DIMENSION_",
-    "REFERENCE_",
-    "GRIB_",
+# Only these are read, since a variable from GRIB has dozens more.
+_ATTRIBUTES = (
+    *("units", "standard_name", "long_name", "axis", "cell_methods", "bounds", "calendar"),
+    *("coordinates", "_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned"),
+    *("_Encoding", "GRIB_shortName", "psm_scale_factor", "psm_units", "module", "source"),
 )
 _BARE_DIMENSION = b"This is a netCDF dimension but not a netCDF variable"
 _SHUFFLE, _DEFLATE = h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE
@@ -38,25 +33,28 @@ _CHUNKS_AT_ONCE = 4096  # HDF5 takes some kilobytes for each chunk of one read
 
 def stored_variables(member: Member) -> tuple[dict[Hashable, xr.Variable], dict[str, Any]]:
     """Return the variables of the root group, unread, and its attributes."""
+    written = _last_written(member)
     with member.opened() as source, h5py.File(source, "r") as file:
-        own = (name for name in file if isinstance(file.get(name, getlink=True), h5py.HardLink))
+        links = file.id.links  # one to another file is not followed
+        own = (name for name in file if links.get_info(name.encode()).type == h5py.h5l.TYPE_HARD)
         arrays = {name: one for name in own if isinstance(one := file[name], h5py.Dataset)}
         scales = {one.id: name for name, one in arrays.items() if one.is_scale}
         variables: dict[Hashable, xr.Variable] = {}
         for name, array in arrays.items():
             is_bare = array.id in scales and _BARE_DIMENSION in bytes(array.attrs.get("NAME", b""))
-            if array.shape is not None and not is_bare:
-                variables[name] = _variable(member, name, array, _dims(array, scales))
-        return variables, _attributes(file)
+            is_version = name == "expver" and array.id not in scales  # a text for each ERA5 step
+            if array.shape is not None and not (is_bare or is_version):
+                variables[name] = _variable(member, written, name, array, _dims(array, scales))
+        return variables, _attributes(file["/"])
 
 
 def _dims(array: Any, scales: dict[Any, str]) -> list[str]:
     if array.id in scales and array.ndim == 1:
         return [scales[array.id]]
-    names = []
+    names, has_scales = [], "DIMENSION_LIST" in array.attrs
     for axis, length in enumerate(array.shape):
         attached: list[Any] = []
-        if "DIMENSION_LIST" in array.attrs:
+        if has_scales:
             h5py.h5ds.iterate(array.id, axis, attached.append)
         is_own = array.id in scales and axis == 0  # as are the names of stations, in characters
         scale = array.id if is_own else next(iter(attached), None)
@@ -65,10 +63,10 @@ def _dims(array: Any, scales: dict[Any, str]) -> list[str]:
 
 
 def _attributes(holder: Any) -> dict[str, Any]:
-    found = {}
-    for name in holder.attrs:
-        if not name.startswith(_UNUSED):
-            value = holder.attrs[name]
+    found, stored, place = {}, holder.attrs, holder.id
+    for name in _ATTRIBUTES:
+        if h5py.h5a.exists(place, name.encode()):
+            value = stored[name]
             if isinstance(value, np.ndarray) and value.size == 1:
                 value = value.flat[0]
             if isinstance(value, bytes) and name != "_FillValue":
@@ -77,13 +75,15 @@ def _attributes(holder: Any) -> dict[str, Any]:
     return found
 
 
-def _variable(member: Member, name: str, array: Any, dims: list[str]) -> xr.Variable:
+def _variable(member: Member, written: Any, name: str, array: Any, dims: list[str]) -> xr.Variable:
     if array.external or array.is_virtual:
         raise ValueError(f"{name} has its values in other files")
-    if dims == [name] and array.dtype.kind in "fiu" and array.size <= _SHORT_COORDINATE:
-        return xr.Variable(dims, _native(array[()]), _attributes(array))
+    if dims in ([], [name]) and array.dtype.kind in "fiu" and array.size <= _SHORT_COORDINATE:
+        return xr.Variable(dims, _native(np.asarray(array[()])), _attributes(array))
     sizes: dict[Hashable, int] = dict(zip(dims, array.shape, strict=True))
-    read = _Reader(member, name, array.shape)
+    is_plain = member.inside is None and array.dtype.kind in "fiu" and array.ndim > 1
+    offset = array.id.get_offset() if is_plain else None  # which a variable in chunks lacks
+    read = _Reader(member, written, name, array.shape, array.dtype, offset)
     variable = unread_variable(read, sizes, array.dtype.newbyteorder("="), lists=True)
     variable.attrs = _attributes(array)
     if array.chunks:
@@ -91,22 +91,45 @@ def _variable(member: Member, name: str, array: Any, dims: list[str]) -> xr.Vari
     return variable
 
 
+def _last_written(member: Member) -> tuple[int, int]:
+    status = member.path.stat()
+    return status.st_size, int(status.st_mtime)
+
+
 @dataclass(frozen=True)
 class _Reader:
+    """`offset` is where the values begin in the file, if they lie there in one plain stretch."""
+
     member: Member
+    written: tuple[int, int]
     name: str
     shape: tuple[int, ...]
+    dtype: Any
+    offset: int | None
 
     def __call__(self, key: tuple[Any, ...]) -> Any:
         try:
+            if _last_written(self.member) != self.written:
+                raise OSError("the file has changed since it was opened")
+            if self.offset is not None and self._takes_whole_rows(key):
+                return _native(self._rows(range(self.shape[0])[key[0]], self.offset))
             with self.member.opened() as source, h5py.File(source, "r", rdcc_nbytes=0) as file:
-                array = file[self.name]
-                if array.shape != self.shape:
-                    raise OSError("the file has changed since it was opened")
-                values = np.asarray(_read(array, key))
-        except (OSError, KeyError, RuntimeError, zlib.error) as error:
+                return _native(np.asarray(_read(file[self.name], key)))
+        except (OSError, KeyError, RuntimeError, ValueError, zlib.error) as error:
             raise ValueError(f"cannot read {self.name} from {self.member}: {error}") from None
-        return _native(values)
+
+    def _takes_whole_rows(self, key: tuple[Any, ...]) -> bool:
+        if not all(isinstance(at, slice) for at in key):
+            return False
+        rows, *others = (range(n)[at] for n, at in zip(self.shape, key, strict=True))
+        return rows.step == 1 and tuple(map(len, others)) == self.shape[1:]
+
+    def _rows(self, rows: range, offset: int) -> Any:
+        """Read with no HDF5, whose one lock would keep other threads from reading meanwhile."""
+        row = math.prod(self.shape[1:])
+        start = offset + rows.start * row * self.dtype.itemsize
+        values = np.fromfile(self.member.path, self.dtype, len(rows) * row, offset=start)
+        return values.reshape(len(rows), *self.shape[1:])
 
 
 def _native(values: Any) -> Any:

@@ -23,7 +23,7 @@ from pvlambert.weather.grids.fields import Field, is_in_dask
 from pvlambert.weather.grids.parts import Part, joined
 from pvlambert.weather.grids.providers import Timing
 from pvlambert.weather.grids.samples import Lattice
-from pvlambert.weather.names import kind_of
+from pvlambert.weather.names import WIND_PARTS, kind_of
 from pvlambert.weather.options import Options, refuse_idle
 from pvlambert.weather.source import Source
 from pvlambert.weather.sunlight import Sample
@@ -99,7 +99,9 @@ def from_parts(parts: Sequence[Part], options: Options, format: str) -> dict[str
     suns, repaired = _sampled(grid, lattice, options) if lattice else ([], set())
     line = place_times(grid.timing.labels, grid.timing.clock, suns, options, grid.place, notes)
     line = _checked_rows(grid, line)
-    recipes = _recipes(grid, repaired if is_given else grid.chosen.keys(), options, notes)
+    if not is_given:  # a file may have codes anywhere, but no model writes one for its wind
+        repaired |= grid.chosen.keys() - WIND_PARTS
+    recipes = _recipes(grid, repaired, options, notes)
     found = {
         name: Column.of(name, recipe.on_steps(line.rows), chunked=not is_given)
         for name, recipe in recipes.items()

@@ -86,9 +86,13 @@ def lit_lattice(
 
 
 def _whole_days(light: Stored, count: int, day: int) -> Indices:
-    """Return the rows of days from all seasons, in few of the chunks that must be read whole."""
-    starts = np.arange(0, count, day)
-    if isinstance(light, Field) and (length := stored_lengths(light.pieces[0])["time"]) > day:
+    """Return the rows of days from all seasons, in few files or chunks: each has its cost."""
+    starts, length = np.arange(0, count, day), 0
+    if isinstance(light, Field):
+        length = stored_lengths(light.pieces[0])["time"]
+        if length <= day and len(light.pieces) >= _FEWEST_CHUNKS:
+            length = int(np.diff(light.firsts).max())
+    if isinstance(light, Field) and length > day:
         chunks = light.edges(length).searchsorted(starts, "right")
         wanted = max(_FEWEST_CHUNKS, -(-_DAYS * day // length))
         starts = starts[np.isin(chunks, _evenly(np.unique(chunks), wanted))]
