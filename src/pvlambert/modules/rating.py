@@ -11,7 +11,7 @@ from pvlambert.modules.names import LIGHT_FACTORS, PREFIX
 
 def at_start(value: Any) -> Any:
     """Return an input at its first known step, if it varies in time."""
-    if getattr(value, "shape", ())[-1:] <= (1,):
+    if type(value) is float or getattr(value, "shape", ())[-1:] <= (1,):
         return value
     return np.take_along_axis(value, np.isnan(value).argmin(axis=-1)[..., None], -1)
 

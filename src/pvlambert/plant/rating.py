@@ -37,13 +37,15 @@ def rated_module(array: Array, plant: Plant, steps: Steps) -> Part:
         _SCALES,
         modules=fields,
         designs=counts,
-        derive=partial(_ratings, Pipeline(solved(array.module, plant, stages.MAX_POWER))),
+        derive=partial(
+            _ratings, Pipeline(solved(array.module, plant, stages.MAX_POWER)), tuple(fields)
+        ),
         describe=partial(_describe, **counts),
     )
 
 
-def _ratings(pipeline: Pipeline, inputs: Inputs) -> Inputs:
-    rating = rating_of(pipeline, inputs)
+def _ratings(pipeline: Pipeline, fields: tuple[str, ...], inputs: Inputs) -> Inputs:
+    rating = rating_of(pipeline, {name: inputs[name] for name in fields})
     return {
         "rating": rating,
         "rating_per_light": rating / 1000,

@@ -101,7 +101,7 @@ class Chain:
 
     def at_night(self, rows: Sequence[str]) -> "Night":
         onward = tuple([link for part in self.sections[-1].parts[1:] for link in part.links])
-        return Night(Pipeline(onward), tuple(rows))
+        return Night(Pipeline(onward), tuple(free_and_written(onward)[0]), tuple(rows))
 
     def work(self, function: Callable[[Inputs, Shape], Sequence[Any]]) -> Work:
         """Return work for a function, which gets the inputs checked, and with those derived."""
@@ -149,14 +149,15 @@ class Night(NamedTuple):
     """
 
     pipeline: Pipeline
+    reads: tuple[str, ...]
     rows: tuple[str, ...]
 
     def __call__(self, inputs: Inputs) -> Sequence[Any]:
         if not self.rows:
             return ()
-        free, _ = free_and_written(self.pipeline.stages)
-        given = {name: inputs.get(name, 0.0) for name in free - {"temp_air"}}
-        steady = {name: at_start(value) for name, value in given.items()}
+        steady = {
+            name: at_start(inputs.get(name, 0.0)) for name in self.reads if name != "temp_air"
+        }
         return self.pipeline.evaluate({**steady, "temp_air": 0.0}, self.rows)
 
     def links(self) -> Iterator[Link]:

@@ -6,26 +6,34 @@ step. Nothing here is needed for a right answer: a call that does not fit builds
 """
 
 import dataclasses
+import math
 from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from pvlambert.engine.pipeline import Pipeline
 from pvlambert.engine.program import PythonStage
 from pvlambert.engine.records import Record
 from pvlambert.engine.work import Work
 from pvlambert.modules.base import PREFIX, Module, module_pipeline
+from pvlambert.physics.sun import APPARENT_SUN
 from pvlambert.plant.joining import prefixes
 from pvlambert.plant.losses import input_name
 from pvlambert.plant.options import Array, Plant, field_names
+from pvlambert.simd.addresses import address_of
 from pvlambert.studies.yields.chain import Chain
-from pvlambert.studies.yields.totals import Totals
+from pvlambert.studies.yields.totals import Totals, totals_for
 from pvlambert.weather.record import Weather
 
 _MOST_PLANS, _MOST_WEATHERS = 16, 4
 _MOST_STEPS = 2**17  # beside a longer record's solving, its plan costs nothing
 
+_SUN = ("east", "north", "up", "zenith", "true_up", "per_extra")  # what later stages read of it
 _NUMBERS = frozenset([float, int, np.float64])
+_EXACT = 2.0**53
+# A part may leave out a stage for a loss of 0 or a count of 1.
+_CLASSES: dict[float, object] = {0.0: (0,), 1.0: (1,)}
 _PLAIN = frozenset([type(None), bool, str])
 
 _plans: dict[Hashable, "Plan"] = {}
@@ -39,6 +47,24 @@ class Plan(NamedTuple):
     totals: Totals
     work: Work
     fixed: Mapping[str, float]
+    knows_the_sun: bool = False
+
+    def with_the_sun(self) -> "Plan":
+        """Return this plan with the sun's position solved once, since no option moves the sun."""
+        chain, (weather, *others) = self.chain, self.chain.sections
+        daylight, sunlight, *sky = weather.parts
+        if chain.steps.in_plane:
+            return self._replace(knows_the_sun=True)
+        solved = Pipeline(APPARENT_SUN).evaluate(chain.inputs, _SUN)
+        position = dict(zip(_SUN, solved, strict=True))
+        sunlight = sunlight._replace(
+            links=tuple(link for link in sunlight.links if link not in APPARENT_SUN),
+            weather={**sunlight.weather, **position},
+        )
+        sections = [weather._replace(parts=[daylight, sunlight, *sky]), *others]
+        chain = dataclasses.replace(chain, sections=sections, inputs=chain.inputs | position)
+        totals = totals_for(chain)
+        return Plan(chain, totals, chain.work(totals), self.fixed, knows_the_sun=True)
 
     def solve(self, numbers: Mapping[str, float]) -> Any:
         inputs = dict(self.work.inputs)
@@ -72,7 +98,11 @@ class Call:
 
     def plan(self) -> Plan | None:
         plan = _plans.get(self._key)
-        return plan if plan and plan.fixed.items() <= self.numbers.items() else None
+        if plan is None or not plan.fixed.items() <= self.numbers.items():
+            return None
+        if not plan.knows_the_sun:  # that pays only for a plan which is used again
+            plan = _plans[self._key] = plan.with_the_sun()
+        return plan
 
     def keep(self, chain: Chain, totals: Totals) -> None:
         """Remember the chain that was built for this call, if it can serve another."""
@@ -112,15 +142,16 @@ class Call:
         structure, numbers = self._structure, self.numbers
         structure.append(names)
         for name, value in zip(names, values, strict=True):
-            if type(value) in _PLAIN:
+            kind = type(value)
+            if kind in _PLAIN:
                 structure.append(value)
-            elif type(value) in _NUMBERS:
-                is_exact = abs(value) < 2**53 or value == np.inf  # which NaN is not
-                if not is_exact or prefix + name in numbers:
+            elif kind in _NUMBERS:
+                name = prefix + name
+                is_exact = -_EXACT < value < _EXACT or value == math.inf  # which NaN is not
+                if not is_exact or name in numbers:
                     raise _NoPlan
-                numbers[prefix + name] = float(value)
-                # A part may leave out a stage for a loss of 0 or a count of 1.
-                structure.append((value == 0, value == 1))
+                numbers[name] = value = float(value)
+                structure.append(_CLASSES.get(value, ()))
             elif isinstance(value, Module):  # a tandem's part
                 self._add_record(f"{prefix}{name}__", value)
             elif isinstance(value, Record):
@@ -186,9 +217,10 @@ def _same(now: Any, before: Any) -> bool:
     """Tell whether two arrays are one, or else have the same bits, so that NaN equals NaN."""
     if not (type(now) is np.ndarray and now.dtype == before.dtype == np.float64):
         return False
-    return now.__array_interface__ == before.__array_interface__ or (
-        now.shape == before.shape and not np.count_nonzero(now.view("i8") != before.view("i8"))
-    )
+    if now.shape != before.shape:
+        return False
+    is_one = now.strides == before.strides and address_of(now) == address_of(before)
+    return is_one or not np.count_nonzero(now.view(np.int64) != before.view(np.int64))
 
 
 def _remember(kept: dict[Any, Any], key: Hashable, value: Any, most: int) -> None:

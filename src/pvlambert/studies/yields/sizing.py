@@ -30,8 +30,10 @@ def check_power(inputs: Inputs, shape: Shape, refuse: bool) -> None:
 
 def check_count(inputs: Inputs, prefixes: Iterable[str]) -> None:
     """Refuse a single design with fewer modules than inverters."""
+    if inputs["inverters"] == 1:
+        return
     modules = sum(inputs[f"{prefix}series"] * inputs[f"{prefix}strings"] for prefix in prefixes)
-    if np.count_nonzero(modules < inputs["inverters"]) and inputs["inverters"] > 1:
+    if np.count_nonzero(modules < inputs["inverters"]):
         raise ValueError(
             f"there are {inputs['inverters']:g} inverters, but only {np.min(modules):g} modules; "
             "strings counts those of the whole plant, so eight microinverters have strings=8"

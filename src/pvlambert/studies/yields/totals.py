@@ -170,11 +170,15 @@ class Totals:
             shape += values.shape[-1:]
         else:
             values = values[..., 0]
-        return (values if values.shape == shape else np.broadcast_to(values, shape)).copy()
+        if values.shape != shape:
+            values = np.broadcast_to(values, shape)
+        return values.copy() if shape else values  # in memory of its own
 
 
 def _ratio(amount: Floats, per: Any) -> Any:
     """Divide, so that no light, or a module that gives no power, has a ratio of zero."""
+    if type(per) is float or per.size == 1:  # several times quicker
+        return amount / (per if per else per + np.inf)
     return amount / np.where(per == 0, np.inf, per)
 
 
@@ -278,7 +282,7 @@ def _missing_hours(chain: Chain, hours: Any) -> Values:
         absent = np.isnan(sum(chain.inputs[name] for name in chain.daylight.columns)).ravel()
         return float(chain.steps.weather.hours[absent].sum())
     if not chain.steps.is_grid:
-        return float(hours.max())
+        return float(hours.max() if hours.ndim else hours)
     hours = hours.max(axis=tuple(k for k in range(hours.ndim) if k not in chain.sites))
     return chain.frame.taking(*chain.sites).label(hours, "missing_hours", "h")
 
