@@ -2,6 +2,9 @@
 
 import re
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from pvlambert.tables.body import Body, Request
 from pvlambert.tables.sheets import Row, Sheet
 from pvlambert.tables.table import Table
@@ -45,26 +48,21 @@ def read(page: Page, options: Options) -> Source:
     assert match is not None
     lines = list(map(unpadded, page.text.decode().split("\n")))
     first = 1 + next(k for k, start in enumerate(lines) if start.startswith(match[0]))
-    header, rows = Row(first, list(fields)), []
-    for number, record in enumerate(lines[first:], first + 1):
-        if len(record) == _LENGTH:
-            rows.append(Row(number, [record[field].strip() for field in fields.values()]))
-        elif record and not record.startswith("#"):
-            if not options.lenient:
-                fault = "is cut short" if len(record) < _LENGTH else "is too long"
-                raise ValueError(
-                    f"line {number} {fault}: it has {len(record)} characters, not {_LENGTH}; "
-                    + leniency()
-                )
-            rows.append(Row(number, ["0"]))  # for `Body` to count as damaged
+    records, notes = _records(lines, first, options.lenient)
+    columns = {
+        name: pc.utf8_slice_codeunits(records, field.start, field.stop)
+        for name, field in fields.items()
+    }
+    head = Sheet([Row(first, list(fields))])
     request = Request(
-        heading=[header],
+        heading=head.rows,
         widths=(len(fields), len(fields)),
         numbers=dict(enumerate(fields)),
         lenient=options.lenient,
         advice=leniency(),
     )
-    body = Body(Table.of_sheet(Sheet([header, *rows])), request)
+    body = Body(Table(head, head, pa.table(columns)), request)
+    body.notes += notes
     parts = {name: body.numbers(k) for k, name in enumerate(_CALENDAR, len(_VALUES))}
     parts["year"] = parts["year"] + 1900
     stated = Statements()
@@ -87,6 +85,25 @@ def read(page: Page, options: Options) -> Source:
         outdoors=True,
         notes=body.notes,
     )
+
+
+def _records(lines: list[str], first: int, lenient: bool) -> tuple[pa.Array, list[str]]:
+    """Return the lines after the `first`, and any note. Nulls keep each record at its line."""
+    records: list[str | None] = [None] * len(lines)
+    damaged = 0
+    for k, line in enumerate(lines[first:], first):
+        if len(line) == _LENGTH:
+            records[k] = line
+        elif line and not line.startswith("#"):
+            damaged += 1
+            if not lenient:
+                fault = "is cut short" if len(line) < _LENGTH else "is too long"
+                raise ValueError(
+                    f"line {k + 1} {fault}: it has {len(line)} characters, not {_LENGTH}; "
+                    + leniency()
+                )
+    notes = [f"Damaged lines are left out: {damaged}."] if damaged else []
+    return pa.array(records, pa.string()), notes
 
 
 def _header(text: bytes) -> re.Match[str] | None:
