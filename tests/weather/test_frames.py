@@ -58,29 +58,52 @@ def test_pvlibs_tmy2_is_in_tenths():
 
 
 @pytest.mark.parametrize(
-    ("name", "read", "label", "wind"),
+    ("name", "read", "label"),
     [
-        ("NLD_Amsterdam062400_IWEC.epw", iotools.read_epw, "start", None),
-        ("test_read_psm3.csv", iotools.read_nsrdb_psm4, "instant", "wind_speed"),
-        (
-            "test_read_psm3.csv",
-            lambda path: iotools.read_nsrdb_psm4(path, False),
-            "instant",
-            "Wind Speed",
-        ),
+        ("NLD_Amsterdam062400_IWEC.epw", iotools.read_epw, "start"),
+        ("test_read_psm3.csv", iotools.read_nsrdb_psm4, "instant"),
+        ("test_read_psm3.csv", lambda path: iotools.read_nsrdb_psm4(path, False), "instant"),
     ],
 )
-def test_pvlibs_other_readers(data_folder, name, read, label, wind):
-    path, columns = data_folder / "weather" / name, wind and {"wind_speed (2 m)": wind}
-    weather, expected = same_as_the_file(read(path)[0], path, label, columns=columns)
-    assert (weather.data.index == expected.data.index).all()
+def test_pvlibs_other_readers(data_folder, name, read, label):
+    path = data_folder / "weather" / name
+    data = read(path)[0]
+    for table in (data, data.rename_axis("time").reset_index()):
+        weather, expected = same_as_the_file(table, path, label)
+        assert (weather.data.index == expected.data.index).all()
 
 
 @pytest.mark.parametrize("mapped", [True, False])
-def test_pvlibs_pvgis_year(data_folder, mapped):
-    path = data_folder / "weather" / "tmy_45.000_8.000_2005_2023.csv"
+@pytest.mark.parametrize("form", ["csv", "epw", "parquet"])
+def test_pvlibs_pvgis_year_takes_the_offset_of_its_file(data_folder, tmp_path, mapped, form):
+    path = data_folder / "weather" / f"tmy_45.000_8.000_2005_2023.{form.replace('parquet', 'csv')}"
     data = iotools.read_pvgis_tmy(path, map_variables=mapped)[0]
-    assert same_as_the_file(data, path, "instant")[0].typical_year
+    if form == "parquet":
+        data.to_parquet(tmp_path / "year")
+        weather = pl.read_weather(tmp_path / "year", latitude=45, longitude=8)
+    else:
+        weather = from_data(data, 45, 8)
+    expected = pl.read_weather(path).data
+    assert weather.typical_year
+    assert_array_equal(weather.data, expected)
+    assert abs(weather.data.index - expected.index).max() < pd.Timedelta("1min")
+
+
+@pytest.mark.parametrize("step", [1, 3])
+@pytest.mark.parametrize("form", ["frame", "converted", "csv"])
+def test_era5_as_a_table_sums_one_hour_in_utc(tmp_path, step, form):
+    true = sky(days(5, f"{step}h", "2021-06-01 02:30", "UTC"))
+    columns = {"ssrd": true.ghi * 3600, "fdir": (true.ghi - true.dhi) * 3600}
+    table = pd.DataFrame(columns).assign(t2m=true.temp_air + (form != "converted") * 273.15)
+    table = table.tz_localize(None).shift(30, "min").rename_axis("valid_time")
+    if form == "csv":
+        table.to_csv(tmp_path / "era5.csv")
+        weather = pl.read_weather(tmp_path / "era5.csv", latitude=DENVER[0], longitude=DENVER[1])
+    else:
+        weather = from_data(table, *DENVER)
+    names = ["ghi", "dhi", "temp_air"]
+    assert (weather.data.index == true.index).all()
+    assert_allclose(weather.data[names], true[names], atol=1e-9)
 
 
 @pytest.mark.parametrize("zone", ["UTC", "Asia/Tokyo", "America/Los_Angeles"])

@@ -136,6 +136,18 @@ def test_a_zone_with_summer_time(saved, start, freq, direction):
         assert 'tz="Europe/Berlin"' in complaint(path)
 
 
+@pytest.mark.parametrize("start", ["2021-03-27", "2021-10-30"])
+@pytest.mark.parametrize("freq", ["h", "15min"])
+@pytest.mark.parametrize("label", [None, "end"])
+def test_a_step_that_ends_as_the_clocks_change_may_bear_the_old_time(saved, start, freq, label):
+    starts, step = days(3, freq, start, "Europe/Berlin"), pd.tseries.frequencies.to_offset(freq)
+    columns = {"poa_global": np.arange(len(starts)) + 5.0, "temp_cell": 20.0}
+    path = saved(pd.DataFrame(columns, (starts.tz_localize(None) + step).rename("time")))
+    data = pl.read_weather(path, tz="Europe/Berlin", label=label).data
+    assert (data.index == starts + pd.Timedelta(step) / (2 if label else 1)).all()
+    assert data.poa_global.tolist() == columns["poa_global"].tolist()
+
+
 def test_a_clock_with_no_summer_time_does_not_pass_for_one(saved):
     path = saved(LOG.set_axis(pd.date_range("2021-03-27", periods=48, freq="h", name="time")))
     assert "line 28: the clocks of Europe/Berlin skip" in complaint(path, tz="Europe/Berlin")

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from pvlambert.engine.arrays import Floats
-from pvlambert.tables.units import Unit
 from pvlambert.weather.clock import Clock
-from pvlambert.weather.names import Heading, kind_of, parse_heading
+from pvlambert.weather.conventions import with_conventions
+from pvlambert.weather.names import Heading, parse_heading
 from pvlambert.weather.options import Options
 from pvlambert.weather.source import Source
 from pvlambert.weather.sun import in_utc
@@ -25,7 +25,7 @@ def read_frame(data: Any, options: Options) -> Source:
         return read_arrow(_with_plain_types(data), options)
     options.refuse_ways_to_read_times("the index holds the times")
     names = data.columns.tolist()
-    headings, read = list(_headings(tuple(map(str, names)))), dict[int, Floats]()
+    headings, read = _headings(tuple(map(str, names))), dict[int, Floats]()
     # For a short frame of weather alone, one array is quicker than a Series for each column.
     if len(index) < _SHORT and all(heading.quantity for heading in headings):
         table = data.to_numpy()
@@ -39,11 +39,7 @@ def read_frame(data: Any, options: Options) -> Source:
             read[position] = _floats(data.iloc[:, position], place, options.lenient)
         return read[position]
 
-    if "DryBulbSource" in names:  # pvlib's read_tmy2 leaves tenths as they are
-        for k in (names.index(name) for name in ("DryBulb", "Wspd") if name in names):
-            if not np.any(column(k) % 1 > 0):
-                headings[k] = headings[k]._replace(unit=Unit(kind_of(headings[k].quantity), 0.1))
-    return Source(
+    source = Source(
         format="DataFrame",
         headings=headings,
         column=column,
@@ -53,6 +49,8 @@ def read_frame(data: Any, options: Options) -> Source:
         clock=Clock(index.tz),
         index=index,
     )
+    epw_flags = data["data_source_unct"].iloc[0] if "data_source_unct" in names else None
+    return with_conventions(source, options, epw_flags)
 
 
 def read_arrow(data: Any, options: Options) -> Source:
@@ -66,7 +64,8 @@ def read_arrow(data: Any, options: Options) -> Source:
     table = pa.table(data)
     if not table.num_rows or not table.num_columns:
         raise ValueError("the weather has no rows")
-    return read_named(Page(Table.of_arrow(table), options), options, "DataFrame")
+    page = Page(Table.of_arrow(table), options)
+    return with_conventions(read_named(page, options, "DataFrame"), options)
 
 
 @lru_cache(64)

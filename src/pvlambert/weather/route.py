@@ -134,8 +134,7 @@ def _labels(source: Source, options: Options) -> tuple[Times, tzinfo | None]:
     if source.instants:  # hours override the zone, so the times are needed as they were shown
         shown = sun.in_utc(_index(times, zone).tz_localize(None))
         times, offsets = shown, (shown - times).astype("timedelta64[us]")
-    label = options.label or source.clock.label or source.clock.likely
-    return in_utc(times, offsets, zone, options, label, source.place)
+    return in_utc(times, offsets, zone, options, source.place)
 
 
 def _with_times_only(source: Source, labels: Times, notes: list[str]) -> tuple[Source, Times]:

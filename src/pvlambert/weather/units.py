@@ -6,6 +6,7 @@ from pvlambert.weather.names import Heading, kind_of
 
 _WIND_HEIGHT = 10.0  # m, as the models of a module's heat expect
 _SHEAR = 1 / 7  # wind grows with this power of the height, over open land
+NSRDB_WIND_HEIGHT = 2.0  # m: it is MERRA-2's wind at that height
 
 
 def conversion(heading: Heading, hours: float) -> tuple[float, float]:
@@ -22,6 +23,13 @@ def convert(values: Any, heading: Heading, hours: float) -> Any:
         values = heading.unit.convert(values, hours)
     factor = _to_ten_metres(heading)
     return values if factor == 1 else values * factor
+
+
+def with_nsrdb_height(heading: Heading) -> Heading:
+    """Return a heading of the NSRDB, with the height of its wind."""
+    if heading.quantity != "wind_speed" or heading.height:
+        return heading
+    return heading._replace(height=NSRDB_WIND_HEIGHT)
 
 
 def _to_ten_metres(heading: Heading) -> float:

@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from itertools import zip_longest
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 from zoneinfo import ZoneInfo
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from pvlambert.weather.options import Options
 
 _DAY = np.timedelta64(1, "D")
+_MOMENT = timedelta(microseconds=1)
 _OFFSET = re.compile(
     r"\(?(?:utc|gmt|ut)?\s*(?P<sign>[-+]?)\s*"
     r"(?:(?P<hours>\d\d?):?(?P<minutes>[0-5]\d)|(?P<decimal>\d\d?(?:[.,]\d*)?))\s*h?(?:\).*)?"
@@ -52,7 +54,7 @@ def zone_within(text: str) -> tzinfo | None:
 
 
 def in_utc(
-    times: Times, offsets: Any, stated: tzinfo | None, options: "Options", label: str, place: Place
+    times: Times, offsets: Any, stated: tzinfo | None, options: "Options", place: Place
 ) -> tuple[Times, tzinfo | None]:
     """Return the times in UTC and the zone to show them in; or as written, if there is no zone.
 
@@ -60,13 +62,13 @@ def in_utc(
     """
     if offsets is None:
         zone = options.zone or stated
-        return _from_zone(times, zone, options, label, place) if zone else times, zone
+        return _from_zone(times, zone, options, place) if zone else times, zone
     carried = ~np.isnat(offsets)
     standard = offsets[carried].min()  # the clock that is furthest behind
     if options.zone_is_offset:
         # Take off summer time alone, so that the steps stay even.
         summer = np.where(carried, offsets, standard) - standard
-        return in_utc(times - summer, None, stated, options, label, place)
+        return in_utc(times - summer, None, stated, options, place)
     instants, known = times - offsets, ~np.isnat(times)
     if (known & ~carried).any():
         if not options.zone:
@@ -77,19 +79,19 @@ def in_utc(
             )
         # As in London, where "GMT" is an offset and "BST" is not.
         bare = np.where(carried, np.datetime64("NaT", "us"), times)
-        local = _from_zone(bare, options.zone, options, label, place)
+        local = _from_zone(bare, options.zone, options, place)
         instants = np.where(carried, instants, local)
     return instants, options.zone or timezone(standard.item())
 
 
-def _from_zone(times: Times, zone: tzinfo, options: "Options", label: str, place: Place) -> Times:
+def _from_zone(times: Times, zone: tzinfo, options: "Options", place: Place) -> Times:
     if (offset := zone.utcoffset(None)) is not None:
         return times - np.timedelta64(offset, "us") if offset else times
     times = times.astype("datetime64[us]")
     known = (times > np.datetime64("0002")) & (times < np.datetime64("9998"))  # as datetime can
     if not known.any():
         return times
-    offsets = _offsets(times[known], zone, label == "end")
+    offsets = _offsets(times[known], zone)
     if np.isnat(offsets).any() and not options.lenient:
         row = int(np.flatnonzero(known)[np.isnat(offsets).argmax()])
         skipped = times[row].astype("datetime64[m]")
@@ -105,7 +107,7 @@ def _offset(time: datetime, zone: tzinfo, fold: int = 0) -> timedelta:
     return time.replace(tzinfo=zone, fold=fold).utcoffset() or timedelta(0)
 
 
-def _offsets(times: Times, zone: tzinfo, ends: bool) -> np.ndarray:
+def _offsets(times: Times, zone: tzinfo) -> np.ndarray:
     """Return each time's offset, or NaT if it is skipped. The rows' order settles a repeat."""
     days = times.astype("datetime64[D]")
     firsts = np.flatnonzero(np.append(True, days[1:] != days[:-1]))
@@ -116,19 +118,26 @@ def _offsets(times: Times, zone: tzinfo, ends: bool) -> np.ndarray:
         for edge in (days - _DAY, days + 2 * _DAY)
     )
     offsets = np.repeat(before, lengths)
-    rows = np.flatnonzero(np.repeat(before != after, lengths))
-    latest, gone_back = datetime.min, False
-    for row in rows[:: -1 if times[0] > times[-1] else 1].tolist():
-        time = times[row].item()
+    rows = np.flatnonzero(np.repeat(before != after, lengths))[:: -1 if times[0] > times[-1] else 1]
+    offsets[rows] = _offsets_near_changes(times[rows].tolist(), zone)
+    return offsets
+
+
+def _offsets_near_changes(times: list[datetime], zone: tzinfo) -> list[timedelta | None]:
+    """A step that ends just as the clocks change may bear the time of the old clock."""
+    offsets: list[timedelta | None] = []
+    written, latest, gone_back = set(times), datetime.min, False
+    for time, following in zip_longest(times, times[1:], fillvalue=datetime.max):
         first, second = _offset(time, zone), _offset(time, zone, fold=1)
+        old, new = _offset(time - _MOMENT, zone), _offset(time - _MOMENT, zone, fold=1)
         if first > second:  # the hour that comes twice
             gone_back = abs(time - latest) < timedelta(hours=2) and (gone_back or time <= latest)
             latest = time
-        elif first < second:
-            # A step may end at the moment at which the clocks go forward.
-            moment = time - timedelta(microseconds=1)
-            if not ends or _offset(moment, zone) != _offset(moment, zone, fold=1):
-                offsets[row] = np.timedelta64("NaT", "us")
-                continue
-        offsets[row] = second if first > second and gone_back else first
+            offsets.append(second if gone_back else first)
+        elif first < second:  # the hour that is skipped
+            ends_a_step = old == new and time + (second - first) not in written
+            offsets.append(first if ends_a_step else None)
+        else:
+            goes_back_next = old > new and not gone_back and following <= time
+            offsets.append(old if goes_back_next else first)
     return offsets

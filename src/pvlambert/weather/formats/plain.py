@@ -1,5 +1,6 @@
 """Any other table with named columns: delimited text, a sheet of a workbook, or Parquet."""
 
+from pvlambert.weather.conventions import with_conventions
 from pvlambert.weather.formats.named import read_named
 from pvlambert.weather.formats.page import Page
 from pvlambert.weather.options import Options
@@ -11,4 +12,5 @@ def recognises(page: Page) -> bool:
 
 
 def read(page: Page, options: Options) -> Source:
-    return read_named(page, options, "Parquet" if page.is_arrow else "plain CSV")
+    source = read_named(page, options, "Parquet" if page.is_arrow else "plain CSV")
+    return with_conventions(source, options)

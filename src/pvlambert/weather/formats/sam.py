@@ -7,8 +7,7 @@ from pvlambert.weather.formats.time_columns import TEXTS, time_role
 from pvlambert.weather.options import Options
 from pvlambert.weather.source import Source
 from pvlambert.weather.timeline import HOUR
-
-_NSRDB_WIND_HEIGHT = 2.0  # m: it is MERRA-2's wind at that height
+from pvlambert.weather.units import with_nsrdb_height
 
 
 def recognises(page: Page) -> bool:
@@ -22,12 +21,7 @@ def read(page: Page, options: Options) -> Source:
     meanings = {"pa": "poa_global"}  # the plane of the array
     source = read_named(page, options, format, meanings, calendar_first=True)
     if format == "NSRDB":
-        source.headings = [
-            one._replace(height=one.height or _NSRDB_WIND_HEIGHT)
-            if one.quantity == "wind_speed"
-            else one
-            for one in source.headings
-        ]
+        source.headings = [*map(with_nsrdb_height, source.headings)]
     # Whole hours with no minutes stand for the hour's middle, and other times are instants.
     label = source.clock.likely
     step = None if label == "instant" else HOUR

@@ -15,6 +15,7 @@ from pvlambert.weather.grids.sites import SITE_NAMES
 from pvlambert.weather.names import KNOWN, parse_heading
 from pvlambert.weather.options import Options
 from pvlambert.weather.source import Source
+from pvlambert.weather.sun import in_utc
 
 _PLAIN_ATTRIBUTES = {"units", "long_name"}
 
@@ -46,7 +47,7 @@ def as_table(data: xr.Dataset, options: Options) -> Source | None:
         headings=headings,
         column=lambda position: columns[position].astype(np.float64, copy=False),
         place=lambda row: f"at {index[row]}",
-        times=index.values,
+        times=in_utc(index),
         instants=True,
         clock=Clock(index.tz or UTC),
         site=(latitude, longitude, altitude),

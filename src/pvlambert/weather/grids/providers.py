@@ -13,6 +13,7 @@ from pvlambert.weather.clock import Clock
 from pvlambert.weather.grids.parts import Part, dates
 from pvlambert.weather.names import KNOWN, Heading, kind_of, parse_heading, weather_unit
 from pvlambert.weather.timeline import HOUR, Indices, Times, usual_step
+from pvlambert.weather.units import NSRDB_WIND_HEIGHT
 
 # In each table, a name with a height, such as "wind_east 2m", is as `parse_heading` reads it.
 # ECMWF's light is the sum or the mean over the hour that ends at each time.
@@ -53,7 +54,6 @@ _STANDARD_NAMES = {
 }
 _TYPICAL_METHODS = (None, "point", "mean", "sum")  # and not the maximum of a step, say
 _DIVISOR = "psm_scale_factor"  # NSRDB's integers are its values times this
-_NSRDB_WIND_HEIGHT = 2.0  # m
 
 
 def heading_of(name: str, part: Part) -> Heading:
@@ -101,7 +101,7 @@ def _time_method(variable: xr.Variable, part: Part) -> str | None:
 
 def _wind_height(variable: xr.Variable, part: Part) -> float | None:
     if _is_nsrdb(part.data):
-        return _NSRDB_WIND_HEIGHT
+        return NSRDB_WIND_HEIGHT
     heights = [
         float(one.values.item())
         for name in (*str(variable.encoding.get("coordinates", "")).split(), *variable.dims)

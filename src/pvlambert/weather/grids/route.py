@@ -178,8 +178,7 @@ def _site_sizes(arrays: Sequence[Any]) -> dict[Hashable, int]:
 def _from_zone(labels: Any, part: Part, options: Options) -> Any:
     if getattr(part.index, "tz", None):
         refuse_idle(option("tz"), "the times have a zone already")
-    label = options.label or "instant"
-    return zones.in_utc(labels, None, None, options, label, lambda row: f"at {labels[row]}")[0]
+    return zones.in_utc(labels, None, None, options, lambda row: f"at {labels[row]}")[0]
 
 
 def _with_running_totals(grid: _Grid, lattice: Lattice, notes: list[str]) -> _Grid:
