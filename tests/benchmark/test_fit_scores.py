@@ -32,6 +32,16 @@ def test_the_true_device_leaves_the_noise_as_its_residual(noise):
     assert row.residual == pytest.approx(noise, rel=0.1)  # 1000 draws scatter by 3%
 
 
+def test_a_second_diode_counts_in_the_residual():
+    def two_halves(voltage, current):
+        light, dark, series, shunt, slope = true_parameters(voltage)
+        return pl.DoubleDiode(
+            light, dark / 2, series, shunt, slope, saturation_current_2=dark / 2, nNsVth_2=slope
+        )
+
+    assert one_row(two_halves, noise=0).residual < 1e-12
+
+
 @pytest.mark.parametrize(
     "wrap", [lambda fit: fit, lambda fit: fit.device, lambda fit: vars(fit.device)]
 )

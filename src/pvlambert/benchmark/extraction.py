@@ -10,7 +10,7 @@ import numpy as np
 from pvlambert.benchmark import entrants, problems
 from pvlambert.benchmark.entrants import FAULTS, Entrant, Row
 from pvlambert.benchmark.regimes import NAMES
-from pvlambert.devices.diodes import SingleDiode
+from pvlambert.devices.diodes import Diode, SingleDiode
 from pvlambert.engine.arrays import Floats
 from pvlambert.fit import CurveFit
 
@@ -46,7 +46,8 @@ def score_fit(
     methods : dict
         Functions by name. Each takes one curve's voltages and currents, and returns photocurrent,
         saturation_current, resistance_series, resistance_shunt and nNsVth: in that order, or by
-        name as in a dict or a `SingleDiode`.
+        name as in a dict or a `SingleDiode`. A device with more terms, such as a `DoubleDiode`,
+        has its residual taken with all of them.
     noise : float, optional
         The standard deviation of the current's normal noise, over the short-circuit current. [1]
     regimes : list of str, optional
@@ -100,8 +101,10 @@ def _score_one(method: Entrant, curves: _Curves) -> Row:
             start = time.perf_counter()
             result = method(*measured)
             seconds = time.perf_counter() - start
+            result = result.device if isinstance(result, CurveFit) else result
             found = _five_of(result)
-            misses = SingleDiode(*found).current(voltage) - current
+            device = result if isinstance(result, Diode) else SingleDiode(*found)
+            misses = device.current(voltage) - current
         except FAULTS as fault:
             note = entrants.describe(fault)
             continue
@@ -114,7 +117,6 @@ def _score_one(method: Entrant, curves: _Curves) -> Row:
 
 
 def _five_of(result: Any) -> Floats:
-    result = result.device if isinstance(result, CurveFit) else result
     if entrants.field_of(result, NAMES[0]) is not result:
         result = [entrants.field_of(result, name) for name in NAMES]
     five = entrants.as_numbers(result, (len(NAMES),))
