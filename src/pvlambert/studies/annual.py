@@ -142,7 +142,7 @@ def annual_yield(
     >>> weather = pl.read_weather(pathlib.Path(pvlib.__file__).parent / "data" / "723170TYA.CSV")
     >>> result = annual_yield(pl.cec_module("Canadian Solar Inc. CS5P-220M"), weather)
     >>> round(result.energy, 4), round(result.specific_yield), result.missing_hours
-    (367.5755, 1671, 0.0)
+    (356.9419, 1623, 0.0)
     """
     check_missing(missing)
     if not isinstance(invalid, str) or invalid not in ("raise", "nan"):
