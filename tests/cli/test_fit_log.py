@@ -110,6 +110,7 @@ def test_text_in_place_of_a_reading_is_left_out_with_a_note(short):
     ("change", "arguments", "message"),
     [
         (None, (), "log needs its FILE, --module"),
+        (lambda log: log.rename(columns={"poa_global": "POA_GND"}), (), "log needs its FILE"),
         (None, ("--series", "12"), "log needs its FILE, --module"),
         (None, PLANT[:2], "perhaps --series 12,"),
         (None, (*PLANT, "--cells", "60"), "--cells cannot be used with a log"),

@@ -41,5 +41,5 @@ def _heads_a_log(row: Row) -> bool:
     labels = [parse_label(cell) for cell in row.cells[:_COLUMNS_SEARCHED]]
     has_time = not row.cells[0] or any("time" in x.key or "date" in x.key for x in labels)
     has_dc = all(any(is_dc(label, kind) for label in labels) for kind in _WORDS)
-    lights = (parse_heading(label.text).quantity == "poa_global" for label in labels)
+    lights = (x.has("poa") or parse_heading(x.text).quantity == "poa_global" for x in labels)
     return has_time and has_dc and any(lights)
