@@ -66,8 +66,10 @@ def test_serial_part(report, monkeypatch, weather, year, job):
     def serial_part():
         shared.clear()
         start = time.perf_counter()
-        call()
-        return 1 - sum(shared) / (time.perf_counter() - start)
+        result = call()
+        seconds = time.perf_counter() - start
+        del result  # only now, since freeing a gigabyte is no part of the call
+        return 1 - sum(shared) / seconds
 
     monkeypatch.setattr(walk.Walk, "run", timed)
     part = min(serial_part() for _ in range(3))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -54,10 +55,10 @@ class Job:
         """
         done, most = set(), max(min(self._size // 4, 2**18), min(self._size // 16, 2**21))
         for number, (stage, reads, writes, *_) in enumerate(self.program.steps):
-            given = [compact(self.values[row]) for row in reads]
-            if not isinstance(stage, Stage) or any(value is None for value in given):
+            if not isinstance(stage, Stage) or any(self.values[row] is None for row in reads):
                 continue
-            few = np.broadcast_shapes(*(getattr(value, "shape", ()) for value in given))
+            given = [compact(self.values[row]) for row in reads]
+            few = np.broadcast_shapes(*{getattr(value, "shape", ()) for value in given})
             if math.prod(few) * max(len(writes), 5) > 5 * most:  # many outputs take more room
                 continue
             results = [empty(few) for _ in writes]
@@ -119,9 +120,14 @@ def _short_call(program: Program) -> ShortCall:
     return ShortCall(program, [*program.inputs, "#result"], {})
 
 
+@lru_cache(maxsize=256)
+def _program_of(stage: Stage) -> Program:
+    outputs = tuple(f"#{k}" for k in range(len(stage.outputs)))
+    return link((Guard(Stage(stage.function, outputs, (), stage.fallback), None),), outputs)
+
+
 def _alone(stage: Stage, given: Sequence[Any], shape: Shape, results: Sequence[Floats]) -> None:
     """Run one stage on its inputs, in their order."""
-    own = Stage(stage.function, tuple(f"#{k}" for k in range(len(results))), (), stage.fallback)
-    program = link((Guard(own, None),), own.outputs)
-    values = program.values(dict(zip(own.parameters, given, strict=True)))
+    program = _program_of(stage)
+    values = program.values(dict(zip(stage.parameters, given, strict=True)))
     store(program, values, shape, results, reorder=False)

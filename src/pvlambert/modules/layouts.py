@@ -107,5 +107,6 @@ def _cell_voltage(module: Module) -> Values:
     varies = any(is_lazy(v) or is_by_time(v) or type(v) is ByMonth for v in fields)
     if varies or module.cells_in_series is None:
         return np.nan
-    volts = np.asarray(module.key_points(1000.0, 25.0).v_oc / module.cells_in_series)
+    v_oc = module.at(1000.0, 25.0).voltage(0.0)  # the key points would take longer to compile
+    volts = np.asarray(v_oc / module.cells_in_series)
     return np.where(volts > 0, volts, np.nan)

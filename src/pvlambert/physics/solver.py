@@ -155,10 +155,8 @@ def fill_factor(i_sc: Real, v_oc: Real, i_mp: Real, v_mp: Real) -> Real:
 def quick_ends(d: Device) -> tuple[Real, Real, Mask]:
     """Return i_sc and v_oc."""
     zero, five = shaped_like(0.0, d.photocurrent), has_five_parameters(d)
-    i_sc, v_oc, shorted, opened = zero, zero, five, five
-    if any_lane(five):
-        v_oc, opened = explicit.open_circuit_voltage(d)
-        i_sc, shorted = explicit.short_circuit_current(d)
+    v_oc, opened = explicit.open_circuit_voltage(d)
+    i_sc, shorted = explicit.short_circuit_current(d)
     opened, shorted, left = opened & five, shorted & five, zero > 0
     if not all_lanes(opened):
         value, _, unproven = quick_voltage(d, zero)
