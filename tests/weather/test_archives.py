@@ -3,7 +3,9 @@
 import json
 import pickle
 import zipfile
+import zlib
 
+import h5netcdf
 import h5py
 import numpy as np
 import pandas as pd
@@ -253,3 +255,18 @@ def test_opening_reads_only_a_sample(tmp_path, monkeypatch):
     monkeypatch.setattr(hdf5, "_read", counted)
     pl.read_weather(tmp_path)
     assert 0 < sum(counts) < 0.04 * year.to_dataarray().size
+
+
+def test_a_compressed_chunk_that_is_absent_is_missing_and_a_damaged_one_is_refused(tmp_path):
+    wide = era5(sky()).reindex(longitude=np.linspace(7, 9, 81), method="nearest")
+    stored = {"zlib": True, "shuffle": True, "chunksizes": (120, 2, 81)}
+    path = saved(wide.drop_vars("t2m"), tmp_path / "w.nc", encoding={"ssrd": stored})
+    with h5netcdf.File(path, "a") as file:
+        settings = {"chunks": stored["chunksizes"], "compression": "gzip", "fillvalue": np.nan}
+        air = file.create_variable("t2m", wide.t2m.dims, float, **settings)
+        air[:120], air.attrs["units"] = wide.t2m.values[:120], "K"
+    assert_array_equal(pl.annual_yield(MODULE, path, missing="skip").missing_hours, 120)
+    with h5py.File(path, "r+") as file:
+        file["ssrd"].id.write_direct_chunk((120, 0, 0), zlib.compress(bytes(10**7)))
+    with pytest.raises(ValueError, match=r"cannot read ssrd from w\.nc: a chunk is damaged"):
+        pl.read_weather(path)

@@ -151,7 +151,7 @@ def _read(array: Any, key: tuple[Any, ...]) -> Any:
     filters = [settings.get_filter(k)[0] for k in range(settings.get_nfilters())]
     touched = [np.unique(at // n) for at, n in zip(positions, array.chunks, strict=True)]
     is_large = math.prod(array.chunks) >= _WORTH_INFLATING
-    if is_large and filters in ([_DEFLATE], [_SHUFFLE, _DEFLATE]):
+    if is_large and array.dtype.kind in "fiu" and filters in ([_DEFLATE], [_SHUFFLE, _DEFLATE]):
         return _inflated(array, positions, touched, _SHUFFLE in filters)
     reads = min(math.prod(map(len, touched)) // _CHUNKS_AT_ONCE, len(positions[0]))
     if reads < 2:
@@ -162,29 +162,32 @@ def _read(array: Any, key: tuple[Any, ...]) -> Any:
 
 def _inflated(array: Any, positions: list[Any], touched: list[Any], shuffled: bool) -> Any:
     """Decompress each chunk with Python's zlib, which lets other threads run meanwhile."""
-    values = np.empty([*map(len, positions)], array.dtype)
+    values, shape = np.empty([*map(len, positions)], array.dtype), array.chunks
+    their_bytes = values[..., None].view(np.uint8)
     for numbers in itertools.product(*touched):
-        corner = [int(k) * n for k, n in zip(numbers, array.chunks, strict=True)]
-        target, within = [], []
-        for at, first, length in zip(positions, corner, array.chunks, strict=True):
-            target.append(slice(*at.searchsorted([first, first + length])))
-            within.append(as_slice(at[target[-1]] - first))
-        values[tuple(target)] = _chunk(array, tuple(corner), shuffled)[tuple(within)]
+        corner = tuple(int(k) * n for k, n in zip(numbers, shape, strict=True))
+        spans = zip(positions, corner, shape, strict=True)
+        target = tuple(slice(*at.searchsorted([first, first + n])) for at, first, n in spans)
+        wanted = [at[span] for at, span in zip(positions, target, strict=True)]
+        within = tuple(as_slice(at - first) for at, first in zip(wanted, corner, strict=True))
+        content = _content(array, corner)
+        if content is None:
+            values[target] = array[tuple(map(as_slice, wanted))]
+        elif shuffled:  # it has the first byte of every value, then the second, and so on
+            for k, plane in enumerate(content.reshape(-1, *shape)):
+                their_bytes[(*target, k)] = plane[within]
+        else:
+            values[target] = content.view(values.dtype).reshape(shape)[within]
     return values
 
 
-def _chunk(array: Any, corner: tuple[int, ...], shuffled: bool) -> Any:
-    shape, dtype = array.chunks, array.dtype
+def _content(array: Any, corner: tuple[int, ...]) -> Any:
+    """Return a chunk's bytes, or None if it was never written or was left uncompressed."""
     stored = array.id.get_chunk_info_by_coord(corner)
-    if stored.byte_offset is None:  # never written
-        return np.broadcast_to(array.fillvalue, shape)
-    if stored.filter_mask:  # left uncompressed
-        return array[tuple(slice(at, at + n) for at, n in zip(corner, shape, strict=True))]
-    size, packed = math.prod(shape) * dtype.itemsize, array.id.read_direct_chunk(corner)[1]
-    inflater = zlib.decompressobj()
-    content = np.frombuffer(inflater.decompress(packed, size + 1), np.uint8)
-    if content.size != size or not inflater.eof:
+    if stored.byte_offset is None or stored.filter_mask:
+        return None
+    size, inflater = math.prod(array.chunks) * array.dtype.itemsize, zlib.decompressobj()
+    content = inflater.decompress(array.id.read_direct_chunk(corner)[1], size + 1)
+    if len(content) != size or not inflater.eof:
         raise OSError("a chunk is damaged")
-    if shuffled:  # it has the first byte of every value, then the second, and so on
-        content = np.column_stack([*content.reshape(dtype.itemsize, -1)])
-    return content.view(dtype).reshape(shape)
+    return np.frombuffer(content, np.uint8)
