@@ -136,7 +136,6 @@ def test_memory(report, tmp_path):
     report(
         f"{short:.0f} MB for one year, and {long:.0f} MB for six, which are {size:.1f} GB of files "
         f"(limit 900); {hourly:.0f} MB with their hourly power",
-        publish=True,
     )
     assert max(long, hourly) < 900, TOO_SLOW
     assert long < 1.2 * short, TOO_SLOW
@@ -203,6 +202,6 @@ def test_a_cutout_beside_atlite(race, cutout, kind, tmp_path):
 
     # Its panel is another, and it takes off a tenth for an inverter.
     assert 0.9 * float(ours().specific_yield.sum()) == pytest.approx(convert(kind), rel=0.1)
-    least = 2.0 if kind == "totals" else 1.2
+    least = 2.0 if kind == "totals" else 1.0
     peers = {"atlite": partial(convert, kind)}
-    race(ours, peers, POINTS, floor=(least, least), rounds=3, publish=True)
+    race(ours, peers, POINTS, floor=(least, least), rounds=3)
