@@ -12,7 +12,8 @@ from benchmarks.conftest import TOO_SLOW
 from pvlambert.engine import program, walk
 from pvlambert.modules.catalogue import pvlib_data
 
-MOST_SERIAL = 0.025
+FLOORS = {"max_power": 1.08, "energy": 1.0}  # in energy, most of the law runs once for all modules
+MOST_SERIAL = 0.015
 
 
 @pytest.fixture(scope="module")
@@ -40,7 +41,7 @@ def test_fused_loops(race, monkeypatch, real_points, year, job):
         call()
 
     apart = {"the same stages, each in its own loop": partial(fusing_after, math.inf)}
-    race(partial(fusing_after, 0), apart, count, floor=(1.05, 1.05), rounds=50)
+    race(partial(fusing_after, 0), apart, count, floor=(FLOORS[job],) * 2, rounds=50)
 
 
 @pytest.mark.parametrize("job", ["sweep", "catalogue", "search"])

@@ -15,7 +15,7 @@ from tests.support.processes import run_python
 HOT = [stages.PRINCIPAL_BRANCH, stages.LOWER_BRANCH, stages.WRIGHT_OMEGA, stages.GRADIENT]
 HOT += [stages.CURRENT, stages.VOLTAGE, *stages.KEY_POINTS, stages.MAX_POWER, *stages.DESOTO_LAW]
 HOT += [*stages.PVSYST_LAW, *stages.MITROI_LAW[:2], stages.SUTHAR_DOUBLE_LAW[-1]]
-HOT += [views.VIEW_FACTORS, rows.SUN_AND_SKY, *rows.ON_BOTH_SIDES, rows.IN_CELLS]
+HOT += [views.VIEW_FACTORS, rows.SUN_AND_SKY, *rows.ON_BOTH_FACES, rows.IN_CELLS]
 HOT += [tiers.LIGHT_BY_LINE, tiers.JOINED, shaded.PEAK, *shaded.WITHIN_BOUNDS]
 x86_only = pytest.mark.skipif(
     platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 code"
