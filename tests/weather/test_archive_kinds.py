@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pvlib
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
@@ -96,6 +97,29 @@ def test_era5_packed_in_netcdf_3(tmp_path):
             encoding[name] |= {"dtype": "i2", "_FillValue": -32767}
         saved(data, tmp_path / f"{k}.nc", engine="scipy", encoding=encoding)
     assert_allclose(east_roof(pl.read_weather(tmp_path)), site_by_site(sky()), rtol=1e-4)
+
+
+@pytest.mark.parametrize("longitude", [11, 140, 195, 210, 235, 250])
+@pytest.mark.parametrize("latitude", [48, 58])
+@pytest.mark.parametrize("step", [1, 3])
+def test_era5_is_told_from_era5_land_where_midnight_cuts_a_winters_day(latitude, longitude, step):
+    ends = pd.date_range("2021-11-20 01:00", periods=60 * 24, freq="h")
+    zenith = pvlib.solarposition.get_solarposition(ends - HOUR / 2, latitude, longitude).zenith
+    hourly = 600 * np.cos(np.radians(zenith.to_numpy())).clip(0)
+    kept = slice(step - 1, None, step)
+    totals, means = hourly.reshape(-1, 24).cumsum(axis=1).ravel(), hourly.reshape(-1, step).mean(1)
+    for written, expected in ((hourly, hourly[kept]), (totals, means)):
+        ssrd = ("time", 3600 * written[kept], {"units": "J m**-2"})
+        data = xr.Dataset({"ssrd": ssrd}, {"time": ends[kept]})
+        weather = pl.Weather.from_data(data, latitude, longitude, temp_air=0)
+        assert_allclose(weather.data.ghi, expected, atol=1e-9)
+
+
+def test_light_that_was_converted_under_its_old_unit_is_told_the_true_one():
+    data = era5_land(sky()).assign(ssrd=(era5(sky()).ssrd / 3600).assign_attrs(units="J m**-2"))
+    with pytest.raises(ValueError, match=r'converted it already.*"ghi \(W/m2\)": "ssrd"'):
+        pl.Weather.from_data(data)
+    assert_allclose(pl.Weather.from_data(data, columns={"ghi (W/m2)": "ssrd"}).data.ghi, sky().ghi)
 
 
 @pytest.mark.parametrize("truth", [{}, {"start": "2021-01-01", "north": 12.0}])

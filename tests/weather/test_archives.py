@@ -270,3 +270,10 @@ def test_a_compressed_chunk_that_is_absent_is_missing_and_a_damaged_one_is_refus
         file["ssrd"].id.write_direct_chunk((120, 0, 0), zlib.compress(bytes(10**7)))
     with pytest.raises(ValueError, match=r"cannot read ssrd from w\.nc: a chunk is damaged"):
         pl.read_weather(path)
+
+
+def test_an_overlap_names_the_zips_whose_files_have_one_name(tmp_path):
+    path = saved(era5(sky()), tmp_path / "data_0.nc")
+    zips = [zipped([path], tmp_path / name) for name in ("june.zip", "again.zip")]
+    with pytest.raises(ValueError, match=r"june\.zip/data_0\.nc and again\.zip/data_0\.nc"):
+        pl.read_weather(zips)

@@ -10,7 +10,7 @@ from pvlambert.physics import sky, stages
 from pvlambert.plant.options import DEFAULT_SKY, Plant
 from pvlambert.plant.parts import ABSENT, Part, differs, number, span
 from pvlambert.plant.steps import Steps, refuse_in_plane
-from pvlambert.weather.sun import COMPONENTS
+from pvlambert.weather.names import COMPONENTS
 
 
 def _sky(words: str, split: Link, **constants: float) -> Part:

@@ -18,8 +18,9 @@ from pvlambert.physics import sky, stages, sun
 from pvlambert.plant.parts import ABSENT, ZERO, Part, span
 from pvlambert.quantities import QUANTITIES
 from pvlambert.weather.checks import impossible
+from pvlambert.weather.names import COMPONENTS
 from pvlambert.weather.record import Weather
-from pvlambert.weather.sun import COMPONENTS, in_utc, sun_inputs, unix_seconds
+from pvlambert.weather.sun import in_utc, sun_inputs, unix_seconds
 
 ASSUMED_WIND = 1.0  # m/s
 SITE = ("latitude", "longitude", "altitude")

@@ -36,7 +36,7 @@ class Member:
     inside: str | None = None
 
     def __str__(self) -> str:
-        return self.inside or self.path.name
+        return f"{self.path.name}/{self.inside}" if self.inside else self.path.name
 
     def on_disk(self) -> Path:
         if self.inside is None:

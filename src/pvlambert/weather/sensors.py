@@ -74,17 +74,22 @@ def _too_faint(
 def _unit_advice(clearest: float, hours: float, headings: Mapping[str, Heading]) -> str:
     """Name the unit that would make the clearest step a clear sky, if just one would."""
     lights = [one for one in headings.values() if kind_of(one.quantity) == "irradiance"]
+    stated = [one.unit for one in lights if one.unit and one.unit.differs(hours)]
+    if stated and 0.2 < clearest / stated[0].scale < 1.4:  # xarray keeps a unit through arithmetic
+        return f"if you have converted it already, give {_in_unit(lights, 'W/m2')}"
     fitting: dict[float, str] = {}
-    if not any(one.unit and one.unit.differs(hours) for one in lights):
-        for spelling in _SMALL_UNITS:
-            unit = parse_unit(spelling, "irradiance")
-            if unit and 0.5 < (converted := unit.convert(clearest, hours)) < 1.4:
-                fitting.setdefault(round(converted, 6), spelling)
+    for spelling in () if stated else _SMALL_UNITS:
+        unit = parse_unit(spelling, "irradiance")
+        if unit and 0.5 < (converted := unit.convert(clearest, hours)) < 1.4:
+            fitting.setdefault(round(converted, 6), spelling)
     if len(fitting) != 1 or not lights:
         return f'state the unit in a key of {option("columns")}, as in "ghi (UNIT)"'
     spelling = fitting.popitem()[1]
-    stated = columns_option({f"{one.quantity} ({spelling})": one.text for one in lights})
-    return f"if it is in {spelling.replace('2', '²')}, give {stated}"
+    return f"if it is in {spelling.replace('2', '²')}, give {_in_unit(lights, spelling)}"
+
+
+def _in_unit(lights: list[Heading], spelling: str) -> str:
+    return columns_option({f"{one.quantity} ({spelling})": one.text for one in lights})
 
 
 def _imbalance(light: Mapping[str, Floats], up: Floats) -> float:

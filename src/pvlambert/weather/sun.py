@@ -15,9 +15,9 @@ from pvlambert.engine.short import ShortCall
 from pvlambert.physics import sky
 from pvlambert.physics.sun import APPARENT_SUN, DAY, DELTA_T, SEGMENT_DAYS, SEGMENT_SIZE, TERMS
 from pvlambert.simd.addresses import Table
+from pvlambert.weather.names import COMPONENTS
 
 Site = tuple[float, float, float]  # latitude and longitude [°], altitude [m]
-COMPONENTS = ("ghi", "dni", "dhi")
 
 _SITE = ("latitude", "longitude", "altitude")
 _ERA = 12  # segments that are fitted together, always the same ones, so that bits never differ

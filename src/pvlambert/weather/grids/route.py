@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pvlambert.engine.arrays import Floats
 from pvlambert.tables.units import Unit
 from pvlambert.weather import checks, columns, route, units, zones
 from pvlambert.weather.clock import Clock, place_times
 from pvlambert.weather.columns import Chosen
-from pvlambert.weather.grids import conversions, providers, samples, sites
+from pvlambert.weather.grids import conversions, providers, running, samples, sites
 from pvlambert.weather.grids.conversions import Column, Recipe, Stored
 from pvlambert.weather.grids.fields import Field, is_in_dask
 from pvlambert.weather.grids.parts import Part, joined
@@ -186,12 +187,13 @@ def _with_running_totals(grid: _Grid, lattice: Lattice, notes: list[str]) -> _Gr
     if not timing.may_run:
         return grid
     scale = units.conversion(grid.chosen[light], 1.0)[0]
-    watt_hours = scale * lattice.table(lattice.read(grid.stored[light]))
-    longitudes = lattice.at_sites(grid.site[1])
-    if not samples.runs_from_midnight(watt_hours, timing.labels[lattice.rows], longitudes):
+    taken = lattice.telling_sites(grid.stored[light])
+    watt_hours = scale * lattice.table(lattice.read(grid.stored[light]))[taken]
+    places = _sites_of(grid, lattice, taken)
+    if not running.runs_from_midnight(watt_hours, timing.labels[lattice.rows], places):
         return grid
     notes.append("The light is a running total from 00 UTC, so each step takes its own part.")
-    since = samples.day_starts(timing.labels)
+    since = running.day_starts(timing.labels)
     return replace(grid, timing=Timing(timing.labels, Clock(UTC, "end"), since=since))
 
 
@@ -244,13 +246,16 @@ def _sampled(grid: _Grid, lattice: Lattice, options: Options) -> tuple[list[Samp
         if has_a_day and options.check and "poa_global" in grid.chosen:
             checks.refuse_kilowatts(light["poa_global"], grid.chosen["poa_global"])
         return [], repaired
-    places = np.column_stack([lattice.at_sites(value)[taken] for value in grid.site])
     suns = [
         Sample(tuple(site), {n: v[k] for n, v in light.items()}, lattice.rows, grid.chosen)
-        for k, site in enumerate(places.tolist())
+        for k, site in enumerate(_sites_of(grid, lattice, taken).tolist())
         if not np.isnan(site).any()
     ]
     return suns, repaired
+
+
+def _sites_of(grid: _Grid, lattice: Lattice, taken: Indices) -> Floats:
+    return np.column_stack([lattice.at_sites(value)[taken] for value in grid.site])
 
 
 def _place(grid: _Grid, lattice: Lattice, taken: Indices, position: int) -> str:

@@ -10,7 +10,7 @@ import xarray as xr
 from pvlambert.engine.arrays import Floats
 from pvlambert.weather.grids.conversions import Recipe, Stored
 from pvlambert.weather.grids.fields import Field, stored_lengths
-from pvlambert.weather.timeline import HOUR, Indices, Times
+from pvlambert.weather.timeline import HOUR, Indices
 
 _MOST_SITES, _DAYS, _FEWEST_ROWS = 8, 20, 96
 _FEWEST_CHUNKS = 3  # along time, so that the sample has several seasons
@@ -96,7 +96,8 @@ def _whole_days(light: Stored, count: int, day: int) -> Indices:
         chunks = light.edges(length).searchsorted(starts, "right")
         wanted = max(_FEWEST_CHUNKS, -(-_DAYS * day // length))
         starts = starts[np.isin(chunks, _evenly(np.unique(chunks), wanted))]
-    rows = (_evenly(starts, _DAYS)[:, None] + np.arange(day)).ravel()
+    # With one row more, each change from row to row in a day is seen.
+    rows = np.unique(_evenly(starts, _DAYS)[:, None] + np.arange(day + 1))
     return np.asarray(rows[rows < count])
 
 
@@ -115,25 +116,3 @@ def _spaced(sizes: Mapping[Hashable, int], most: int) -> dict[Hashable, range]:
         first = (sizes[dim] - 1 - apart * (count - 1)) // 2
         taken[dim], most = range(first, first + apart * count, apart), most // count
     return {dim: taken[dim] for dim in sizes}
-
-
-def runs_from_midnight(watt_hours: Floats, times: Times, longitudes: Floats) -> bool:
-    """Tell ERA5-Land's totals since 00 UTC from ERA5's sums over an hour, by a table of light.
-
-    A running total never falls within a day, not even in the afternoon and the evening.
-    """
-    order = np.argsort(times, kind="stable")
-    watt_hours, times = watt_hours[:, order], times[order]
-    days = day_starts(times)
-    changes = np.where(days[1:] == days[:-1], np.diff(watt_hours), np.nan)
-    solar_hours = ((times - days)[1:] / HOUR + longitudes[:, None] / 15) % 24
-    is_late = (solar_hours >= 14) | (solar_hours < 2)
-    would_fall = (is_late & (watt_hours[:, :-1] > 5)) | (watt_hours[:, 1:] > 1500)
-    falls, rises = -changes[changes < 0].sum(), changes[changes > 0].sum()
-    return bool((would_fall & ~np.isnan(changes)).any() and falls < 0.02 * rises)
-
-
-def day_starts(ends: Times) -> Times:
-    """Return the midnight before each step, so that one that ends at 00:00 closes its day."""
-    days = (ends - np.timedelta64(1, "s")).astype("datetime64[D]")
-    return np.asarray(days.astype(ends.dtype))
