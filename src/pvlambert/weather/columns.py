@@ -7,6 +7,7 @@ import numpy as np
 
 from pvlambert.engine.checks import warn
 from pvlambert.weather.names import (
+    COLUMNS,
     COMPONENTS,
     PLANE_PARTS,
     WIND_PARTS,
@@ -77,6 +78,8 @@ def choose(
             f"the cells' temperature is modelled from the air's, though {_listed(unread)} may give "
             f"it: {_advice('temp_cell', unread)}; or else {columns_option({'temp_cell': None})}"
         )
+    if options.temp_air is not None:
+        notes.append(f"The air is taken to be at {options.temp_air:g} °C throughout.")
     for height in {heading.height for heading in wind.values()} - {None, 10}:
         notes.append(f"The wind is brought from {height:g} m to 10 m.")
     return chosen
@@ -97,8 +100,7 @@ def combine(values: Mapping[str, Any]) -> dict[str, Any]:
         # Where the light in the plane is not known yet, the horizontal stands in for it.
         light = next(found[name] for name in ("poa_global", *COMPONENTS) if name in found)
         found["temp_cell"] = found.pop("temp_module") + BACK_COOLER * np.fmax(light, 0)
-    order = (*COMPONENTS, "poa_global", "temp_air", "temp_cell", "wind_speed", "albedo")
-    return {name: found[name] for name in order if name in found}
+    return {name: found[name] for name in COLUMNS if name in found}
 
 
 class _Table:

@@ -15,6 +15,7 @@ KNOWN = (
     *(*COMPONENTS, "bhi", "poa_global", *PLANE_PARTS),
     *("temp_air", "temp_cell", "temp_module", "wind_speed", *WIND_PARTS, "albedo"),
 )
+COLUMNS = (*COMPONENTS, "poa_global", "temp_air", "temp_cell", "wind_speed", "albedo")
 # The column of a `Weather` that another quantity gives, or helps to give.
 _FAMILIES = {
     **dict.fromkeys((*PLANE_PARTS, "irradiance"), "poa_global"),

@@ -64,7 +64,6 @@ def settle(source: Source, options: Options) -> dict[str, Any]:
     }
     if options.temp_air is not None:
         given["temp_air"] = np.full(len(labels), options.temp_air)
-        notes.append(f"The air is taken to be at {options.temp_air:g} °C throughout.")
     values = combine(given)
 
     light = {name: values[name] for name in (*COMPONENTS, "poa_global") if name in values}

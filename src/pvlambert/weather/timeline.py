@@ -16,11 +16,11 @@ Place = Callable[[int], str]  # names a row in a message, by its position among 
 Period = tuple[tuple[int, int], tuple[int, int]]  # the month and day of a first and a last day
 
 HOUR = np.timedelta64(3_600_000_000, "us")
+DAY = 24 * HOUR
 WHOLE_YEAR = ((1, 1), (12, 31))
 NO_PERIOD = ((12, 31), (1, 1))  # for a typical year that may be a part of one
 HALF_STEPS = {"start": 1, "instant": 0, "end": -1}  # from each kind of label to its sun time
 
-_DAY = 24 * HOUR
 _REAL_YEARS = np.datetime64("1800", "s"), np.datetime64("2200", "s")
 _MOST_MISSING_STEPS = 5_000_000  # beyond this, a mistyped year is about to fill the memory
 _GAP = 1.5  # an interval of this many steps has a gap in it
@@ -68,7 +68,7 @@ def arrange(
     ahead = _utc_offset(labels[0], zone)
     times = labels.astype("datetime64[us]", copy=False) + (lead + ahead)
     typical = made_up or stated.typical
-    spread = np.ptp(times.view(np.int64)) > (366 * _DAY).astype(np.int64)
+    spread = np.ptp(times.view(np.int64)) > (366 * DAY).astype(np.int64)
     if typical or spread:
         folded = _folded(times)
         if spread and not made_up:
@@ -135,7 +135,7 @@ def _utc_offset(time: np.datetime64, zone: tzinfo | None) -> np.timedelta64:
 
 def _folded(times: Times) -> Times:
     """Move times to 1990 with their month, day and clock, or to 1992 if they need a leap day."""
-    ticks, day = times.view(np.int64), int(_DAY.astype(np.int64))
+    ticks, day = times.view(np.int64), int(DAY.astype(np.int64))
     first, last = np.array([ticks.min(), ticks.max()]).view(times.dtype).astype("datetime64[Y]")
     years = np.arange(first, last + np.timedelta64(1, "Y"))
     starts = years.astype(times.dtype).view(np.int64)
@@ -158,7 +158,7 @@ def _is_one_calendar(times: Times, folded: Times, step: np.timedelta64, partial:
     """Tell whether rows from several years take turns to fill one, and nowhere overlap."""
     order = np.argsort(folded.view(np.int64), kind="stable")
     ticks, moves = folded.view(np.int64)[order], (times - folded).view(np.int64)[order]
-    joins = np.flatnonzero(np.abs(np.diff(moves)) > (2 * _DAY).astype(np.int64))
+    joins = np.flatnonzero(np.abs(np.diff(moves)) > (2 * DAY).astype(np.int64))
     if (ticks[joins + 1] - ticks[joins] < 0.75 * step.astype(np.int64)).any():
         return False
     # Separate campaigns also mix years, but leave months out.
@@ -179,10 +179,10 @@ def _missing_ends(times: Times, step: np.timedelta64, period: Period | None) -> 
     if period is None or period[0] > period[1]:
         return 0, 0
     start, last_day = (
-        time.astype("datetime64[Y]") + np.timedelta64(month - 1, "M") + (day - 1) * _DAY
+        time.astype("datetime64[Y]") + np.timedelta64(month - 1, "M") + (day - 1) * DAY
         for time, (month, day) in zip((times[0], times[-1]), period, strict=True)
     )
-    end = last_day + _DAY - np.timedelta64(1, "us")
+    end = last_day + DAY - np.timedelta64(1, "us")
     before, after = max(int((times[0] - start) // step), 0), max(int((end - times[-1]) // step), 0)
     if before + after > _MOST_MISSING_STEPS:
         raise ValueError(

@@ -9,13 +9,12 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from pvlambert.weather.timeline import Place, Times
+from pvlambert.weather.timeline import DAY, Place, Times
 from pvlambert.weather.wording import ask_for_zone, option
 
 if TYPE_CHECKING:
     from pvlambert.weather.options import Options
 
-_DAY = np.timedelta64(1, "D")
 _MOMENT = timedelta(microseconds=1)
 _OFFSET = re.compile(
     r"\(?(?:utc|gmt|ut)?\s*(?P<sign>[-+]?)\s*"
@@ -115,7 +114,7 @@ def _offsets(times: Times, zone: tzinfo) -> np.ndarray:
     days = days[firsts].astype(times.dtype)
     before, after = (
         np.array([_offset(time, zone) for time in edge.tolist()], "timedelta64[us]")
-        for edge in (days - _DAY, days + 2 * _DAY)
+        for edge in (days - DAY, days + 2 * DAY)
     )
     offsets = np.repeat(before, lengths)
     rows = np.flatnonzero(np.repeat(before != after, lengths))[:: -1 if times[0] > times[-1] else 1]

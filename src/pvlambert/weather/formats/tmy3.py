@@ -7,9 +7,7 @@ from pvlambert.weather.formats.named import read_named
 from pvlambert.weather.formats.page import Page
 from pvlambert.weather.options import Options
 from pvlambert.weather.source import Source
-from pvlambert.weather.timeline import HOUR, Calendar, usual_step
-
-_DAY = 24 * HOUR
+from pvlambert.weather.timeline import DAY, HOUR, Calendar, usual_step
 
 
 def recognises(page: Page) -> bool:
@@ -31,15 +29,15 @@ def read(page: Page, options: Options) -> Source:
     times = source.times
     # A spreadsheet may save 24:00 as 0:00 and leave the date as it was.
     back = times[:-1] - times[1:]
-    wrapped = 1 + np.flatnonzero((back >= 23 * HOUR) & (back < _DAY))
+    wrapped = 1 + np.flatnonzero((back >= 23 * HOUR) & (back < DAY))
     wrapped = wrapped[times[wrapped] == times[wrapped].astype("datetime64[D]")]
-    times[wrapped] += _DAY
+    times[wrapped] += DAY
     year = times[0].astype("datetime64[Y]")
     from_zero = times[0] == year and not len(wrapped)  # SAM takes such hours to start their step
     # A typical year that is cut off in January shows no mix of years. NREL's are all before 2006.
     cut_off = (
         times[0] - year <= HOUR
-        and times[-1] - year <= 31 * _DAY
+        and times[-1] - year <= 31 * DAY
         and year < np.datetime64("2006")
         and usual_step(times[~np.isnat(times)], HOUR) == HOUR
     )

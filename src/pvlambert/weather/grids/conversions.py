@@ -27,7 +27,7 @@ from pvlambert.simd.stage import Stage
 from pvlambert.weather.checks import CODES, NEARLY_CALM, limits
 from pvlambert.weather.columns import BACK_COOLER
 from pvlambert.weather.grids.fields import Field, in_memory, unread_variable
-from pvlambert.weather.names import COMPONENTS, PLANE_PARTS
+from pvlambert.weather.names import COLUMNS, COMPONENTS, PLANE_PARTS
 
 Stored = Field | xr.Variable
 
@@ -242,8 +242,7 @@ def combined(quantities: Mapping[str, Recipe]) -> dict[str, Recipe]:
     if "temp_module" in found:
         light = next(found[name] for name in ("poa_global", *COMPONENTS) if name in found)
         found["temp_cell"] = found.pop("temp_module").then(_CELLS, "read.temp_cell", light=light)
-    order = (*COMPONENTS, "poa_global", "temp_air", "temp_cell", "wind_speed", "albedo")
-    return {name: found[name] for name in order if name in found}
+    return {name: found[name] for name in COLUMNS if name in found}
 
 
 def _sum(result: str, parts: Iterable[Recipe]) -> Recipe:

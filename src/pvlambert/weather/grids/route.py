@@ -102,7 +102,7 @@ def from_parts(parts: Sequence[Part], options: Options, format: str) -> dict[str
     line = _checked_rows(grid, line)
     if not is_given:  # a file may have codes anywhere, but no model writes one for its wind
         repaired |= grid.chosen.keys() - WIND_PARTS
-    recipes = _recipes(grid, repaired, options, notes)
+    recipes = _recipes(grid, repaired, options)
     found = {
         name: Column.of(name, recipe.on_steps(line.rows), chunked=not is_given)
         for name, recipe in recipes.items()
@@ -287,9 +287,7 @@ def _checked_rows(grid: _Grid, line: Timeline) -> Timeline:
     return line
 
 
-def _recipes(
-    grid: _Grid, repaired: Collection[str], options: Options, notes: list[str]
-) -> dict[str, Recipe]:
+def _recipes(grid: _Grid, repaired: Collection[str], options: Options) -> dict[str, Recipe]:
     """Return the recipe of each column. A quantity that needs nothing done stays as it is."""
     found = {}
     for quantity, heading in grid.chosen.items():
@@ -299,5 +297,4 @@ def _recipes(
         found[quantity] = recipe
     if options.temp_air is not None:
         found["temp_air"] = Recipe.of("temp_air", xr.Variable((), options.temp_air))
-        notes.append(f"The air is taken to be at {options.temp_air:g} °C throughout.")
     return conversions.combined(found)
