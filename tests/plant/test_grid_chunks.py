@@ -216,3 +216,11 @@ def test_power_from_boxes_of_sites_is_stored_in_chunks_that_fit_them(tmp_path, s
     with plant(weather, tilt=[20, 40]).ac.power(out=tmp_path / "p.nc") as stored:
         assert stored.encoding["chunksizes"][2:] == (6, 15)
         assert_array_equal(stored.transpose(..., "time"), hourly())
+
+
+def test_lazy_power_from_files_of_unequal_length_goes_to_zarr(tmp_path, small_boxes):
+    pytest.importorskip("zarr")
+    for start, stop in itertools.pairwise([0, 50, 110, 170, 240]):
+        saved(region().isel(valid_time=slice(start, stop)), tmp_path / f"{start}.nc")
+    plant(tmp_path, tilt=[20, 40]).ac.power().to_zarr(tmp_path / "p.zarr", consolidated=False)
+    assert_array_equal(xr.open_zarr(tmp_path / "p.zarr", consolidated=False).power, hourly())

@@ -69,7 +69,10 @@ def _at_each_step(chain: Chain, rows: Sequence[str]) -> list[Any]:
     if not chain.steps.is_grid or chain.has_lazy_options:
         return compute(chain.work(function), [chain.frame.shape[-1:]] * len(rows), consumed=1)
     work = _pointwise(chain, function)
-    return compute(work, [()] * len(rows), chunks=None if chain.is_lazy else lazy_chunks(work))
+    chunks = None if chain.is_lazy else lazy_chunks(work)
+    arrays = compute(work, [()] * len(rows), chunks=chunks)
+    # Months differ in length, and `to_zarr` takes only even chunks.
+    return [array.rechunk(tuple(map(max, chunks))) for array in arrays] if chunks else arrays
 
 
 def prefix_of(plant: Plant, array: str | None) -> str:

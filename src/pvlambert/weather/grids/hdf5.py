@@ -163,7 +163,7 @@ def _read(array: Any, key: tuple[Any, ...]) -> Any:
 def _inflated(array: Any, positions: list[Any], touched: list[Any], shuffled: bool) -> Any:
     """Decompress each chunk with Python's zlib, which lets other threads run meanwhile."""
     values, shape = np.empty([*map(len, positions)], array.dtype), array.chunks
-    their_bytes = values[..., None].view(np.uint8)
+    their_bytes: Any = values[..., None].view(np.uint8)
     for numbers in itertools.product(*touched):
         corner = tuple(int(k) * n for k, n in zip(numbers, shape, strict=True))
         spans = zip(positions, corner, shape, strict=True)
