@@ -90,7 +90,7 @@ def test_pvlibs_pvgis_year_takes_the_offset_of_its_file(data_folder, tmp_path, m
 
 
 @pytest.mark.parametrize("step", [1, 3])
-@pytest.mark.parametrize("form", ["frame", "converted", "csv"])
+@pytest.mark.parametrize("form", ["frame", "converted", "labelled", "csv"])
 def test_era5_as_a_table_sums_one_hour_in_utc(tmp_path, step, form):
     true = sky(days(5, f"{step}h", "2021-06-01 02:30", "UTC"))
     columns = {"ssrd": true.ghi * 3600, "fdir": (true.ghi - true.dhi) * 3600}
@@ -100,7 +100,7 @@ def test_era5_as_a_table_sums_one_hour_in_utc(tmp_path, step, form):
         table.to_csv(tmp_path / "era5.csv")
         weather = pl.read_weather(tmp_path / "era5.csv", latitude=DENVER[0], longitude=DENVER[1])
     else:
-        weather = from_data(table, *DENVER)
+        weather = from_data(table, *DENVER, label="end" if form == "labelled" else None)
     names = ["ghi", "dhi", "temp_air"]
     assert (weather.data.index == true.index).all()
     assert_allclose(weather.data[names], true[names], atol=1e-9)

@@ -39,7 +39,8 @@ def place_times(
     notes: list[str],
 ) -> Timeline:
     """Return the steps of rows whose labels are in UTC. Refuse what the sun refutes at any site."""
-    if options.label:  # what the user states is not open
+    ends_an_hour = options.label == "end" and clock.lag < 0  # as in ERA5, and not a longer step
+    if options.label and not ends_an_hour:  # what the user states is not open
         clock = Clock(clock.zone, options.label, calendar=clock.calendar)
     elif options.zone:
         clock = clock._replace(other_zone=None)

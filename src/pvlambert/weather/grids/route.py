@@ -85,8 +85,6 @@ def from_parts(parts: Sequence[Part], options: Options, format: str) -> dict[str
     is_one_site = not grid.sizes if is_given else math.prod(grid.sizes.values()) == 1
     is_dask = any(map(is_in_dask, grid.stored.values()))
     is_one_site = is_one_site and not is_dask
-    if options.label == "end" and grid.timing.clock.lag < 0:  # of an hour, and not of the step
-        options = replace(options, label=None)
 
     lattice = None
     is_checked = not is_one_site and (options.check or not is_dask)
