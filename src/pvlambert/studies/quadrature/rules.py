@@ -66,7 +66,7 @@ class _Span(NamedTuple):
 
 @cache
 def _to_coefficients(count: int) -> Floats:
-    return np.linalg.inv(chebvander(chebpts2(count), count - 1))
+    return np.linalg.inv(chebvander(chebpts2(count), count - 1)).astype(np.float64)
 
 
 def _moments(steps: Floats, edges: NDArray[np.int64], orders: tuple[int, int]) -> Floats:
