@@ -17,6 +17,7 @@ from packaging.version import Version
 import pvlambert as pl
 from tests.pickles import make, plants
 from tests.support import paths
+from tests.support.archives import MODULE, east_roof, era5, era5_land, saved, sky
 
 STORED = sorted(Path(make.__file__).parent.glob("*.pickle.gz"))
 
@@ -114,3 +115,68 @@ def test_new_pickles_name_only_public_classes():
     copy = Recorder(io.BytesIO(pickle.dumps(things))).load()[0]
     assert named <= set(re.findall(r"\w+", (paths.ROOT / "tests/public_api.txt").read_text()))
     assert copy.waterfall().equals(result.waterfall())
+
+
+def dimmed(weather):
+    weather.data["ghi"] = 0.9 * weather.data.ghi
+    return weather
+
+
+def from_file(folder, **options):
+    return pl.read_weather(saved(era5(sky()), folder / "era5.nc"), **options)
+
+
+def read_since(folder):
+    with xr.open_dataset(saved(sky()[["ghi", "temp_air"]], folder / "plain.nc")) as data:
+        weather = pl.Weather.from_data(data)
+        data.load()
+    return weather
+
+
+GRIDS = {
+    "file": from_file,
+    "file with options": lambda folder: from_file(folder, temp_air=30, altitude=900),
+    "changed column": lambda folder: dimmed(from_file(folder)),
+    "loaded": lambda folder: replace(w := from_file(folder), data=w.data.compute()),
+    "selection": lambda folder: pl.Weather.from_data(from_file(folder).data.isel(latitude=[1])),
+    "Dataset": lambda _: pl.Weather.from_data(era5_land(sky())),
+    "read since": read_since,
+    "Dask": lambda _: pl.Weather.from_data(era5(sky()).chunk(valid_time=100)),
+}
+
+
+@pytest.mark.parametrize("kind", GRIDS)
+def test_a_grids_pickle_names_only_public_classes(kind, tmp_path):
+    weather = GRIDS[kind](tmp_path)
+    result = pl.annual_yield(MODULE, weather)
+    things = [weather, result if isinstance(result.energy.data, np.ndarray) else None]
+    for _ in range(2):
+        content = pickle.dumps(things, protocol=3)
+        things = pickle.loads(content)
+        assert things[0].data.identical(weather.data)
+        # Searching the bytes finds a name in a nested pickle too.
+        modules = set(re.findall(rb"pvlambert\.[a-z_.]+", content))
+        assert modules <= {kind.__module__.encode() for kind in map(type, [*things, MODULE])}
+        named = set(re.findall(rb"cpvlambert[a-z_.]*\n(\w+)", content))
+        assert named <= {kind.__name__.encode() for kind in map(type, [*things, MODULE])}
+    assert np.array_equal(east_roof(things[0]), east_roof(weather))
+    if things[1] is not None:
+        assert things[1] == result
+        assert things[1].power().equals(result.power())
+
+
+def test_a_yield_opens_without_its_archive_and_says_what_has_gone(tmp_path):
+    weather, path = from_file(tmp_path), tmp_path / "era5.nc"
+    result = pl.annual_yield(MODULE, weather)
+    assert len(pickle.dumps(weather)) < weather.data.nbytes / 2
+    content = pickle.dumps(result)
+    path.rename(tmp_path / "away")
+    copy = pickle.loads(pickle.dumps(pickle.loads(content)))
+    assert copy == result
+    with pytest.raises(FileNotFoundError, match=r"era5\.nc has gone"):
+        copy.power()
+    (tmp_path / "away").rename(path)
+    assert copy.power().equals(result.power())
+    saved(era5(sky(days=9)), path)
+    with pytest.raises(ValueError, match=r"era5\.nc has changed"):
+        pickle.loads(content).power()

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from datetime import tzinfo
 from os import PathLike
-from typing import Literal
+from typing import Any, Literal
 
 from pvlambert.tables.text import naming, read_bytes
 from pvlambert.weather.archives import Files, find_members, given_paths
@@ -86,23 +86,24 @@ def read_weather(
     >>> weather.format, len(weather.data), weather.data.index[0].isoformat()
     ('TMY3', 8760, '1990-01-01T00:30:00-05:00')
     """
-    options = checked_options(
-        columns=columns,
-        site=(latitude, longitude, altitude),
-        tz=tz,
-        time_format=time_format,
-        label=label,
-        invalid=invalid,
-        temp_air=temp_air,
-        check=check,
-    )
+    given: dict[str, Any] = {
+        "columns": columns,
+        "site": (latitude, longitude, altitude),
+        "tz": tz,
+        "time_format": time_format,
+        "label": label,
+        "invalid": invalid,
+        "temp_air": temp_air,
+        "check": check,
+    }
+    options = checked_options(**given)
     paths = given_paths(path)
     name = path if isinstance(path, str | PathLike) else paths[0] if len(paths) == 1 else ""
     if members := find_members(paths):
-        from pvlambert.weather.grids import from_members
+        from pvlambert.weather.grids import from_members, pickling
 
         with naming(name):
-            return Weather(**from_members(members, options))
+            return Weather(**pickling.remember(from_members(members, options), None, given))
     contents = [read_bytes(paths[0])]
     with naming(name):
         # With no other reference to them, the bytes are freed before the weather is put together.

@@ -112,26 +112,45 @@ class Weather(Record):
         >>> weather.typical_year, weather.data.index[0].isoformat()
         (True, '1990-01-01T00:30:00-05:00')
         """
-        options = checked_options(
-            columns=columns,
-            site=(latitude, longitude, altitude),
-            tz=tz,
-            time_format=time_format,
-            label=label,
-            invalid=invalid,
-            temp_air=temp_air,
-            check=check,
-        )
+        given: dict[str, Any] = {
+            "columns": columns,
+            "site": (latitude, longitude, altitude),
+            "tz": tz,
+            "time_format": time_format,
+            "label": label,
+            "invalid": invalid,
+            "temp_air": temp_air,
+            "check": check,
+        }
+        options = checked_options(**given)
         if hasattr(type(data), "data_vars"):
-            from pvlambert.weather.grids import from_dataset
+            from pvlambert.weather.grids import from_dataset, pickling
 
-            return cls(**from_dataset(data, options))
+            return cls(**pickling.remember(from_dataset(data, options), data, given))
         if is_pandas(data) and data.ndim == 2:
             return cls(**settle(read_frame(data, options), options))
         if hasattr(data, "__arrow_c_stream__") and len(getattr(data, "shape", ())) == 2:
             return cls(**settle(read_arrow(data, options), options))
         hint = "; pvlib's readers return the data first" if isinstance(data, tuple) else ""
         raise TypeError(f"data must be a DataFrame or a Dataset, not a {type(data).__name__}{hint}")
+
+    def __getstate__(self) -> dict[str, Any]:
+        if not hasattr(type(vars(self).get("data")), "data_vars"):
+            return vars(self)
+        from pvlambert.weather.grids import pickling
+
+        return pickling.state_of(vars(self))
+
+    if not TYPE_CHECKING:  # which would let any misspelt attribute pass
+
+        def __getattr__(self, name: str) -> Any:
+            """Open a pickled grid at its first use, so that a result opens without its files."""
+            if name == "data" and (packed := vars(self).get("_packed")):
+                from pvlambert.weather.grids import pickling
+
+                vars(self).update(pickling.unpacked(packed))
+                vars(self).pop("_packed", None)
+            return object.__getattribute__(self, name)
 
     def _require_unread(self, target: Path) -> None:
         """Refuse an output that would replace one of an archive's files."""

@@ -186,7 +186,7 @@ def _joined(edges: Sequence[int], most: int) -> list[int]:
     return [*kept, edges[-1]]
 
 
-class _Unread(BackendArray):
+class UnreadArray(BackendArray):
     def __init__(self, read: Callable[[Any], Any], shape: Shape, dtype: Any, lists: bool) -> None:
         self.read, self.shape, self.dtype, self.lists = read, shape, np.dtype(dtype), lists
 
@@ -208,5 +208,5 @@ def unread_variable(
 
     With `lists`, one axis may get rising positions instead.
     """
-    array = _Unread(read, tuple(sizes.values()), dtype, lists)
+    array = UnreadArray(read, tuple(sizes.values()), dtype, lists)
     return xr.Variable(tuple(sizes), indexing.LazilyIndexedArray(array))
