@@ -21,7 +21,7 @@ from pvlambert.fit.kernels.residuals import (
     linearise,
     new_evaluator,
 )
-from pvlambert.simd.compiler import inline, jitable, kernel, readonly
+from pvlambert.simd.compiler import inline, jitable, kernel, readonly, uncounted
 from pvlambert.simd.elementary import INF
 from pvlambert.simd.floats import bit_midpoint
 
@@ -193,7 +193,7 @@ def _exchange(left: Array, right: Array, count: int) -> None:
         left[k], right[k] = right[k], left[k]
 
 
-@jitable
+@uncounted
 def _fit(
     p: Problem, count: int, limits: Array, robust: bool, spare: Array, grid: Array, result: Array
 ) -> tuple[int, float]:
