@@ -8,7 +8,8 @@ import numba
 import pytest
 
 from pvlambert.physics import rows, shaded, stages, tiers, views
-from pvlambert.simd import compiler
+from pvlambert.simd import compiler, frontend
+from pvlambert.simd.lanes import load, store
 from tests.support.compiling import assembly, assert_vector_code
 from tests.support.processes import run_python
 
@@ -42,6 +43,18 @@ def test_the_check_notices_a_library_call_or_a_scalar_loop():
         loop = numba.njit("void(f8[::1], f8[::1])", **compiler.OPTIONS)(function)
         with pytest.raises(AssertionError):
             assert_vector_code(loop.inspect_asm(loop.signatures[0]))
+
+
+def test_a_function_whose_vectors_are_all_in_its_helpers_aligns_its_stack():
+    @compiler.inline
+    def square(values):
+        store(values, 0, load(values, 0) * load(values, 0))
+
+    def caller(values):
+        square(values)
+
+    unit = frontend.translate(caller, (numba.float64[::1],), None, frontend.Style())
+    assert "alignstack" in str(unit.linked().get_function(unit.description.llvm_func_name))
 
 
 # Each of these runs again on code for other CPUs.

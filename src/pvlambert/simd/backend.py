@@ -2,6 +2,7 @@
 
 import ctypes
 import pickle
+import re
 from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any, NamedTuple
@@ -46,9 +47,16 @@ def _optimise(module: Any, exported: dict[str, str]) -> None:
     passes.run(module, builder)
 
 
-def build(unit: frontend.Unit, symbol: str) -> Code:
+def _contracted(module: Any) -> Any:
+    """Return a module in which LLVM may join any product of vectors to the sum that takes it."""
+    return llvm.parse_assembly(re.sub(r"= (fadd|fsub|fmul) <", r"= \1 contract <", str(module)))
+
+
+def build(unit: frontend.Unit, symbol: str, contract: bool) -> Code:
     """Make machine code of an entry point. Its only public names begin with `symbol`."""
     module, names = unit.linked(), unit.description
+    if contract:
+        module = _contracted(module)
     has_c_abi = any(each.name == names.llvm_cfunc_wrapper_name for each in module.functions)
     exported = {names.llvm_cfunc_wrapper_name: symbol, names.llvm_cpython_wrapper_name: symbol}
     exported |= {each.env_name: f"{symbol}_{k}" for k, each in enumerate(unit.environments())}

@@ -108,7 +108,7 @@ class Routine:
         self.function, self.signature = function, signature
 
     def address(self) -> int:
-        return loader.c_entry(self.function, self.signature, self.function).address
+        return loader.routine(self.function, self.signature)
 
 
 class Kernel:

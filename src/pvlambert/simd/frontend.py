@@ -22,9 +22,15 @@ from numba.core.typing.templates import AbstractTemplate, fold_arguments, infer_
 
 from pvlambert.simd.fingerprint import Fingerprints, Opaque
 
-# Only "contract": the other fast-math flags delete NaN tests and exact rounding steps. It stays on
-# scalars alone, since `lanes.py` writes the multiply-adds of vectors itself.
+# Only "contract": the other fast-math flags delete NaN tests and exact rounding steps. It is taken
+# off vectors, since `lanes.py` writes the multiply-adds of vectors itself.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+
+
+def _align_stack(function: Any) -> None:
+    """Left alone, LLVM spills registers to slots that straddle cache lines."""
+    function.attributes.alignstack = 64
+    function.attributes.add("nounwind")  # llvmlite prints the alignment only beside a flag
 
 
 class Unit(JITCodeLibrary):
@@ -32,13 +38,20 @@ class Unit(JITCodeLibrary):
 
     description: Any  # its symbols and types
     environment: Any  # the Python objects that it needs when it runs
+    has_vectors = False
 
     def add_ir_module(self, module: Any) -> None:
-        """Take the fast-math flags off vector code, so that it rounds as it is written."""
+        """Let vector code round as it is written, and give it an aligned stack."""
         for block in (block for function in module.functions for block in function.blocks):
             for instruction in block.instructions:
                 if isinstance(instruction.type, ir.VectorType):
                     instruction.flags.clear()
+                    self.has_vectors = True
+        # A callee's vectors count too, since inlining does not pass its alignment on.
+        if any(each.has_vectors for each in self.reached() if isinstance(each, Unit)):
+            for function in module.functions:
+                if function.blocks:
+                    _align_stack(function)
         super().add_ir_module(module)
 
     def _optimize_functions(self, module: Any) -> None:
@@ -101,12 +114,6 @@ class _Lower(lowering.Lower):
         super().storevar(value, name, argidx)
 
 
-def align_stack(function: Any) -> None:
-    """Left alone, LLVM spills registers to slots that straddle cache lines."""
-    function.attributes.alignstack = 64
-    function.attributes.add("nounwind")  # llvmlite prints the alignment only beside a flag
-
-
 def _c_wrapper(context: Any, description: Any) -> Any:
     """Return a module that gives a C ABI to a function which never raises.
 
@@ -121,7 +128,6 @@ def _c_wrapper(context: Any, description: Any) -> Any:
     callee = ir.Function(module, inner, description.llvm_func_name)
     outer = ir.FunctionType(context.get_value_type(result), map(context.get_value_type, arguments))
     wrapper = ir.Function(module, outer, description.llvm_cfunc_wrapper_name)
-    align_stack(wrapper)  # the function is inlined here
     builder = ir.IRBuilder(wrapper.append_basic_block())
     _, value = context.call_conv.call_function(builder, callee, result, arguments, wrapper.args)
     builder.ret(value)

@@ -5,7 +5,7 @@ loop, and for `LANES` points at a time in ours. A comparison gives a `Mask`. Cho
 and branch only on `any_lane` or `all_lanes`, in a way that cannot change any one lane's result.
 
 In ``a * b + c``, written as one expression, the product is not rounded. LLVM may change no other
-rounding, so a function gives the same bits wherever it is inlined.
+rounding, so a function gives the same bits wherever it is inlined. A `Routine` is the exception.
 """
 
 import math
@@ -22,7 +22,6 @@ from numba.core.typing.templates import AbstractTemplate, infer_global, signatur
 from numba.extending import lower_builtin, lower_cast, models, register_model
 
 from pvlambert.simd.compiler import intrinsic
-from pvlambert.simd.frontend import align_stack
 
 Real: TypeAlias = float
 Mask: TypeAlias = bool
@@ -91,7 +90,6 @@ class _Vector(ir.Instruction):  # type: ignore[misc]
 def _registers(builder: Any, value: Any) -> list[Any]:
     if not isinstance(value.type, ir.ArrayType):
         return [value]
-    align_stack(builder.function)
     if isinstance(value, _Vector):
         return list(value.operands)
     return [builder.extract_value(value, k) for k in range(_REGISTERS)]

@@ -79,7 +79,11 @@ def _toolchain() -> tuple[Any, ...]:
 
 
 def _load(
-    function: Callable[..., Any], signature: Any, subject: Callable[..., Any], wrapper: str
+    function: Callable[..., Any],
+    signature: Any,
+    subject: Callable[..., Any],
+    wrapper: str,
+    contract: bool = False,
 ) -> Entry:
     require_jit()
     name = f"{subject.__module__}.{subject.__name__}".removeprefix("pvlambert.")
@@ -87,7 +91,7 @@ def _load(
     (arguments, result), fingerprints = sigutils.normalize_signature(signature), Fingerprints()
     with global_compiler_lock:
         try:
-            key = fingerprints.of((function, arguments, result, wrapper, _toolchain()))
+            key = fingerprints.of((function, arguments, result, wrapper, contract, _toolchain()))
         except Opaque:
             key = None  # compile it in every process, rather than risk a stale result
         symbol = f"pvlambert_{key or uuid.uuid4().hex}"
@@ -96,7 +100,7 @@ def _load(
         with compiling():
             frontend.forget_changed_helpers()
             unit = frontend.translate(function, arguments, result, frontend.Style(wrapper=wrapper))
-            code = backend.build(unit, symbol)
+            code = backend.build(unit, symbol, contract)
         TALLY["compiled"] += 1
         if key and code.portable:
             sources = [*fingerprints.files, *map(str, _OWN_FILES), numba.__file__]
@@ -107,6 +111,14 @@ def _load(
 def c_entry(function: Callable[..., Any], signature: Any, subject: Callable[..., Any]) -> Entry:
     """Return `function` with a C ABI. Its file is named after `subject`."""
     return _load(function, signature, subject, "c")
+
+
+def routine(function: Callable[..., Any], signature: Any) -> int:
+    """Return the address of `function` with a C ABI.
+
+    It is never inlined elsewhere, so LLVM may choose more multiply-adds than are written.
+    """
+    return _load(function, signature, function, "c", contract=True).address
 
 
 def builtin(function: Callable[..., Any], signature: Any) -> Callable[..., Any]:
