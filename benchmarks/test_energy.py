@@ -55,7 +55,7 @@ def test_energy_of_the_catalogue(race, year):
         race,
         lambda modules: pl.energy(modules, *year),
         *year,
-        floor=(50, 35),
+        floor=(50, 85),
         chart="A year of the catalogue: pvlib",
     )
 
@@ -67,11 +67,13 @@ def test_ranking_by_noct_with_months(race, weather, year):
     """
     race_catalogue(
         race,
-        lambda modules: pl.annual_yield(modules, weather, cell_temperature="noct").energy,
+        lambda modules: (
+            pl.annual_yield(modules, weather, cell_temperature="noct", iam=False).energy
+        ),
         year[0],
         weather.data.temp_air.to_numpy(),
         from_noct=True,
-        floor=(42, 25),
+        floor=(42, 78),
         publish=True,
     )
 
@@ -86,7 +88,7 @@ def test_energy_of_one_module_at_1000_sites(race, year):
             yield_peer.power(module, light[k : k + batch], heat[k : k + batch]).sum(axis=-1)
 
     peers = {PEER.format(n): (partial(peer, n), SAMPLE * steps) for n in BATCHES}
-    race(lambda: pl.energy(module, light, heat), peers, 1000 * steps, floor=(30, 19), publish=True)
+    race(lambda: pl.energy(module, light, heat), peers, 1000 * steps, floor=(30, 50), publish=True)
 
 
 def by_quadrature(race, total, share, floor):

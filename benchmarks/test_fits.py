@@ -42,7 +42,7 @@ def test_fit_curves_of_100_points(race, curves):
         lambda: pl.fit.curve(voltage, current),
         peers,
         len(voltage),
-        floor=(150, 140),
+        floor=(150, 180),
         chart="Curve fits: SciPy over pvlib",
     )
 
@@ -51,7 +51,7 @@ def test_fit_curves_on_all_threads(race, curves):
     _, voltage, current = curves
     pl.set_threads(None)
     peers = scipy_peers(*curves)
-    race(lambda: pl.fit.curve(voltage, current), peers, len(voltage), floor=(150, 140))
+    race(lambda: pl.fit.curve(voltage, current), peers, len(voltage), floor=(150, 290))
 
 
 def test_fit_curves_one_call_each(race, curves):
@@ -84,7 +84,7 @@ def test_fit_curves_inside_bounds(race, curves, model, count):
 def test_fit_key_points(race, curves):
     _, voltage, current = curves
     peers = {"astm_e1036": (lambda: list(map(astm_e1036, voltage[:100], current)), 100)}
-    race(lambda: pl.fit.key_points(voltage, current), peers, len(voltage), floor=(220, 220))
+    race(lambda: pl.fit.key_points(voltage, current), peers, len(voltage), floor=(220, 420))
 
 
 def test_fit_a_folder_of_3000_files(race, tmp_path):

@@ -78,7 +78,7 @@ def test_a_compiled_law_beside_its_numpy_self(race, conditions):
     """A compiled law, beside the same law in NumPy."""
     module, peer = Compiled(**vars(MITROI)), InNumPy(**vars(MITROI))
     peers = {"the law in NumPy": lambda: peer.max_power(*conditions)}
-    race(lambda: module.max_power(*conditions), peers, COUNT, floor=(1.5, 1.3), publish=True)
+    race(lambda: module.max_power(*conditions), peers, COUNT, floor=(1.5, 2.6), publish=True)
 
 
 @pytest.mark.parametrize("spread", [0.1, 1.0], ids=["matched_within_10%", "any_mismatch"])
@@ -118,7 +118,7 @@ def test_gradient_of_a_module(race, conditions):
             MITROI.max_power(g + sign, t), MITROI.max_power(g, t + sign)
 
     peers = {"central differences of `max_power`": differences}
-    race(lambda: MITROI.gradient("p_mp", g, t), peers, COUNT, floor=(2, 2), publish=True)
+    race(lambda: MITROI.gradient("p_mp", g, t), peers, COUNT, floor=(4.5, 4.5), publish=True)
 
 
 @pytest.mark.parametrize("over", ["R_s", "irradiance", None], ids=["draws", "first_axis", "all"])

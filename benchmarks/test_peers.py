@@ -18,7 +18,7 @@ BATZELIS, NEWTON = "pvlib's approximate `batzelis`", "a scalar Numba loop of New
 def test_batzelis(race, five):
     """`key_points`."""
     ours, label = on_a_new_device(pl.SingleDiode.key_points, five), f"Key points: {BATZELIS}"
-    race(ours, in_batches(batzelis, five, BATZELIS), floor=(1, 0.6), chart=label.replace("`", ""))
+    race(ours, in_batches(batzelis, five, BATZELIS), floor=(1, 1.3), chart=label.replace("`", ""))
 
 
 def test_newton_key_points(race, five, points):

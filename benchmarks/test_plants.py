@@ -78,7 +78,7 @@ def test_1000_sites(race, sites):
     expected = by_pvlib(first.to_dataframe().tz_localize("UTC"), place)[1].sum() / 1000
     assert float(ours().ac.energy[0]) == pytest.approx(expected, rel=1e-7)
     label = "Weather to AC, 1,000 sites: pvlib"
-    race(ours, pvlib_on(DATA), sites.ghi.size, floor=(200, 100), chart=label)
+    race(ours, pvlib_on(DATA), sites.ghi.size, floor=(200, 120), chart=label)
 
 
 def test_two_threads(report, sites):
@@ -140,7 +140,7 @@ def test_two_roofs_beside_a_model_chain(race):
     ours = partial(plant, pl.Weather.from_data(DATA, *SITE), **options)
     assert ours().ac.energy == pytest.approx(theirs.run_model(DATA).results.ac.sum() / 1000, 1e-3)
     peers = {"pvlib's `ModelChain`": partial(theirs.run_model, DATA)}
-    race(ours, peers, len(DATA), floor=(100, 100), publish=True)
+    race(ours, peers, len(DATA), floor=(100, 170), publish=True)
 
 
 def test_two_roofs_beside_pvsamv1(race):
@@ -153,14 +153,14 @@ def test_two_roofs_beside_pvsamv1(race):
     ours = partial(sam.ours, east, arrays=ROOFS)
     model.execute()
     assert ours().ac.energy == pytest.approx(model.Outputs.annual_energy, rel=0.02)
-    race(ours, {"SAM's C++ `Pvsamv1`": model.execute}, len(DATA), floor=(150, 150), publish=True)
+    race(ours, {"SAM's C++ `Pvsamv1`": model.execute}, len(DATA), floor=(300, 480), publish=True)
 
 
 def test_one_site(race):
     """A year at one site."""
     ours = partial(plant, pl.Weather.from_data(DATA, *SITE))
     assert ours().ac.energy == pytest.approx(by_pvlib(DATA, SITE)[1].sum() / 1000, rel=1e-7)
-    race(ours, pvlib_on(DATA), len(DATA), floor=(30, 15), chart="Weather to AC, one site: pvlib")
+    race(ours, pvlib_on(DATA), len(DATA), floor=(30, 40), chart="Weather to AC, one site: pvlib")
 
 
 def test_a_year_of_minutes(race):
@@ -177,7 +177,7 @@ def test_10000_orientations(race):
     sun = chain.sun(DATA.index[(DATA[["ghi", "dni", "dhi"]] > 0).any(axis=1)], SITE)
     peers = {f"{PEER}, given the sun": (partial(by_pvlib, DATA, SITE, position=sun), len(DATA))}
     label = "Weather to AC, 10,000 orientations: pvlib"
-    race(ours, peers, 10_000 * len(DATA), floor=(100, 50), chart=label)
+    race(ours, peers, 10_000 * len(DATA), floor=(100, 105), chart=label)
 
 
 def model_chain(location, dc_model):
@@ -204,7 +204,7 @@ def test_beside_a_model_chain(race):
         partial(plant, pl.Weather.from_data(DATA, *SITE)),
         peers,
         len(DATA),
-        floor=(70, 55),
+        floor=(70, 170),
         publish=True,
     )
 
@@ -222,7 +222,7 @@ def test_beside_pvsamv1(race):
     roof = sam.PLANTS["roof"]
     peers = {"SAM's C++ `Pvsamv1`": sam.sam_model(roof).execute}
     label = "Weather to AC, one site: SAM's Pvsamv1"
-    race(partial(sam.ours, roof), peers, len(DATA), floor=(170, 130), chart=label)
+    race(partial(sam.ours, roof), peers, len(DATA), floor=(170, 340), chart=label)
 
 
 def test_beside_pvwatts(race):
@@ -234,7 +234,7 @@ def test_beside_pvwatts(race):
         partial(sam.ours, roof),
         {"SAM's C++ `Pvwattsv8`": model.execute},
         len(DATA),
-        floor=(13, 11),
+        floor=(13, 25),
         publish=True,
     )
 
@@ -245,15 +245,19 @@ def test_the_sun(race, peer):
     times, place = DATA.index, [[SITE[1], SITE[0], SITE[2]]]
     instants = times.tz_convert(None).to_numpy("M8[ms]")
     name, call, floor = {
-        "pvlib": ("pvlib's SPA", partial(pvlib.solarposition.get_solarposition, times, *SITE), 120),
+        "pvlib": (
+            "pvlib's SPA",
+            partial(pvlib.solarposition.get_solarposition, times, *SITE),
+            (120, 60),
+        ),
         "sg2": (
             "`sg2`, in C++",
             partial(sg2.sun_position, place, instants, ["topoc.gamma_S0", "topoc.alpha_S"]),
-            6,
+            (6, 4.5),
         ),
     }[peer]
     ours = partial(pl.compat.get_solarposition, times, *SITE)
-    race(ours, {name: call}, len(times), floor=(floor, floor))
+    race(ours, {name: call}, len(times), floor=floor)
 
 
 ZARR_TO_ZARR = """

@@ -12,11 +12,10 @@ from benchmarks import sam, sam_rows
 from benchmarks.test_plants import DATA, SITE, plant
 from tests.support import chain
 
-ROWS = pl.Rows(gcr=0.4, half_cut=True, bifaciality=0.7)
+ROWS = pl.Rows(gcr=0.4, width=2.3, half_cut=True, bifaciality=0.7)
 FOLLOWING = {"backtrack": False}
 WEATHER = pl.Weather.from_data(DATA, *SITE)
 
-pytestmark = pytest.mark.filterwarnings("ignore:the string's voltage")
 tracker = partial(plant, WEATHER, tracker=FOLLOWING)
 
 
@@ -57,13 +56,13 @@ def test_a_year(race, light_alone):
     """A year in rows."""
     label = "A year in rows, to AC: pvlib's light alone"
     ours = partial(tracker, rows=ROWS)
-    race(ours, light_alone, len(DATA), floor=(40, 20), chart=label)
+    race(ours, light_alone, len(DATA), floor=(40, 65), chart=label)
 
 
 def test_200_coverages(race, light_alone):
     """A search of 200 coverages."""
     rows = replace(ROWS, gcr=np.linspace(0.2, 0.6, 200))
-    race(partial(tracker, rows=rows), light_alone, 200 * len(DATA), floor=(150, 75), publish=True)
+    race(partial(tracker, rows=rows), light_alone, 200 * len(DATA), floor=(150, 105), publish=True)
 
 
 def test_beside_pvsamv1(race):
@@ -71,4 +70,4 @@ def test_beside_pvsamv1(race):
     block, rows = sam_rows.FOLLOWING, replace(sam_rows.PORTRAIT, half_cut=True)
     peers = {"SAM's C++ `Pvsamv1`": sam.sam_model(block, **sam_rows.sams_rows(block, rows)).execute}
     label = "A year in rows, to AC: SAM's Pvsamv1"
-    race(partial(sam.ours, block, rows=rows), peers, len(DATA), floor=(100, 50), chart=label)
+    race(partial(sam.ours, block, rows=rows), peers, len(DATA), floor=(100, 120), chart=label)

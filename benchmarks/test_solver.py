@@ -40,7 +40,7 @@ def test_key_points(race, five):
     """`key_points`."""
     ours = on_a_new_device(pl.SingleDiode.key_points, five)
     peers = by_pvlib(pvsystem.singlediode, five, ALL_METHODS)
-    race(ours, peers, floor=(85, 50), chart="Key points: pvlib")
+    race(ours, peers, floor=(85, 120), chart="Key points: pvlib")
 
 
 @pytest.mark.parametrize(
@@ -52,14 +52,14 @@ def test_key_points_in_one_call(race, five, size):
     race(
         ours,
         by_pvlib(pvsystem.singlediode, five, ALL_METHODS, [size]),
-        floor=(90, 50),
+        floor=(90, 120),
     )
 
 
 def test_max_power_point(race, five):
     """`max_power_point`."""
     ours = on_a_new_device(pl.SingleDiode.max_power_point, five)
-    race(ours, by_pvlib(pvsystem.max_power_point, five, BRACKETING), floor=(65, 38), publish=True)
+    race(ours, by_pvlib(pvsystem.max_power_point, five, BRACKETING), floor=(65, 85), publish=True)
 
 
 def test_module_max_power(race, real_points):
@@ -78,14 +78,14 @@ def test_module_max_power(race, real_points):
         for size in BATCHES
     }
     peers = in_batches(peer, values, "pvlib's `calcparams_cec`, then newton")
-    race(ours, peers, floor=(50, 32), publish=True)
+    race(ours, peers, floor=(50, 85), publish=True)
 
 
 def test_current(race, five, voltage):
     """`current`."""
     ours = on_a_new_device(pl.SingleDiode.current, five, voltage)
     peers = by_pvlib(pvsystem.i_from_v, [voltage, *five], ALL_METHODS)
-    race(ours, peers, floor=(5, 2.8), chart="Current: pvlib")
+    race(ours, peers, floor=(5, 4.8), chart="Current: pvlib")
 
 
 def test_voltage(race, five, points):
@@ -95,7 +95,7 @@ def test_voltage(race, five, points):
     race(
         ours,
         by_pvlib(pvsystem.v_from_i, [current, *five], ALL_METHODS),
-        floor=(8.5, 5),
+        floor=(8.5, 8),
         publish=True,
     )
 
@@ -115,14 +115,14 @@ def test_lambertw(race, peer):
 def test_compat_singlediode(race, five):
     """`compat.singlediode`."""
     peers = by_pvlib(pvsystem.singlediode, five, ALL_METHODS, BATCHES[:-1])
-    race(in_batches(pl.compat.singlediode, five), peers, floor=(45, 25))
+    race(in_batches(pl.compat.singlediode, five), peers, floor=(45, 60))
 
 
 def test_compat_singlediode_on_a_year(race, five):
     """`compat.singlediode` on Series."""
     year = [pd.Series(x[:8760]) for x in five]
     peers = by_pvlib(pvsystem.singlediode, year, ALL_METHODS, [8760])
-    race(lambda: pl.compat.singlediode(*year), peers, 8760, floor=(35, 19))
+    race(lambda: pl.compat.singlediode(*year), peers, 8760, floor=(35, 38))
 
 
 @pytest.mark.parametrize("call", ["bishop88_mpp", "bishop88_i_from_v"], ids=["maximum", "current"])
@@ -146,7 +146,7 @@ def test_extra_term(race, five, points, term, call):
 
     values = [*extras.values(), *voltage, *five]
     peers = in_batches(peer, values, f"pvlib's `{call}`, newton", BATCHES[:-1])
-    race(in_batches(ours, values), peers, floor=(13, 7) if voltage else (24, 13))
+    race(in_batches(ours, values), peers, floor=(13, 15) if voltage else (24, 28))
 
 
 def test_cost_of_the_second_diode(report, five, points):

@@ -63,7 +63,7 @@ def test_sweep_of_a_million_points(race):
         lambda: pl.sweep(module, irradiance=light, temperature=heat),
         peers,
         1_000_000,
-        floor=(55, 34),
+        floor=(55, 95),
         chart="A sweep of a million points: pvlib",
     )
 
@@ -75,7 +75,7 @@ def test_two_percentiles(race, outputs):
     module = pl.MitroiModule.example()
     sweep = partial(pl.sweep, module, irradiance=light, temperature=heat, outputs=outputs)
     mean = {"our own mean": partial(sweep, reduce="mean")}
-    race(partial(sweep, reduce=["q10", "q50"]), mean, 10**7, floor=(0.25, 0.25), publish=True)
+    race(partial(sweep, reduce=["q10", "q50"]), mean, 10**7, floor=(0.25, 0.33), publish=True)
 
 
 def test_a_sweep_to_zarr(race, tmp_path):

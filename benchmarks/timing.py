@@ -94,6 +94,9 @@ def race(ours, theirs, benchmark, rounds, floor):
     """
     most = rounds[1]
     fewest = min(max(rounds[0], _FEWEST_ROUNDS), most)
+    for _ in range(2):  # the first call may compile, and the second link a fused loop
+        if _once(ours[0]) > _ENOUGH_FOR_BEST:
+            break
     times, start = [], time.perf_counter()
 
     def run_round():

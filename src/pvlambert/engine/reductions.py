@@ -31,7 +31,7 @@ from pvlambert.engine.work import Work
 from pvlambert.simd.folds import MAX, MIN, SPREAD, STATE, SUM, TOTAL
 
 _SEGMENT_POINTS = 2**23  # a change alters the last digit of long sums
-_BOX_POINTS, _BOX_STATES = 2**25, 2**17  # bounds on one call's time and memory
+_BOX_POINTS, _BOX_STATES = 2**26, 2**17  # bounds on one call's time and memory
 _MOST_STEPS = 1024  # that are added one after another, since such a sum drifts
 _WAY_OUT = "Take fewer modules or sites at a time, or stay lazy with Dask arrays."
 
@@ -318,7 +318,7 @@ class Reduction:
 
 
 def _side_by_side(states: Sequence[Floats]) -> Floats:
-    return np.concatenate(np.broadcast_arrays(*states), -2)
+    return np.concatenate(np.broadcast_arrays(*states), -2) if states[1:] else states[0]
 
 
 @dataclass(frozen=True, eq=False)
