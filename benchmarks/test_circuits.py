@@ -95,7 +95,7 @@ def test_year_from_module(race, half_cut):
         year,
         theirs(suns[0]),
         len(suns),
-        floor=(19, 13) if half_cut else (220, 180),
+        floor=(19, 13) if half_cut else (220, 270),
         publish=True,
     )
 

@@ -15,8 +15,8 @@ from PySAM import Pvwattsv8
 
 import pvlambert as pl
 from benchmarks import sam
-from benchmarks.conftest import TOO_SLOW, best_times
-from benchmarks.timing import gain_from_threads
+from benchmarks.conftest import TOO_SLOW
+from benchmarks.timing import gain_from_threads, time_ratio
 from tests.support import chain
 
 DATA, SITE = chain.greensboro()
@@ -108,10 +108,11 @@ DEFAULTS = {"iam": None, "inverter": INVERTER}
 def test_what_a_part_costs(report, sites, without, added, limit):
     """Many sites, with more parts."""
     weather = pl.Weather.from_data(sites.isel(site=slice(300)))
-    calls = [partial(plant, weather, **options) for options in (without, without | added)]
-    plain, more = best_times(calls, 15)
-    report(f"{more / plain:.2f} times the time (limit {limit})", publish=True)
-    assert more / plain <= limit, TOO_SLOW
+    ratio = time_ratio(
+        partial(plant, weather, **without | added), partial(plant, weather, **without)
+    )
+    report(f"{ratio:.2f} times the time (limit {limit})", publish=True)
+    assert ratio <= limit, TOO_SLOW
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -167,7 +168,7 @@ def test_a_year_of_minutes(race):
     minutes = DATA.resample("min").interpolate()
     ours = partial(plant, pl.Weather.from_data(minutes, *SITE))
     label = "Weather to AC, a year of minutes: pvlib"
-    race(ours, pvlib_on(minutes), len(minutes), floor=(100, 50), chart=label)
+    race(ours, pvlib_on(minutes), len(minutes), floor=(100, 62), chart=label)
 
 
 def test_10000_orientations(race):

@@ -38,6 +38,12 @@ def best_time(call, rounds):
     return best_times([call], rounds)[0]
 
 
+def time_ratio(call, other, rounds=31):
+    """Return one call's time over another's, as the median of rounds in which they take turns."""
+    best_times([call, other], 1)  # which compiles, and links any fused loop
+    return float(np.median([_once(call) / _once(other) for _ in range(rounds)]))
+
+
 def gain_from_threads(call, threads=2):
     """Return a call's speed on several threads over that on one."""
 
