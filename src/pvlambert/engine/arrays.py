@@ -49,6 +49,11 @@ def are_floats(values: Mapping[str, Any]) -> bool:
     return _ONLY_FLOAT.issuperset(map(type, values.values()))
 
 
+def varies_in_time(value: Any) -> bool:
+    """Tell whether an aligned input, whose last axis is time, has more than one step."""
+    return type(value) is not float and getattr(value, "shape", ())[-1:] > (1,)
+
+
 def compact(array: Any) -> Any:
     """Cut the axes along which an array only repeats itself."""
     if 0 not in getattr(array, "strides", ()):

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from pvlambert.engine.arrays import Inputs
+from pvlambert.engine.arrays import Inputs, varies_in_time
 from pvlambert.engine.pipeline import Pipeline
 from pvlambert.modules.names import LIGHT_FACTORS, PREFIX
 
 
 def at_start(value: Any) -> Any:
     """Return an input at its first known step, if it varies in time."""
-    if type(value) is float or getattr(value, "shape", ())[-1:] <= (1,):
+    if not varies_in_time(value):
         return value
     return np.take_along_axis(value, np.isnan(value).argmin(axis=-1)[..., None], -1)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pvlambert.engine.arrays import Inputs
+from pvlambert.engine.arrays import Inputs, varies_in_time
 from pvlambert.engine.program import Link
 from pvlambert.modules.rating import at_start
 from pvlambert.physics import inverter as stages
@@ -23,7 +23,6 @@ from pvlambert.plant.parts import (
     is_fractional,
     number,
     span,
-    varies_in_time,
 )
 from pvlambert.plant.steps import Steps
 from pvlambert.simd.addresses import Table

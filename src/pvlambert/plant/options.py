@@ -73,6 +73,9 @@ class Plant(NamedTuple):
         return [row for row, part in sides.items() if part is not None]
 
 
+_OF_THE_WHOLE_PLANT = set(Plant._fields) - {"weather", "arrays", "exact_voltage", "strict"}
+
+
 def arrays_of(common: Array, entries: Any) -> dict[str, Array]:
     """Return the arrays by name, each with the common options but for those of its entry."""
     if entries is None:
@@ -89,16 +92,7 @@ def arrays_of(common: Array, entries: Any) -> dict[str, Array]:
                 f"{type(options).__name__}"
             )
         for option in options.keys() - Array._fields:
-            if option in (
-                "sky",
-                "light_factor",
-                "inverter",
-                "inverters",
-                "connection",
-                "missing",
-                "invalid",
-                "rtol",
-            ):
+            if option in _OF_THE_WHOLE_PLANT:
                 raise ValueError(
                     f"the array {name!r} gives {option}, which belongs to the whole plant; give "
                     "it beside arrays"

@@ -99,11 +99,6 @@ def is_fractional(count: Any) -> Any:
     return count % 1 > 0
 
 
-def varies_in_time(value: Any) -> bool:
-    """Tell whether an aligned input has more than one step."""
-    return bool(getattr(value, "shape", ())[-1:] > (1,))
-
-
 def broken(rule: Rule, inputs: Inputs) -> Any:
     """Mark where a rule is broken. One that reads a lazy input is left until that is computed."""
     values = []

@@ -1,6 +1,5 @@
 """A plant's yield under a weather record: align, chain, run and label."""
 
-import os
 from collections.abc import Iterator, Mapping
 from os import PathLike
 from typing import Any, Literal
@@ -196,7 +195,7 @@ def as_weather(weather: Weather | Files) -> Weather:
 def _own(array: Array, weather: Weather) -> Array:
     """Return an array that later changes to the caller's values or files leave as it is."""
     array = Array(*map(own_copy, array))
-    if not isinstance(array.horizon, str | os.PathLike):
+    if not isinstance(array.horizon, str | PathLike):
         return array
     from pvlambert.files.horizons import read_horizon
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pvlambert.devices.limits import Limits, limit_values
 from pvlambert.engine import checks
 from pvlambert.engine.align import Group, align_groups
-from pvlambert.engine.arrays import Floats, Inputs, Values, as_input, is_lazy
+from pvlambert.engine.arrays import Floats, Inputs, Values, as_input, is_lazy, varies_in_time
 from pvlambert.engine.blocks import Shape
 from pvlambert.engine.memory import require_memory
 from pvlambert.engine.pipeline import Pipeline
@@ -174,7 +174,7 @@ def warn_of_light_without_times(module: Module, steps: int) -> None:
 
 def gaps_in(inputs: Inputs, names: Iterable[str]) -> tuple[Link, ...]:
     """Return stages that add the inputs that vary in time to `others`, so that a NaN is a gap."""
-    timed = [name for name in names if getattr(inputs[name], "shape", ())[-1:] > (1,)]
+    timed = [name for name in names if varies_in_time(inputs[name])]
     return tuple([stages.total("others", name, "others") for name in timed])
 
 

@@ -31,7 +31,6 @@ class Unit(NamedTuple):
 
 CELSIUS = Unit("temperature")
 KELVIN = Unit("temperature", 1.0, -273.15)
-JOULES = Unit("irradiance", 1 / 3600, per_step=True)
 
 # Case is not trusted, so "m" is milli. Only joules come by the million.
 _PREFIXES = {"k": 1e3, "": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12}

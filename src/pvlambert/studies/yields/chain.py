@@ -27,10 +27,10 @@ from pvlambert.plant.parts import (
     free_and_written,
     require,
     restoring,
-    varies_in_time,
 )
 from pvlambert.plant.steps import Steps
 from pvlambert.quantities import CELSIUS, QUANTITIES, Range
+from pvlambert.studies.integration import gaps_in
 from pvlambert.studies.yields.alignment import align_plant
 
 
@@ -71,9 +71,7 @@ class Chain:
     @property
     def screen(self) -> tuple[Link, ...]:
         """The stages that mark each step as `lit`, dark or `missing`."""
-        timed = (name for name in self.options if varies_in_time(self.inputs[name]))
-        gaps = [stages.total("others", name, "others") for name in timed]  # NaN makes a gap
-        return (*gaps, *self.daylight.links)
+        return (*gaps_in(self.inputs, self.options), *self.daylight.links)
 
     def links(self, of_part: Callable[[Part], Sequence[Link]] | None = None) -> tuple[Link, ...]:
         """Return the stages that follow the `screen`. `of_part` may give others for each part."""
